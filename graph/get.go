@@ -1,0 +1,203 @@
+package graph
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
+)
+
+// ErrCycle is returned when following links leads to no end.
+var ErrCycle = errors.New("link cycle")
+
+// maxHops is the longest chain of links that is followed to reach one node.
+const maxHops = 256
+
+// Get answers q. Known holds the nodes that match, links and their targets
+// each at their own path. Unknown asks for the rest, and is empty if the answer
+// is complete. Data older than a node of q accepts is unknown.
+//
+// A counted range ends at its last row, or at the first keys that are unknown;
+// all that follows is then unknown. The only error is [ErrCycle].
+func (g *Graph) Get(q query.Query) (known *Graph, unknown query.Query, err error) {
+	r := getter{merger: merger{owner: newOwner()}}
+	root := g.share()
+	found, unknown := r.children(root, q)
+	for i := 0; i < len(r.follows); i++ {
+		f := r.follows[i]
+		if f.hops > maxHops {
+			return nil, nil, r.cycle(i)
+		}
+		more, missing := r.target(root, f.target, f.want, i)
+		r.merge(found, more)
+		unknown = append(unknown, missing...)
+	}
+	if len(unknown) > 0 {
+		unknown = unknown.Add()
+	}
+	return &Graph{root: found}, unknown, nil
+}
+
+type getter struct {
+	merger
+	follows []follow
+	started map[start]bool
+}
+
+// A follow is a link or an alias that is yet to be read from the root.
+type follow struct {
+	target string // in the form of a link's text
+	want   *query.Node
+	hops   int
+	from   int // the follow that met this link, if hops > 1
+	met    int // how much of that one's target led to it
+}
+
+type start struct {
+	target string
+	want   *query.Node
+}
+
+// begin queues a link that a query met. Doing so once for each target keeps
+// the work linear when many links lead to one place.
+func (r *getter) begin(link Value, want *query.Node) {
+	if s := (start{link.text, want}); !r.started[s] {
+		if r.started == nil {
+			r.started = map[start]bool{}
+		}
+		r.started[s] = true
+		r.follows = append(r.follows, follow{target: link.text, want: want, hops: 1})
+	}
+}
+
+// cycle describes the chain of links that led to a follow.
+func (r *getter) cycle(i int) error {
+	var links []string
+	for f := r.follows[i]; f.hops > 1; f = r.follows[f.from] {
+		links = append(links, Value{typ: TypeLink, text: r.follows[f.from].target[:f.met]}.String())
+	}
+	slices.Reverse(links)
+	for end, link := range links {
+		if first := slices.Index(links, link); first < end {
+			return fmt.Errorf("%w: %s; point one of these links elsewhere", ErrCycle, strings.Join(links[first:end+1], " -> "))
+		}
+	}
+	return fmt.Errorf("%w: more than %d links in a row from %s", ErrCycle, maxHops, links[0])
+}
+
+func (r *getter) children(b *branch, q query.Query) (found *branch, unknown query.Query) {
+	found = &branch{owner: r.owner, few: make([]entry, 0, min(len(q), maxFew))}
+	for i := range q {
+		switch want := &q[i]; {
+		case want.Alias != nil:
+			r.begin(Link(want.Alias...), want)
+		case want.IsRange():
+			unknown = r.rows(b, want, found, unknown)
+		default:
+			unknown = r.key(want.Key, b.at(want.Key).fact, want, found, unknown)
+		}
+	}
+	return found, unknown
+}
+
+func (f *fact) satisfies(want *query.Node) bool {
+	return f.kind != KindUnknown && f.clock >= want.Clock
+}
+
+// key answers what is wanted of the key k, about which f is known.
+func (r *getter) key(k string, f fact, want *query.Node, found *branch, unknown query.Query) query.Query {
+	var missing query.Query
+	switch {
+	case !f.satisfies(want):
+		return append(unknown, want.At(k))
+	case f.kind == KindBranch:
+		f.kids, missing = r.inside(f.kids, want)
+	case f.value.typ == TypeLink && !want.IsWhole():
+		r.begin(f.value, want)
+	}
+	r.put(found, span{before(k), after(k), f})
+	if len(missing) > 0 {
+		unknown = append(unknown, query.Node{Key: k, Clock: want.Clock, Children: missing})
+	}
+	return unknown
+}
+
+// inside answers what is wanted of a branch.
+func (r *getter) inside(b *branch, want *query.Node) (*branch, query.Query) {
+	switch {
+	case !want.IsWhole():
+		return r.children(b, want.Children)
+	case b.wholly(want):
+		return b, nil
+	}
+	return r.children(b, want.Target(nil))
+}
+
+// wholly reports whether b and everything in it satisfies want.
+func (b *branch) wholly(want *query.Node) bool {
+	all := true
+	b.each(func(s span) bool {
+		all = s.satisfies(want) && (s.kind != KindBranch || s.kids.wholly(want))
+		return all
+	})
+	return all
+}
+
+func (r *getter) rows(b *branch, want *query.Node, found *branch, unknown query.Query) query.Query {
+	from, to, left := before(key.Ceil(want.Key)), before(key.Ceil(want.End)), want.Count
+	rest := -1 // the node of unknown that the next unknown span would extend
+	b.walk(from, to, left < 0, func(s span) bool {
+		switch {
+		case s.satisfies(want) && s.present():
+			unknown = r.key(s.key(), s.fact, want, found, unknown)
+			if rest = -1; left > 0 {
+				left--
+			} else if left < 0 {
+				left++
+			}
+			return want.Count == 0 || left != 0
+		case s.satisfies(want):
+			r.put(found, s)
+			rest = -1
+			return true
+		case rest >= 0:
+			unknown[rest].End = s.to.bound()
+			return true
+		case left > 0:
+			s.to = to
+		case left < 0:
+			s.from = from
+		}
+		n := want.At(s.from.bound())
+		n.End, n.Count = s.to.bound(), left
+		rest, unknown = len(unknown), append(unknown, n)
+		return left == 0
+	})
+	return unknown
+}
+
+// target answers what is wanted of the node at path inside b, for the follow i.
+func (r *getter) target(b *branch, path string, want *query.Node, i int) (found *branch, unknown query.Query) {
+	if path == "" {
+		return r.inside(b, want)
+	}
+	k, rest, _ := strings.Cut(path, "\x00")
+	f := b.at(k).fact
+	switch {
+	case !f.satisfies(want):
+		return nil, want.Target(Value{typ: TypeLink, text: path}.Path())
+	case f.kind == KindBranch:
+		if f.kids, unknown = r.target(f.kids, rest, want, i); len(unknown) > 0 {
+			unknown = query.Query{{Key: k, Clock: want.Clock, Children: unknown}}
+		}
+	case f.value.typ == TypeLink && (rest != "" || !want.IsWhole()):
+		from := r.follows[i]
+		r.follows = append(r.follows, follow{f.value.text + rest, want, from.hops + 1, i, len(from.target) - len(rest)})
+	}
+	found = &branch{owner: r.owner}
+	r.put(found, span{before(k), after(k), f})
+	return found, unknown
+}

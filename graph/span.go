@@ -1,0 +1,147 @@
+package graph
+
+import (
+	"strings"
+
+	"github.com/winnow-sync/winnow/graph/key"
+)
+
+// A cut is the place just before a key, or just after it. It stands for the
+// bound key.After(k) without building that string. Each place has one cut: the
+// one before key.After(k) is always written as the one after k.
+type cut struct {
+	key   string
+	after bool
+}
+
+var minCut, maxCut = cut{key: key.Min}, cut{key: key.Max}
+
+func before(k string) cut {
+	k, isAfter := strings.CutSuffix(k, "\x01")
+	return cut{k, isAfter}
+}
+
+func after(k string) cut { return cut{k, true} }
+
+func (c cut) less(d cut) bool {
+	if c.key == d.key {
+		return d.after && !c.after
+	}
+	return c.key < d.key
+}
+
+func (c cut) bound() string {
+	if c.after {
+		return key.After(c.key)
+	}
+	return c.key
+}
+
+// A span is one present key, or a longest run of keys that are all unknown or
+// all absent at one clock.
+type span struct {
+	from, to cut
+	fact
+}
+
+// key returns the key of a span that is present.
+func (s *span) key() string { return s.to.key }
+
+// walk visits the spans that make up [from, to), clipped to it, until visit
+// returns false. Visit must not change b.
+func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
+	var held span // a run that the next piece may extend
+	holding, more := false, true
+	piece := func(s span) bool {
+		if s.from.less(from) {
+			s.from = from
+		}
+		if to.less(s.to) {
+			s.to = to
+		}
+		switch {
+		case !more || !s.from.less(s.to):
+		case holding && s.kind == held.kind && s.clock == held.clock && reverse:
+			held.from = s.from
+		case holding && s.kind == held.kind && s.clock == held.clock:
+			held.to = s.to
+		default:
+			more = (!holding || visit(held)) && (!s.present() || visit(s))
+			held, holding = s, !s.present()
+		}
+		return more
+	}
+	if reverse {
+		end := maxCut
+		b.descend(to.key, func(k string, s slot) bool {
+			piece(span{after(k), end, s.gap.fact()})
+			end = before(k)
+			return piece(span{end, after(k), s.fact}) && from.less(end)
+		})
+		piece(span{from: minCut, to: end})
+	} else {
+		start, state := minCut, gap{}
+		first, _ := b.floor(from.key)
+		b.ascend(first.key, func(k string, s slot) bool {
+			piece(span{start, before(k), state.fact()})
+			start, state = after(k), s.gap
+			return piece(span{before(k), start, s.fact}) && start.less(to)
+		})
+		piece(span{start, maxCut, state.fact()})
+	}
+	if more && holding {
+		visit(held)
+	}
+}
+
+// each visits every span of b in ascending order.
+func (b *branch) each(visit func(span) bool) { b.walk(minCut, maxCut, false, visit) }
+
+// paint makes [from, to) absent at a clock, whatever was there.
+func (b *branch) paint(from, to cut, clock Clock) {
+	absent := gap{known: true, clock: clock}
+	head, tail := b.at(from.key), b.at(to.key)
+	if head.gap = absent; !from.after {
+		head.fact = absent.fact()
+	}
+	if to.after {
+		tail.fact = absent.fact()
+	}
+	if from.key != to.key {
+		var inside []string
+		b.ascend(from.key, func(k string, _ slot) bool {
+			if k != from.key && k < to.key {
+				inside = append(inside, k)
+			}
+			return k < to.key
+		})
+		for _, k := range inside {
+			b.remove(k)
+		}
+		b.setUnlessImplied(from.key, head)
+	}
+	if to != maxCut {
+		b.setUnlessImplied(to.key, tail)
+	}
+}
+
+// setUnlessImplied gives k no slot if the gap before it says the same, so that
+// keys that come and go at one clock leave nothing behind.
+func (b *branch) setUnlessImplied(k string, s slot) {
+	implied := s.fact == s.gap.fact()
+	if implied {
+		var preceding gap
+		b.descend(k, func(other string, s slot) bool {
+			if other != k {
+				preceding = s.gap
+			}
+			return other == k
+		})
+		implied = preceding == s.gap
+	}
+	if implied {
+		b.remove(k)
+	} else {
+		b.set(k, s)
+	}
+}

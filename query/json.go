@@ -1,0 +1,113 @@
+package query
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query/jsonform"
+)
+
+// ParseJSON reads the JSON form of a query:
+//
+//	{"posts": {"1": {"title": 1}}}                fields
+//	{"posts": [{"first": 10}, {"title": 1}]}      a window
+//	{"me": {"$alias": ["users", "1"], "name": 1}} another path under this name
+//
+// docs/queries.md has the details. Errors match [ErrInvalid].
+func ParseJSON(text []byte) (Query, error) {
+	form, err := jsonform.Parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	if form.Kind != jsonform.Object && form.Kind != jsonform.Array {
+		return nil, invalid(nil, fmt.Errorf(`a query is an object such as {"posts": 1} or a window, not %s`, form))
+	}
+	root, err := parseNode(form, nil)
+	if err != nil {
+		return nil, err
+	}
+	if root.Alias != nil {
+		return nil, invalid(nil, errors.New(`an alias needs a name, as in {"name": {"$alias": [...]}}`))
+	}
+	return root.Children, root.Children.Check()
+}
+
+// parseNode reads what is asked of the key at path.
+func parseNode(form jsonform.Value, path key.Path) (Node, error) {
+	switch {
+	case form.Kind == jsonform.Object:
+		return parseFields(form, path)
+	case form.Kind == jsonform.Array:
+		window, err := parseWindow(form, path)
+		return Node{Children: Query{window}}, err
+	case form.Kind == jsonform.Number && form.Text == "1", form.Kind == jsonform.Bool && form.Text == "true":
+		return Node{Sum: 1}, nil
+	}
+	return Node{}, invalid(path, fmt.Errorf("expected 1, an object of fields or a window, not %s", form))
+}
+
+func parseFields(form jsonform.Value, path key.Path) (n Node, err error) {
+	var inner *jsonform.Value
+	for _, member := range form.Items {
+		k, isKey := key.FromMember(member.Name)
+		switch {
+		case isKey:
+			child, err := parseNode(member, path.Child(k))
+			if err != nil {
+				return n, err
+			}
+			child.Key = k
+			n.Children = append(n.Children, child)
+		case member.Name == "$alias":
+			if n.Alias, err = member.Path(); err != nil {
+				return n, invalid(path, fmt.Errorf("$alias: %w", err))
+			}
+		case member.Name == "$query":
+			inner = &member
+		default:
+			return n, invalid(path, fmt.Errorf("%.80q is not $alias or $query; write a key that starts with $ as %.80q", member.Name, "$"+member.Name))
+		}
+	}
+	switch {
+	case inner == nil && len(n.Children) == 0:
+		n.Sum, n.Exists = 1, n.Alias == nil
+	case inner == nil:
+	case n.Alias == nil || len(n.Children) > 0:
+		return n, invalid(path, errors.New("$query goes with $alias and no other member"))
+	default:
+		alias := n.Alias
+		if n, err = parseNode(*inner, path); err == nil && n.Alias != nil {
+			err = invalid(path, errors.New("$query cannot be another alias"))
+		}
+		n.Alias = alias
+	}
+	return n, err
+}
+
+func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
+	if len(form.Items) != 2 || form.Items[0].Kind != jsonform.Object {
+		return Node{}, invalid(path, errors.New(`a window is [options, fields], as in [{"first": 10}, {"title": 1}]`))
+	}
+	options := map[string]string{}
+	for _, option := range form.Items[0].Items {
+		options[option.Name] = option.String()
+		if _, isBound := bounds[option.Name]; isBound {
+			if option.Kind != jsonform.String {
+				return Node{}, invalid(path, fmt.Errorf("%s must be a key, which is a string, not %s", option.Name, option))
+			}
+			options[option.Name] = option.Text
+		}
+	}
+	window, err := ParseWindow(options)
+	if err != nil {
+		return Node{}, invalid(path, err)
+	}
+	n, err := parseNode(form.Items[1], path)
+	if err == nil && n.Alias != nil {
+		err = invalid(path, errors.New("the rows of a window cannot be an alias"))
+	}
+	rows := window.node()
+	n.Key, n.End, n.Count = rows.Key, rows.End, rows.Count
+	return n, err
+}

@@ -1,0 +1,166 @@
+// Package jsonform reads the JSON text that queries and writes are given in.
+//
+// It is strict where leniency would lose data: a repeated member, invalid UTF-8
+// and half a surrogate pair are errors, and numbers keep their digits.
+package jsonform
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/winnow-sync/winnow/graph/key"
+)
+
+// Kind is the type of a JSON value.
+type Kind uint8
+
+// The kinds of value.
+const (
+	Null Kind = iota
+	Bool
+	Number
+	String
+	Array
+	Object
+)
+
+// Value is a JSON value.
+type Value struct {
+	// Name is set on the members of an object.
+	Name string
+	Kind Kind
+	// Text is the content of a string, and the source text of anything else.
+	Text string
+	// Items are the elements of an array or the members of an object, in order.
+	Items []Value
+}
+
+// maxNesting leaves room for the operators and windows between a path's keys.
+const maxNesting = 4 * key.MaxDepth
+
+// Parse reads one JSON value, in UTF-8 or, after a byte-order mark, UTF-16.
+// Errors give the line and column.
+func Parse(text []byte) (Value, error) {
+	text, err := toUTF8(text)
+	if err != nil {
+		return Value{}, err
+	}
+	if len(bytes.TrimSpace(text)) == 0 {
+		return Value{}, errors.New("expected JSON, but the input is empty")
+	}
+	p := parser{jsontext.NewDecoder(bytes.NewBuffer(text)), string(text)}
+	v, err := p.value()
+	if err == nil {
+		if _, end := p.ReadToken(); !errors.Is(end, io.EOF) {
+			err = errors.New("more text follows the value")
+		}
+	}
+	if err == nil {
+		return v, nil
+	}
+	offset := p.InputOffset()
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		offset, err = syntax.ByteOffset, syntax.Err
+		if errors.Is(err, jsontext.ErrDuplicateName) {
+			err = fmt.Errorf("the member %.80q appears twice", syntax.JSONPointer.LastToken())
+		}
+	}
+	before := text[:min(int(offset), len(text))]
+	line, column := 1+bytes.Count(before, []byte("\n")), 1+len(bytes.Runes(before[bytes.LastIndexByte(before, '\n')+1:]))
+	return Value{}, fmt.Errorf("bad JSON on line %d, column %d: %w", line, column, err)
+}
+
+func toUTF8(text []byte) ([]byte, error) {
+	if bytes.HasPrefix(text, []byte("\xff\xfe")) || bytes.HasPrefix(text, []byte("\xfe\xff")) {
+		decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text)
+		return decoded, err
+	}
+	if bytes.IndexByte(text[:min(2, len(text))], 0) >= 0 {
+		return nil, errors.New("the input looks like UTF-16 without a byte-order mark; save it as UTF-8")
+	}
+	return bytes.TrimPrefix(text, []byte("\ufeff")), nil
+}
+
+type parser struct {
+	*jsontext.Decoder
+	text string
+}
+
+func (p parser) value() (Value, error) {
+	token, err := p.ReadToken()
+	if err != nil {
+		return Value{}, err
+	}
+	switch token.Kind() {
+	case '[':
+		return p.items(Array, ']')
+	case '{':
+		return p.items(Object, '}')
+	case '"':
+		return Value{Kind: String, Text: token.String()}, nil
+	case '0':
+		return Value{Kind: Number, Text: token.String()}, nil
+	case 'n':
+		return Value{Kind: Null, Text: "null"}, nil
+	}
+	return Value{Kind: Bool, Text: token.String()}, nil
+}
+
+func (p parser) items(kind Kind, closing jsontext.Kind) (Value, error) {
+	if p.StackDepth() > maxNesting {
+		return Value{}, fmt.Errorf("it is nested more than %d deep", maxNesting)
+	}
+	v, start := Value{Kind: kind}, p.InputOffset()-1
+	for p.PeekKind() != closing {
+		var name Value
+		var err error
+		if kind == Object {
+			if name, err = p.value(); err != nil {
+				return v, err
+			}
+		}
+		item, err := p.value()
+		if err != nil {
+			return v, err
+		}
+		item.Name = name.Text
+		v.Items = append(v.Items, item)
+	}
+	_, err := p.ReadToken()
+	v.Text = p.text[start:p.InputOffset()]
+	return v, err
+}
+
+// Path reads v as a list of keys. The result is not nil.
+func (v Value) Path() (key.Path, error) {
+	if v.Kind != Array {
+		return nil, fmt.Errorf(`a path is a list of keys such as ["users", "1"], not %s`, v)
+	}
+	path := make(key.Path, len(v.Items))
+	for i, item := range v.Items {
+		if item.Kind != String {
+			return nil, fmt.Errorf("the keys of a path are strings, not %s", item)
+		}
+		path[i] = item.Text
+	}
+	return path, path.Check()
+}
+
+// String describes v for an error message, in at most a few dozen characters.
+func (v Value) String() string {
+	text := v.Text
+	if short := fmt.Sprintf("%.40s", text); short != text {
+		text = short + "…"
+	}
+	if v.Kind == String {
+		return strconv.Quote(text)
+	}
+	return text
+}
