@@ -1,0 +1,128 @@
+package repo
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"strings"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+const (
+	formatVersion = 1
+	formatFile    = "FORMAT"
+	formatLine    = "winnow format %d\n"
+	storeFolder   = "store"
+)
+
+// openFolder locks the data folder, checks or writes its format version, and
+// opens the Pebble database in it.
+func openFolder(dir string, o Options) (*pebble.DB, *pebble.Lock, error) {
+	store := o.FS.PathJoin(dir, storeFolder)
+	if err := o.FS.MkdirAll(store, 0o700); err != nil {
+		return nil, nil, err
+	}
+	lock, err := pebble.LockDirectory(store, o.FS)
+	if _, unopened := errors.AsType[*fs.PathError](err); unopened {
+		return nil, nil, err
+	} else if err != nil {
+		return nil, nil, fmt.Errorf("%w (%v)", ErrLocked, err)
+	}
+	var db *pebble.DB
+	if err = checkFormat(o.FS, dir); err == nil {
+		db, err = pebble.Open(store, storeOptions(o, lock))
+	}
+	if err != nil {
+		return nil, nil, errors.Join(err, lock.Close())
+	}
+	return db, lock, nil
+}
+
+func storeOptions(o Options, lock *pebble.Lock) *pebble.Options {
+	options := &pebble.Options{
+		FS:           o.FS,
+		Lock:         lock,
+		Logger:       storeLogger{o.Logger},
+		CacheSize:    o.CacheBytes / 2,
+		MemTableSize: 16 << 20,
+		// Named, so that a newer Pebble does not change the format unasked.
+		FormatMajorVersion: pebble.FormatTableFormatV6,
+	}
+	// Memtables are charged to Pebble's cache, which must have room beyond them.
+	options.CacheSize += 2 * int64(options.MemTableSize)
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // the other levels inherit it
+	return options
+}
+
+func checkFormat(fsys vfs.FS, dir string) error {
+	f, err := fsys.Open(fsys.PathJoin(dir, formatFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return writeFormat(fsys, dir)
+	} else if err != nil {
+		return err
+	}
+	text, err := io.ReadAll(io.LimitReader(f, 100))
+	if err := errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	var version int
+	if _, err := fmt.Sscanf(string(text), formatLine, &version); err != nil {
+		return fmt.Errorf("%w: its %s file says %q", ErrFormat, formatFile, strings.TrimSpace(string(text)))
+	}
+	if version != formatVersion {
+		return fmt.Errorf("%w: it has format %d and this version of Winnow reads format %d; use a newer Winnow", ErrFormat, version, formatVersion)
+	}
+	return nil
+}
+
+// writeFormat creates the format file so that a crash leaves all of it or none.
+func writeFormat(fsys vfs.FS, dir string) error {
+	final := fsys.PathJoin(dir, formatFile)
+	f, err := fsys.Create(final+".new", vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintf(f, formatLine, formatVersion)
+	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+		return err
+	}
+	if err := fsys.Rename(final+".new", final); err != nil {
+		return err
+	}
+	if err := syncFolder(fsys, dir); err != nil {
+		return err
+	}
+	// The data folder may be new too, and so may the folders around it. One
+	// that cannot be opened was not made here.
+	for parent := fsys.PathDir(dir); parent != dir; dir, parent = parent, fsys.PathDir(parent) {
+		if err := syncFolder(fsys, parent); err != nil && !errors.Is(err, fs.ErrPermission) {
+			return err
+		}
+	}
+	return nil
+}
+
+func syncFolder(fsys vfs.FS, dir string) error {
+	f, err := fsys.OpenDir(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Sync(), f.Close())
+}
+
+// storeLogger sends Pebble's messages to slog.
+type storeLogger struct{ log *slog.Logger }
+
+func (l storeLogger) Infof(format string, args ...any)  { l.log.Debug(fmt.Sprintf(format, args...)) }
+func (l storeLogger) Errorf(format string, args ...any) { l.log.Error(fmt.Sprintf(format, args...)) }
+
+// Fatalf must not return: Pebble calls it when it cannot go on safely.
+func (l storeLogger) Fatalf(format string, args ...any) {
+	l.Errorf(format, args...)
+	panic(fmt.Sprintf(format, args...))
+}

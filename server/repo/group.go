@@ -1,0 +1,212 @@
+package repo
+
+import (
+	"errors"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// A group is the commits that will share one disk sync. Until then they are
+// visible only through a Tx.
+type group struct {
+	repo       *Repo
+	start, end head // end.checksum is computed by commit
+	primitives []Primitive
+	valueBytes int
+	next       map[ID]ID
+	foreign    map[GUID]ID
+	postings   map[term][]ID
+	index      Index
+	batch      *pebble.Batch
+	reports    []any
+}
+
+func newGroup(r *Repo) *group {
+	h := *r.head.Load()
+	g := &group{repo: r, start: h, end: h, next: map[ID]ID{}, foreign: map[GUID]ID{}, postings: map[term][]ID{}}
+	g.use(r.db.NewIndexedBatch())
+	return g
+}
+
+func (g *group) use(batch *pebble.Batch) {
+	g.batch, g.index = batch, Index{from: batch, exact: true}
+}
+
+func (g *group) full() bool {
+	return len(g.primitives) >= maxGroupPrimitives || g.valueBytes+g.batch.Len() >= maxGroupBytes
+}
+
+// run adds a commit to the group, or records why it was refused. An error is a
+// failure of the whole group.
+func (g *group) run(c *Commit) error {
+	if c.err = c.ctx.Err(); c.err != nil {
+		return nil
+	}
+	before, indexWrites, reports := g.end, g.batch.Count(), len(g.reports)
+	tx := &Tx{View: View{repo: g.repo, clock: before.clock, database: before.database, group: g}, start: before.clock}
+	if c.err = c.write(tx); c.err == nil {
+		c.clock = g.end.clock
+		return nil
+	}
+	for ; g.end.clock > before.clock; g.end.clock-- {
+		g.pop()
+	}
+	g.end, g.reports = before, g.reports[:reports]
+	return g.truncateBatch(indexWrites)
+}
+
+func (g *group) push(p *Primitive) {
+	g.primitives = append(g.primitives, *p)
+	g.valueBytes += len(p.Value.String)
+	g.end.clock++
+	if p.Previous != 0 {
+		g.next[p.Previous] = p.ID
+	}
+	if g.isForeign(p) {
+		g.foreign[p.GUID] = p.ID
+	}
+	for t := range termsOf(p) {
+		g.postings[t] = append(g.postings[t], p.ID)
+	}
+}
+
+func (g *group) pop() {
+	last := len(g.primitives) - 1
+	p := &g.primitives[last]
+	g.valueBytes -= len(p.Value.String)
+	delete(g.next, p.Previous)
+	delete(g.foreign, p.GUID)
+	for t := range termsOf(p) {
+		g.postings[t] = g.postings[t][:len(g.postings[t])-1]
+	}
+	g.primitives = g.primitives[:last]
+}
+
+func (g *group) isForeign(p *Primitive) bool {
+	return p.GUID != NewGUID(g.end.database, uint64(p.ID-1))
+}
+
+// truncateBatch keeps the first writes of the batch. Pebble has no savepoints,
+// so they are copied.
+func (g *group) truncateBatch(writes uint32) error {
+	if g.batch.Count() == writes {
+		return nil
+	}
+	kept, reader := g.repo.db.NewIndexedBatch(), g.batch.Reader()
+	for range writes {
+		kind, key, value, _, err := reader.Next()
+		if err == nil && kind == pebble.InternalKeyKindSet {
+			err = kept.Set(key, value, nil)
+		} else if err == nil {
+			err = kept.Delete(key, nil)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	err := errors.Join(g.index.release(), g.batch.Close())
+	g.use(kept)
+	return err
+}
+
+// commit makes the group durable and then visible.
+func (g *group) commit() error {
+	r := g.repo
+	if err := g.index.release(); err != nil || len(g.primitives) == 0 && g.batch.Empty() {
+		return errors.Join(err, g.batch.Close())
+	}
+	pages, err := g.writeLog()
+	if err == nil {
+		err = errors.Join(g.writePostings(), g.batch.Set([]byte{headSpace}, g.end.encode(), nil))
+	}
+	if err != nil {
+		return err
+	}
+	r.written.Store(uint64(g.end.clock))
+	// Unlike Apply, this pair returns a failed sync rather than ending the process.
+	if err := r.db.ApplyNoSyncWait(g.batch, pebble.Sync); err != nil {
+		return err
+	}
+	if err := g.batch.SyncWait(); err != nil {
+		return err
+	}
+	r.pages.install(pages)
+	r.head.Store(new(g.end))
+	if r.options.Committed != nil {
+		r.options.Committed(g.end.clock, g.reports)
+	}
+	return g.batch.Close()
+}
+
+// A draft is a page that the group changes, and the bytes that it adds to it.
+type draft struct {
+	*page
+	added []byte
+	isNew bool
+}
+
+// writeLog puts the group's primitives into the batch and returns the pages as
+// they will be.
+func (g *group) writeLog() (map[uint64]*draft, error) {
+	drafts := map[uint64]*draft{}
+	edit := func(id ID) (*draft, int, error) {
+		number, slot := pageOf(id)
+		if drafts[number] == nil {
+			stored, err := g.repo.pages.get(number)
+			if err != nil {
+				return nil, 0, err
+			}
+			drafts[number] = &draft{page: stored.clone()}
+		}
+		return drafts[number], slot, nil
+	}
+	var scratch []byte
+	for i := range g.primitives {
+		p := &g.primitives[i]
+		if number, slot := pageOf(p.ID); slot == 0 {
+			fresh := &page{checksum: g.end.checksum, base: p.Timestamp, records: make([]string, 0, pageSize)}
+			drafts[number] = &draft{page: fresh, added: appendPageHeader(nil, fresh), isNew: true}
+		}
+		d, _, err := edit(p.ID)
+		if err != nil {
+			return nil, err
+		}
+		scratch = appendRecord(scratch[:0], p, d.base, g.isForeign(p))
+		record := string(scratch)
+		d.records, d.added = append(d.records, record), appendRecordEntry(d.added, record)
+		g.end.checksum = chain(g.end.checksum, record)
+		if p.Previous != 0 {
+			d, slot, err := edit(p.Previous)
+			if err != nil {
+				return nil, err
+			}
+			d.setNext(slot, p.ID)
+			d.added = appendNextEntry(d.added, slot, p.ID)
+		}
+		if err := g.writeBeside(p); err != nil {
+			return nil, err
+		}
+	}
+	for number, d := range drafts {
+		d.bytes += len(d.added)
+		write := g.batch.Merge
+		if d.isNew {
+			write = g.batch.Set
+		}
+		if err := write(numberKey(pageSpace, number), d.added, nil); err != nil {
+			return nil, err
+		}
+	}
+	return drafts, nil
+}
+
+// writeBeside stores the parts of p that have keys of their own.
+func (g *group) writeBeside(p *Primitive) (err error) {
+	if hasLong(p) {
+		err = g.batch.Set(numberKey(valueSpace, uint64(p.ID)), []byte(p.Value.String), nil)
+	}
+	if err == nil && g.isForeign(p) {
+		err = g.batch.Set(foreignKey(p.GUID), numberKey(0, uint64(p.ID))[1:], nil)
+	}
+	return err
+}

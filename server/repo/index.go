@@ -1,0 +1,92 @@
+package repo
+
+import (
+	"errors"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// Index reads the ordered keys that a layer above derives from the log and
+// writes with [Tx.SetIndex]. Unlike the log they change in place, so an Index
+// may be ahead of its view's clock; the layer keeps whatever history it needs.
+// An Index is not safe for concurrent use.
+type Index struct {
+	from  pebble.Reader
+	exact bool
+	idle  []*pebble.Iterator
+	key   []byte
+}
+
+// ReadIndex calls read with one consistent state of the index, which is not
+// older than the view.
+func (v View) ReadIndex(read func(*Index) error) error {
+	if v.group != nil {
+		v.group.index.exact = v.clock == v.group.end.clock
+		return read(&v.group.index)
+	}
+	snapshot := v.repo.db.NewSnapshot()
+	x := &Index{from: snapshot, exact: v.repo.written.Load() == uint64(v.clock)}
+	err := read(x)
+	if closeErr := errors.Join(x.release(), snapshot.Close()); err == nil {
+		return closeErr
+	}
+	return err
+}
+
+// Exact reports whether the index is known to hold nothing after the view's
+// clock.
+func (x *Index) Exact() bool { return x.exact }
+
+// stored returns the Pebble key for key, valid until the next call.
+func (x *Index) stored(key []byte) []byte {
+	x.key = append(append(x.key[:0], indexSpace), key...)
+	return x.key
+}
+
+// Get returns the value of a key.
+func (x *Index) Get(key []byte) (value string, found bool, err error) {
+	return fetch(x.from, x.stored(key))
+}
+
+// Scan visits the keys in [from, to), downwards if reverse, until visit returns
+// false. The slices are valid during the call. Visit may read the index.
+func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte) bool) error {
+	bounds := &pebble.IterOptions{LowerBound: append([]byte{indexSpace}, from...), UpperBound: append([]byte{indexSpace}, to...)}
+	var it *pebble.Iterator
+	if n := len(x.idle); n > 0 {
+		it, x.idle = x.idle[n-1], x.idle[:n-1]
+		it.SetOptions(bounds) // also shows it what has been written since
+	} else {
+		var err error
+		if it, err = x.from.NewIter(bounds); err != nil {
+			return err
+		}
+	}
+	start, step := it.First, it.Next
+	if reverse {
+		start, step = it.Last, it.Prev
+	}
+	for more := start(); more && visit(it.Key()[1:], it.Value()); {
+		more = step()
+	}
+	x.idle = append(x.idle, it)
+	return it.Error()
+}
+
+func (x *Index) release() (err error) {
+	for _, it := range x.idle {
+		err = errors.Join(err, it.Close())
+	}
+	x.idle = nil
+	return err
+}
+
+// SetIndex sets a key of the [Index] as part of the commit.
+func (tx *Tx) SetIndex(key, value []byte) error {
+	return tx.group.batch.Set(tx.group.index.stored(key), value, nil)
+}
+
+// DeleteIndex removes a key of the [Index] as part of the commit.
+func (tx *Tx) DeleteIndex(key []byte) error {
+	return tx.group.batch.Delete(tx.group.index.stored(key), nil)
+}

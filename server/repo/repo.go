@@ -1,0 +1,133 @@
+package repo
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/winnow-sync/winnow/query"
+)
+
+// Clock is the number of primitives in the log, also called the dateline.
+type Clock = query.Clock
+
+var (
+	// ErrLocked is returned by Open for a folder that is already open.
+	ErrLocked = errors.New("in use by another process")
+	// ErrFormat is returned by Open for a folder that it cannot read safely.
+	ErrFormat = errors.New("unknown format")
+	// ErrClosed is the outcome of a commit submitted after Close.
+	ErrClosed = errors.New("the repository is closed")
+	// ErrFailed is the outcome of every commit once a write to the disk has
+	// failed. Reads go on.
+	ErrFailed = errors.New("the repository cannot write to its disk")
+	// ErrCorrupt is returned when stored bytes cannot be decoded.
+	ErrCorrupt = errors.New("stored data is damaged")
+	// ErrNotFound is returned for an ID that the view does not hold.
+	ErrNotFound = errors.New("no such primitive")
+	// ErrOutdated is returned for versioning a primitive a second time.
+	ErrOutdated = errors.New("already versioned")
+	// ErrExists is returned for appending a GUID that is taken.
+	ErrExists = errors.New("GUID is taken")
+)
+
+// Options configure a repository. The zero value is ready to use.
+type Options struct {
+	// CacheBytes bounds the caches of pages and disk blocks; 64 MiB if zero.
+	CacheBytes int64
+	// Predictable makes GUIDs and timestamps depend on the writes alone.
+	Predictable bool
+	// FS is the file system; the real one if nil.
+	FS vfs.FS
+	// Logger is slog's default if nil.
+	Logger *slog.Logger
+	// Committed is called on the writer's goroutine after each group commit is
+	// on disk and before any of it is acknowledged. It gets the new clock and,
+	// in order, whatever the commits passed to [Tx.Report].
+	Committed func(clock Clock, reports []any)
+}
+
+const predictableDatabase = 0x123456
+
+// Repo is an open repository.
+type Repo struct {
+	options Options
+	db      *pebble.DB
+	lock    *pebble.Lock
+	pages   *pageCache
+
+	head atomic.Pointer[head] // what is on disk
+	// written runs ahead of head while a group is on its way to the disk, where
+	// Pebble may already show it.
+	written atomic.Uint64
+
+	closing sync.RWMutex // held exclusively to close queue
+	closed  bool
+	queue   chan *Commit
+	stopped chan struct{}
+	failure error // owned by the writer
+}
+
+// Open opens the repository in dir, creating it if there is none.
+func Open(dir string, o Options) (*Repo, error) {
+	o.CacheBytes = cmp.Or(o.CacheBytes, 64<<20)
+	o.FS = cmp.Or(o.FS, vfs.Default)
+	o.Logger = cmp.Or(o.Logger, slog.Default())
+	db, lock, err := openFolder(dir, o)
+	if err != nil {
+		return nil, fmt.Errorf("data folder %s: %w", dir, err)
+	}
+	h, err := loadHead(db, o.Predictable)
+	if err != nil {
+		return nil, fmt.Errorf("data folder %s: %w", dir, errors.Join(err, db.Close(), lock.Close()))
+	}
+	r := &Repo{
+		options: o, db: db, lock: lock, pages: newPageCache(db, o.CacheBytes/2),
+		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
+	}
+	r.head.Store(&h)
+	r.written.Store(uint64(h.clock))
+	go r.write()
+	return r, nil
+}
+
+func loadHead(db *pebble.DB, predictable bool) (head, error) {
+	stored, found, err := fetch(db, []byte{headSpace})
+	switch {
+	case err != nil:
+		return head{}, err
+	case found:
+		return decodeHead(stored)
+	}
+	h := head{database: predictableDatabase}
+	if !predictable {
+		h.database = 1 + rand.Uint64N(1<<48-1)
+	}
+	return h, db.Set([]byte{headSpace}, h.encode(), pebble.Sync)
+}
+
+// Close finishes the commits that were submitted and releases the folder.
+func (r *Repo) Close() error {
+	r.closing.Lock()
+	defer r.closing.Unlock()
+	if r.closed {
+		return nil
+	}
+	r.closed = true
+	close(r.queue)
+	<-r.stopped
+	return errors.Join(r.db.Close(), r.lock.Close())
+}
+
+// Latest returns a view of everything that is on disk.
+func (r *Repo) Latest() View {
+	h := r.head.Load()
+	return View{repo: r, clock: h.clock, database: h.database}
+}

@@ -1,0 +1,93 @@
+package repo
+
+import (
+	"fmt"
+	"time"
+)
+
+// Tx is one commit in the making. Its View includes what it has appended.
+type Tx struct {
+	View
+	start Clock
+}
+
+// Append adds p to the log and returns it as stored. A zero Datatype becomes
+// string if p has a value, and null otherwise. Whatever p points to must exist,
+// and its Previous must be the newest of its lineage.
+func (tx *Tx) Append(p Primitive) (Primitive, error) {
+	p.ID = ID(tx.clock + 1)
+	p.Origin, p.Generation, p.TxStart = p.ID, 0, tx.clock == tx.start
+	if !p.Value.Valid {
+		p.Value = Text{}
+	}
+	if p.Datatype == 0 {
+		p.Datatype = DatatypeNull
+		if p.Value.Valid {
+			p.Datatype = DatatypeString
+		}
+	}
+	for l, target := range p.Links {
+		if target >= p.ID {
+			return Primitive{}, fmt.Errorf("%s: %w", Linkage(l), ErrNotFound)
+		}
+	}
+	if err := tx.joinLineage(&p); err != nil {
+		return Primitive{}, err
+	}
+	if err := tx.name(&p); err != nil {
+		return Primitive{}, err
+	}
+	tx.date(&p)
+	tx.group.push(&p)
+	tx.clock++
+	return p, nil
+}
+
+func (tx *Tx) joinLineage(p *Primitive) error {
+	if p.Previous == 0 {
+		return nil
+	}
+	previous, err := tx.Get(p.Previous)
+	if err != nil {
+		return err
+	}
+	next, err := tx.Next(p.Previous)
+	if err == nil && next != 0 {
+		return fmt.Errorf("%s is %w", previous.GUID, ErrOutdated)
+	}
+	p.Origin, p.Generation = previous.Origin, previous.Generation+1
+	return err
+}
+
+func (tx *Tx) name(p *Primitive) error {
+	if p.ID-1 > maxSerial {
+		return fmt.Errorf("the repository is full: it holds %d primitives", tx.clock)
+	}
+	own := NewGUID(tx.database, uint64(p.ID-1))
+	if p.GUID == (GUID{}) || p.GUID == own {
+		p.GUID = own
+		return nil
+	}
+	// This database's other GUIDs belong to other places in its log.
+	taken, err := tx.Resolve(p.GUID)
+	if taken != 0 || p.GUID == NewGUID(tx.database, p.GUID.Serial()) {
+		return fmt.Errorf("%s: %w", p.GUID, ErrExists)
+	}
+	return err
+}
+
+// date gives p the next timestamp unless it has one. The repository's time
+// advances either way, and never runs backwards.
+func (tx *Tx) date(p *Primitive) {
+	now := tx.group.end.time
+	if !tx.repo.options.Predictable {
+		now = max(now, Timestamp(time.Now().Unix())<<counterBits)
+	}
+	if !p.Dated {
+		p.Timestamp = now
+	}
+	p.Dated, tx.group.end.time = false, now.next()
+}
+
+// Report passes v to [Options.Committed] if the commit succeeds.
+func (tx *Tx) Report(v any) { tx.group.reports = append(tx.group.reports, v) }
