@@ -170,8 +170,17 @@ func (g *Graph) Nodes() iter.Seq[Node] {
 	}
 }
 
-// Lookup returns the node at a path that is not empty, without following links.
-// Whatever is below a leaf or an absent key is absent.
+// Rows yields the present keys in [from, to) at g's top level, in ascending
+// order: the first count of them, the last -count, or all if count is zero.
+func (g *Graph) Rows(from, to string, count int) iter.Seq[Node] {
+	root := g.share()
+	return func(yield func(Node) bool) {
+		root.rows(from, to, count, func(s span) bool { return yield(s.node()) })
+	}
+}
+
+// Lookup returns the node at a path, without following links. The root is a
+// branch, and whatever is below a leaf or an absent key is absent.
 func (g *Graph) Lookup(path ...string) Node {
 	f, k := fact{kind: KindBranch, kids: g.share()}, key.Min
 	for _, k = range path {

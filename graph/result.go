@@ -34,7 +34,7 @@ type part struct {
 	want *query.Node
 }
 
-var wantWhole = &query.Node{}
+var everyRow = &query.Node{End: key.Max}
 
 // shape returns the root of the result of q.
 func shape(g *Graph, q query.Query) (*shaper, part, error) {
@@ -77,7 +77,7 @@ func (s *shaper) resolve(f fact, want *query.Node) part {
 
 // children visits the rows of a window, the fields that were asked for, or all
 // that is in a whole branch. Only fields can be absent, and rows that dangle.
-func (s *shaper) children(p part, visit func(k string, child part) error) error {
+func (s *shaper) children(p part, visit func(k string, child part) error) (err error) {
 	enter := func(k string, f fact, want *query.Node) error {
 		if s.nodes++; s.nodes > MaxResultNodes {
 			return fmt.Errorf("%w: it has more than %d nodes; ask for fewer rows or follow fewer links", ErrTooLarge, MaxResultNodes)
@@ -87,11 +87,16 @@ func (s *shaper) children(p part, visit func(k string, child part) error) error 
 		s.path = s.path[:len(s.path)-1]
 		return err
 	}
-	if window := p.window(); window != nil {
-		return p.kids.rows(window, window, enter)
-	}
+	window := p.window()
 	if p.want.IsWhole() {
-		return p.kids.rows(&query.Node{End: key.Max}, wantWhole, enter)
+		window = everyRow
+	}
+	if window != nil {
+		p.kids.rows(window.Key, window.End, window.Count, func(row span) bool {
+			err = enter(row.key(), row.fact, window)
+			return err == nil
+		})
+		return err
 	}
 	for i := range p.want.Children {
 		want := &p.want.Children[i]
@@ -104,25 +109,4 @@ func (s *shaper) children(p part, visit func(k string, child part) error) error 
 		}
 	}
 	return nil
-}
-
-// rows visits the present keys of a window in ascending order.
-func (b *branch) rows(window, want *query.Node, visit func(string, fact, *query.Node) error) (err error) {
-	from, to, left := before(key.Ceil(window.Key)), before(key.Ceil(window.End)), window.Count
-	if left < 0 {
-		b.walk(from, to, true, func(s span) bool {
-			if s.present() {
-				from, left = s.from, left+1
-			}
-			return left < 0
-		})
-	}
-	b.walk(from, to, false, func(s span) bool {
-		if !s.present() {
-			return true
-		}
-		err, left = visit(s.key(), s.fact, want), left-1
-		return err == nil && left != 0
-	})
-	return err
 }

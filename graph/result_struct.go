@@ -18,13 +18,13 @@ var ErrMismatch = errors.New("the data does not fit the type")
 // points to, by the rules of [QueryFor]. What is absent leaves its zero value.
 // A json.RawMessage receives the JSON form, and an interface receives maps,
 // slices and the Go types of values. The graph must know the whole answer to
-// want.Target(path).
+// want.Target(path), of whatever age.
 func (g *Graph) Decode(path key.Path, want query.Node, into any) error {
 	target := reflect.ValueOf(into)
 	if target.Kind() != reflect.Pointer || target.IsNil() {
 		return fmt.Errorf("cannot decode into %T, which is not a pointer to a variable", into)
 	}
-	s, _, err := shape(g, want.Target(path))
+	s, _, err := shape(g, want.Target(path).Plain())
 	if err != nil {
 		return err
 	}

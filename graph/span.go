@@ -97,6 +97,26 @@ func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
 // each visits every span of b in ascending order.
 func (b *branch) each(visit func(span) bool) { b.walk(minCut, maxCut, false, visit) }
 
+// rows visits the present keys of a counted range in ascending order.
+func (b *branch) rows(start, end string, count int, visit func(span) bool) {
+	from, to := before(key.Ceil(start)), before(key.Ceil(end))
+	if count < 0 {
+		b.walk(from, to, true, func(s span) bool {
+			if s.present() {
+				from, count = s.from, count+1
+			}
+			return count < 0
+		})
+	}
+	b.walk(from, to, false, func(s span) bool {
+		if !s.present() {
+			return true
+		}
+		count--
+		return visit(s) && count != 0
+	})
+}
+
 // paint makes [from, to) absent at a clock, whatever was there.
 func (b *branch) paint(from, to cut, clock Clock) {
 	absent := gap{known: true, clock: clock}

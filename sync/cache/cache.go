@@ -1,0 +1,155 @@
+package cache
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+)
+
+// Source answers a query as of a clock, with every node at clock zero. It need
+// not follow links: it is asked for their targets if they are not cached.
+type Source func(ctx context.Context, at graph.Clock, q query.Query) (*graph.Graph, error)
+
+// Cache is a bounded copy of the parts of a source that have been read.
+type Cache struct {
+	source Source
+	mu     sync.Mutex // orders commits and fills
+	latest atomic.Pointer[View]
+}
+
+// View is the source as of one clock.
+type View struct {
+	cache  *Cache
+	commit *commit
+	held   atomic.Pointer[Bounded]
+}
+
+// Commits form a list from old to new, so each is freed as soon as no view
+// from before it is in use.
+type commit struct {
+	clock      graph.Clock
+	change     *graph.Graph
+	next       atomic.Pointer[commit]
+	superseded chan struct{}
+}
+
+// New returns an empty cache, of at most about limit bytes, for a source that
+// stands at a clock.
+func New(source Source, at graph.Clock, limit int) *Cache {
+	c := &Cache{source: source}
+	c.latest.Store(c.view(at, nil, NewBounded(limit)))
+	return c
+}
+
+// Uncached returns a view that reads everything from the source.
+func Uncached(source Source, at graph.Clock) *View { return New(source, at, 0).Latest() }
+
+func (c *Cache) view(clock graph.Clock, change *graph.Graph, held Bounded) *View {
+	v := &View{cache: c, commit: &commit{clock: clock, change: change, superseded: make(chan struct{})}}
+	v.held.Store(&held)
+	return v
+}
+
+// Latest returns the view after the last commit.
+func (c *Cache) Latest() *View { return c.latest.Load() }
+
+// Advance tells the cache of a commit, which the source can already answer for.
+// The change, at clock zero, must not be altered afterwards. A branch that it
+// creates or replaces is in it completely; one that it passes through is not.
+func (c *Cache) Advance(clock graph.Clock, change *graph.Graph) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	last := c.Latest()
+	next := c.view(clock, change, last.held.Load().updated(change))
+	last.commit.next.Store(next.commit)
+	c.latest.Store(next)
+	close(last.commit.superseded)
+}
+
+// Clock returns the clock that v answers for.
+func (v *View) Clock() graph.Clock { return v.commit.clock }
+
+// Size estimates the bytes that v holds.
+func (v *View) Size() int { return v.held.Load().Size() }
+
+// Superseded is closed once there is a later view.
+func (v *View) Superseded() <-chan struct{} { return v.commit.superseded }
+
+// Since returns all that changed between an earlier view and v, as one change.
+func (v *View) Since(earlier *View) *graph.Graph {
+	changes := new(graph.Graph)
+	for c := earlier.commit; c != v.commit; {
+		if c = c.next.Load(); changes.Empty() {
+			changes = c.change.Snapshot()
+		} else {
+			changes.Put(c.change)
+		}
+	}
+	return changes
+}
+
+// Read returns the whole answer to q, whose clocks must be zero. It looks first
+// in have, which is nil or true at v's clock, then in the cache, and asks the
+// source for the rest.
+func (v *View) Read(ctx context.Context, have *graph.Graph, q query.Query) (known *graph.Graph, err error) {
+	unknown := q
+	if !have.Empty() || len(q) == 0 {
+		known, unknown, err = have.Get(q)
+	}
+	for err == nil && len(unknown) > 0 {
+		more, complete, err := v.find(ctx, unknown)
+		if err != nil || complete && known == nil {
+			return more, err
+		}
+		more.Put(known)
+		if known, unknown, err = more.Get(q); err != nil {
+			return nil, err
+		}
+	}
+	return known, err
+}
+
+// find answers q, but may leave out the targets of links that were not cached.
+func (v *View) find(ctx context.Context, q query.Query) (_ *graph.Graph, complete bool, _ error) {
+	known, unknown, aging, err := v.held.Load().Get(q)
+	if err != nil {
+		return nil, false, err
+	}
+	if len(unknown) > 0 {
+		fetched, err := v.cache.source(ctx, v.Clock(), unknown)
+		if err == nil && fetched.Empty() {
+			err = fmt.Errorf("the source has no answer to %.200s", unknown)
+		}
+		if err != nil {
+			return nil, false, err
+		}
+		known.Put(fetched)
+	}
+	if aging || len(unknown) > 0 {
+		v.keep(known.Snapshot())
+	}
+	return known, len(unknown) == 0, nil
+}
+
+// keep adds a fill to v and, brought up to date, to the latest view. Commits
+// that landed while the source was being read would otherwise be lost.
+func (v *View) keep(fill *graph.Graph) {
+	c, current, at := v.cache, fill.Snapshot(), v
+	catchUp := func() {
+		latest := c.Latest()
+		current.Update(latest.Since(at))
+		at = latest
+	}
+	catchUp() // most of it without holding up commits
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	catchUp()
+	at.held.Store(new(at.held.Load().With(current)))
+	if at != v {
+		v.held.Store(new(v.held.Load().With(fill)))
+	}
+}

@@ -1,0 +1,64 @@
+package cache
+
+import (
+	"fmt"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+)
+
+// Result is the answer to one query, kept up to date by changes. Applying a
+// change costs only what the change holds: data that has left the answer, and
+// is no longer current, is cut away when it is next needed or has piled up.
+type Result struct {
+	query   query.Query
+	held    *graph.Graph
+	applied int // the size of the changes since held was exact
+}
+
+// NewResult starts from the whole answer to q.
+func NewResult(q query.Query, answer *graph.Graph) Result {
+	return Result{query: q, held: answer.Snapshot()}
+}
+
+// Apply merges a change, which must bring everything that the answer newly needs.
+func (r *Result) Apply(change *graph.Graph) error {
+	r.held.Put(change)
+	if r.applied += change.Size(); 2*r.applied <= r.held.Size() {
+		return nil
+	}
+	_, err := r.Answer()
+	return err
+}
+
+// Snapshot returns a copy of r in constant time.
+func (r *Result) Snapshot() Result {
+	return Result{query: r.query, held: r.held.Snapshot(), applied: r.applied}
+}
+
+// Answer returns exactly what the query reads.
+func (r *Result) Answer() (*graph.Graph, error) {
+	if r.applied > 0 {
+		known, err := r.Part(r.query)
+		if err != nil {
+			return nil, err
+		}
+		r.held, r.applied = known, 0
+	}
+	return r.held.Snapshot(), nil
+}
+
+// Part returns the answer to q, which must ask for a part of the result.
+func (r *Result) Part(q query.Query) (*graph.Graph, error) {
+	known, unknown, err := r.held.Get(q)
+	if err == nil && len(unknown) > 0 {
+		err = fmt.Errorf("%w: it lacks %.200s", graph.ErrIncomplete, unknown)
+	}
+	return known, err
+}
+
+// News returns what a change to a part of the result would alter.
+func (r *Result) News(change *graph.Graph) *graph.Graph { return graph.Diff(r.held, change) }
+
+// Size estimates the bytes that r holds, at most about twice those of its answer.
+func (r *Result) Size() int { return r.held.Size() }

@@ -1,0 +1,173 @@
+package live
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// A draft is a frame in the making. Under the hub's lock it notes one view and
+// the versions that go with it. The reading and comparing come afterwards, so
+// that a costly request holds up only its own session.
+type draft struct {
+	*Session
+	wire.Frame
+	view *cache.View
+	// A reconnecting client sends the same token with every watch.
+	lastToken wire.ResumeToken
+	lastClock graph.Clock
+}
+
+// An update is a watch and its version at the draft's clock. A new watch has
+// none if it is the first for its query.
+type update struct {
+	watch   *watch
+	version *version
+}
+
+func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, error) {
+	d := &draft{Session: s}
+	started, changed, err := d.capture(requests)
+	if err != nil {
+		return nil, err
+	}
+	for _, u := range changed {
+		change, err := u.version.since(u.watch.sent)
+		if u.watch.sent = u.version; err != nil {
+			d.fail(u.watch, err)
+		} else if !change.Graph.Empty() {
+			d.Parts = append(d.Parts, wire.Part{ID: u.watch.id, Change: change})
+		}
+	}
+	for i, r := range requests {
+		part := wire.Part{ID: r.ID}
+		switch err = r.Err; {
+		case err != nil:
+		case r.Op == wire.OpWrite:
+			part.Written = new(graph.Clock)
+			*part.Written, err = r.commit.Wait()
+		case r.Op == wire.OpRead:
+			part.Result = new(wire.Payload)
+			part.Result.Graph, err = d.view.Read(ctx, nil, r.Query)
+		case r.Op == wire.OpWatch && s.watches[r.ID] == started[i].watch:
+			d.start(ctx, started[i], r.Resume)
+			continue
+		case r.Op == wire.OpHello:
+			d.resumes(r.Resume)
+			part.Result = new(wire.Payload)
+		default:
+			continue
+		}
+		if err != nil {
+			part = wire.Part{ID: r.ID, Err: wire.ErrorOf(err)}
+		}
+		d.Parts = append(d.Parts, part)
+	}
+	// A read that was cut short must not pass for one that failed.
+	if len(requests) > 0 && ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	return &d.Frame, nil
+}
+
+// capture fixes the frame's clock and starts and ends watches at it. Started
+// has an element for each request.
+func (d *draft) capture(requests []request) (started, changed []update, err error) {
+	h := d.hub
+	started = make([]update, len(requests))
+	for i, r := range requests {
+		if r.Op == wire.OpWatch && r.Err == nil {
+			started[i].watch = &watch{session: d.Session, id: r.ID, query: r.Query, key: r.Query.String()}
+		}
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if len(requests) > 0 {
+		h.advance() // so that the answers reflect every write acknowledged before
+	}
+	if h.token == "" {
+		token, err := h.tokenAt(h.view.Clock())
+		if err != nil {
+			return nil, nil, err
+		}
+		h.token = token
+	}
+	d.view, d.Clock, d.Token = h.view, h.view.Clock(), h.token
+
+	for i, r := range requests {
+		switch w := d.watches[r.ID]; {
+		case w != nil && r.Op == wire.OpUnwatch && r.Err == nil:
+			d.end(w)
+		case w != nil:
+			// The error will end this id for the client, so it ends here too.
+			d.end(w)
+			if r.Err == nil && r.commit == nil {
+				requests[i].Err = &wire.Error{Code: wire.BadRequest, Message: fmt.Sprintf("the id %d belongs to a watch, which has now ended; use a new id for each request", r.ID)}
+			}
+		case started[i].watch != nil:
+			d.watches[r.ID], started[i].version = started[i].watch, h.join(started[i].watch)
+		}
+	}
+	for _, w := range d.changed {
+		if w.changed = false; w.sub != nil {
+			changed = append(changed, update{w, w.sub.version})
+		}
+	}
+	clear(d.changed)
+	d.changed = d.changed[:0]
+	return started, changed, nil
+}
+
+// end needs the hub's lock.
+func (d *draft) end(w *watch) {
+	d.hub.leave(w)
+	delete(d.watches, w.id)
+}
+
+func (d *draft) fail(w *watch, err error) {
+	d.Parts = append(d.Parts, wire.Part{ID: w.id, Err: wire.ErrorOf(err)})
+	d.hub.mu.Lock()
+	defer d.hub.mu.Unlock()
+	d.end(w)
+}
+
+// start adds the first part of a watch.
+func (d *draft) start(ctx context.Context, u update, resume wire.ResumeToken) {
+	w, result := u.watch, new(wire.Payload)
+	since, resumes := d.resumes(resume)
+	var err error
+	if w.sent = u.version; u.version != nil {
+		result, err = u.version.whole()
+	} else if result.Graph, err = d.view.Read(ctx, nil, w.query); err == nil {
+		d.hub.subscribe(w, d.view, result.Graph)
+	}
+	if err != nil {
+		d.fail(w, err)
+		return
+	}
+	part := wire.Part{ID: w.id}
+	if resumes && since == d.Clock {
+		part.Change = new(wire.Payload)
+	} else if resumes {
+		part.Change = d.hub.difference(ctx, w.query, since, result.Graph)
+	}
+	if part.Change == nil {
+		part.Result = result
+	}
+	d.Parts = append(d.Parts, part)
+}
+
+// resumes returns the clock of a token. One from another history resets the client.
+func (d *draft) resumes(token wire.ResumeToken) (since graph.Clock, ok bool) {
+	if token == "" || token == d.lastToken {
+		return d.lastClock, token != ""
+	}
+	if since, ok = d.hub.recognize(token, d.Clock); ok {
+		d.lastToken, d.lastClock = token, since
+	}
+	d.Reset = d.Reset || !ok
+	return since, ok
+}

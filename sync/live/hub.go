@@ -1,0 +1,141 @@
+package live
+
+import (
+	"context"
+	"sync"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// Store is the tree that a hub serves. It is an interface because this package
+// imports nothing from the server.
+type Store interface {
+	// Latest returns the view after the last durable commit.
+	Latest() *cache.View
+	// Past returns a view of an earlier clock. Its reads fail once they have
+	// together looked at more than about budget nodes.
+	Past(at graph.Clock, budget int) *cache.View
+	// Checksum identifies the history up to a clock.
+	Checksum(at graph.Clock) (uint64, error)
+	// Write queues a write. Writes are committed in the order of the calls.
+	Write(ctx context.Context, w graph.Write) Commit
+}
+
+// Commit is a write that has been queued.
+type Commit interface {
+	// Done is closed once Wait would not block.
+	Done() <-chan struct{}
+	// Wait returns the clock of the write, which Latest has then reached.
+	Wait() (graph.Clock, error)
+}
+
+// Hub holds the subscriptions to one store.
+type Hub struct {
+	store   Store
+	ctx     context.Context
+	stop    context.CancelFunc
+	stopped chan struct{}
+
+	// mu guards the rest, every subscription, and the watches' links to them.
+	// Whenever it is free, all subscriptions are at the clock of view.
+	mu               sync.Mutex
+	view             *cache.View
+	token            wire.ResumeToken // of view, or empty if not needed yet
+	subscriptions    map[string]*subscription
+	index            site
+	versions, probes uint64 // how many there have been
+}
+
+// NewHub starts to follow a store.
+func NewHub(store Store) *Hub {
+	h := &Hub{store: store, stopped: make(chan struct{}), view: store.Latest(), subscriptions: map[string]*subscription{}}
+	h.ctx, h.stop = context.WithCancel(context.Background())
+	go h.follow()
+	return h
+}
+
+// Close stops the hub. Its sessions must have been closed.
+func (h *Hub) Close() {
+	h.stop()
+	<-h.stopped
+}
+
+func (h *Hub) follow() {
+	defer close(h.stopped)
+	for h.ctx.Err() == nil {
+		h.mu.Lock()
+		h.advance()
+		superseded := h.view.Superseded()
+		h.mu.Unlock()
+		select {
+		case <-superseded:
+		case <-h.ctx.Done():
+		}
+	}
+}
+
+// advance brings every subscription to the latest clock, in one step however
+// many commits that takes in.
+func (h *Hub) advance() {
+	latest := h.store.Latest()
+	if latest == h.view {
+		return
+	}
+	var change *graph.Graph
+	if len(h.subscriptions) > 0 {
+		change = latest.Since(h.view)
+	}
+	h.view, h.token = latest, ""
+	hits := map[*subscription][]hit{}
+	h.index.match(change, func(p *probe, n graph.Node) { hits[p.sub] = append(hits[p.sub], hit{p, n}) })
+	for sub, hits := range hits {
+		sub.refresh(change, hits)
+	}
+}
+
+// join adds w to the subscription for its query, if there is one, and returns
+// that subscription's version.
+func (h *Hub) join(w *watch) *version {
+	if w.sub = h.subscriptions[w.key]; w.sub == nil {
+		return nil
+	}
+	w.sub.watches[w] = struct{}{}
+	return w.sub.version
+}
+
+// subscribe makes w live. It was sent answer, which was read from an earlier
+// view so that the hub did not have to wait for it.
+func (h *Hub) subscribe(w *watch, view *cache.View, answer *graph.Graph) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	w.sent = h.newVersion(cache.NewResult(w.query, answer))
+	if h.join(w) == nil {
+		sub := &subscription{hub: h, key: w.key, query: w.query, watches: map[*watch]struct{}{}, version: w.sent}
+		h.subscriptions[w.key] = sub
+		h.join(w)
+		current := answer.Snapshot()
+		current.Update(h.view.Since(view))
+		sub.reread(current)
+	}
+	if w.sub.version != w.sent {
+		w.wake()
+	}
+}
+
+// leave ends w, and its subscription if it was the last watch.
+func (h *Hub) leave(w *watch) {
+	if sub := w.sub; sub != nil {
+		w.sub = nil
+		if delete(sub.watches, w); len(sub.watches) == 0 {
+			sub.retire()
+		}
+	}
+}
+
+// read answers q at the hub's clock. Have is true at that clock.
+func (h *Hub) read(have *graph.Graph, q query.Query) (*graph.Graph, error) {
+	return h.view.Read(h.ctx, have, q)
+}

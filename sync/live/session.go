@@ -1,0 +1,183 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// ErrDrained is returned by a session after [Session.Drain].
+var ErrDrained = errors.New("the server is stopping")
+
+// maxUnanswered is how many messages a session takes before Handle blocks.
+const maxUnanswered = 256
+
+// Session is the watches and the open requests of one connection.
+type Session struct {
+	hub       *Hub
+	heartbeat time.Duration
+	ticker    *time.Ticker
+	wakeup    chan struct{}
+	room      chan struct{} // holds one token for each message in the inbox
+
+	mu    sync.Mutex
+	inbox []message
+	ended bool
+
+	changed []*watch // guarded by the hub's lock
+
+	// Owned by the goroutine that calls Next.
+	watches map[uint64]*watch
+	greeted bool
+	blocked <-chan struct{} // the write that the inbox waits for
+}
+
+// A message is requests that are answered in one frame.
+type message []request
+
+type request struct {
+	wire.Request
+	commit Commit // of a write
+}
+
+// A watch is one session's interest in a subscription.
+type watch struct {
+	session *Session
+	id      uint64
+	query   query.Query
+	key     string   // equal for equal queries
+	sent    *version // owned by the session
+
+	// Guarded by the hub's lock.
+	sub     *subscription
+	changed bool
+}
+
+// wake notes that w's subscription has a new version. It needs the hub's lock.
+func (w *watch) wake() {
+	if !w.changed {
+		w.changed, w.session.changed = true, append(w.session.changed, w)
+		w.session.wake()
+	}
+}
+
+// Open starts a session, which has a frame at least once every heartbeat.
+func (h *Hub) Open(heartbeat time.Duration) *Session {
+	return &Session{
+		hub: h, heartbeat: heartbeat, ticker: time.NewTicker(heartbeat),
+		wakeup: make(chan struct{}, 1), room: make(chan struct{}, maxUnanswered), watches: map[uint64]*watch{},
+	}
+}
+
+// Close ends the session's watches.
+func (s *Session) Close() {
+	s.ticker.Stop()
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	for _, w := range s.watches {
+		s.hub.leave(w)
+	}
+}
+
+func (s *Session) wake() {
+	select {
+	case s.wakeup <- struct{}{}:
+	default:
+	}
+}
+
+// Handle takes requests that will be answered together, after those before
+// them. It blocks, until ctx ends, while too many are unanswered. A write that
+// it has taken is carried out whatever becomes of the session.
+func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
+	select {
+	case s.room <- struct{}{}:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	m := make(message, len(requests))
+	for i, r := range requests {
+		m[i].Request = wire.Request{Op: r.Op, ID: r.ID, Query: r.Query.Plain(), Resume: r.Resume, Err: r.Err}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ended {
+		<-s.room
+		return ErrDrained
+	}
+	for i, r := range requests {
+		if r.Op == wire.OpWrite && r.Err == nil {
+			m[i].commit = s.hub.store.Write(context.WithoutCancel(ctx), r.Write)
+		}
+	}
+	s.inbox = append(s.inbox, m)
+	s.wake()
+	return nil
+}
+
+// Drain makes Handle refuse requests, and Next return [ErrDrained] once it has
+// answered those that were taken. Any goroutine may call it.
+func (s *Session) Drain() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ended = true
+	s.wake()
+}
+
+// take returns the requests that can be answered now. If it stops at a write
+// that is not on disk yet, it also returns when to try again.
+func (s *Session) take() (ready []request, blocked <-chan struct{}, drained bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(s.inbox) > 0 {
+		for _, r := range s.inbox[0] {
+			if r.commit != nil {
+				select {
+				case <-r.commit.Done():
+				default:
+					return ready, r.commit.Done(), false
+				}
+			}
+		}
+		ready = append(ready, s.inbox[0]...)
+		s.inbox[0], s.inbox = nil, s.inbox[1:]
+		<-s.room
+	}
+	return ready, nil, s.ended
+}
+
+// Next waits until there is something to tell the client, or a heartbeat is
+// due, and returns the frame. The first frame states the heartbeat.
+func (s *Session) Next(ctx context.Context) (*wire.Frame, error) {
+	for beat := false; ; {
+		select {
+		case <-s.wakeup:
+		case <-s.blocked:
+		case <-s.ticker.C:
+			beat = true
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+		requests, blocked, drained := s.take()
+		s.blocked = blocked
+		frame, err := s.frame(ctx, requests)
+		switch {
+		case err != nil:
+			return nil, err
+		case beat || len(frame.Parts) > 0:
+			if !s.greeted {
+				frame.Heartbeat, s.greeted = s.heartbeat, true
+			}
+			if drained {
+				s.wake()
+			}
+			return frame, nil
+		case drained:
+			return nil, ErrDrained
+		}
+	}
+}

@@ -1,0 +1,95 @@
+package live
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// A subscription keeps one query current for all who watch it.
+type subscription struct {
+	hub     *Hub
+	key     string
+	query   query.Query
+	watches map[*watch]struct{}
+	result  cache.Result
+	version *version
+	probes  []*probe // of the query's top level
+	follows map[followKey]*follow
+}
+
+// A hit is a probe and the node of a change that touches it.
+type hit struct {
+	probe *probe
+	node  graph.Node
+}
+
+// refresh reads again the parts of the result that a change has hit.
+func (s *subscription) refresh(change *graph.Graph, hits []hit) {
+	// Outer parts go first, since reading them again often settles inner ones.
+	slices.SortStableFunc(hits, func(a, b hit) int { return cmp.Compare(a.probe.order, b.probe.order) })
+	r := refresher{sub: s, change: change, delta: new(graph.Graph)}
+	var err error
+	for len(hits) > 0 && err == nil {
+		n := 1
+		for n < len(hits) && hits[n].probe == hits[0].probe {
+			n++
+		}
+		err, hits = r.part(hits[:n]), hits[n:]
+	}
+	if err == nil && !r.delta.Empty() {
+		err = s.result.Apply(r.delta)
+	}
+	if err != nil {
+		// The part that failed may be one that the same change takes out of the
+		// result. Only reading all of it can tell.
+		s.reread(change)
+	} else {
+		s.publish(r.delta)
+	}
+}
+
+// reread reads the whole result, from have where it can, and sets new probes.
+func (s *subscription) reread(have *graph.Graph) {
+	then, err := s.version.whole()
+	var now *graph.Graph
+	if err == nil {
+		now, err = s.hub.read(have, s.query)
+	}
+	if err != nil {
+		s.retire()
+		s.announce(&version{err: err})
+		return
+	}
+	releaseAll(s.probes)
+	s.result = cache.NewResult(s.query, now)
+	s.probes = s.probeAll(&s.hub.index, now, now, s.query)
+	s.publish(graph.Diff(then.Graph, now))
+}
+
+func (s *subscription) publish(delta *graph.Graph) {
+	if !delta.Empty() {
+		v := s.hub.newVersion(s.result.Snapshot())
+		v.previous, v.delta = s.version.number, &wire.Payload{Graph: delta}
+		s.announce(v)
+	}
+}
+
+func (s *subscription) announce(v *version) {
+	s.version = v
+	for w := range s.watches {
+		w.wake()
+	}
+}
+
+// retire takes s out of the hub. Its watches can still see its last version.
+func (s *subscription) retire() {
+	releaseAll(s.probes)
+	if s.probes = nil; s.hub.subscriptions[s.key] == s {
+		delete(s.hub.subscriptions, s.key)
+	}
+}

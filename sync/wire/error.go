@@ -1,0 +1,100 @@
+package wire
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+)
+
+// Code is the kind of a refusal. It is an error itself, so that
+// errors.Is(err, wire.Conflict) holds on the server and in a client alike.
+type Code string
+
+// The codes. A client must expect others in later versions.
+const (
+	// BadRequest is a message that is not understood.
+	BadRequest Code = "bad_request"
+	// BadQuery is a malformed query.
+	BadQuery Code = "bad_query"
+	// BadWrite is a write that is malformed or does not fit the data.
+	BadWrite Code = "bad_write"
+	// Forbidden is a request that the sender may not make.
+	Forbidden Code = "forbidden"
+	// NotFound is an unknown HTTP route.
+	NotFound Code = "not_found"
+	// BadMethod is the wrong HTTP method for a route.
+	BadMethod Code = "method_not_allowed"
+	// Conflict is a write whose condition does not hold.
+	Conflict Code = "conflict"
+	// TooLarge is a message, key, value or result beyond a limit.
+	TooLarge Code = "too_large"
+	// LinkCycle is a query that met links without an end.
+	LinkCycle Code = "link_cycle"
+	// Unavailable is a server that is stopping or cannot write.
+	Unavailable Code = "unavailable"
+	// Internal is a fault of the server.
+	Internal Code = "internal"
+)
+
+func (c Code) Error() string { return string(c) }
+
+var statuses = map[Code]int{
+	BadRequest: http.StatusBadRequest, BadQuery: http.StatusBadRequest, BadWrite: http.StatusBadRequest,
+	Forbidden: http.StatusForbidden, NotFound: http.StatusNotFound, BadMethod: http.StatusMethodNotAllowed,
+	Conflict: http.StatusConflict, TooLarge: http.StatusRequestEntityTooLarge,
+	LinkCycle: http.StatusUnprocessableEntity, Unavailable: http.StatusServiceUnavailable,
+}
+
+// Status returns the HTTP status that goes with c.
+func (c Code) Status() int {
+	if status, ok := statuses[c]; ok {
+		return status
+	}
+	return http.StatusInternalServerError
+}
+
+// Error is a refusal as it travels.
+type Error struct {
+	Code    Code   `json:"code"`
+	Message string `json:"message"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// Unwrap returns the code.
+func (e *Error) Unwrap() error { return e.Code }
+
+var codes = []struct {
+	cause error
+	code  Code
+}{
+	{query.ErrInvalid, BadQuery}, {graph.ErrInvalidWrite, BadWrite}, {graph.ErrCycle, LinkCycle},
+	{graph.ErrTooLarge, TooLarge}, {context.Canceled, Unavailable}, {context.DeadlineExceeded, Unavailable},
+}
+
+// ErrorOf returns err with the code that it wraps or that its cause implies.
+func ErrorOf(err error) *Error {
+	if code, ok := errors.AsType[Code](err); ok {
+		return &Error{code, err.Error()}
+	}
+	for _, c := range codes {
+		if errors.Is(err, c.cause) {
+			return &Error{c.code, err.Error()}
+		}
+	}
+	return &Error{Internal, err.Error()}
+}
+
+// ErrorOfResponse returns the refusal that an HTTP response carries.
+func ErrorOfResponse(response *http.Response) error {
+	var body struct{ Error *Error }
+	if json.NewDecoder(response.Body).Decode(&body) == nil && body.Error != nil {
+		return body.Error
+	}
+	return fmt.Errorf("the answer is %q, which is not that of a Winnow server", response.Status)
+}

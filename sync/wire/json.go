@@ -1,0 +1,95 @@
+package wire
+
+import (
+	"bytes"
+	"errors"
+	"io"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/winnow-sync/winnow/graph"
+)
+
+// jsonWriter appends by hand because jsontext's encoder would parse every
+// shared payload again for every connection.
+type jsonWriter struct {
+	b      []byte
+	levels []jsonLevel
+}
+
+type jsonLevel struct {
+	kind    tokenKind
+	written int
+}
+
+func (w *jsonWriter) separate() {
+	if len(w.levels) == 0 {
+		return
+	}
+	level := &w.levels[len(w.levels)-1]
+	if level.kind == mapToken && level.written%2 == 1 {
+		w.b = append(w.b, ':')
+	} else if level.written > 0 {
+		w.b = append(w.b, ',')
+	}
+	level.written++
+}
+
+func (w *jsonWriter) open(kind tokenKind, _ int) {
+	w.separate()
+	w.b, w.levels = append(w.b, "[{"[kind-listToken]), append(w.levels, jsonLevel{kind: kind})
+}
+
+func (w *jsonWriter) close() {
+	last := len(w.levels) - 1
+	w.b, w.levels = append(w.b, "]}"[w.levels[last].kind-listToken]), w.levels[:last]
+}
+
+func (w *jsonWriter) scalar(v graph.Value) {
+	if w.separate(); v.Type() == graph.TypeString {
+		w.b, _ = jsontext.AppendQuote(w.b, v.Text()) // the one error is invalid UTF-8, which it replaces
+	} else {
+		w.b = append(w.b, v.Text()...)
+	}
+}
+
+func (w *jsonWriter) raw(encoded []byte) {
+	w.separate()
+	w.b = append(w.b, encoded...)
+}
+
+func (w *jsonWriter) bytes() []byte { return w.b }
+
+type jsonScanner struct{ *jsontext.Decoder }
+
+func newJSONScanner(message []byte) jsonScanner {
+	return jsonScanner{jsontext.NewDecoder(bytes.NewBuffer(message))}
+}
+
+func (s jsonScanner) scan() (token, error) {
+	t, err := s.ReadToken()
+	if err != nil {
+		return token{}, err
+	}
+	next := token{kind: scalarToken}
+	switch t.Kind() {
+	case '[':
+		next.kind = listToken
+	case '{':
+		next.kind = mapToken
+	case ']', '}':
+		next.kind = endToken
+	case '"':
+		next.value = graph.String(t.String())
+	case '0':
+		next.value, next.err = graph.ParseNumber(t.String())
+	case 't', 'f':
+		next.value = graph.Bool(t.Bool())
+	}
+	return next, nil
+}
+
+func (s jsonScanner) exhausted() bool {
+	_, err := s.ReadToken()
+	return errors.Is(err, io.EOF)
+}

@@ -1,0 +1,124 @@
+package wire
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/vmihailenco/msgpack/v5"
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
+
+	"github.com/winnow-sync/winnow/graph"
+)
+
+// msgpackWriter ignores the encoder's errors, since a bytes.Buffer has none.
+type msgpackWriter struct {
+	out     *bytes.Buffer
+	encoder *msgpack.Encoder
+}
+
+func newMsgpackWriter(b []byte) msgpackWriter {
+	out := bytes.NewBuffer(b)
+	return msgpackWriter{out, msgpack.NewEncoder(out)}
+}
+
+func (w msgpackWriter) open(kind tokenKind, n int) {
+	if kind == mapToken {
+		_ = w.encoder.EncodeMapLen(n)
+	} else {
+		_ = w.encoder.EncodeArrayLen(n)
+	}
+}
+
+func (w msgpackWriter) close() {}
+
+func (w msgpackWriter) scalar(v graph.Value) {
+	switch v.Type() {
+	case graph.TypeBool:
+		_ = w.encoder.EncodeBool(v.Bool())
+	case graph.TypeInt:
+		_ = w.encoder.EncodeInt(v.Int())
+	case graph.TypeFloat:
+		_ = w.encoder.EncodeFloat64(v.Float())
+	case graph.TypeString:
+		_ = w.encoder.EncodeString(v.Text())
+	case graph.TypeBytes:
+		_ = w.encoder.EncodeBytesLen(len(v.Text()))
+		w.out.WriteString(v.Text())
+	default:
+		_ = w.encoder.EncodeNil()
+	}
+}
+
+func (w msgpackWriter) raw(encoded []byte) { w.out.Write(encoded) }
+
+func (w msgpackWriter) bytes() []byte { return w.out.Bytes() }
+
+type msgpackScanner struct {
+	in      *bytes.Buffer // which the decoder reads without a buffer of its own
+	decoder *msgpack.Decoder
+	left    []int // the values to come in each open list or map
+}
+
+func newMsgpackScanner(message []byte) *msgpackScanner {
+	in := bytes.NewBuffer(message)
+	return &msgpackScanner{in: in, decoder: msgpack.NewDecoder(in)}
+}
+
+func (s *msgpackScanner) scan() (token, error) {
+	if last := len(s.left) - 1; last >= 0 {
+		if s.left[last]--; s.left[last] < 0 {
+			s.left = s.left[:last]
+			return token{kind: endToken}, nil
+		}
+	}
+	code, err := s.decoder.PeekCode()
+	switch {
+	case err != nil:
+		return token{}, err
+	case msgpcode.IsFixedArray(code) || code == msgpcode.Array16 || code == msgpcode.Array32:
+		n, err := s.decoder.DecodeArrayLen()
+		s.left = append(s.left, n)
+		return token{kind: listToken}, err
+	case msgpcode.IsFixedMap(code) || code == msgpcode.Map16 || code == msgpcode.Map32:
+		n, err := s.decoder.DecodeMapLen()
+		s.left = append(s.left, 2*n)
+		return token{kind: mapToken}, err
+	case msgpcode.IsString(code) || msgpcode.IsBin(code):
+		return s.text(msgpcode.IsBin(code))
+	case msgpcode.IsExt(code):
+		return token{}, errors.New("extension types are not used")
+	}
+	scalar, err := s.decoder.DecodeInterfaceLoose()
+	t := token{kind: scalarToken}
+	switch scalar := scalar.(type) {
+	case bool:
+		t.value = graph.Bool(scalar)
+	case int64:
+		t.value = graph.Int(scalar)
+	case uint64:
+		if t.value = graph.Int(int64(scalar)); scalar > math.MaxInt64 {
+			t.err = fmt.Errorf("%d does not fit a 64-bit signed integer", scalar)
+		}
+	case float64:
+		t.value = graph.Float(scalar)
+	}
+	return t, err
+}
+
+func (s *msgpackScanner) text(binary bool) (token, error) {
+	n, err := s.decoder.DecodeBytesLen()
+	switch {
+	case err != nil:
+		return token{}, err
+	case n < 0 || n > s.in.Len():
+		return token{}, io.ErrUnexpectedEOF
+	case binary:
+		return token{kind: scalarToken, value: graph.Bytes(s.in.Next(n))}, nil
+	}
+	return token{kind: scalarToken, value: graph.String(string(s.in.Next(n)))}, nil
+}
+
+func (s *msgpackScanner) exhausted() bool { return s.in.Len() == 0 }
