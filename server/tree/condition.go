@@ -1,0 +1,70 @@
+package tree
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+func (x *Txn) checkConditions(w graph.Write, path key.Path) error {
+	if w.Unchanged != nil {
+		if err := x.checkUnchanged(path, *w.Unchanged); err != nil {
+			return err
+		}
+	}
+	for k, child := range w.Children {
+		if err := x.checkConditions(child, append(path, k)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (x *Txn) checkUnchanged(path key.Path, since graph.Clock) error {
+	if since > x.tx.Clock() {
+		return graph.InvalidWrite(path, fmt.Errorf("the condition's clock %d is in the future: the tree is at %d", since, x.tx.Clock()))
+	}
+	// A clock inside a commit has seen none of it.
+	settled, err := x.tx.At(since).Settled()
+	if err != nil {
+		return err
+	}
+	root, err := x.rootID()
+	if err != nil {
+		return err
+	}
+	changed, err := x.changed(root, false, path, repo.ID(settled.Clock()))
+	if changed {
+		return &wire.Error{Code: wire.Conflict, Message: fmt.Sprintf("%s has changed since clock %d; read it again and retry", path, since)}
+	}
+	return err
+}
+
+// changed reports whether anything at or under path, inside the node id, was
+// written or removed after a clock. Ended says that the node itself has ended
+// since, and so has whatever it held. The cost follows the length of the path
+// and how often its branches were replaced, not the size of the subtree.
+func (x *Txn) changed(id repo.ID, ended bool, path key.Path, since repo.ID) (bool, error) {
+	if len(path) == 0 {
+		mark, marked, err := x.reader.index.Get(indexKey(markSpace, id, ""))
+		return ended || id > since || marked && readID(mark) > since, err
+	}
+	var changed bool
+	var inner error
+	err := x.reader.endedAfter(id, path[0], since, func(former repo.ID) bool {
+		changed, inner = x.changed(former, true, path[1:], since)
+		return !changed && inner == nil
+	})
+	if err = errors.Join(err, inner); changed || err != nil {
+		return changed, err
+	}
+	child, err := x.reader.child(id, path[0])
+	if child.id == 0 {
+		return false, err
+	}
+	return x.changed(child.id, ended, path[1:], since)
+}

@@ -1,0 +1,226 @@
+package tree
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+var errBudget = errors.New("the read has used up its budget")
+
+var emptyBranch = graph.New(graph.Range(key.Min, key.Max, 0)).Snapshot()
+
+// A reader shows the tree at the clock of its view. The index may be ahead of
+// that: live entries that are too new are passed over, and those that have
+// ended since are taken from history.
+type reader struct {
+	ctx    context.Context
+	view   *repo.View
+	index  *repo.Index
+	budget *int
+	steps  int
+	ended  map[repo.ID][]entry
+}
+
+// now returns the greatest ID in the view.
+func (r *reader) now() repo.ID { return repo.ID(r.view.Clock()) }
+
+// step accounts for looking at one entry.
+func (r *reader) step() error {
+	if r.budget != nil {
+		if *r.budget--; *r.budget < 0 {
+			return errBudget
+		}
+	}
+	if r.steps++; r.steps%1024 == 0 {
+		return r.ctx.Err()
+	}
+	return nil
+}
+
+// scan visits index keys until visit returns false.
+func (r *reader) scan(from, to []byte, reverse bool, visit func(k, v []byte) bool) error {
+	var stopped error
+	err := r.index.Scan(from, to, reverse, func(k, v []byte) bool {
+		stopped = r.step()
+		return stopped == nil && visit(k, v)
+	})
+	return errors.Join(err, stopped)
+}
+
+// root returns the root, or zero if the view is from before the first write.
+// No key is under the zero ID, so it reads as an empty branch.
+func (r *reader) root() (repo.ID, error) {
+	stored, found, err := r.index.Get([]byte{rootSpace})
+	if !found || readID(stored) > r.now() {
+		return 0, err
+	}
+	return readID(stored), nil
+}
+
+// child returns the child k of a branch. Its id is zero if there is none.
+func (r *reader) child(branch repo.ID, k string) (e entry, err error) {
+	stored, found, err := r.index.Get(indexKey(liveSpace, branch, k))
+	if err = errors.Join(err, r.step()); err != nil {
+		return e, err
+	}
+	if found {
+		e = decodeEntry(k, []byte(stored))
+	}
+	if (!found || e.id > r.now()) && !r.index.Exact() {
+		// The first to end after the clock is the only one that can have been there.
+		err = r.endedAfter(branch, k, r.now(), func(id repo.ID) bool {
+			e = entry{key: k, id: id}
+			return false
+		})
+	}
+	if e.id > r.now() || err != nil {
+		return entry{}, err
+	}
+	return r.complete(e)
+}
+
+// endedAfter visits the nodes that were the child k of a branch until after a
+// clock, oldest first.
+func (r *reader) endedAfter(branch repo.ID, k string, clock repo.ID, visit func(repo.ID) bool) error {
+	return r.scan(endedKey(branch, k, clock+1), endedKey(branch, k, math.MaxUint64), false, func(_, v []byte) bool {
+		return visit(readID(v))
+	})
+}
+
+// complete fetches what the index does not hold of e.
+func (r *reader) complete(e entry) (entry, error) {
+	if e.id == 0 || e.form != formUnread {
+		return e, nil
+	}
+	p, err := r.view.Get(e.id)
+	return entryOf(&p), err
+}
+
+// children returns the children of a branch in [from, to): all of them, the
+// first count, or in descending order the last -count.
+func (r *reader) children(branch repo.ID, from, to string, count int) (rows []entry, err error) {
+	if from >= to {
+		return nil, nil
+	}
+	limit := max(count, -count)
+	err = r.scan(indexKey(liveSpace, branch, from), indexKey(liveSpace, branch, to), count < 0, func(k, v []byte) bool {
+		if e := decodeEntry(string(k[branchPrefix:]), v); e.id <= r.now() {
+			rows = append(rows, e)
+		}
+		return limit == 0 || len(rows) < limit
+	})
+	if err != nil || r.index.Exact() {
+		return rows, err
+	}
+	ended, err := r.endedSince(branch)
+	start, _ := slices.BinarySearchFunc(ended, entry{key: from}, byKey)
+	end, _ := slices.BinarySearchFunc(ended, entry{key: to}, byKey)
+	if start == end {
+		return rows, err
+	}
+	rows = append(rows, ended[start:end]...)
+	if slices.SortFunc(rows, byKey); count < 0 {
+		slices.Reverse(rows)
+	}
+	if limit > 0 {
+		rows = rows[:min(limit, len(rows))]
+	}
+	return rows, err
+}
+
+func byKey(a, b entry) int { return strings.Compare(a.key, b.key) }
+
+// endedSince returns the children that a branch had at the view's clock and has
+// no longer, sorted by key.
+func (r *reader) endedSince(branch repo.ID) ([]entry, error) {
+	ended, known := r.ended[branch]
+	if known {
+		return ended, nil
+	}
+	err := r.scan(appendID(indexKey(endedByTime, branch, ""), r.now()+1), indexKey(endedByTime, branch+1, ""), false, func(_, v []byte) bool {
+		if id := readID(v); id <= r.now() {
+			ended = append(ended, entry{key: string(v[idBytes:]), id: id})
+		}
+		return true
+	})
+	if slices.SortFunc(ended, byKey); len(ended) > 0 {
+		if r.ended == nil {
+			r.ended = map[repo.ID][]entry{}
+		}
+		r.ended[branch] = ended
+	}
+	return ended, err
+}
+
+// answer returns what q asks of a branch, without following links.
+func (r *reader) answer(branch repo.ID, q query.Query) (*graph.Graph, error) {
+	g := new(graph.Graph)
+	for i := range q {
+		var err error
+		if want := &q[i]; want.IsRange() {
+			err = r.answerRange(g, branch, want)
+		} else {
+			err = r.answerKey(g, branch, want)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return g, nil
+}
+
+func (r *reader) answerKey(g *graph.Graph, branch repo.ID, want *query.Node) error {
+	e, err := r.child(branch, want.Key)
+	if err != nil || e.id == 0 {
+		g.PutAt(nil, graph.Absent(want.Key, 0))
+		return err
+	}
+	return r.answerEntry(g, e, want)
+}
+
+func (r *reader) answerRange(g *graph.Graph, branch repo.ID, want *query.Node) error {
+	from, to := want.Key, want.End
+	rows, err := r.children(branch, from, to, want.Count)
+	if err != nil {
+		return err
+	}
+	if want.Count < 0 {
+		if slices.Reverse(rows); len(rows) == -want.Count {
+			from = rows[0].key
+		}
+	} else if want.Count > 0 && len(rows) == want.Count {
+		to = key.After(rows[len(rows)-1].key)
+	}
+	for _, e := range rows {
+		g.PutAt(nil, graph.Range(from, e.key, 0))
+		if err := r.answerEntry(g, e, want); err != nil {
+			return err
+		}
+		from = key.After(e.key)
+	}
+	g.PutAt(nil, graph.Range(from, to, 0))
+	return nil
+}
+
+func (r *reader) answerEntry(g *graph.Graph, e entry, want *query.Node) (err error) {
+	if e, err = r.complete(e); err != nil {
+		return err
+	}
+	n := graph.Node{Kind: graph.KindBranch, Key: e.key}
+	if e.form == formLeaf {
+		n.Kind = graph.KindLeaf
+		n.Value, err = leafValue(e.datatype, e.value)
+	} else {
+		n.Children, err = r.answer(e.id, want.Target(nil))
+	}
+	g.PutAt(nil, n)
+	return err
+}

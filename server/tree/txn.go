@@ -1,0 +1,108 @@
+package tree
+
+import (
+	"context"
+	"errors"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+// Txn is one commit in the making. Its Snapshot includes what it has written.
+type Txn struct {
+	Snapshot
+	tx     *repo.Tx
+	reader reader
+	start  repo.ID // the last ID before the commit
+
+	change   graph.Graph
+	marks    map[repo.ID]struct{} // older branches with a change under them
+	detached []unswept
+}
+
+func newTxn(tx *repo.Tx, index *repo.Index) *Txn {
+	return &Txn{
+		Snapshot: Snapshot{view: &tx.View}, tx: tx, start: repo.ID(tx.Clock()),
+		reader: reader{ctx: context.Background(), view: &tx.View, index: index},
+	}
+}
+
+// record appends p and is the one way in which the tree changes: what p does to
+// the index and to caches follows from p and the log alone. Parent is the
+// branch that p's lineage is a child of, if any.
+func (x *Txn) record(p repo.Primitive, parent *place) (repo.Primitive, error) {
+	p, err := x.tx.Append(p)
+	switch {
+	case err != nil:
+		return p, err
+	case parent == nil && isRoot(&p) && p.Live:
+		x.root, x.rootKnown = p.ID, true
+		return p, x.tx.SetIndex([]byte{rootSpace}, appendID(nil, p.ID))
+	case parent == nil:
+		return p, nil
+	}
+	var old repo.Primitive
+	if p.Previous != 0 {
+		if old, err = x.tx.Get(p.Previous); err != nil {
+			return p, err
+		}
+	}
+	var n graph.Node
+	if old.Live {
+		n, err = graph.Absent(old.Name.String, 0), x.unlink(parent, &old, &p)
+	}
+	if p.Live && err == nil {
+		if n, err = nodeOf(&p); err == nil {
+			err = x.tx.SetIndex(indexKey(liveSpace, parent.id, n.Key), entryOf(&p).encode())
+		}
+	}
+	if err == nil && parent.attached && n.Kind != graph.KindUnknown {
+		x.change.PutAt(parent.path, n)
+		x.mark(parent)
+	}
+	return p, err
+}
+
+// unlink moves a node from the live index to history.
+func (x *Txn) unlink(parent *place, old, successor *repo.Primitive) error {
+	k := old.Name.String
+	if !old.Value.Valid {
+		x.detached = append(x.detached, unswept{branch: old.ID})
+		x.branches = nil // those under it are no longer attached
+	}
+	err := errors.Join(
+		x.tx.SetIndex(endedKey(parent.id, k, successor.ID), appendID(nil, old.ID)),
+		x.tx.SetIndex(appendID(indexKey(endedByTime, parent.id, ""), successor.ID), append(appendID(nil, old.ID), k...)),
+	)
+	if err != nil || successor.Live {
+		return err
+	}
+	return x.tx.DeleteIndex(indexKey(liveSpace, parent.id, k))
+}
+
+// mark notes a change under a branch. One that this commit made needs no mark,
+// since its ID says as much.
+func (x *Txn) mark(branch *place) {
+	for ; branch != nil; branch = branch.parent {
+		if _, marked := x.marks[branch.id]; marked {
+			return
+		}
+		if branch.id <= x.start {
+			if x.marks == nil {
+				x.marks = map[repo.ID]struct{}{}
+			}
+			x.marks[branch.id] = struct{}{}
+		}
+	}
+}
+
+func (x *Txn) finish() error {
+	unswept, err := x.sweep()
+	for branch := range x.marks {
+		err = errors.Join(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, x.reader.now())))
+	}
+	if unswept || !x.change.Empty() {
+		x.tx.Report(report{x.change.Snapshot(), unswept})
+	}
+	return err
+}
