@@ -1,0 +1,104 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// A call is a request on its way. Those for watches are only messages, and have
+// no answer channel.
+type call struct {
+	id      uint64
+	op      wire.Op
+	message []byte
+	sent    bool
+	// partial asks for the watches' results along with the answer.
+	partial  bool
+	answered chan answer
+}
+
+// An answer is the part for a call, and the client's state after its frame.
+type answer struct {
+	wire.Part
+	clock   graph.Clock
+	resets  int
+	current *graph.Graph
+	err     error
+}
+
+// prepare gives a call the message for r, and an id unless r has one.
+func (c *Client) prepare(k *call, r wire.Request) *call {
+	if r.ID == 0 {
+		r.ID = c.lastID.Add(1)
+	}
+	k.id, k.op, k.message = r.ID, r.Op, c.codec.AppendRequests(nil, r)
+	return k
+}
+
+// enqueue needs the client's lock.
+func (c *Client) enqueue(k *call) error {
+	switch {
+	case c.closed:
+		return ErrClosed
+	case len(k.message) > c.maxMessage:
+		// The server could not tell which request it was refusing.
+		return &wire.Error{Code: wire.TooLarge, Message: fmt.Sprintf("the %s has %d bytes, and the server takes %d; send it in parts", k.op, len(k.message), c.maxMessage)}
+	}
+	c.outbox = append(c.outbox, k)
+	c.wakeSender()
+	return nil
+}
+
+func (c *Client) wakeSender() {
+	select {
+	case c.queued <- struct{}{}:
+	default:
+	}
+}
+
+// call sends a request, when there is a connection, and waits for its answer.
+func (c *Client) call(ctx context.Context, k *call, r wire.Request) (answer, error) {
+	if err := ctx.Err(); err != nil {
+		return answer{}, err
+	}
+	c.prepare(k, r).answered = make(chan answer, 1)
+	c.mu.Lock()
+	err := c.enqueue(k)
+	if err == nil {
+		c.calls[k.id] = k
+	}
+	c.mu.Unlock()
+	if err != nil {
+		return answer{}, err
+	}
+	select {
+	case a := <-k.answered:
+		return a, a.err
+	case <-ctx.Done():
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.calls[k.id] != nil {
+		c.outbox = slices.DeleteFunc(c.outbox, func(other *call) bool { return other == k })
+		c.abandon(k, ctx.Err())
+	}
+	a := <-k.answered
+	return a, a.err
+}
+
+// abandon ends a call without an answer. It needs the client's lock.
+func (c *Client) abandon(k *call, cause error) {
+	if k.sent && k.op == wire.OpWrite {
+		cause = fmt.Errorf("%w: %w", ErrUnknownOutcome, cause)
+	}
+	c.settle(k, answer{err: cause})
+}
+
+func (c *Client) settle(k *call, a answer) {
+	delete(c.calls, k.id)
+	k.answered <- a
+}
