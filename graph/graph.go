@@ -184,9 +184,10 @@ func (g *Graph) Rows(from, to string, count int) iter.Seq[Node] {
 func (g *Graph) Lookup(path ...string) Node {
 	f, k := fact{kind: KindBranch, kids: g.share()}, key.Min
 	for _, k = range path {
-		if f.kind == KindBranch {
+		switch f.kind {
+		case KindBranch:
 			f = f.kids.at(k).fact
-		} else if f.kind == KindLeaf {
+		case KindLeaf:
 			f = fact{kind: KindAbsent, clock: f.clock}
 		}
 	}
