@@ -3,6 +3,7 @@ package cache
 import (
 	"context"
 	"fmt"
+	"reflect"
 	"sync"
 	"sync/atomic"
 
@@ -106,8 +107,12 @@ func (v *View) Read(ctx context.Context, have *graph.Graph, q query.Query) (know
 			return more, err
 		}
 		more.Put(known)
+		asked := unknown
 		if known, unknown, err = more.Get(q); err != nil {
 			return nil, err
+		}
+		if reflect.DeepEqual(unknown, asked) {
+			return nil, fmt.Errorf("the source has no answer to %.200s", unknown)
 		}
 	}
 	return known, err
@@ -121,9 +126,6 @@ func (v *View) find(ctx context.Context, q query.Query) (_ *graph.Graph, complet
 	}
 	if len(unknown) > 0 {
 		fetched, err := v.cache.source(ctx, v.Clock(), unknown)
-		if err == nil && fetched.Empty() {
-			err = fmt.Errorf("the source has no answer to %.200s", unknown)
-		}
 		if err != nil {
 			return nil, false, err
 		}
