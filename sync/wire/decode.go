@@ -15,19 +15,23 @@ import (
 )
 
 // DecodeRequests reads a client's message: one request, or a list of them. A
-// request that is malformed has its Err set and does not affect the others. An
-// error means that none can be trusted.
+// request that is malformed has its Err set and does not affect the others; of
+// those without an id, only the first is returned. An error means that none can
+// be trusted.
 func (c Codec) DecodeRequests(message []byte) (requests []Request, err error) {
 	d := c.decoder(message)
 	if t := d.next(); t.kind == mapToken {
 		requests = append(requests, d.request(t))
 	} else {
+		anonymous := false
 		for t := range d.list("a request or a list of requests", t) {
 			if t.kind != mapToken {
 				d.expected("a request", t)
 				return nil, &Error{BadRequest, "malformed message: " + d.wrong.Error()}
 			}
-			requests = append(requests, d.request(t))
+			if r := d.request(t); r.ID != 0 || !anonymous {
+				requests, anonymous = append(requests, r), anonymous || r.ID == 0
+			}
 		}
 	}
 	if err := d.finish(); err != nil {
@@ -51,7 +55,9 @@ func (d *decoder) request(t token) (r Request) {
 		case "resume":
 			r.Resume = ResumeToken(d.text("resume", t))
 		case "query":
-			r.Query, hasQuery, code = d.query(t), true, BadQuery
+			if r.Query, hasQuery, code = d.query(t), true, BadQuery; errors.Is(d.wrong, errManyNodes) {
+				code = TooLarge
+			}
 		case "write":
 			r.Write, hasWrite, code = d.write(t), true, BadWrite
 		default:
@@ -74,6 +80,8 @@ func (d *decoder) request(t token) (r Request) {
 		r.Err = &Error{BadRequest, "a read or a watch needs a query, and nothing else takes one"}
 	case hasWrite != (r.Op == OpWrite):
 		r.Err = &Error{BadRequest, "a write needs a member write, and nothing else takes one"}
+	case r.Resume != "" && r.Op != OpHello && r.Op != OpWatch:
+		r.Err = &Error{BadRequest, "only a hello or a watch takes resume"}
 	default:
 		r.Err = cmp.Or(r.Query.Check(), r.Write.Check())
 	}
@@ -85,8 +93,20 @@ func (d *decoder) unknown(name, in string, t token) {
 	d.skip(t)
 }
 
+// A node can take one byte in a message, and takes over a hundred in memory.
+const maxQueryNodes = 1 << 20
+
+var errManyNodes = fmt.Errorf("the queries of one message have more than %d nodes; send them in parts", maxQueryNodes)
+
 func (d *decoder) query(t token) (q query.Query) {
 	for t := range d.list("a query, which is a list of nodes", t) {
+		if d.nodes++; d.nodes > maxQueryNodes {
+			d.refuse(errManyNodes)
+		}
+		if d.wrong != nil {
+			d.skip(t)
+			continue
+		}
 		n := query.Node{Sum: 1}
 		for name, t := range d.members("a query node", t) {
 			switch name {
@@ -105,9 +125,7 @@ func (d *decoder) query(t token) (q query.Query) {
 				d.unknown(name, "a query node", t)
 			}
 		}
-		if d.wrong == nil {
-			q = append(q, n)
-		}
+		q = append(q, n)
 	}
 	return q
 }
@@ -126,7 +144,7 @@ func (d *decoder) write(t token) (w graph.Write) {
 			w.Children = map[string]graph.Write{}
 			for k, t := range d.members("a map of children", t) {
 				if _, twice := w.Children[k]; twice {
-					d.refuse(fmt.Errorf("the key %.80q appears twice", k))
+					d.repeated(k)
 				}
 				w.Children[k] = d.write(t)
 			}
@@ -251,7 +269,9 @@ func (d *decoder) branch(t token) *graph.Graph {
 			for t := range d.list("a list of spans", t) {
 				spans = append(spans, d.end(t))
 			}
-			first = false
+			if first = false; len(spans)%2 != 0 {
+				d.refuse(errors.New("the bounds of spans come in pairs"))
+			}
 			continue
 		}
 		k := d.text("a key", t)

@@ -7,6 +7,7 @@ import (
 	"io"
 	"iter"
 	"math"
+	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -15,6 +16,9 @@ import (
 // maxNesting allows two levels for each key of a path, and a few around them.
 const maxNesting = 2*key.MaxDepth + 16
 
+// maxSkipped is the deepest nesting that can be passed over. It is jsontext's limit.
+const maxSkipped = 10_000
+
 // A decoder walks a message. It tells two kinds of fault apart. If the message
 // is broken, it yields only end tokens from there on. If a value is merely
 // wrong, it notes that, skips the value and goes on, so that the fault can be
@@ -22,11 +26,24 @@ const maxNesting = 2*key.MaxDepth + 16
 type decoder struct {
 	scanner
 	depth  int
+	nodes  int // of all queries so far
 	broken error
 	wrong  error
 }
 
+// next returns the next token. What is nested too deep is refused and reads as
+// null, which bounds the recursion of the callers.
 func (d *decoder) next() token {
+	t := d.advance()
+	if d.depth <= maxNesting {
+		return t
+	}
+	d.refuse(fmt.Errorf("it is nested more than %d deep", maxNesting))
+	d.skip(t)
+	return token{kind: scalarToken}
+}
+
+func (d *decoder) advance() token {
 	if d.broken != nil {
 		return token{}
 	}
@@ -40,12 +57,13 @@ func (d *decoder) next() token {
 		d.depth--
 	case t.kind == scalarToken:
 		d.refuse(t.err)
-	case d.depth == maxNesting:
-		d.broken = fmt.Errorf("it is nested more than %d deep", maxNesting)
+	case d.depth == maxSkipped:
+		d.broken = fmt.Errorf("it is nested more than %d deep", maxSkipped)
 	default:
 		d.depth++
 	}
 	if d.broken != nil {
+		d.depth = 0
 		return token{}
 	}
 	return t
@@ -58,15 +76,17 @@ func (d *decoder) refuse(err error) { d.wrong = cmp.Or(d.wrong, err) }
 func (d *decoder) skip(t token) {
 	if t.kind >= listToken {
 		for outside := d.depth - 1; d.depth > outside && d.broken == nil; {
-			d.next()
+			d.advance()
 		}
 	}
 }
 
 // expected refuses and skips the value that starts with t.
 func (d *decoder) expected(what string, t token) {
-	found := [...]string{"nothing", fmt.Sprintf("%.40s", t.value), "a list", "a map"}[t.kind]
-	d.refuse(fmt.Errorf("expected %s, not %s", what, found))
+	if d.wrong == nil {
+		found := [...]string{"nothing", fmt.Sprintf("%.40s", t.value), "a list", "a map"}[t.kind]
+		d.wrong = fmt.Errorf("expected %s, not %s", what, found)
+	}
 	d.skip(t)
 }
 
@@ -95,16 +115,32 @@ func (d *decoder) list(what string, t token) iter.Seq[token] {
 	}
 }
 
-// members is like list, for a map.
+// members is like list, for a map. It refuses a name that repeats one of the
+// first few, which covers every map but that of a write's children.
 func (d *decoder) members(what string, t token) iter.Seq2[string, token] {
 	return func(yield func(string, token) bool) {
 		if t.kind != mapToken {
 			d.expected(what, t)
 			return
 		}
-		for t := d.next(); t.kind != endToken && yield(d.text("a name", t), d.next()); {
-			t = d.next()
+		seen := make([]string, 0, 8)
+		for t := d.next(); t.kind != endToken; t = d.next() {
+			name := d.text("a name", t)
+			if slices.Contains(seen, name) {
+				d.repeated(name)
+			} else if len(seen) < cap(seen) {
+				seen = append(seen, name)
+			}
+			if !yield(name, d.next()) {
+				return
+			}
 		}
+	}
+}
+
+func (d *decoder) repeated(name string) {
+	if d.wrong == nil {
+		d.wrong = fmt.Errorf("%.80q appears twice", name)
 	}
 }
 

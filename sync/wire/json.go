@@ -63,10 +63,29 @@ func (w *jsonWriter) bytes() []byte { return w.b }
 type jsonScanner struct{ *jsontext.Decoder }
 
 func newJSONScanner(message []byte) jsonScanner {
-	return jsonScanner{jsontext.NewDecoder(bytes.NewBuffer(message))}
+	// These faults are found further up, where they can be pinned on one request.
+	return jsonScanner{jsontext.NewDecoder(bytes.NewBuffer(message), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))}
+}
+
+var errUnicode = errors.New("a string is not valid Unicode: it has bad UTF-8 or half a surrogate pair")
+
+func (s jsonScanner) text() (token, error) {
+	quoted, err := s.ReadValue()
+	if err != nil {
+		return token{}, err
+	}
+	text, invalid := jsontext.AppendUnquote(make([]byte, 0, 64), quoted)
+	t := token{kind: scalarToken, value: graph.String(string(text))}
+	if invalid != nil {
+		t.err = errUnicode
+	}
+	return t, nil
 }
 
 func (s jsonScanner) scan() (token, error) {
+	if s.PeekKind() == '"' {
+		return s.text()
+	}
 	t, err := s.ReadToken()
 	if err != nil {
 		return token{}, err
@@ -79,8 +98,6 @@ func (s jsonScanner) scan() (token, error) {
 		next.kind = mapToken
 	case ']', '}':
 		next.kind = endToken
-	case '"':
-		next.value = graph.String(t.String())
 	case '0':
 		next.value, next.err = graph.ParseNumber(t.String())
 	case 't', 'f':

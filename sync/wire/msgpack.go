@@ -89,7 +89,11 @@ func (s *msgpackScanner) scan() (token, error) {
 	case msgpcode.IsString(code) || msgpcode.IsBin(code):
 		return s.text(msgpcode.IsBin(code))
 	case msgpcode.IsExt(code):
-		return token{}, errors.New("extension types are not used")
+		_, n, err := s.decoder.DecodeExtHeader()
+		if err == nil {
+			_, err = s.take(n)
+		}
+		return token{kind: scalarToken, err: errExtension}, err
 	}
 	scalar, err := s.decoder.DecodeInterfaceLoose()
 	t := token{kind: scalarToken}
@@ -108,17 +112,26 @@ func (s *msgpackScanner) scan() (token, error) {
 	return t, err
 }
 
+var errExtension = errors.New("extension types are not used")
+
 func (s *msgpackScanner) text(binary bool) (token, error) {
 	n, err := s.decoder.DecodeBytesLen()
-	switch {
-	case err != nil:
+	if err != nil {
 		return token{}, err
-	case n < 0 || n > s.in.Len():
-		return token{}, io.ErrUnexpectedEOF
-	case binary:
-		return token{kind: scalarToken, value: graph.Bytes(s.in.Next(n))}, nil
 	}
-	return token{kind: scalarToken, value: graph.String(string(s.in.Next(n)))}, nil
+	b, err := s.take(n)
+	if binary {
+		return token{kind: scalarToken, value: graph.Bytes(b)}, err
+	}
+	return token{kind: scalarToken, value: graph.String(string(b))}, err
+}
+
+// take returns the next n bytes in place, so that a false length costs nothing.
+func (s *msgpackScanner) take(n int) ([]byte, error) {
+	if n < 0 || n > s.in.Len() {
+		return nil, io.ErrUnexpectedEOF
+	}
+	return s.in.Next(n), nil
 }
 
 func (s *msgpackScanner) exhausted() bool { return s.in.Len() == 0 }
