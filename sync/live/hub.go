@@ -89,11 +89,16 @@ func (h *Hub) advance() {
 		change = latest.Since(h.view)
 	}
 	h.view, h.token = latest, ""
-	hits := map[*subscription][]hit{}
-	h.index.match(change, func(p *probe, n graph.Node) { hits[p.sub] = append(hits[p.sub], hit{p, n}) })
-	for sub, hits := range hits {
+	for sub, hits := range h.hits(change) {
 		sub.refresh(change, hits)
 	}
+}
+
+// hits returns the subscriptions that a change touches, and where.
+func (h *Hub) hits(change *graph.Graph) map[*subscription][]hit {
+	hits := map[*subscription][]hit{}
+	h.index.match(change, func(p *probe, n graph.Node) { hits[p.sub] = append(hits[p.sub], hit{p, n}) })
+	return hits
 }
 
 // join adds w to the subscription for its query, if there is one, and returns

@@ -163,21 +163,22 @@ func (s *Session) Next(ctx context.Context) (*wire.Frame, error) {
 			return nil, ctx.Err()
 		}
 		requests, blocked, drained := s.take()
-		s.blocked = blocked
+		if s.blocked = blocked; drained && len(requests) == 0 {
+			// Changes may keep coming, and a client that resumes will get them.
+			return nil, ErrDrained
+		}
 		frame, err := s.frame(ctx, requests)
-		switch {
-		case err != nil:
+		if err != nil {
 			return nil, err
-		case beat || len(frame.Parts) > 0:
+		}
+		if drained {
+			s.wake()
+		}
+		if beat || len(frame.Parts) > 0 {
 			if !s.greeted {
 				frame.Heartbeat, s.greeted = s.heartbeat, true
 			}
-			if drained {
-				s.wake()
-			}
 			return frame, nil
-		case drained:
-			return nil, ErrDrained
 		}
 	}
 }

@@ -1,0 +1,45 @@
+package live
+
+// Census counts what a hub holds.
+type Census struct{ Subscriptions, Sites, Probes, Windows int }
+
+func (h *Hub) Census() Census {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	c := Census{Subscriptions: len(h.subscriptions)}
+	c.add(&h.index)
+	return c
+}
+
+func (c *Census) add(s *site) {
+	c.Probes += len(s.whole) + len(s.shaped)
+	c.Windows += s.windows.count()
+	if s.children != nil {
+		for _, child := range s.children.Values() {
+			c.Sites++
+			c.add(child)
+		}
+	}
+}
+
+func (t *interval) count() int {
+	if t == nil {
+		return 0
+	}
+	return 1 + t.left.count() + t.right.count()
+}
+
+// Step makes the hub take in all the commits of write as one change, and returns
+// the queries that the change touched.
+func (h *Hub) Step(write func()) (touched map[string]bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.advance()
+	write()
+	touched = map[string]bool{}
+	for sub := range h.hits(h.store.Latest().Since(h.view)) {
+		touched[sub.key] = true
+	}
+	h.advance()
+	return touched
+}

@@ -1,0 +1,143 @@
+package live_test
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/live"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+func TestACommitTouchesOnlyTheSubscriptionsThatReadIt(t *testing.T) {
+	w := newWorld(t)
+	w.put(`{"rows":{"b":{"n":1},"d":{"n":1},"f":{"n":1}},"users":{"1":{"name":1},"2":{"name":1}},"me":{"$link":["users","1"]}}`)
+	p := w.connect()
+	for _, q := range []string{`{"rows":[{"first":1},{"n":1}]}`, `{"rows":[{"last":1},{"n":1}]}`, `{"me":{"name":1}}`, `{"users":{"2":1}}`} {
+		p.watch(q)
+	}
+	for _, c := range []struct {
+		write string
+		want  []string
+	}{
+		{`{"other":1,"rows":{"c":1,"d":{"n":2},"b":{"unread":1}},"users":{"1":{"age":1},"3":1}}`, nil},
+		{`{"rows":{"a":{"n":1}}}`, []string{"rows{[..]#1{n}}"}},
+		{`{"rows":{"b":{"n":2}}}`, nil}, // it has been pushed out
+		{`{"rows":{"f":{"n":2}}}`, []string{"rows{[..]#-1{n}}"}},
+		{`{"users":{"1":{"name":2}}}`, []string{"me{name}"}},
+		{`{"me":{"$link":["users","2"]}}`, []string{"me{name}"}},
+		{`{"users":{"1":{"name":3}}}`, nil},
+		{`{"users":null}`, []string{"me{name}", "users{2}"}},
+	} {
+		if got := w.put("%s", c.write); !slices.Equal(got, c.want) {
+			t.Errorf("%s touched %q, want %q", c.write, got, c.want)
+		}
+		p.poll()
+	}
+	p.session.Close()
+	if left := w.hub.Census(); left != (live.Census{}) {
+		t.Errorf("after the session the hub holds %+v", left)
+	}
+}
+
+func TestARowTouchesExactlyTheWindowsThatHoldIt(t *testing.T) {
+	w := newWorld(t)
+	p := w.connect()
+	windows := map[[2]rune]string{}
+	for from := 'a'; from < 'k'; from++ {
+		for to := from + 1; to <= 'k'; to++ {
+			q := query.All().Since(string(from)).Before(string(to)).Of()
+			windows[[2]rune{from, to}] = q.String()
+			p.send(p.request(q))
+		}
+	}
+	p.next()
+	for k := 'a'; k <= 'k'; k++ {
+		var want []string
+		for ends, q := range windows {
+			if ends[0] <= k && k < ends[1] {
+				want = append(want, q)
+			}
+		}
+		slices.Sort(want)
+		if got := w.put(`{"%c":1}`, k); !slices.Equal(got, want) {
+			t.Errorf("%c touched %q, want %q", k, got, want)
+		}
+	}
+	p.next()
+}
+
+func TestWritingTheSameValueSendsNothing(t *testing.T) {
+	w := newWorld(t)
+	w.put(`{"a":{"x":1},"rows":{"1":{"x":1}}}`)
+	p := w.connect()
+	p.watch(`{"a":1,"rows":[{"first":1},{"x":1}]}`)
+	w.put(`{"a":{"$replace":{"x":1}},"rows":{"1":{"$replace":{"x":1}}}}`)
+	p.expectParts(p.poll())
+}
+
+func TestEqualQueriesShareTheirPayloads(t *testing.T) {
+	w := newWorld(t)
+	p, q := w.connect(), w.connect()
+	p.watch(`{"a":1,"b":1}`)
+	q.watch(`{"b":1,"other name":{"$alias":["a"]}}`)
+	if n := w.hub.Census().Subscriptions; n != 1 {
+		t.Errorf("%d subscriptions", n)
+	}
+	for _, writes := range []int{1, 3} { // in step, and behind
+		for range writes {
+			w.put(`{"a":{"$inc":1}}`)
+		}
+		if a, b := p.next().Parts[0].Change, q.next().Parts[0].Change; a == nil || a != b {
+			t.Errorf("after %d writes the payloads are %p and %p", writes, a, b)
+		}
+	}
+	p.session.Close()
+	w.put(`{"b":1}`)
+	q.expectParts(q.next().Parts, "1 change b=1")
+}
+
+// measure times a write until its frame is encoded.
+func measure(b *testing.B, p *peer, write func(i int) graph.Write) {
+	b.ReportAllocs()
+	var message []byte
+	for i := 0; b.Loop(); i++ {
+		_, err := p.Write(b.Context(), write(i)).Wait()
+		p.must(err)
+		frame, err := p.session.Next(b.Context())
+		p.must(err)
+		message = wire.MessagePack.AppendFrame(message[:0], frame)
+	}
+	b.ReportMetric(float64(len(message)), "B/frame")
+}
+
+func BenchmarkWriteAmongUnrelatedSubscriptions(b *testing.B) {
+	for _, n := range []int{100, 100_000} {
+		b.Run(fmt.Sprint(n), func(b *testing.B) {
+			w := newWorld(b)
+			w.put(`{"users":{"me":{"n":0}}}`)
+			others, p := w.connect(), w.connect()
+			others.watch(`{"users":1}`) // fills the cache
+			requests := []wire.Request{{Op: wire.OpUnwatch, ID: 1}}
+			for i := range n {
+				requests = append(requests, others.request(query.Under("users", query.Under(fmt.Sprint(i), query.Fields("n")))))
+			}
+			others.send(requests...)
+			_, err := others.session.Next(b.Context())
+			w.must(err)
+			p.watch(`{"users":{"me":{"n":1}}}`)
+			measure(b, p, func(int) graph.Write { return graph.Increment(graph.Int(1)).At("users", "me", "n") })
+		})
+	}
+}
+
+func BenchmarkRowEntersAFirstTen(b *testing.B) {
+	w := newWorld(b)
+	w.put(`{"users":{"1":{"name":"Ann"}},"posts":{}}`)
+	p := w.connect()
+	p.watch(`{"posts":[{"first":10},{"title":1,"author":{"name":1}}]}`)
+	post := w.parse(`{"title":"1984","author":{"$link":["users","1"]}}`)
+	measure(b, p, func(i int) graph.Write { return post.At("posts", fmt.Sprint(999_999_999-i)) })
+}
