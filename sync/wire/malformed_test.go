@@ -90,7 +90,6 @@ func TestAFaultIsPinnedOnItsRequestInMessagePack(t *testing.T) {
 		{set + "\xa1\xff", wire.BadWrite, "valid UTF-8"},
 		{set + "\xd4\x00\x00", wire.BadWrite, "extension types"}, // as encoders write undefined
 		{set + strings.Repeat("\x91", 5000) + "\x01", wire.BadWrite, "expected a value"},
-		{"\xa5query\xdd\x00\x10\x00\x01" + strings.Repeat("\x80", 1<<20+1), wire.TooLarge, "more than 1048576 nodes"},
 		{"\xa5write\x81\xa5merge\x81\x01\x80", wire.BadWrite, "a name as a string, not 1"},
 		{"\xa5write\x81\xa5merge\x81\xc4\x01k\x80", wire.BadWrite, "a name as a string, not bytes"},
 		{"\xa5write\x81\xa5merge\x81\x91\x01\x80", wire.BadWrite, "a name as a string, not a list"},
@@ -171,6 +170,16 @@ func TestRequestsWithoutIDsShareOneError(t *testing.T) {
 	got, err := wire.MessagePack.DecodeRequests([]byte(message))
 	if err != nil || len(got) != 2 || got[0].Err == nil || got[1].Err != nil {
 		t.Errorf("%d requests, %v", len(got), err)
+	}
+}
+
+func TestTheQueryNodesOfAMessageAreBounded(t *testing.T) {
+	// The first request uses up all but one, with nodes that are quick to refuse.
+	const read = "\x83\xa2op\xa4read\xa2id\x01\xa5query"
+	message := "\x93" + read + "\xdd\x00\x0f\xff\xff" + strings.Repeat("\x01", 1<<20-1) + read + "\x91\x80" + read + "\x91\x80"
+	got, err := wire.MessagePack.DecodeRequests([]byte(message))
+	if err != nil || got[1].Err != nil || !errors.Is(got[2].Err, wire.TooLarge) {
+		t.Errorf("got %+v, %v", got, err)
 	}
 }
 
