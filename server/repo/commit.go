@@ -3,22 +3,42 @@ package repo
 import (
 	"context"
 	"fmt"
+	"time"
 )
 
 // A group commit ends when the queue is empty or one of these is reached.
 const (
-	maxGroupCommits    = 2048
+	maxGroupCommits    = 4096
 	maxGroupPrimitives = 16384
 	maxGroupBytes      = 4 << 20
 )
 
+// maxLinger is how long a group of [Unhurried] commits waits for more.
+const maxLinger = 50 * time.Millisecond
+
+// Mode is a way to commit.
+type Mode uint8
+
+// The modes.
+const (
+	// Prompt goes to the disk at once.
+	Prompt Mode = iota
+	// Unhurried may wait a little for others to share its sync, though not once a
+	// Prompt one follows. It is for callers that go by [Commit.Applied].
+	Unhurried
+	// Erasing starts from an empty log, which replaces the old one, with its
+	// [Index], if the commit succeeds.
+	Erasing
+)
+
 // Commit is a write that has been queued.
 type Commit struct {
-	ctx   context.Context
-	write func(*Tx) error
-	done  chan struct{}
-	clock Clock
-	err   error
+	ctx           context.Context
+	write         func(*Tx) error
+	mode          Mode
+	applied, done chan struct{}
+	clock         Clock
+	err, failure  error
 }
 
 // Submit queues a write. Writes run one at a time in the order of submission,
@@ -26,16 +46,30 @@ type Commit struct {
 // another commit. If it returns an error it leaves nothing behind. If ctx ends
 // before its turn, it does not run.
 func (r *Repo) Submit(ctx context.Context, write func(*Tx) error) *Commit {
-	c := &Commit{ctx: ctx, write: write, done: make(chan struct{})}
+	return r.SubmitAs(ctx, Prompt, write)
+}
+
+// SubmitAs is Submit in any mode.
+func (r *Repo) SubmitAs(ctx context.Context, mode Mode, write func(*Tx) error) *Commit {
+	c := &Commit{ctx: ctx, write: write, mode: mode, done: make(chan struct{})}
+	if c.applied = c.done; mode == Unhurried {
+		c.applied = make(chan struct{})
+	}
 	r.closing.RLock()
 	defer r.closing.RUnlock()
 	if r.closed {
-		c.err = ErrClosed
-		close(c.done)
+		c.refuse(ErrClosed)
 	} else {
 		r.queue <- c
 	}
 	return c
+}
+
+func (c *Commit) refuse(err error) {
+	if c.err = err; c.mode == Unhurried {
+		close(c.applied)
+	}
+	close(c.done)
 }
 
 // Done is closed once Wait would not block.
@@ -44,35 +78,81 @@ func (c *Commit) Done() <-chan struct{} { return c.done }
 // Wait returns the clock after the write once it is on disk, or its error. A
 // refusal waits for the disk too, since it may rest on the writes before it.
 func (c *Commit) Wait() (Clock, error) {
-	<-c.done
+	if <-c.done; c.failure != nil {
+		return 0, c.failure
+	}
 	return c.clock, c.err
+}
+
+// Applied is closed once an [Unhurried] write has run, when a crash may still
+// undo it and no view shows it. For any other write it is Done.
+func (c *Commit) Applied() <-chan struct{} { return c.applied }
+
+// Outcome is like Wait, but waits only for Applied.
+func (c *Commit) Outcome() (Clock, error) {
+	if <-c.applied; c.mode == Unhurried {
+		return c.clock, c.err
+	}
+	return c.Wait()
 }
 
 // write is the one writer.
 func (r *Repo) write() {
 	defer close(r.stopped)
-	for first := range r.queue {
-		commits := []*Commit{first}
-		if r.failure == nil {
-			g := newGroup(r)
-			err := g.run(first)
-			for err == nil && len(r.queue) > 0 && len(commits) < maxGroupCommits && !g.full() {
-				commits = append(commits, <-r.queue)
-				err = g.run(commits[len(commits)-1])
-			}
-			if err == nil {
-				err = g.commit()
-			}
-			if err != nil {
-				r.options.Logger.Error("refusing writes from now on", "error", err)
-				r.failure = fmt.Errorf("%w: %w", ErrFailed, err)
-			}
+	for c := range r.queue {
+		for c != nil && r.failure == nil {
+			c = r.writeGroup(c)
 		}
-		for _, c := range commits {
-			if r.failure != nil {
-				c.clock, c.err = 0, r.failure
-			}
-			close(c.done)
+		if c != nil {
+			c.refuse(r.failure)
 		}
 	}
+}
+
+// writeGroup commits c and what follows it closely. It returns a commit that it
+// took from the queue but that needs a group of its own.
+func (r *Repo) writeGroup(c *Commit) (left *Commit) {
+	g, hurried := newGroup(r), false
+	var commits []*Commit
+	var linger <-chan time.Time
+	var err error
+	for c != nil && err == nil {
+		if c.mode == Erasing && len(commits) > 0 {
+			left = c
+			break
+		}
+		commits, hurried = append(commits, c), hurried || c.mode != Unhurried
+		if err = g.run(c); c.mode == Unhurried {
+			close(c.applied)
+		}
+		switch {
+		case c.mode == Erasing || len(commits) == maxGroupCommits || g.full():
+			c = nil
+		case len(r.queue) > 0:
+			c = <-r.queue
+		case hurried:
+			c = nil
+		default:
+			if linger == nil {
+				linger = time.After(maxLinger)
+			}
+			select {
+			case c = <-r.queue:
+			case <-linger:
+				c = nil
+			}
+		}
+	}
+	if err == nil {
+		err = g.commit()
+	}
+	if err != nil {
+		r.options.Logger.Error("refusing writes from now on", "error", err)
+		r.failure = fmt.Errorf("%w: %w", ErrFailed, err)
+	}
+	for _, c := range commits {
+		c.failure, c.write = r.failure, nil
+		close(c.done)
+	}
+	return left
 }

@@ -10,22 +10,31 @@ import (
 // visible only through a Tx.
 type group struct {
 	repo       *Repo
+	history    *history
 	start, end head // end.checksum is computed by commit
 	primitives []Primitive
 	valueBytes int
 	next       map[ID]ID
 	foreign    map[GUID]ID
-	postings   map[term][]ID
+	postings   pendingPostings
 	index      Index
 	batch      *pebble.Batch
 	reports    []any
 }
 
 func newGroup(r *Repo) *group {
-	h := *r.head.Load()
-	g := &group{repo: r, start: h, end: h, next: map[ID]ID{}, foreign: map[GUID]ID{}, postings: map[term][]ID{}}
+	g := &group{repo: r, history: r.history.Load(), next: map[ID]ID{}, foreign: map[GUID]ID{}}
+	g.start = *g.history.head.Load()
+	g.end = g.start
 	g.use(r.db.NewIndexedBatch())
 	return g
+}
+
+// erase makes an empty group the start of a new history. Time goes on.
+func (g *group) erase() error {
+	g.start = head{database: g.start.database, time: g.start.time}
+	g.end, g.history = g.start, newHistory(g.repo.db, g.start, g.history.pages.limit)
+	return g.batch.DeleteRange([]byte{0}, []byte{0xff}, nil)
 }
 
 func (g *group) use(batch *pebble.Batch) {
@@ -42,8 +51,13 @@ func (g *group) run(c *Commit) error {
 	if c.err = c.ctx.Err(); c.err != nil {
 		return nil
 	}
+	if c.mode == Erasing {
+		if err := g.erase(); err != nil {
+			return err
+		}
+	}
 	before, indexWrites, reports := g.end, g.batch.Count(), len(g.reports)
-	tx := &Tx{View: View{repo: g.repo, clock: before.clock, database: before.database, group: g}, start: before.clock}
+	tx := &Tx{View: View{history: g.history, clock: before.clock, database: before.database, group: g}, start: before.clock}
 	if c.err = c.write(tx); c.err == nil {
 		c.clock = g.end.clock
 		return nil
@@ -52,6 +66,9 @@ func (g *group) run(c *Commit) error {
 		g.pop()
 	}
 	g.end, g.reports = before, g.reports[:reports]
+	if c.mode == Erasing {
+		indexWrites = 0
+	}
 	return g.truncateBatch(indexWrites)
 }
 
@@ -65,9 +82,7 @@ func (g *group) push(p *Primitive) {
 	if g.isForeign(p) {
 		g.foreign[p.GUID] = p.ID
 	}
-	for t := range termsOf(p) {
-		g.postings[t] = append(g.postings[t], p.ID)
-	}
+	g.postings.add(p)
 }
 
 func (g *group) pop() {
@@ -76,9 +91,7 @@ func (g *group) pop() {
 	g.valueBytes -= len(p.Value.String)
 	delete(g.next, p.Previous)
 	delete(g.foreign, p.GUID)
-	for t := range termsOf(p) {
-		g.postings[t] = g.postings[t][:len(g.postings[t])-1]
-	}
+	g.postings.remove(p)
 	g.primitives = g.primitives[:last]
 }
 
@@ -117,12 +130,15 @@ func (g *group) commit() error {
 	}
 	pages, err := g.writeLog()
 	if err == nil {
-		err = errors.Join(g.writePostings(), g.batch.Set([]byte{headSpace}, g.end.encode(), nil))
+		err = errors.Join(g.postings.write(g.batch), g.batch.Set([]byte{headSpace}, g.end.encode(), nil))
 	}
 	if err != nil {
 		return err
 	}
-	r.written.Store(uint64(g.end.clock))
+	if old := r.history.Load(); old != g.history {
+		r.erased.freeze(old)
+	}
+	g.history.written.Store(uint64(g.end.clock))
 	// Unlike Apply, this pair returns a failed sync rather than ending the process.
 	if err := r.db.ApplyNoSyncWait(g.batch, pebble.Sync); err != nil {
 		return err
@@ -130,8 +146,9 @@ func (g *group) commit() error {
 	if err := g.batch.SyncWait(); err != nil {
 		return err
 	}
-	r.pages.install(pages)
-	r.head.Store(new(g.end))
+	g.history.pages.install(pages)
+	g.history.head.Store(new(g.end))
+	r.history.Store(g.history)
 	if r.options.Committed != nil {
 		r.options.Committed(g.end.clock, g.reports)
 	}
@@ -152,7 +169,7 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 	edit := func(id ID) (*draft, int, error) {
 		number, slot := pageOf(id)
 		if drafts[number] == nil {
-			stored, err := g.repo.pages.get(number)
+			stored, err := g.history.pages.get(number)
 			if err != nil {
 				return nil, 0, err
 			}

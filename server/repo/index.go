@@ -24,10 +24,10 @@ func (v View) ReadIndex(read func(*Index) error) error {
 		v.group.index.exact = v.clock == v.group.end.clock
 		return read(&v.group.index)
 	}
-	snapshot := v.repo.db.NewSnapshot()
-	x := &Index{from: snapshot, exact: v.repo.written.Load() == uint64(v.clock)}
+	snapshot, release := v.history.snapshot()
+	x := &Index{from: snapshot, exact: v.history.written.Load() == uint64(v.clock)}
 	err := read(x)
-	if closeErr := errors.Join(x.release(), snapshot.Close()); err == nil {
+	if closeErr := errors.Join(x.release(), release()); err == nil {
 		return closeErr
 	}
 	return err

@@ -9,9 +9,9 @@ import (
 
 // The first byte of a Pebble key says what it holds.
 const (
-	foreignSpace = 'g' // GUID made by another database → ID
+	foreignSpace = 'g' // restored GUID that does not follow from its place → ID
 	headSpace    = 'h' // the one head record
-	postingSpace = 'i' // term, first ID → the further IDs of one group commit
+	postingSpace = 'i' // term, NUL, first ID → the further IDs of one group commit
 	pageSpace    = 'p' // page number → page
 	valueSpace   = 'v' // ID → long value
 	indexSpace   = 'x' // the keys of [Index]

@@ -6,7 +6,6 @@ import (
 	"math"
 	"sync"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
@@ -81,7 +80,7 @@ func (p *page) memory() int64 {
 
 // pageCache holds the most recently used pages, up to a number of bytes.
 type pageCache struct {
-	db    *pebble.DB
+	log   *history
 	limit int64
 
 	// loading is held shared from reading a page to caching it, and exclusively
@@ -93,8 +92,8 @@ type pageCache struct {
 	used  int64
 }
 
-func newPageCache(db *pebble.DB, limit int64) *pageCache {
-	c := &pageCache{db: db, limit: limit}
+func newPageCache(log *history, limit int64) *pageCache {
+	c := &pageCache{log: log, limit: limit}
 	// The only error is a size that is not positive.
 	c.pages, _ = simplelru.NewLRU(math.MaxInt, func(_ uint64, p *page) { c.used -= p.memory() })
 	return c
@@ -110,7 +109,7 @@ func (c *pageCache) get(number uint64) (*page, error) {
 
 	c.loading.RLock()
 	defer c.loading.RUnlock()
-	stored, _, err := fetch(c.db, numberKey(pageSpace, number))
+	stored, _, err := c.log.fetch(numberKey(pageSpace, number))
 	if err == nil {
 		p, err = decodePage(stored)
 	}

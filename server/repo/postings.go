@@ -2,138 +2,155 @@ package repo
 
 import (
 	"encoding/binary"
-	"errors"
-	"iter"
+	"slices"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/winnow-sync/winnow/server/repo/internal/collate"
+	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-// A term is something that primitives are looked up by. Its postings are the
-// IDs that have it, ascending, stored as one run for each group commit.
-type term struct {
-	kind byte // a Linkage, or lineageTerm
-	id   ID
-}
-
-// lineageTerm lists the versions that followed an original.
-const lineageTerm = 4
-
-func termsOf(p *Primitive) iter.Seq[term] {
-	return func(yield func(term) bool) {
-		for l, target := range p.Links {
-			if target != 0 && !yield(term{byte(l), target}) {
-				return
-			}
-		}
-		if p.Previous != 0 {
-			yield(term{lineageTerm, p.Origin})
-		}
-	}
-}
+// The postings of a term are the IDs that have it, ascending. They are stored as
+// one run for each group commit: the first ID in the key, the steps from it in
+// the value.
 
 // idBytes is enough for the 34 bits of a serial.
 const idBytes = 5
 
-// key returns the key of the run that starts at first.
-func (t term) key(first ID) []byte {
-	b := append(make([]byte, 0, 2+2*idBytes), postingSpace, t.kind)
-	for _, id := range [...]ID{t.id, first} {
-		b = binary.BigEndian.AppendUint32(append(b, byte(id>>32)), uint32(id))
+// appendRunKey appends the key of the run of t that starts at first.
+func appendRunKey(b []byte, t term.Term, first ID) []byte {
+	b = append(append(b, postingSpace), t...)
+	return binary.BigEndian.AppendUint32(append(b, 0, byte(first>>32)), uint32(first))
+}
+
+func splitRunKey(key []byte) (t []byte, first ID) {
+	id := key[len(key)-idBytes:]
+	return key[1 : len(key)-idBytes-1], ID(id[0])<<32 | ID(binary.BigEndian.Uint32(id[1:]))
+}
+
+// The words of longer values, or of longer bytes, would cost more to index than
+// they are likely to be searched.
+const (
+	maxWordedText  = 64 << 10
+	maxWordedBytes = 256
+)
+
+// eachTerm calls visit with the terms of p, a word as often as it occurs. They
+// are built in the buffer b, which it returns.
+func eachTerm(b []byte, p *Primitive, visit func([]byte)) []byte {
+	use := func(t []byte) {
+		visit(t)
+		b = t[:0]
+	}
+	for l, target := range p.Links {
+		if target != 0 {
+			use((term.Link + term.Kind(l)).AppendID(b, uint64(target)))
+		}
+	}
+	if p.Previous != 0 {
+		use(term.Lineage.AppendID(b, uint64(p.Origin)))
+	}
+	if !p.Live {
+		use(append(b, term.Tombstone...))
+	}
+	use(term.AppendTime(b, uint64(p.Timestamp)))
+	if p.Name.Valid {
+		use(term.Name.AppendText(b, p.Name.String))
+	} else {
+		use(append(b, term.Name.Null()...))
+	}
+	if !p.Value.Valid {
+		use(append(b, term.Value.Null()...))
+		return b
+	}
+	value := p.Value.String
+	use(term.Value.AppendText(b, value))
+	use(term.Folded.AppendText(b, value))
+	if collate.IsNumber(value) {
+		use(term.Number.AppendText(b, value))
+	}
+	if len(value) > maxWordedText || p.Datatype == DatatypeBytes && len(value) > maxWordedBytes {
+		use(append(b, term.Wordy...))
+		return b
+	}
+	for word := range collate.Words(value) {
+		use(term.Word.AppendText(b, word))
 	}
 	return b
 }
 
-func (g *group) writePostings() error {
-	var steps []byte
-	for t, ids := range g.postings {
-		if len(ids) == 0 {
-			continue
+// pendingPostings are those of a group's primitives.
+type pendingPostings struct {
+	places map[term.Term]int
+	runs   []pendingRun
+	count  int // of the adds to runs, undone or not
+	buffer []byte
+}
+
+type pendingRun struct {
+	term term.Term
+	ids  []ID
+}
+
+func (pp *pendingPostings) add(p *Primitive) {
+	if pp.places == nil {
+		pp.places = map[term.Term]int{}
+	}
+	pp.buffer = eachTerm(pp.buffer, p, func(t []byte) {
+		place, known := pp.places[term.Term(t)]
+		if !known {
+			place, pp.runs = len(pp.runs), append(pp.runs, pendingRun{term: term.Term(t)})
+			pp.places[pp.runs[place].term] = place
 		}
-		steps = steps[:0]
-		for i := 1; i < len(ids); i++ {
-			steps = binary.AppendUvarint(steps, uint64(ids[i]-ids[i-1]))
+		if run := &pp.runs[place]; len(run.ids) == 0 || run.ids[len(run.ids)-1] != p.ID {
+			run.ids = append(run.ids, p.ID)
+			pp.count++
 		}
-		if err := g.batch.Set(t.key(ids[0]), steps, nil); err != nil {
-			return err
+	})
+}
+
+// remove undoes the last add.
+func (pp *pendingPostings) remove(p *Primitive) {
+	pp.buffer = eachTerm(pp.buffer, p, func(t []byte) {
+		if run := &pp.runs[pp.places[term.Term(t)]]; len(run.ids) > 0 && run.ids[len(run.ids)-1] == p.ID {
+			run.ids = run.ids[:len(run.ids)-1]
 		}
+	})
+}
+
+// PostingsWritten returns a count that grows by one for each index entry of a
+// primitive that is appended through the view's Tx.
+func (v View) PostingsWritten() int {
+	if v.group == nil {
+		return 0
+	}
+	return v.group.postings.count
+}
+
+func (pp *pendingPostings) of(t term.Term) []ID {
+	if place, known := pp.places[t]; known {
+		return pp.runs[place].ids
 	}
 	return nil
 }
 
-// run yields the IDs of the run that the iterator is on.
-func run(it *pebble.Iterator) iter.Seq[ID] {
-	return func(yield func(ID) bool) {
-		first, steps := fields{rest: string(it.Key()[len(it.Key())-idBytes:])}, fields{rest: string(it.Value())}
-		for id := ID(first.fixed(idBytes)); yield(id) && steps.rest != ""; {
-			id += ID(steps.uvarint())
+// write puts the runs into a batch, after which pp is of no use.
+func (pp *pendingPostings) write(batch *pebble.Batch) error {
+	// In order, since Pebble inserts neighbours faster.
+	slices.SortFunc(pp.runs, func(a, b pendingRun) int { return strings.Compare(string(a.term), string(b.term)) })
+	var key, steps []byte
+	for _, run := range pp.runs {
+		if len(run.ids) == 0 {
+			continue
+		}
+		key, steps = appendRunKey(key[:0], run.term, run.ids[0]), steps[:0]
+		for i, id := range run.ids[1:] {
+			steps = binary.AppendUvarint(steps, uint64(id-run.ids[i]))
+		}
+		if err := batch.Set(key, steps, nil); err != nil {
+			return err
 		}
 	}
-}
-
-// runs returns an iterator over the stored runs of t that start inside the view.
-func (v View) runs(t term) (*pebble.Iterator, error) {
-	return v.repo.db.NewIter(&pebble.IterOptions{LowerBound: t.key(0), UpperBound: t.key(ID(v.clock + 1))})
-}
-
-func (v View) pendingPostings(t term) []ID {
-	if v.group == nil {
-		return nil
-	}
-	return v.group.postings[t]
-}
-
-func (v View) postings(t term) iter.Seq2[ID, error] {
-	return func(yield func(ID, error) bool) {
-		it, err := v.runs(t)
-		if err != nil {
-			yield(0, err)
-			return
-		}
-		more := true
-		visit := func(id ID) bool {
-			more = Clock(id) > v.clock || yield(id, nil)
-			return more
-		}
-		for it.First(); more && it.Valid(); it.Next() {
-			run(it)(visit)
-		}
-		if err := it.Close(); err != nil && more {
-			yield(0, err)
-			return
-		}
-		for _, id := range v.pendingPostings(t) {
-			if !more || !visit(id) {
-				return
-			}
-		}
-	}
-}
-
-func (v View) lastPosting(t term) (last ID, err error) {
-	keep := func(id ID) bool {
-		if Clock(id) <= v.clock {
-			last = id
-		}
-		return last == id
-	}
-	for _, id := range v.pendingPostings(t) {
-		keep(id)
-	}
-	if last != 0 {
-		return last, nil
-	}
-	it, err := v.runs(t)
-	if err != nil {
-		return 0, err
-	}
-	if it.Last() {
-		run(it)(keep)
-	}
-	return last, errors.Join(it.Error(), it.Close())
-}
-
-// Referrers yields, in ascending order, every primitive whose linkage points
-// to target: old versions and tombstones too. It ends after an error.
-func (v View) Referrers(l Linkage, target ID) iter.Seq2[ID, error] {
-	return v.postings(term{byte(l), target})
+	return nil
 }

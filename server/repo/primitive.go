@@ -53,7 +53,11 @@ type Primitive struct {
 	Timestamp Timestamp
 	Dated     bool
 
-	// The remaining fields are always set by [Tx.Append].
+	// Restored marks a copy from a dump. It keeps its timestamp and its TxStart,
+	// and moves the repository's time past its own.
+	Restored bool
+
+	// The remaining fields are otherwise set by [Tx.Append].
 
 	ID ID
 	// Origin is the first version of the lineage; an original is its own.

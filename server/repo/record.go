@@ -71,10 +71,10 @@ func flagIf(set bool, flag uint64) uint64 {
 
 // decodeRecord is the inverse of appendRecord. If long is true, the caller has
 // to fetch the value.
-func decodeRecord(record string, id ID, base Timestamp, database uint64) (p Primitive, long bool, err error) {
+func decodeRecord(p *Primitive, record string, id ID, base Timestamp, database uint64) (long bool, err error) {
 	r := fields{rest: record}
 	flags := r.uvarint()
-	p = Primitive{
+	*p = Primitive{
 		ID: id, Origin: id, GUID: NewGUID(database, uint64(id-1)), Datatype: Datatype(r.fixed(1)),
 		Live: flags&isTombstone == 0, Archival: flags&notArchival == 0, TxStart: flags&isTxStart != 0,
 	}
@@ -99,7 +99,7 @@ func decodeRecord(record string, id ID, base Timestamp, database uint64) (p Prim
 	if flags&hasValue != 0 {
 		p.Value = NewText(r.rest)
 	}
-	return p, flags&hasLongValue != 0, r.err
+	return flags&hasLongValue != 0, r.err
 }
 
 // chain extends the log's running checksum by one record.
@@ -136,11 +136,13 @@ func (f *fields) fixed(n uint64) (v uint64) {
 }
 
 func (f *fields) uvarint() (v uint64) {
-	for shift := 0; ; shift += 7 {
-		b := f.fixed(1)
-		v |= b & 0x7f << shift
-		if b < 0x80 {
+	for i := range len(f.rest) {
+		b := f.rest[i]
+		if v |= uint64(b&0x7f) << (7 * i); b < 0x80 {
+			f.rest = f.rest[i+1:]
 			return v
 		}
 	}
+	f.rest, f.err = "", ErrCorrupt
+	return 0
 }

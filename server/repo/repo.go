@@ -49,7 +49,7 @@ type Options struct {
 	// Logger is slog's default if nil.
 	Logger *slog.Logger
 	// Committed is called on the writer's goroutine after each group commit is
-	// on disk and before any of it is acknowledged. It gets the new clock and,
+	// on disk and before Wait returns for any of it. It gets the new clock and,
 	// in order, whatever the commits passed to [Tx.Report].
 	Committed func(clock Clock, reports []any)
 }
@@ -61,12 +61,9 @@ type Repo struct {
 	options Options
 	db      *pebble.DB
 	lock    *pebble.Lock
-	pages   *pageCache
 
-	head atomic.Pointer[head] // what is on disk
-	// written runs ahead of head while a group is on its way to the disk, where
-	// Pebble may already show it.
-	written atomic.Uint64
+	history atomic.Pointer[history]
+	erased  *frozenSet
 
 	closing sync.RWMutex // held exclusively to close queue
 	closed  bool
@@ -89,11 +86,10 @@ func Open(dir string, o Options) (*Repo, error) {
 		return nil, fmt.Errorf("data folder %s: %w", dir, errors.Join(err, db.Close(), lock.Close()))
 	}
 	r := &Repo{
-		options: o, db: db, lock: lock, pages: newPageCache(db, o.CacheBytes/2),
+		options: o, db: db, lock: lock, erased: new(frozenSet),
 		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
 	}
-	r.head.Store(&h)
-	r.written.Store(uint64(h.clock))
+	r.history.Store(newHistory(db, h, o.CacheBytes/2))
 	go r.write()
 	return r, nil
 }
@@ -123,11 +119,8 @@ func (r *Repo) Close() error {
 	r.closed = true
 	close(r.queue)
 	<-r.stopped
-	return errors.Join(r.db.Close(), r.lock.Close())
+	return errors.Join(r.erased.close(), r.db.Close(), r.lock.Close())
 }
 
 // Latest returns a view of everything that is on disk.
-func (r *Repo) Latest() View {
-	h := r.head.Load()
-	return View{repo: r, clock: h.clock, database: h.database}
-}
+func (r *Repo) Latest() View { return View{history: r.history.Load()}.Latest() }

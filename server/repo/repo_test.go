@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,6 +18,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
 func init() { _ = flag.Set("rapid.seed", "1") }
@@ -72,6 +74,12 @@ func drawPrimitive(t *rapid.T, count int) (p repo.Primitive) {
 	return p
 }
 
+func newestOf(view repo.View, id repo.ID) (repo.ID, error) {
+	reader := view.NewReader()
+	newest, err := reader.Newest(id)
+	return newest, errors.Join(err, reader.Close())
+}
+
 // agrees compares a view with the list of primitives that it should hold.
 func agrees(view repo.View, all []repo.Primitive) error {
 	log := all[:view.Clock()]
@@ -90,11 +98,16 @@ func agrees(view repo.View, all []repo.Primitive) error {
 				referrers = append(referrers, p.ID)
 			}
 		}
-		for id, err := range view.Referrers(linkage, want.ID) {
-			gotReferrers = append(gotReferrers, must(id, err))
+		reader := view.NewReader()
+		err := reader.Postings((term.Link + term.Kind(linkage)).ID(uint64(want.ID)), repo.Range{Last: math.MaxUint32}, func(id repo.ID) bool {
+			gotReferrers = append(gotReferrers, id)
+			return true
+		})
+		if err := errors.Join(err, reader.Close()); err != nil {
+			panic(err)
 		}
 		if got := must(view.Get(want.ID)); got != want || must(view.Resolve(want.GUID)) != want.ID ||
-			must(view.Next(want.ID)) != next || must(view.Newest(want.ID)) != newest || !slices.Equal(gotReferrers, referrers) {
+			must(view.Next(want.ID)) != next || must(newestOf(view, want.ID)) != newest || !slices.Equal(gotReferrers, referrers) {
 			return fmt.Errorf("at clock %d: got %+v, want %+v with next %d, newest %d, referrers %v", view.Clock(), got, want, next, newest, referrers)
 		}
 	}
@@ -129,7 +142,7 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 					mine := slices.Clone(log)
 					for i, want := range inputs {
 						if want.Previous != 0 {
-							want.Previous = must(tx.Newest(want.Previous))
+							want.Previous = must(newestOf(tx.View, want.Previous))
 						}
 						got := must(tx.Append(want))
 						want.ID, want.Origin, want.TxStart = repo.ID(len(mine)+1), repo.ID(len(mine)+1), i == 0

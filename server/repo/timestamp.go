@@ -29,8 +29,12 @@ func (t Timestamp) counter() uint16 { return uint16(t) }
 // String returns t as 2006-01-02T15:04:05.0000Z, where the digits after the
 // dot are the counter.
 func (t Timestamp) String() string {
-	second := time.Unix(int64(t>>counterBits), 0).UTC()
-	return fmt.Sprintf("%s.%04dZ", second.Format("2006-01-02T15:04:05"), t.counter())
+	b := time.Unix(int64(t>>counterBits), 0).UTC().AppendFormat(make([]byte, 0, 32), time.RFC3339)
+	b[len(b)-1] = '.'
+	for limit := uint16(1000); limit > max(1, t.counter()); limit /= 10 {
+		b = append(b, '0')
+	}
+	return string(append(strconv.AppendUint(b, uint64(t.counter()), 10), 'Z'))
 }
 
 var timestampForms = []*regexp.Regexp{

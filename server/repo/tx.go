@@ -16,7 +16,9 @@ type Tx struct {
 // and its Previous must be the newest of its lineage.
 func (tx *Tx) Append(p Primitive) (Primitive, error) {
 	p.ID = ID(tx.clock + 1)
-	p.Origin, p.Generation, p.TxStart = p.ID, 0, tx.clock == tx.start
+	if p.Origin, p.Generation = p.ID, 0; !p.Restored {
+		p.TxStart = tx.clock == tx.start
+	}
 	if !p.Value.Valid {
 		p.Value = Text{}
 	}
@@ -68,9 +70,9 @@ func (tx *Tx) name(p *Primitive) error {
 		p.GUID = own
 		return nil
 	}
-	// This database's other GUIDs belong to other places in its log.
+	// This database's later GUIDs belong to the primitives to come.
 	taken, err := tx.Resolve(p.GUID)
-	if taken != 0 || p.GUID == NewGUID(tx.database, p.GUID.Serial()) {
+	if taken != 0 || p.GUID == NewGUID(tx.database, p.GUID.Serial()) && p.GUID.Serial() > own.Serial() {
 		return fmt.Errorf("%s: %w", p.GUID, ErrExists)
 	}
 	return err
@@ -80,13 +82,26 @@ func (tx *Tx) name(p *Primitive) error {
 // advances either way, and never runs backwards.
 func (tx *Tx) date(p *Primitive) {
 	now := tx.group.end.time
-	if !tx.repo.options.Predictable {
+	if p.Restored {
+		p.Restored, p.Dated, tx.group.end.time = false, false, max(now, p.Timestamp.next())
+		return
+	}
+	if !tx.group.repo.options.Predictable {
 		now = max(now, Timestamp(time.Now().Unix())<<counterBits)
 	}
 	if !p.Dated {
 		p.Timestamp = now
 	}
 	p.Dated, tx.group.end.time = false, now.next()
+}
+
+// Adopt sets the database id of new GUIDs, in a log that is still empty.
+func (tx *Tx) Adopt(database uint64) error {
+	if tx.clock > 0 {
+		return fmt.Errorf("the database id cannot change under %d primitives", tx.clock)
+	}
+	tx.database, tx.group.end.database = database, database
+	return nil
 }
 
 // Report passes v to [Options.Committed] if the commit succeeds.

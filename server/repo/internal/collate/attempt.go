@@ -1,0 +1,135 @@
+package collate
+
+import "strings"
+
+// An attempt matches a pattern against one value.
+type attempt struct {
+	*Pattern
+	value string
+	// tried holds the places, in pattern and value, that a star has led to. They
+	// all failed, and trying each once keeps the work from growing exponentially.
+	tried map[[2]int]bool
+}
+
+func isNotWord(c byte) bool { return !isWord(c) }
+
+// from matches the pattern from i on against the value from v on. Inside says
+// that a word of the value has been begun.
+func (a *attempt) from(i, v int, inside bool) bool {
+	for ; i < len(a.text); i++ {
+		if patternEnd := a.numberEnd(i); patternEnd > i {
+			start := v
+			if !inside {
+				start = skip(a.value, v, func(c byte) bool { return !isWord(c) && !isSign(c) && c != '.' })
+			}
+			if end := numberEnd(a.value, start); end > start {
+				if !numbersAgree(a.text[i:patternEnd], a.value[start:end]) {
+					return false
+				}
+				i, v, inside = patternEnd-1, end, false
+				continue
+			}
+		}
+		switch c := a.text[i]; {
+		case isSpace(c):
+			if inside && isWord(at(a.value, v)) {
+				return false
+			}
+			inside = false
+		case c == '$' && i == len(a.text)-1:
+			return skip(a.value, v, isNotWord) == len(a.value)
+		case isWord(c) || a.escapes(i):
+			exact := a.comparator == Octet || c == '\\'
+			if c == '\\' {
+				i++
+				c = a.text[i]
+			}
+			if !inside {
+				v = skip(a.value, v, func(b byte) bool { return !isWord(b) && b != c })
+			}
+			if v == len(a.value) || a.value[v] != c && (exact || lower(a.value[v]) != lower(c)) {
+				return false
+			}
+			v, inside = v+1, true
+		case c == '*':
+			if !inside {
+				if v = skip(a.value, v, isNotWord); v == len(a.value) {
+					return false
+				}
+			}
+			if isWord(at(a.text, i+1)) || a.escapes(i+1) {
+				return a.afterStar(i+1, v)
+			}
+			v, inside = skip(a.value, v, isWord), false
+		default:
+			inside = inside && isWord(at(a.value, v))
+		}
+	}
+	return !inside || !isWord(at(a.value, v))
+}
+
+// afterStar matches the pattern from i on at each place in the rest of a word.
+func (a *attempt) afterStar(i, v int) bool {
+	for ; ; v++ {
+		if next := at(a.value, v); a.escapes(i) || lower(next) == lower(a.text[i]) {
+			if a.tried[[2]int{i, v}] {
+				return false
+			}
+			if a.from(i, v, true) {
+				return true
+			}
+			if a.tried == nil {
+				a.tried = map[[2]int]bool{}
+			}
+			a.tried[[2]int{i, v}] = true
+		}
+		if !isWord(at(a.value, v)) {
+			return false
+		}
+	}
+}
+
+// numbersAgree compares a number of a pattern, which may hold stars, with one
+// of a value, both as that is written and in its normal form.
+func numbersAgree(pattern, written string) bool {
+	n, _ := parseNumber(written)
+	normal, sign := n.normal(), ""
+	switch pattern[0] {
+	case '+':
+		if pattern = pattern[1:]; normal[0] == '-' {
+			return false
+		}
+	case '-':
+		sign, pattern = "-", pattern[1:]
+	}
+	for pattern[0] == '0' && isDigit(at(pattern, 1)) {
+		pattern = pattern[1:]
+	}
+	pattern = sign + pattern
+	if globs(pattern, written) || globs(pattern, normal) {
+		return true
+	}
+	whole, fraction, dotted := strings.Cut(pattern, ".")
+	return dotted && strings.Trim(fraction, "0*") == "" && !strings.Contains(normal, ".") && globs(whole, normal)
+}
+
+// globs matches a whole number. Only a final star passes the dot.
+func globs(pattern, number string) bool {
+	star, resume := -1, 0
+	for i, n := 0, 0; ; {
+		switch {
+		case pattern[i:] == "*" || i == len(pattern) && n == len(number):
+			return true
+		case at(pattern, i) == '*':
+			i++
+			star, resume = i, n
+		case i < len(pattern) && n < len(number) && pattern[i] == number[n]:
+			i, n = i+1, n+1
+		case star >= 0 && resume < len(number) && number[resume] != '.':
+			resume++
+			i, n = star, resume
+		default:
+			return false
+		}
+	}
+}

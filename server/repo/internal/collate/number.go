@@ -1,0 +1,98 @@
+package collate
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// A number is a decimal of any length, exactly as it was written.
+type number struct {
+	negative        bool
+	whole, fraction string
+	exponent        int64
+}
+
+// Exponents beyond maxExponent count as that; infinity has the one after twice it.
+const maxExponent = 1e15
+
+// IsNumber reports whether the Number comparator takes s for a number.
+func IsNumber(s string) bool {
+	_, ok := parseNumber(s)
+	return ok
+}
+
+func parseNumber(s string) (n number, ok bool) {
+	if isSign(at(s, 0)) {
+		n.negative, s = s[0] == '-', s[1:]
+	}
+	if strings.EqualFold(s, "inf") {
+		n.whole, n.exponent = "1", 2*maxExponent
+		return n, true
+	}
+	end := skip(s, 0, isDigit)
+	if n.whole, s = s[:end], s[end:]; at(s, 0) == '.' {
+		end = skip(s, 1, isDigit)
+		n.fraction, s = s[1:end], s[end:]
+	}
+	if n.whole == "" && n.fraction == "" || s == "" || lower(s[0]) != 'e' {
+		return n, s == "" && (n.whole != "" || n.fraction != "")
+	}
+	digits := 1
+	if isSign(at(s, 1)) {
+		digits++
+	}
+	n.exponent, _ = strconv.ParseInt(s[1:], 10, 64) // out of range gives the nearest
+	n.exponent = max(-maxExponent, min(n.exponent, maxExponent))
+	return n, digits < len(s) && skip(s, digits, isDigit) == len(s)
+}
+
+// appendKey appends the sign, the magnitude and the significant digits. For a
+// negative number the last two are mirrored.
+func (n number) appendKey(b []byte) []byte {
+	whole, fraction := strings.TrimLeft(n.whole, "0"), strings.TrimRight(n.fraction, "0")
+	magnitude := n.exponent + int64(len(whole))
+	if whole == "" {
+		significant := strings.TrimLeft(fraction, "0")
+		magnitude, fraction = magnitude-int64(len(fraction)-len(significant)), significant
+	} else if fraction == "" {
+		whole = strings.TrimRight(whole, "0")
+	}
+	switch {
+	case whole == "" && fraction == "":
+		return append(b, zeroMark)
+	case !n.negative:
+		return append(append(append(appendMagnitude(append(b, positiveMark), magnitude), whole...), fraction...), endMark)
+	}
+	b = appendMagnitude(append(b, negativeMark), -magnitude)
+	for _, digits := range [...]string{whole, fraction} {
+		for i := range len(digits) {
+			b = append(b, '0'+'9'-digits[i])
+		}
+	}
+	return append(b, reversedEndMark)
+}
+
+func appendMagnitude(b []byte, magnitude int64) []byte {
+	const short, middle = 100, 0x80
+	if -short < magnitude && magnitude < short {
+		return append(b, byte(middle+magnitude))
+	}
+	mark := byte(middle + max(-short, min(magnitude, short)))
+	return append(append(b, mark), fmt.Sprintf("%016d", magnitude+4*maxExponent)...)
+}
+
+// normal returns a number without an exponent in its shortest usual form.
+func (n number) normal() string {
+	s := strings.TrimLeft(n.whole, "0")
+	if s == "" {
+		s = "0"
+	}
+	if fraction := strings.TrimRight(n.fraction, "0"); fraction != "" {
+		s += "." + fraction
+	}
+	if n.negative && s != "0" {
+		return "-" + s
+	}
+	return s
+}

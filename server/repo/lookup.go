@@ -1,0 +1,179 @@
+package repo
+
+import (
+	"encoding/binary"
+	"errors"
+	"slices"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/winnow-sync/winnow/server/repo/internal/term"
+)
+
+// Range is the IDs from First to Last, both included, and the direction in which
+// they are visited.
+type Range struct {
+	First, Last ID
+	Descending  bool
+}
+
+func (r *Reader) open() (err error) {
+	if r.runs == nil {
+		r.runs, err = r.view.history.iterator(&pebble.IterOptions{LowerBound: []byte{postingSpace}, UpperBound: []byte{postingSpace + 1}})
+	}
+	return err
+}
+
+func (r *Reader) runKey(t term.Term, first ID) []byte {
+	r.key = appendRunKey(r.key[:0], t, first)
+	return r.key
+}
+
+// onRunOf reports whether the iterator is on a run of t.
+func (r *Reader) onRunOf(t term.Term) bool {
+	if !r.runs.Valid() {
+		return false
+	}
+	found, _ := splitRunKey(r.runs.Key())
+	return string(found) == string(t)
+}
+
+// visitRun visits the IDs of the iterator's run that lie in a range. It returns
+// false if no further run in that direction is wanted.
+func (r *Reader) visitRun(within Range, visit func(ID) bool) bool {
+	_, id := splitRunKey(r.runs.Key())
+	r.run = r.run[:0]
+	for steps := r.runs.Value(); id <= within.Last; {
+		if within.Descending {
+			r.run = append(r.run, id)
+		} else if id >= within.First && !visit(id) {
+			return false
+		}
+		step, n := binary.Uvarint(steps)
+		if n <= 0 {
+			break
+		}
+		id, steps = id+ID(step), steps[n:]
+	}
+	if within.Descending {
+		return visitIDs(r.run, within, visit)
+	}
+	return id <= within.Last
+}
+
+// visitIDs is like visitRun, for IDs in memory.
+func visitIDs(ids []ID, within Range, visit func(ID) bool) bool {
+	start, _ := slices.BinarySearch(ids, within.First)
+	end, _ := slices.BinarySearch(ids, within.Last+1)
+	for i := start; i < end; i++ {
+		id := ids[i]
+		if within.Descending {
+			id = ids[end-1-(i-start)]
+		}
+		if !visit(id) {
+			return false
+		}
+	}
+	return start == 0
+}
+
+// Postings visits the primitives in a range that have a term, old versions and
+// tombstones too, until visit returns false. Visit must not use the indexes.
+func (r *Reader) Postings(t term.Term, within Range, visit func(ID) bool) error {
+	var pending []ID
+	if within.Last = min(within.Last, ID(r.view.clock)); r.view.group != nil {
+		pending = r.view.group.postings.of(t)
+	}
+	if within.Descending && !visitIDs(pending, within, visit) {
+		return nil
+	}
+	stopped := false
+	if stored := within; r.view.stored() > 0 {
+		if stored.Last = min(stored.Last, ID(r.view.stored())); stored.First <= stored.Last {
+			if err := r.open(); err != nil {
+				return err
+			}
+			r.storedPostings(t, stored, func(id ID) bool {
+				stopped = !visit(id)
+				return !stopped
+			})
+			if err := r.runs.Error(); err != nil {
+				return err
+			}
+		}
+	}
+	if !within.Descending && !stopped {
+		visitIDs(pending, within, visit)
+	}
+	return nil
+}
+
+func (r *Reader) storedPostings(t term.Term, within Range, visit func(ID) bool) {
+	step := r.runs.Next
+	switch {
+	case within.Descending:
+		step = r.runs.Prev
+		r.runs.SeekLT(r.runKey(t, within.Last+1))
+	case within.First <= 1:
+		r.runs.SeekGE(r.runKey(t, 0))
+	default:
+		// The range may start inside a run.
+		if r.runs.SeekLT(r.runKey(t, within.First)); !r.onRunOf(t) && r.runs.Error() == nil {
+			r.runs.SeekGE(r.key)
+		}
+	}
+	for r.onRunOf(t) && r.visitRun(within, visit) {
+		step()
+	}
+}
+
+// Terms is like Postings for each term of a span, from the first to the last or,
+// if backward, from the last to the first. The term that visit gets is valid
+// during the call. The view must not be that of a Tx.
+func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
+	if r.view.group != nil {
+		return errors.New("a span of terms cannot be read inside a commit")
+	}
+	if err := r.open(); err != nil {
+		return err
+	}
+	within.Last = min(within.Last, ID(r.view.clock))
+	var t []byte
+	stopped := false
+	visitID := func(id ID) bool {
+		stopped = !visit(t, id)
+		return !stopped
+	}
+	seek, step := r.runs.SeekGE, r.runs.Next
+	if backward {
+		seek, step = r.runs.SeekLT, r.runs.Prev
+	}
+	// beyond returns the key from which seek finds the terms that follow one.
+	beyond := func(t term.Term) []byte {
+		if !backward {
+			t = t.After()
+		}
+		return r.runKey(t, 0)
+	}
+	if backward {
+		seek(r.runKey(span.To, 0))
+	} else {
+		seek(r.runKey(span.From, 0))
+	}
+	for r.runs.Valid() && !stopped {
+		found, _ := splitRunKey(r.runs.Key())
+		if string(found) < string(span.From) || string(found) >= string(span.To) {
+			break
+		}
+		if t = append(t[:0], found...); backward == within.Descending {
+			r.visitRun(within, visitID)
+			step()
+			continue
+		}
+		// The runs of one term are wanted in the other direction.
+		if r.storedPostings(term.Term(t), within, visitID); r.runs.Error() == nil {
+			seek(beyond(term.Term(t)))
+		}
+	}
+	return r.runs.Error()
+}

@@ -1,0 +1,119 @@
+package repo
+
+import (
+	"fmt"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/winnow-sync/winnow/server/repo/internal/term"
+)
+
+// Reader reads much of one view: it keeps its place in the log and in the
+// indexes between calls. It is not safe for concurrent use.
+type Reader struct {
+	view View
+
+	last       *page
+	lastNumber uint64
+
+	runs *pebble.Iterator
+	key  []byte
+	run  []ID
+}
+
+// NewReader returns a reader, which must be closed.
+func (v View) NewReader() *Reader { return &Reader{view: v} }
+
+// Close releases the reader.
+func (r *Reader) Close() (err error) {
+	if r.runs != nil {
+		err, r.runs = r.runs.Close(), nil
+	}
+	return err
+}
+
+func (r *Reader) holds(id ID) error {
+	if id == 0 || Clock(id) > r.view.clock {
+		return fmt.Errorf("primitive %d of %d: %w", id, r.view.clock, ErrNotFound)
+	}
+	return nil
+}
+
+func (r *Reader) page(id ID) (_ *page, slot int, err error) {
+	number, slot := pageOf(id)
+	if r.last == nil || r.lastNumber != number {
+		if r.last, err = r.view.history.pages.get(number); err != nil {
+			return nil, 0, err
+		}
+		r.lastNumber = number
+	}
+	if slot >= len(r.last.records) {
+		err = fmt.Errorf("page %d of the log is too short: %w", number, ErrCorrupt)
+	}
+	return r.last, slot, err
+}
+
+// Get is like [View.Get], but fills in p.
+func (r *Reader) Get(id ID, p *Primitive) error {
+	if err := r.holds(id); err != nil {
+		return err
+	}
+	if pending := r.view.pending(id); pending != nil {
+		*p = *pending
+		return nil
+	}
+	page, slot, err := r.page(id)
+	if err != nil {
+		return err
+	}
+	long, err := decodeRecord(p, page.records[slot], id, page.base, r.view.database)
+	if long && err == nil {
+		if p.Value.String, long, err = r.view.history.fetch(numberKey(valueSpace, uint64(id))); !long && err == nil {
+			err = ErrCorrupt
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("primitive %d: %w", id, err)
+	}
+	return nil
+}
+
+// Next is like [View.Next].
+func (r *Reader) Next(id ID) (ID, error) {
+	if err := r.holds(id); err != nil {
+		return 0, err
+	}
+	var next ID
+	if r.view.group != nil {
+		next = r.view.group.next[id]
+	}
+	if next == 0 && r.view.pending(id) == nil {
+		page, slot, err := r.page(id)
+		if err != nil {
+			return 0, err
+		}
+		if page.next != nil {
+			next = page.next[slot]
+		}
+	}
+	if Clock(next) > r.view.clock {
+		return 0, nil
+	}
+	return next, nil
+}
+
+// Newest returns the last version in the view of a primitive's lineage.
+func (r *Reader) Newest(id ID) (ID, error) {
+	next, err := r.Next(id)
+	if next == 0 {
+		return id, err
+	}
+	var p Primitive
+	if err = r.Get(next, &p); err == nil {
+		err = r.Postings(term.Lineage.ID(uint64(p.Origin)), Range{First: next, Last: ID(r.view.clock), Descending: true}, func(newest ID) bool {
+			next = newest
+			return false
+		})
+	}
+	return next, err
+}
