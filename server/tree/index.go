@@ -14,6 +14,7 @@ const (
 	detachedSpace = 'd' // branch → the key that its sweep goes on at
 	markSpace     = 'm' // branch → the clock of the last change under it
 	endedByKey    = 'n' // branch, key, NUL, ID of the successor → ID
+	restoredSpace = 'p' // → the clock after the last restore
 	rootSpace     = 'r' // → ID of the root
 	endedByTime   = 't' // branch, ID of the successor → ID, key
 )

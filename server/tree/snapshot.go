@@ -68,11 +68,11 @@ func (s *Snapshot) Find(path key.Path) (id repo.ID, err error) {
 	return id, err
 }
 
-// Detached reports whether p is under a branch that has been deleted or
-// replaced. It is then gone, whether or not it has its tombstone yet.
-func (s *Snapshot) Detached(p *repo.Primitive) (bool, error) {
+// Standing reports whether p's left is or was in the tree, and if so, whether it
+// has been deleted or replaced. Then p is gone too, with or without its tombstone.
+func (s *Snapshot) Standing(p *repo.Primitive) (inTree, detached bool, err error) {
 	parent, err := s.locate(p.Links[repo.Left])
-	return parent != nil && !parent.attached, err
+	return parent != nil, parent != nil && !parent.attached, err
 }
 
 // Link returns how a primitive holds a link to path.

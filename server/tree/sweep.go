@@ -71,7 +71,12 @@ func (t *Tree) sweep(ctx context.Context) {
 	defer close(t.stopped)
 	for {
 		found := false
+		var resumed <-chan struct{}
 		_, err := t.Submit(ctx, func(x *Txn) error {
+			if paused, err := x.justRestored(); paused || err != nil {
+				resumed = t.Latest().Superseded()
+				return err
+			}
 			return x.reader.scan([]byte{detachedSpace}, []byte{detachedSpace + 1}, false, func(k, v []byte) bool {
 				x.detached, found = append(x.detached, unswept{readID(k[1:]), string(v), true}), true
 				return len(x.detached) < sweepLimit/10
@@ -83,6 +88,7 @@ func (t *Tree) sweep(ctx context.Context) {
 		if err != nil || !found {
 			select {
 			case <-t.detached:
+			case <-resumed:
 			case <-ctx.Done():
 				return
 			}

@@ -19,7 +19,7 @@ func (f fixture) census(s *tree.Snapshot) (attached, detached int) {
 	for id := repo.ID(1); id <= repo.ID(view.Clock()); id++ {
 		p, err := view.Get(id)
 		next, nextErr := view.Next(id)
-		gone, goneErr := s.Detached(&p)
+		_, gone, goneErr := s.Standing(&p)
 		switch f.must(errors.Join(err, nextErr, goneErr)); {
 		case !p.Live || next != 0:
 		case gone:

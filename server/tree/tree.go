@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
@@ -25,13 +26,31 @@ const (
 
 // Tree is an open data folder.
 type Tree struct {
-	repo  *repo.Repo
-	cache *cache.Cache
-	log   *slog.Logger
+	repo *repo.Repo
+	log  *slog.Logger
+
+	cacheBytes int
+	current    atomic.Pointer[history]
+	refusal    atomic.Pointer[wire.Error]
 
 	detached chan struct{} // wakes the sweeper
 	stop     context.CancelFunc
 	stopped  chan struct{}
+}
+
+// A history is the log since it was last erased, and the cache of its tree.
+type history struct {
+	log   repo.View
+	cache *cache.Cache
+}
+
+// follow starts on the repository's present log.
+func (t *Tree) follow() {
+	h := &history{log: t.repo.Latest()}
+	h.cache = cache.New(h.source(nil), h.log.Clock(), t.cacheBytes)
+	if old := t.current.Swap(h); old != nil {
+		old.cache.Retire()
+	}
 }
 
 // Open opens the data folder dir, creating it if there is none. Half of
@@ -44,7 +63,8 @@ func Open(dir string, o repo.Options) (*Tree, error) {
 	if t.repo, err = repo.Open(dir, o); err != nil {
 		return nil, err
 	}
-	t.cache = cache.New(t.source(nil), t.repo.Latest().Clock(), int(min(o.CacheBytes, math.MaxInt)))
+	t.cacheBytes = int(min(o.CacheBytes, math.MaxInt))
+	t.follow()
 	ctx, stop := context.WithCancel(context.Background())
 	t.stop = stop
 	go t.sweep(ctx)
@@ -76,12 +96,21 @@ func (t *Tree) committed(clock graph.Clock, reports []any) {
 			}
 		}
 	}
-	t.cache.Advance(clock, change)
+	if h := t.current.Load(); h.log.SameLog(t.repo.Latest()) {
+		h.cache.Advance(clock, change)
+	} else {
+		t.follow()
+	}
 }
 
 // Submit queues a transaction, as [repo.Repo.Submit] does.
 func (t *Tree) Submit(ctx context.Context, write func(*Txn) error) *repo.Commit {
-	return t.repo.Submit(ctx, func(tx *repo.Tx) error {
+	return t.SubmitAs(ctx, repo.Prompt, write)
+}
+
+// SubmitAs is Submit in any mode.
+func (t *Tree) SubmitAs(ctx context.Context, mode repo.Mode, write func(*Txn) error) *repo.Commit {
+	return t.repo.SubmitAs(ctx, mode, func(tx *repo.Tx) error {
 		return tx.ReadIndex(func(index *repo.Index) error {
 			x := newTxn(tx, index)
 			if err := write(x); err != nil {
@@ -95,12 +124,24 @@ func (t *Tree) Submit(ctx context.Context, write func(*Txn) error) *repo.Commit 
 // Write queues a write. Its errors map to codes through [wire.ErrorOf].
 func (t *Tree) Write(ctx context.Context, w graph.Write) live.Commit {
 	err := w.Check() // here, to spare the one writer
+	if refusal := t.refusal.Load(); refusal != nil {
+		err = refusal
+	}
 	return writeCommit{t.Submit(ctx, func(x *Txn) error {
 		if err != nil {
 			return err
 		}
 		return x.write(w)
 	})}
+}
+
+// RefuseWrites makes Write fail as unavailable for a reason, or work again for nil.
+func (t *Tree) RefuseWrites(reason error) {
+	var refusal *wire.Error
+	if reason != nil {
+		refusal = &wire.Error{Code: wire.Unavailable, Message: reason.Error()}
+	}
+	t.refusal.Store(refusal)
 }
 
 type writeCommit struct{ *repo.Commit }
@@ -114,40 +155,44 @@ func (c writeCommit) Wait() (graph.Clock, error) {
 }
 
 // Latest returns the tree after the last commit that is on disk.
-func (t *Tree) Latest() *cache.View { return t.cache.Latest() }
+func (t *Tree) Latest() *cache.View { return t.current.Load().cache.Latest() }
 
 // Past returns the tree at a clock that is not after the latest. Reads of it
 // fail once they have together looked at more than budget index entries.
 func (t *Tree) Past(at graph.Clock, budget int) *cache.View {
-	return cache.Uncached(t.source(&budget), at)
+	return cache.Uncached(t.current.Load().source(&budget), at)
 }
 
 // AsOf returns the tree after the last commit that ended at or before a clock.
 func (t *Tree) AsOf(clock graph.Clock) (*cache.View, error) {
-	latest := t.Latest()
+	h := t.current.Load()
+	latest := h.cache.Latest()
 	if clock > latest.Clock() {
 		return nil, &wire.Error{Code: wire.BadRequest, Message: fmt.Sprintf("clock %d is in the future: the tree is at %d", clock, latest.Clock())}
 	}
-	settled, err := t.repo.Latest().At(clock).Settled()
+	settled, err := h.log.Latest().At(clock).Settled()
 	if err != nil || settled.Clock() == latest.Clock() {
 		return latest, err
 	}
-	return t.Past(settled.Clock(), math.MaxInt), nil
+	return cache.Uncached(h.source(nil), settled.Clock()), nil
 }
 
 // Checksum identifies the history up to a clock.
-func (t *Tree) Checksum(at graph.Clock) (uint64, error) { return t.repo.Latest().At(at).Checksum() }
+func (t *Tree) Checksum(at graph.Clock) (uint64, error) {
+	return t.current.Load().log.Latest().At(at).Checksum()
+}
 
 // Snapshot returns the primitives at the clock of Latest.
 func (t *Tree) Snapshot() *Snapshot {
-	clock := t.Latest().Clock()
-	return &Snapshot{view: new(t.repo.Latest().At(clock))}
+	h := t.current.Load()
+	clock := h.cache.Latest().Clock()
+	return &Snapshot{view: new(h.log.Latest().At(clock))}
 }
 
 // source reads from the index. A nil budget is no limit.
-func (t *Tree) source(budget *int) cache.Source {
+func (h *history) source(budget *int) cache.Source {
 	return func(ctx context.Context, at graph.Clock, q query.Query) (answer *graph.Graph, err error) {
-		view := t.repo.Latest().At(at)
+		view := h.log.Latest().At(at)
 		err = view.ReadIndex(func(index *repo.Index) error {
 			r := &reader{ctx: ctx, view: &view, index: index, budget: budget}
 			root, err := r.root()

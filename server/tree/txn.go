@@ -15,9 +15,10 @@ type Txn struct {
 	reader reader
 	start  repo.ID // the last ID before the commit
 
-	change   graph.Graph
-	marks    map[repo.ID]struct{} // older branches with a change under them
-	detached []unswept
+	change    graph.Graph
+	marks     map[repo.ID]struct{} // older branches with a change under them
+	detached  []unswept
+	restoring bool
 }
 
 func newTxn(tx *repo.Tx, index *repo.Index) *Txn {
@@ -96,8 +97,13 @@ func (x *Txn) mark(branch *place) {
 	}
 }
 
-func (x *Txn) finish() error {
-	unswept, err := x.sweep()
+func (x *Txn) finish() (err error) {
+	unswept := x.restoring
+	if x.restoring {
+		err = x.postpone()
+	} else {
+		unswept, err = x.sweep()
+	}
 	for branch := range x.marks {
 		err = errors.Join(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, x.reader.now())))
 	}

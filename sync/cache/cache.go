@@ -71,6 +71,13 @@ func (c *Cache) Advance(clock graph.Clock, change *graph.Graph) {
 	close(last.commit.superseded)
 }
 
+// Retire tells the cache that its source has been replaced by one with another
+// history, and another cache. Its latest view then counts as superseded.
+func (c *Cache) Retire() { close(c.Latest().commit.superseded) }
+
+// SameHistory reports whether two views are of one cache, as Since requires.
+func (v *View) SameHistory(other *View) bool { return v.cache == other.cache }
+
 // Clock returns the clock that v answers for.
 func (v *View) Clock() graph.Clock { return v.commit.clock }
 

@@ -2,7 +2,10 @@ package live
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -30,7 +33,7 @@ type update struct {
 
 func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, error) {
 	d := &draft{Session: s}
-	started, changed, err := d.capture(requests)
+	requests, started, changed, err := d.capture(requests)
 	if err != nil {
 		return nil, err
 	}
@@ -73,29 +76,31 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 	return &d.Frame, nil
 }
 
-// capture fixes the frame's clock and starts and ends watches at it. Started
-// has an element for each request.
-func (d *draft) capture(requests []request) (started, changed []update, err error) {
+// capture fixes the frame's clock and starts and ends watches at it. It returns
+// the requests to answer, for each of which started has an element.
+func (d *draft) capture(requests []request) (_ []request, started, changed []update, err error) {
 	h := d.hub
-	started = make([]update, len(requests))
-	for i, r := range requests {
-		if r.Op == wire.OpWatch && r.Err == nil {
-			started[i].watch = &watch{session: d.Session, id: r.ID, query: r.Query, key: r.Query.String()}
-		}
-	}
+	started = d.newWatches(requests)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if len(requests) > 0 {
 		h.advance() // so that the answers reflect every write acknowledged before
 	}
-	if h.token == "" {
-		token, err := h.tokenAt(h.view.Clock())
-		if err != nil {
-			return nil, nil, err
+	for h.token == "" {
+		switch token, err := h.tokenAt(h.view, h.view.Clock()); {
+		case errors.Is(err, errReplaced):
+			h.advance()
+		case err != nil:
+			return nil, nil, nil, err
+		default:
+			h.token = token
 		}
-		h.token = token
 	}
 	d.view, d.Clock, d.Token = h.view, h.view.Clock(), h.token
+	if d.Reset, d.resets = d.greeted && d.resets != h.resets, h.resets; d.Reset {
+		again := d.restart()
+		requests, started = append(again, requests...), append(d.newWatches(again), started...)
+	}
 
 	for i, r := range requests {
 		switch w := d.watches[r.ID]; {
@@ -118,7 +123,27 @@ func (d *draft) capture(requests []request) (started, changed []update, err erro
 	}
 	clear(d.changed)
 	d.changed = d.changed[:0]
-	return started, changed, nil
+	return requests, started, changed, nil
+}
+
+func (d *draft) newWatches(requests []request) []update {
+	started := make([]update, len(requests))
+	for i, r := range requests {
+		if r.Op == wire.OpWatch && r.Err == nil {
+			started[i].watch = &watch{session: d.Session, id: r.ID, query: r.Query, key: r.Query.String()}
+		}
+	}
+	return started
+}
+
+// restart ends the watches, whose history is gone, and returns the requests that
+// start them again. It needs the hub's lock.
+func (d *draft) restart() (requests []request) {
+	for _, id := range slices.Sorted(maps.Keys(d.watches)) {
+		requests = append(requests, request{Request: wire.Request{Op: wire.OpWatch, ID: id, Query: d.watches[id].query}})
+		d.end(d.watches[id])
+	}
+	return requests
 }
 
 // end needs the hub's lock.
@@ -152,7 +177,7 @@ func (d *draft) start(ctx context.Context, u update, resume wire.ResumeToken) {
 	if resumes && since == d.Clock {
 		part.Change = new(wire.Payload)
 	} else if resumes {
-		part.Change = d.hub.difference(ctx, w.query, since, result.Graph)
+		part.Change = d.hub.difference(ctx, d.view, w.query, since, result.Graph)
 	}
 	if part.Change == nil {
 		part.Result = result
@@ -165,7 +190,7 @@ func (d *draft) resumes(token wire.ResumeToken) (since graph.Clock, ok bool) {
 	if token == "" || token == d.lastToken {
 		return d.lastClock, token != ""
 	}
-	if since, ok = d.hub.recognize(token, d.Clock); ok {
+	if since, ok = d.hub.recognize(token, d.view); ok {
 		d.lastToken, d.lastClock = token, since
 	}
 	d.Reset = d.Reset || !ok

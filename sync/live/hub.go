@@ -13,7 +13,8 @@ import (
 // Store is the tree that a hub serves. It is an interface because this package
 // imports nothing from the server.
 type Store interface {
-	// Latest returns the view after the last durable commit.
+	// Latest returns the view after the last durable commit. A restore may give
+	// it another history, which Past and Checksum then speak of.
 	Latest() *cache.View
 	// Past returns a view of an earlier clock. Its reads fail once they have
 	// together looked at more than about budget nodes.
@@ -44,6 +45,7 @@ type Hub struct {
 	mu               sync.Mutex
 	view             *cache.View
 	token            wire.ResumeToken // of view, or empty if not needed yet
+	resets           uint64           // how often the store's history has been replaced
 	subscriptions    map[string]*subscription
 	index            site
 	versions, probes uint64 // how many there have been
@@ -84,6 +86,13 @@ func (h *Hub) advance() {
 	if latest == h.view {
 		return
 	}
+	if !latest.SameHistory(h.view) {
+		h.resets++
+		for _, sub := range h.subscriptions {
+			sub.retire()
+			sub.announce(sub.version) // so that its sessions find out
+		}
+	}
 	var change *graph.Graph
 	if len(h.subscriptions) > 0 {
 		change = latest.Since(h.view)
@@ -116,6 +125,10 @@ func (h *Hub) join(w *watch) *version {
 func (h *Hub) subscribe(w *watch, view *cache.View, answer *graph.Graph) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	if !view.SameHistory(h.view) {
+		w.session.wake() // to start again
+		return
+	}
 	w.sent = h.newVersion(cache.NewResult(w.query, answer))
 	if h.join(w) == nil {
 		sub := &subscription{hub: h, key: w.key, query: w.query, watches: map[*watch]struct{}{}, version: w.sent}

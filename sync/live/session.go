@@ -33,6 +33,7 @@ type Session struct {
 	// Owned by the goroutine that calls Next.
 	watches map[uint64]*watch
 	greeted bool
+	resets  uint64          // of the hub, at the last frame
 	blocked <-chan struct{} // the write that the inbox waits for
 }
 
@@ -174,7 +175,7 @@ func (s *Session) Next(ctx context.Context) (*wire.Frame, error) {
 		if drained {
 			s.wake()
 		}
-		if beat || len(frame.Parts) > 0 {
+		if beat || frame.Reset || len(frame.Parts) > 0 {
 			if !s.greeted {
 				frame.Heartbeat, s.greeted = s.heartbeat, true
 			}

@@ -49,8 +49,8 @@ const Draining = "draining"
 type Frame struct {
 	Clock graph.Clock
 	Token ResumeToken
-	// Reset says that a token was not from this server's history, so all that the
-	// client held before this connection is void.
+	// Reset says that a token was not from this server's history, or that the
+	// history has been replaced, so all that the client held is void.
 	Reset bool
 	// Heartbeat, set on a connection's first frame, is how often the server sends
 	// a frame even if nothing has changed.
