@@ -1,0 +1,81 @@
+package protocol
+
+import "fmt"
+
+// Label is the part of an error that programs go by. It is an error itself, for
+// errors.Is.
+type Label string
+
+// The labels. docs/text-protocol.md says when each occurs.
+const (
+	Again      Label = "AGAIN"
+	BadCursor  Label = "BADCURSOR"
+	Cancelled  Label = "CANCELLED"
+	Cost       Label = "COST"
+	Mismatch   Label = "DATELINE"
+	Empty      Label = "EMPTY"
+	Exists     Label = "EXISTS"
+	Lexical    Label = "LEXICAL"
+	NotReplica Label = "NOTREPLICA"
+	Outdated   Label = "OUTDATED"
+	ReadOnly   Label = "READONLY"
+	Restoring  Label = "RESTORE"
+	Semantic   Label = "SEMANTIC"
+	Semantics  Label = "SEMANTICS"
+	Shutdown   Label = "SHUTDOWN"
+	Syntax     Label = "SYNTAX"
+	System     Label = "SYSTEM"
+	TooBig     Label = "TOOBIG"
+	TooMany    Label = "TOOMANY"
+)
+
+func (l Label) Error() string { return string(l) }
+
+// Error is a refusal of a request.
+type Error struct {
+	Label   Label
+	Message string
+}
+
+// Errorf returns an error with this label.
+func (l Label) Errorf(format string, args ...any) *Error {
+	return &Error{l, fmt.Sprintf(format, args...)}
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// Unwrap returns the label.
+func (e *Error) Unwrap() error { return e.Label }
+
+type abort struct{ err error }
+
+// Check abandons the request if err is not nil.
+func Check(err error) {
+	if err != nil {
+		panic(abort{err})
+	}
+}
+
+// Must returns v, or abandons the request if err is not nil.
+func Must[T any](v T, err error) T {
+	Check(err)
+	return v
+}
+
+// Fail abandons the request with this label.
+func (l Label) Fail(format string, args ...any) { Check(l.Errorf(format, args...)) }
+
+// Catch runs work and returns the error that it was abandoned with, if any.
+func Catch(work func()) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			a, ours := r.(abort)
+			if !ours {
+				panic(r)
+			}
+			err = a.err
+		}
+	}()
+	work()
+	return nil
+}

@@ -1,0 +1,95 @@
+package protocol
+
+import (
+	"strings"
+	"unicode/utf8"
+)
+
+func isDigit(c byte) bool  { return c-'0' < 10 }
+func isLetter(c byte) bool { return c|0x20-'a' < 26 || c == '_' }
+
+// IsSpace reports whether c separates tokens.
+func IsSpace(c byte) bool { return c == ' ' || c-'\t' <= '\r'-'\t' }
+
+func (l *Lexer) byteAt(i int) byte {
+	if i < len(l.source) {
+		return l.source[i]
+	}
+	return 0
+}
+
+func (l *Lexer) skipSpace() {
+	for {
+		for IsSpace(l.byteAt(l.at)) {
+			l.at++
+		}
+		if !strings.HasPrefix(l.source[l.at:], "(:") {
+			return
+		}
+		length := strings.Index(l.source[l.at+2:], ":)")
+		if length < 0 {
+			l.Fail(Lexical, Token{Start: l.at, End: l.at + 2}, "the comment does not end with :)")
+		}
+		l.at += length + 4
+	}
+}
+
+func (l *Lexer) scan() Token {
+	l.skipSpace()
+	t := Token{Kind: Symbol, Start: l.at, End: l.at + 1}
+	switch c, next := l.byteAt(l.at), l.byteAt(l.at+1); {
+	case l.at == len(l.source):
+		t.Kind, t.End = End, l.at
+	case c == '"':
+		return l.scanString()
+	case isLetter(c) || isDigit(c):
+		if t.Kind, t.End = Atom, l.atomEnd(l.at); t.End-t.Start == 4 && strings.EqualFold(l.source[t.Start:t.End], "null") {
+			t.Kind = Null
+		}
+	case c == '$' && isLetter(next):
+		t.Kind, t.End = Variable, l.atomEnd(l.at+1)
+	case next == '=' && strings.IndexByte("!~<>", c) >= 0, c == '-' && next == '>', c == '<' && next == '-', c == '|' && next == '|':
+		t.End++
+	case strings.IndexByte("(){}=<>|+-", c) < 0:
+		_, size := utf8.DecodeRuneInString(l.source[l.at:])
+		l.Fail(Lexical, Token{Start: l.at, End: l.at + size}, "this character may appear only in a string")
+	}
+	t.Text, l.at = l.source[t.Start:t.End], t.End
+	return t
+}
+
+func (l *Lexer) atomEnd(i int) int {
+	for numeric := isDigit(l.source[i]); ; i++ {
+		switch c, next := l.byteAt(i), l.byteAt(i+1); {
+		case isLetter(c) || isDigit(c):
+		case c == '-' && (isLetter(next) || isDigit(next)):
+		case numeric && (c == '.' || c == ':' || c == '-' && next != '>'):
+		default:
+			return i
+		}
+	}
+}
+
+func (l *Lexer) scanString() Token {
+	t := Token{Kind: String, Start: l.at}
+	var unescaped []byte
+	for from := l.at + 1; ; {
+		length := strings.IndexAny(l.source[from:], `"\`)
+		stop := from + length
+		switch {
+		case length < 0 || l.source[stop:] == `\`:
+			l.Fail(Lexical, Token{Start: l.at, End: len(l.source)}, "the string does not end")
+		case l.source[stop] == '"':
+			if t.Text, t.End = l.source[from:stop], stop+1; unescaped != nil {
+				t.Text = string(append(unescaped, t.Text...))
+			}
+			l.at = t.End
+			return t
+		case l.source[stop+1] == 'n':
+			unescaped = append(append(unescaped, l.source[from:stop]...), '\n')
+		default:
+			unescaped = append(append(unescaped, l.source[from:stop]...), l.source[stop+1])
+		}
+		from = stop + 2
+	}
+}

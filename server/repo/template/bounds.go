@@ -1,0 +1,188 @@
+package template
+
+import (
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/internal/collate"
+	"github.com/winnow-sync/winnow/server/repo/internal/term"
+)
+
+// bounds are the terms of one kind that a field's ranges leave.
+type bounds struct {
+	kind term.Kind
+	span term.Span
+	// words says that values other than numbers may pass too, which follow all
+	// those of the kind Number but are not in it.
+	words bool
+	// null is the term of a null field, if that passes.
+	null term.Term
+}
+
+// all returns spans that hold whatever passes, in ascending order.
+func (b bounds) all() []term.Span {
+	spans := []term.Span{b.span}
+	if b.words {
+		spans = append(spans, term.Folded.All())
+	}
+	if b.null != "" {
+		spans = append(spans, b.null.Only())
+	}
+	return spans
+}
+
+var valueKinds = map[collate.Comparator]term.Kind{
+	collate.Default: term.Value, collate.Case: term.Folded, collate.Datetime: term.Folded, collate.Number: term.Number,
+}
+
+// boundsOf returns the bounds that tests set in the index that has a field in a
+// comparator's order, if there is one.
+func (r *Reader) boundsOf(n *node, tests []*clause, field word, comparator collate.Comparator) (b bounds, indexed bool) {
+	switch {
+	case field == wordTimestamp:
+		b.kind = term.Time
+	case field == wordName && comparator == collate.Default:
+		b.kind, b.null = term.Name, term.Name.Null()
+	case field == wordValue && comparator != collate.Octet:
+		b.kind, b.null, b.words = valueKinds[comparator], term.Value.Null(), comparator == collate.Number
+	default:
+		return b, false
+	}
+	b.span = b.kind.All()
+	for _, c := range tests {
+		switch {
+		case c.word != field:
+		case field == wordTimestamp:
+			b.narrow(c.op, term.Term(term.AppendTime(nil, uint64(c.number))))
+		default:
+			if !r.describes(n, c, repo.Text{}) {
+				b.null = ""
+			}
+			if valueKinds[n.comparatorOf(c)] == valueKinds[comparator] && (c.op.isRange() || c.op == equal && len(c.texts) == 1) {
+				b.narrowTo(c)
+			}
+		}
+	}
+	return b, true
+}
+
+func (b *bounds) narrowTo(c *clause) {
+	for _, t := range c.texts {
+		beyond := !t.Valid || b.kind == term.Number && !collate.IsNumber(t.String)
+		if beyond && c.op&less == 0 {
+			b.span.From, b.words = b.span.To, b.words && t.Valid
+		} else if !beyond {
+			b.narrow(c.op, b.kind.Text(t.String))
+			b.words = b.words && c.op&greater != 0
+		}
+	}
+}
+
+func (b *bounds) narrow(op operator, t term.Term) {
+	from, to := t, t.After()
+	if op&equal == 0 && t.Exact() {
+		from, to = to, from
+	}
+	if op&less == 0 {
+		b.span.From = max(b.span.From, from)
+	}
+	if op&greater == 0 {
+		b.span.To = min(b.span.To, to)
+	}
+}
+
+// termOf returns the term by which the index of b sorts p, unless p is null or
+// otherwise follows all of that index.
+func (b bounds) termOf(p *repo.Primitive) (_ term.Term, within bool) {
+	t := p.Value
+	if b.kind == term.Name {
+		t = p.Name
+	}
+	switch {
+	case b.kind == term.Time:
+		return term.Term(term.AppendTime(nil, uint64(p.Timestamp))), true
+	case !t.Valid || b.kind == term.Number && !collate.IsNumber(t.String):
+		return "", false
+	}
+	return b.kind.Text(t.String), true
+}
+
+// A leg is a part of a walk through an index.
+type leg struct {
+	span   term.Span
+	within repo.Range
+}
+
+// inOrder returns the first candidates in the order of n's sort, if an index has it.
+func (r *Reader) inOrder(n *node, s search) (found candidates) {
+	first := n.order[0]
+	b, indexed := r.boundsOf(n, n.tests, first.pattern.word, first.comparator)
+	if !indexed || b.words && first.descending {
+		return found
+	}
+	// Equal keys are in the order of their IDs, unless other keys decide.
+	byID := len(n.order) == 1 || n.order[1].pattern.word == wordGUID
+	s.Descending = first.descending
+	if byID {
+		s.Descending = len(n.order) > 1 && n.order[1].descending
+	}
+	var last term.Term
+	exact := false
+	for _, l := range r.legs(n, b, s.Range, byID) {
+		r.terms(l.span, first.descending, l.within, func(t []byte, id repo.ID) bool {
+			if len(found.ids) == 0 || string(t) != string(last) {
+				if last = term.Term(t); len(found.ids) > 0 {
+					found.stops[len(found.ids)-1] = true
+				}
+				exact = byID && last.Exact()
+			}
+			found.ids, found.stops = append(found.ids, id), append(found.stops, exact)
+			return len(found.ids) <= s.limit
+		})
+		if len(found.ids) > s.limit {
+			break
+		}
+	}
+	if 0 < len(found.ids) && len(found.ids) <= s.limit {
+		found.stops[len(found.ids)-1] = true
+	}
+	found.complete = len(found.ids) <= s.limit && !b.words
+	found.plan.source = first.pattern.token.Keyword() + " order"
+	return found
+}
+
+// legs returns the walk through the bounds of n's first key from its cursor on.
+func (r *Reader) legs(n *node, b bounds, within repo.Range, byID bool) (legs []leg) {
+	descending := n.order[0].descending
+	values, nulls := b.span, b.null != "" && !b.words
+	if n.cursor != nil && n.cursor.last != 0 {
+		last := r.primitive(n.cursor.last)
+		at, inIndex := b.termOf(&last)
+		switch {
+		case !inIndex && descending:
+			at = b.null
+		case !inIndex:
+			at, values = b.null, term.Span{}
+		case descending:
+			values.To = min(values.To, at)
+		default:
+			values.From = max(values.From, at.After())
+		}
+		// The cursor's own term comes first, and what is left of the others after it.
+		if inIndex || nulls {
+			own := leg{at.Only(), within}
+			if byID && at.Exact() && within.Descending {
+				own.within.Last = min(within.Last, last.ID-1)
+			} else if byID && at.Exact() {
+				own.within.First = max(within.First, last.ID+1)
+			}
+			legs = append(legs, own)
+		}
+		nulls = nulls && inIndex && !descending
+	}
+	if nulls && descending {
+		legs = append(legs, leg{b.null.Only(), within})
+	}
+	if legs = append(legs, leg{values, within}); nulls && !descending {
+		legs = append(legs, leg{b.null.Only(), within})
+	}
+	return legs
+}

@@ -1,0 +1,163 @@
+package template
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/internal/term"
+)
+
+// A search asks for the primitives in a range that may pass some tests, but for
+// no more than about limit of them.
+type search struct {
+	repo.Range
+	limit int
+}
+
+func (s search) size() uint64 { return uint64(max(s.Last+1, s.First) - s.First) }
+
+func (s search) holds(id repo.ID) bool { return s.First <= id && id <= s.Last }
+
+// candidates are what a search finds: a superset of the matches in the range, or
+// in the part of it that comes first.
+type candidates struct {
+	// ids are in the order of the search. If scan is set they are left out, and
+	// are all that the range has, up to reach.
+	ids  []repo.ID
+	scan bool
+	// complete says that the whole range is covered, and reach how much otherwise.
+	complete bool
+	reach    uint64
+	// stops is set if the ids are in the order of a sort instead. It marks those
+	// that no later one can come before.
+	stops []bool
+	plan  plan
+}
+
+func (c *candidates) each(s search) iter.Seq2[int, repo.ID] {
+	if !c.scan {
+		return slices.All(c.ids)
+	}
+	return func(yield func(int, repo.ID) bool) {
+		for i := range repo.ID(min(c.reach, s.size())) {
+			id := s.First + i
+			if s.Descending {
+				id = s.Last - i
+			}
+			if !yield(int(i), id) {
+				return
+			}
+		}
+	}
+}
+
+func (s search) scan() candidates {
+	return candidates{scan: true, reach: uint64(s.limit), complete: s.size() <= uint64(s.limit), plan: plan{source: "scan"}}
+}
+
+// sorted puts ids in the order of the search, each once.
+func (s search) sorted(ids []repo.ID) []repo.ID {
+	slices.Sort(ids)
+	if ids = slices.Compact(ids); s.Descending {
+		slices.Reverse(ids)
+	}
+	return ids
+}
+
+// listed returns the candidates among ids, which it keeps.
+func (s search) listed(ids []repo.ID) candidates {
+	return candidates{ids: s.sorted(slices.DeleteFunc(ids, func(id repo.ID) bool { return !s.holds(id) })), complete: true}
+}
+
+// intersect keeps the ids that other has too. Both are complete.
+func (c *candidates) intersect(other candidates, s search) {
+	rest := other.ids
+	c.ids = slices.DeleteFunc(slices.Clone(c.ids), func(id repo.ID) bool {
+		for len(rest) > 0 && rest[0] != id && rest[0] < id != s.Descending {
+			rest = rest[1:]
+		}
+		return len(rest) == 0 || rest[0] != id
+	})
+	first := c.plan
+	c.plan = plan{source: "intersection", parts: []plan{first, other.plan}}
+}
+
+// having returns the primitives with any of some terms. If there are too many,
+// it returns those that come first.
+func (r *Reader) having(s search, terms ...term.Term) candidates {
+	found, whole := candidates{complete: true}, s.size()
+	// trim keeps the first ids, and narrows the range for the remaining terms.
+	trim := func() {
+		if len(terms) > 1 {
+			found.ids = s.sorted(found.ids)
+		}
+		if len(found.ids) <= s.limit {
+			return
+		}
+		if found.ids, found.complete = found.ids[:s.limit], false; s.Descending {
+			s.First = found.ids[s.limit-1]
+		} else {
+			s.Last = found.ids[s.limit-1]
+		}
+	}
+	for _, t := range terms {
+		before := len(found.ids)
+		r.meter.Lookups++
+		protocol.Check(r.log.Postings(t, s.Range, func(id repo.ID) bool {
+			found.ids = append(found.ids, id)
+			return len(found.ids)-before <= s.limit
+		}))
+		r.meter.Postings += int64(len(found.ids) - before)
+		if r.step(); len(found.ids)-before > s.limit || len(found.ids) > 2*s.limit {
+			trim()
+		}
+	}
+	trim()
+	found.reach = min(s.size(), whole)
+	return found
+}
+
+// spanning returns the primitives with a term in any of some spans, unless there
+// are too many.
+func (r *Reader) spanning(s search, spans ...term.Span) candidates {
+	var ids []repo.ID
+	for _, span := range spans {
+		r.terms(span, false, repo.Range{First: s.First, Last: s.Last}, func(_ []byte, id repo.ID) bool {
+			ids = append(ids, id)
+			return len(ids) <= s.limit
+		})
+		if len(ids) > s.limit {
+			return candidates{}
+		}
+	}
+	return s.listed(ids)
+}
+
+func (r *Reader) terms(span term.Span, backward bool, within repo.Range, visit func([]byte, repo.ID) bool) {
+	r.meter.Lookups++
+	protocol.Check(r.log.Terms(span, backward, within, func(t []byte, id repo.ID) bool {
+		r.meter.Postings++
+		return visit(t, id)
+	}))
+	r.step()
+}
+
+// union returns what any of some complete searches finds, unless that is too much.
+func (s search) union(count int, find func(int) candidates) candidates {
+	var ids []repo.ID
+	var parts []plan
+	for i := range count {
+		part := find(i)
+		if count == 1 {
+			return part
+		}
+		if ids, parts = append(ids, part.ids...), append(parts, part.plan); !part.complete || len(ids) > s.limit {
+			return candidates{}
+		}
+	}
+	found := s.listed(ids)
+	found.plan = plan{source: "union", parts: parts}
+	return found
+}

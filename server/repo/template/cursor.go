@@ -1,0 +1,77 @@
+package template
+
+import (
+	"fmt"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+// A cursor is where a page ended. It refers to the log alone, so it holds after
+// a restart and on a replica.
+type cursor struct {
+	// horizon is the last primitive that the first page could see.
+	horizon repo.ID
+	// last is the primitive that the page ended with, and clock is when. Together
+	// they give its place in a sort, whatever has changed since.
+	last  repo.ID
+	clock repo.Clock
+	// passed counts the matches on earlier pages.
+	passed int64
+	// signature stands for the template, unless that has a sort.
+	signature uint64
+}
+
+const (
+	cursorFormat = "w1:%x:%x:%x:%x:%x"
+	// endCursor follows the last page. It is the zero cursor, which sees nothing.
+	endCursor = "null:"
+)
+
+func (c cursor) String() string {
+	return fmt.Sprintf(cursorFormat, c.horizon, c.last, c.clock, c.passed, c.signature)
+}
+
+func (c *compiler) cursor(n *node, cl *clause) *cursor {
+	text, at := cl.texts[0].String, new(cursor)
+	if text == endCursor {
+		return at
+	}
+	_, err := fmt.Sscanf(text, cursorFormat, &at.horizon, &at.last, &at.clock, &at.passed, &at.signature)
+	switch {
+	case err != nil || at.String() != text || at.last == 0 || at.last > at.horizon || repo.Clock(at.last) > at.clock || at.passed < 0 || at.passed > maxStart:
+		c.Fail(protocol.BadCursor, cl.token, "%.60q is not a cursor that a read returned", text)
+	case at.signature != n.signature():
+		c.Fail(protocol.BadCursor, cl.token, "the cursor came from a different template")
+	}
+	return at
+}
+
+// signature hashes the tokens of n, but for its cursors. Each token is taken with
+// the word that it follows, so the order of the clauses does not matter.
+func (n *node) signature() (sum uint64) {
+	if n.sortClause != nil {
+		return 0
+	}
+	l := protocol.NewLexer(n.source, 1)
+	subject := ""
+	for t := l.Next(); t.Kind != protocol.End; t = l.Next() {
+		text := t.Text
+		if t.Kind == protocol.Atom {
+			if text = t.Keyword(); text == "cursor" && l.Accept("=") {
+				l.Next()
+				continue
+			}
+			if next := l.Peek(); next.Kind == protocol.Symbol && operators[next.Text] != 0 {
+				subject = text
+			}
+		}
+		if t.Kind == protocol.String || t.Kind == protocol.Symbol && operators[text] != 0 {
+			text = subject + text
+		}
+		sum += xxhash.Sum64String(text)
+	}
+	return sum | 1
+}

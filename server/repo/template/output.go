@@ -1,0 +1,189 @@
+package template
+
+import (
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo/internal/collate"
+)
+
+// A pattern has an outer list, printed once, and an inner one for each primitive.
+const maxPatternDepth = 2
+
+// needs says what has to be known of a set.
+type needs uint8
+
+const (
+	needFirst needs = 1 << iota
+	needPage
+	needCount
+	needCursor
+	// needProgress accepts a part of the set if time runs out.
+	needProgress
+)
+
+// A shape is what checking a pattern finds.
+type shape struct {
+	needs    needs
+	isList   bool
+	constant bool // it does not depend on a primitive
+	contents *pattern
+}
+
+// A sortKey is one level of a template's order.
+type sortKey struct {
+	pattern    *pattern
+	descending bool
+	comparator collate.Comparator
+}
+
+var defaultResult = func() *pattern {
+	row := &pattern{word: wordList}
+	for _, w := range []word{
+		wordMeta, wordGUID, wordType, wordName, wordDatatype, wordValue, wordScope,
+		wordLive, wordArchival, wordTimestamp, wordRight, wordLeft, wordContents,
+	} {
+		row.items = append(row.items, &pattern{word: w, linksOnly: w == wordMeta || w == wordRight || w == wordLeft})
+	}
+	return &pattern{word: wordList, items: []*pattern{row}}
+}()
+
+// output checks the result and the sort of n and its subtemplates. The result
+// is shown if it is the reply, or part of contents that are used.
+func (c *compiler) output(n *node, shown bool) {
+	if n.result == nil {
+		n.result, n.needs, n.usesContents = defaultResult, needPage, n.usesContents || shown
+	} else if s := c.shape(n, n.result, 0); shown {
+		n.needs = s.needs
+		c.use(n, s)
+	}
+	if n.sortClause != nil {
+		c.sorting(n)
+	}
+	if len(n.order) > 0 {
+		n.order[0].passDown(n)
+	}
+	for _, sub := range n.subs {
+		c.output(sub, n.usesContents)
+	}
+}
+
+func (c *compiler) use(n *node, s shape) {
+	if s.contents != nil && len(n.subs) == 0 {
+		c.Fail(protocol.Semantics, s.contents.token, "the template has no templates inside it")
+	}
+	n.usesContents = n.usesContents || s.contents != nil
+}
+
+// shape checks a pattern of n that lies inside a number of lists.
+func (c *compiler) shape(n *node, pt *pattern, depth int) shape {
+	switch {
+	case pt.word == wordList:
+		return c.listShape(n, pt, depth)
+	case pt.word == wordVariable:
+		return c.variableShape(n, pt, depth)
+	case pt.word == wordContents:
+		return shape{needs: needFirst, contents: pt}
+	case pt.word.ofPrimitive():
+		return shape{needs: needFirst}
+	case pt.word.ofSet() && depth == maxPatternDepth:
+		c.Fail(protocol.Syntax, pt.token, "this is about the whole set, so it cannot be in the list for each primitive")
+	}
+	return shape{constant: true, needs: setNeeds[pt.word]}
+}
+
+var setNeeds = map[word]needs{
+	wordCount: needCount, wordEstimateCount: needCount, wordCursor: needPage | needCursor, wordTimeout: needProgress,
+}
+
+func (c *compiler) listShape(n *node, list *pattern, depth int) shape {
+	if depth == maxPatternDepth {
+		c.Fail(protocol.Semantics, list.token, "lists in a pattern nest only two deep")
+	}
+	s, inner := shape{isList: true}, false
+	if depth > 0 {
+		s.needs = needPage
+	}
+	for _, item := range list.items {
+		part := c.shape(n, item, depth+1)
+		if part.isList && inner {
+			c.Fail(protocol.Syntax, item.token, "a pattern has only one list for each primitive")
+		}
+		inner = inner || part.isList
+		s.include(part)
+	}
+	return s
+}
+
+func (s *shape) include(part shape) {
+	if s.needs |= part.needs; part.contents != nil {
+		s.contents = part.contents
+	}
+}
+
+func (c *compiler) variableShape(n *node, variable *pattern, depth int) (s shape) {
+	for _, a := range variable.assignments {
+		if a.node != n || len(a.guards) > 0 {
+			s.needs |= needFirst
+		}
+		if a.node != n {
+			c.use(a.node, c.assignedShape(a, 0))
+			continue
+		}
+		part := c.assignedShape(a, depth)
+		s.isList, s.constant = s.isList || part.isList, part.constant && len(a.guards) == 0
+		s.include(part)
+	}
+	return s
+}
+
+func (c *compiler) assignedShape(a *assignment, depth int) shape {
+	if a.shapes[depth] == nil {
+		a.shapes[depth] = new(c.shape(a.node, a.pattern, depth))
+	}
+	return *a.shapes[depth]
+}
+
+func (c *compiler) sorting(n *node) {
+	keys := []*pattern{n.sortClause.pattern}
+	if list, _ := n.expand(keys[0]); list.word == wordList {
+		keys = list.items
+	}
+	if len(n.sortComparators) > len(keys) {
+		c.Fail(protocol.Semantics, n.sortClause.token, "there are more sort comparators than keys")
+	}
+	for i, written := range keys {
+		k := sortKey{comparator: n.comparator}
+		if k.pattern, k.descending = n.expand(written); i < len(n.sortComparators) {
+			k.comparator = n.sortComparators[i]
+		}
+		if k.pattern.word == wordList {
+			c.Fail(protocol.Syntax, written.token, "the keys of a sort are a flat list")
+		}
+		s := c.shape(n, k.pattern, 0)
+		if c.use(n, s); s.constant || s.needs != needFirst {
+			c.Fail(protocol.Semantics, written.token, "a key of a sort must depend on the primitive alone")
+		}
+		n.order = append(n.order, k)
+	}
+}
+
+// passDown gives the first key of n's order to the mandatory subtemplate that
+// its value comes from, so that a parent ranks by the best of its set.
+func (k sortKey) passDown(n *node) {
+	variable := k.pattern
+	for _, a := range variable.assignments {
+		sub := a.node
+		for sub != n && sub.parent != n {
+			sub = sub.parent
+		}
+		if sub == n || sub.least == 0 || sub.sortClause != nil || sub.order != nil {
+			continue
+		}
+		if k.pattern = (&pattern{word: wordVariable, assignments: []*assignment{a}}); a.node == sub {
+			if s := a.shapes[0]; s.isList || s.needs != needFirst {
+				continue
+			}
+			k.pattern, _ = sub.expand(k.pattern)
+		}
+		sub.order = []sortKey{k}
+	}
+}

@@ -1,0 +1,279 @@
+package template
+
+import (
+	"strings"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/internal/collate"
+)
+
+// maxNesting bounds the recursion of everything that walks a template.
+const maxNesting = 512
+
+// A parser reads clauses. What they mean together is for a compiler to check.
+type parser struct {
+	*protocol.Lexer
+	writing bool
+	depth   int
+}
+
+func (p *parser) enter(t protocol.Token) {
+	if p.depth++; p.depth > maxNesting {
+		p.Fail(protocol.TooBig, t, "the template is nested more than %d deep", maxNesting)
+	}
+}
+
+func (p *parser) template(open protocol.Token) *node {
+	n := &node{token: open}
+	p.enter(open)
+	n.clauses = p.items(make([]*clause, 0, 4), ")")
+	n.source = p.Source(open, p.Next())
+	p.depth--
+	return n
+}
+
+// items appends the clauses before a closing symbol.
+func (p *parser) items(clauses []*clause, closing string) []*clause {
+	for !p.Peek().Is(closing) {
+		start := len(clauses)
+		if clauses = p.clause(clauses); p.Peek().Is("|") || p.Peek().Is("||") {
+			choice := p.choice(append([]*clause(nil), clauses[start:]...))
+			clauses = append(clauses[:start], choice)
+		}
+	}
+	return clauses
+}
+
+func (p *parser) choice(first []*clause) *clause {
+	c := &clause{word: wordChoice, token: p.Peek(), branches: [][]*clause{first}}
+	for p.Accept("|") || p.Accept("||") {
+		var branch []*clause
+		if !p.Peek().Is(")") && !p.Peek().Is("}") {
+			branch = p.clause(nil)
+		}
+		c.branches = append(c.branches, branch)
+	}
+	return c
+}
+
+// clause appends one clause, or all those of a group in braces.
+func (p *parser) clause(clauses []*clause) []*clause {
+	t := p.Next()
+	c := &clause{token: t, op: equal}
+	switch {
+	case t.Kind == protocol.Atom:
+		p.keyword(c)
+	case t.Kind == protocol.String:
+		c.word, c.texts = wordType, []repo.Text{repo.NewText(t.Text)}
+	case t.Kind == protocol.Variable:
+		p.Expect("=")
+		c.word, c.pattern = wordVariable, p.pattern()
+	case t.Is("("):
+		c.word, c.sub = wordSub, p.template(t)
+	case t.Is("{"):
+		p.enter(t)
+		clauses = p.items(clauses, "}")
+		p.Next()
+		p.depth--
+		return clauses
+	case t.Is("->"):
+		c.word, c.number = wordArrow, int64(repo.Right)
+	case t.Is("<-"):
+		c.word, c.number = wordArrow, int64(repo.Left)
+		if w, known := words[p.Peek().Keyword()]; known && w.isLinkage() {
+			return p.afterArrow(clauses, c, w)
+		}
+	default:
+		p.Fail(protocol.Syntax, t, "expected a clause or the end of the template")
+	}
+	return append(clauses, c)
+}
+
+// afterArrow tells <-left from a bare arrow before a clause about left.
+func (p *parser) afterArrow(clauses []*clause, arrow *clause, linkage word) []*clause {
+	c := &clause{word: linkage, token: p.Next()}
+	if next := p.Peek(); next.Kind == protocol.Symbol && (next.Is("->") || operators[next.Text] != 0) {
+		p.operands(c)
+		return append(clauses, arrow, c)
+	}
+	arrow.word, arrow.number = wordAttach, int64(linkage)
+	return append(clauses, arrow)
+}
+
+func (p *parser) keyword(c *clause) {
+	w, known := words[c.token.Keyword()]
+	if c.word = w; !known {
+		p.unknownClause(c)
+	}
+	p.operands(c)
+}
+
+func (p *parser) unknownClause(c *clause) {
+	p.Fail(protocol.Semantics, c.token, "no clause starts with this word; a type needs double quotes")
+}
+
+// operator takes one of the operators in a list.
+func (p *parser) operator(c *clause, allowed string) {
+	t := p.Next()
+	if c.op = operators[t.Text]; t.Kind != protocol.Symbol || !strings.Contains(allowed, " "+t.Text+" ") {
+		p.Fail(protocol.Syntax, t, "expected one of%safter %s", allowed, c.token.Text)
+	}
+}
+
+func (p *parser) operands(c *clause) {
+	switch c.word {
+	case wordTrue, wordFalse:
+	case wordOptional:
+		c.word, c.op = wordCount, greater|equal
+	case wordLeft, wordRight, wordScope, wordTypeGUID:
+		if p.Accept("->") {
+			sub := p.template(p.Expect("("))
+			sub.attachment, sub.linkage = target, repo.Linkage(c.word)
+			c.word, c.sub = wordSub, sub
+			return
+		}
+		p.guids(c)
+	case wordGUID, wordPrevious, wordNext:
+		p.guids(c)
+	case wordName, wordType, wordValue:
+		if p.operator(c, " = != ~= < <= > >= "); c.word != wordValue && c.op != equal && c.op != unequal {
+			p.Fail(protocol.Semantics, c.token, "only = and != apply to this; ranges and ~= are for values")
+		}
+		p.texts(c)
+	case wordNewest, wordOldest, wordCount:
+		p.operator(c, " = < <= > >= ")
+		c.number = p.Number()
+	case wordTimestamp:
+		p.operator(c, " = != < <= > >= ")
+		c.number = int64(p.Timestamp())
+	case wordDateline:
+		p.operator(c, " < > ")
+		c.dateline = protocol.Parsed(p.Lexer, p.Word("a dateline"), protocol.Syntax, protocol.ParseDateline)
+	case wordAnchor:
+		p.onlyInWrites(c, protocol.Syntax)
+		if c.number = flagTrue; p.Accept("=") {
+			c.number = p.flag("local")
+		}
+	case wordGeneration, wordMeta, wordContents, wordTimeout, wordEstimate, wordEstimateCount, wordIterator, wordLiteral, wordNone:
+		p.unknownClause(c)
+	default:
+		p.Expect("=")
+		p.setting(c)
+	}
+}
+
+// setting reads what follows the = of a clause that has no other operator.
+func (p *parser) setting(c *clause) {
+	switch c.word {
+	case wordDatatype, wordValuetype:
+		c.word, c.number = wordDatatype, int64(p.Datatype())
+	case wordLive, wordArchival:
+		c.number = p.flag("dontcare")
+	case wordAtLeast:
+		c.word, c.op, c.number = wordCount, greater|equal, p.Number()
+	case wordCursor:
+		c.texts = []repo.Text{p.Text()}
+	case wordPath, wordLink:
+		p.Each(func() { c.texts = append(c.texts, repo.NewText(p.Quoted("a key").Text)) })
+	case wordComparator:
+		p.comparator(c, protocol.Syntax)
+	case wordValueComparator:
+		p.comparator(c, protocol.Semantics)
+	case wordSortComparator:
+		p.Each(func() { p.comparator(c, protocol.Semantics) })
+	case wordResult, wordSort:
+		c.pattern = p.pattern()
+	case wordUnique:
+		p.onlyInWrites(c, protocol.Semantics)
+		p.fields(c, protocol.Syntax)
+	case wordKey:
+		p.onlyInWrites(c, protocol.Syntax)
+		p.fields(c, protocol.Semantics)
+	default:
+		c.number = p.Number()
+	}
+}
+
+func (p *parser) onlyInWrites(c *clause, label protocol.Label) {
+	if !p.writing {
+		p.Fail(label, c.token, "this clause is for writes")
+	}
+}
+
+// flag takes true, false or a third word.
+func (p *parser) flag(other string) int64 {
+	t := p.Word("true, false or " + other)
+	for flag, name := range [...]string{flagFalse: "false", flagTrue: "true", flagOther: other} {
+		if strings.EqualFold(t.Text, name) {
+			return int64(flag)
+		}
+	}
+	p.Fail(protocol.Syntax, t, "expected true, false or %s", other)
+	return 0
+}
+
+func (p *parser) texts(c *clause) {
+	if p.Each(func() { c.texts = append(c.texts, p.Text()) }); len(c.texts) == 0 {
+		c.texts = []repo.Text{{}}
+	}
+}
+
+func (p *parser) guids(c *clause) {
+	p.operator(c, " = != ~= ")
+	p.Each(func() {
+		if g, given := p.GUID(); given {
+			c.guids = append(c.guids, g)
+		} else {
+			c.absent = true
+		}
+	})
+	if c.absent = c.absent || len(c.guids) == 0; c.word == wordGUID && c.op != unequal && len(c.guids) == 0 {
+		p.Fail(protocol.Semantics, c.token, "every primitive has a GUID, so this needs at least one")
+	}
+}
+
+func (p *parser) comparator(c *clause, unknown protocol.Label) {
+	t := p.Quoted("a comparator")
+	comparator, known := collate.Named(t.Text)
+	if !known {
+		p.Fail(unknown, t, "the comparators are default, case, octet, number and datetime")
+	}
+	c.comparators = append(c.comparators, comparator)
+}
+
+var identifyingFields = setOf(wordName, wordValue, wordDatatype, wordTimestamp, wordLeft, wordRight, wordScope, wordTypeGUID)
+
+func (p *parser) fields(c *clause, unknown protocol.Label) {
+	p.Each(func() {
+		t := p.Word("a field")
+		w, known := words[t.Keyword()]
+		if !known || !identifyingFields.has(w) {
+			p.Fail(unknown, t, "expected name, value, datatype, timestamp, left, right, scope or typeguid")
+		}
+		c.number |= int64(setOf(w))
+	})
+}
+
+func (p *parser) pattern() *pattern {
+	descending := !p.Accept("+") && p.Accept("-")
+	t := p.Next()
+	w, known := words[t.Keyword()]
+	pt := &pattern{word: w, token: t, descending: descending}
+	switch {
+	case t.Kind == protocol.Variable:
+		pt.word = wordVariable
+	case t.Is("("):
+		p.enter(t)
+		for pt.word = wordList; !p.Accept(")"); {
+			pt.items = append(pt.items, p.pattern())
+		}
+		p.depth--
+	case !known || w > wordNone:
+		p.Fail(protocol.Syntax, t, "expected a pattern, such as guid, value, count, a $variable or a list")
+	case w == wordLiteral:
+		p.Expect("=")
+		pt.literal = p.Word("a string or a word").Text
+	}
+	return pt
+}

@@ -1,0 +1,136 @@
+package template
+
+import (
+	"errors"
+
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+// Store is the primitives at one clock, and the tree that some of them form.
+type Store interface {
+	View() repo.View
+	// At returns the store at an earlier clock.
+	At(repo.Clock) Store
+	// Find returns the tree's node at a path, or zero.
+	Find(key.Path) (repo.ID, error)
+	// Standing reports whether a primitive's left is or was in the tree, and if
+	// so, whether it has been deleted, though the primitive may not say so yet.
+	Standing(*repo.Primitive) (inTree, detached bool, err error)
+	// Link returns how a primitive holds a link to a path.
+	Link(key.Path) (repo.Datatype, repo.Text)
+}
+
+// Meter counts the work of a request.
+type Meter struct {
+	// Reads and Writes count primitives, Lookups the searches of an index, and
+	// Postings the entries that those found.
+	Reads, Writes, Lookups, Postings int64
+
+	// Poll, if set, is called at every Interval-th step. An error ends the
+	// request, except that one labelled COST may cut a read short if Soft is set.
+	Poll     func() error
+	Interval int
+	Soft     bool
+	// Exceeded is the error that did cut it short.
+	Exceeded error
+
+	steps int
+}
+
+// Reader evaluates reads of one store. It keeps what it learns of types between
+// them, and must be closed.
+type Reader struct {
+	store Store
+	view  repo.View
+	log   *repo.Reader
+	types types
+	meter *Meter
+	// lenient is set while a soft limit can be met with a part of the result, and
+	// exceeded once it has been.
+	lenient  bool
+	exceeded error
+}
+
+// NewReader returns a reader of a store.
+func NewReader(store Store) *Reader {
+	view := store.View()
+	return &Reader{store: store, view: view, log: view.NewReader()}
+}
+
+// Close releases the reader.
+func (r *Reader) Close() error { return r.log.Close() }
+
+// Read adds the result of a template to a reply. It adds nothing if the
+// template has too few or too many matches.
+func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
+	n := read.root
+	r.meter, r.exceeded = meter, nil
+	r.lenient = meter.Soft && n.needs&needProgress != 0 && n.inSerialOrder()
+	return protocol.Catch(func() {
+		s := r.collect(n, nil, n.needs)
+		if meter.Exceeded = s.cutShort; !s.succeeds() {
+			protocol.Empty.Fail("not found")
+		}
+		r.render(printer{r, reply}, n.result, s, r.first(s), 0)
+	})
+}
+
+// ClockAt returns the clock just after the primitive with the latest timestamp
+// that is not after t.
+func (r *Reader) ClockAt(t repo.Timestamp, meter *Meter) (clock repo.Clock, err error) {
+	n := lookup(&clause{word: wordTimestamp, op: less | equal, number: int64(t)}, anyLiveness, anyVersion)
+	n.order = []sortKey{{pattern: &pattern{word: wordTimestamp}, descending: true}, {pattern: &pattern{word: wordGUID}, descending: true}}
+	r.meter, r.lenient = meter, false
+	err = protocol.Catch(func() { clock = repo.Clock(r.find(n)) })
+	return clock, err
+}
+
+// Step accounts for one unit of work.
+func (m *Meter) Step() error {
+	if m.steps++; m.Poll == nil || m.steps < m.Interval {
+		return nil
+	}
+	m.steps = 0
+	return m.Poll()
+}
+
+func (r *Reader) step() {
+	if err := r.meter.Step(); err != nil && r.lenient && r.meter.Soft && errors.Is(err, protocol.Cost) {
+		r.exceeded = err
+	} else {
+		protocol.Check(err)
+	}
+}
+
+func (r *Reader) get(id repo.ID, p *repo.Primitive) {
+	r.meter.Reads++
+	r.step()
+	protocol.Check(r.log.Get(id, p))
+}
+
+func (r *Reader) primitive(id repo.ID) (p repo.Primitive) {
+	r.get(id, &p)
+	return p
+}
+
+// find returns the first match of a template, or zero.
+func (r *Reader) find(n *node) repo.ID {
+	if s := r.collect(n, nil, needFirst); s.succeeds() && len(s.rows) > 0 {
+		return s.rows[0]
+	}
+	return 0
+}
+
+// at calls work with a reader of an earlier clock.
+func (r *Reader) at(clock repo.Clock, work func(*Reader)) {
+	if clock >= r.view.Clock() {
+		work(r)
+		return
+	}
+	past := NewReader(r.store.At(clock))
+	defer past.Close()
+	past.meter, past.lenient = r.meter, r.lenient
+	work(past)
+}

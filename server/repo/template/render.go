@@ -1,0 +1,209 @@
+package template
+
+import (
+	"fmt"
+
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+// A sink takes the value of a pattern: a printer to reply with it, a keyWriter to
+// sort by it.
+type sink interface {
+	open()
+	close()
+	// scalar takes the value of a field, or of a pattern that is no list.
+	scalar(scalar)
+}
+
+// The zero scalar is null.
+type scalar struct {
+	form   form
+	number uint64
+	text   string
+}
+
+type form uint8
+
+const (
+	formNull form = iota
+	formNothing
+	formAtom
+	formString
+	formNumber
+	formBool
+	formDatatype
+	formTimestamp
+	formGUID // of the primitive whose ID is the number
+)
+
+func textScalar(t repo.Text) scalar {
+	if !t.Valid {
+		return scalar{}
+	}
+	return scalar{form: formString, text: t.String}
+}
+
+func idScalar(id repo.ID) scalar {
+	if id == 0 {
+		return scalar{}
+	}
+	return scalar{form: formGUID, number: uint64(id)}
+}
+
+func boolScalar(b bool) scalar {
+	if b {
+		return scalar{form: formBool, number: 1}
+	}
+	return scalar{form: formBool}
+}
+
+// first returns the first primitive of a page, or nil.
+func (r *Reader) first(s *set) *repo.Primitive {
+	if len(s.rows) == 0 || s.known&needFirst == 0 {
+		return nil
+	}
+	return new(r.primitive(s.rows[0]))
+}
+
+// render gives out the value of a pattern that lies inside a number of lists.
+// Patterns for one primitive take it from p, which may be nil.
+func (r *Reader) render(out sink, pt *pattern, s *set, p *repo.Primitive, depth int) {
+	switch {
+	case pt.word == wordList && depth == 1:
+		var row repo.Primitive
+		for _, id := range s.rows {
+			r.get(id, &row)
+			r.renderList(out, pt, s, &row, depth)
+		}
+	case pt.word == wordList:
+		r.renderList(out, pt, s, p, depth)
+	case pt.word == wordVariable:
+		for _, a := range pt.assignments {
+			if r.renderAssigned(out, a, s, p, depth) {
+				return
+			}
+		}
+		out.scalar(scalar{})
+	case !pt.word.ofPrimitive():
+		out.scalar(r.ofSet(pt, s))
+	case p == nil:
+		out.scalar(scalar{})
+	case pt.word == wordContents:
+		r.renderContents(out, s.node, p)
+	case !pt.linksOnly || !isNode(p):
+		out.scalar(r.field(pt.word, s.node, p))
+	}
+}
+
+func isNode(p *repo.Primitive) bool { return p.Links[repo.Left] == 0 && p.Links[repo.Right] == 0 }
+
+func (r *Reader) renderList(out sink, list *pattern, s *set, p *repo.Primitive, depth int) {
+	out.open()
+	for _, item := range list.items {
+		r.render(out, item, s, p, depth+1)
+	}
+	out.close()
+}
+
+func (r *Reader) renderContents(out sink, n *node, p *repo.Primitive) {
+	for _, sub := range n.subs {
+		if !r.takes(n, sub.guards, p) {
+			out.scalar(scalar{})
+			continue
+		}
+		s := r.collect(sub, p, sub.needs)
+		r.render(out, sub.result, s, r.first(s), 0)
+	}
+}
+
+// renderAssigned reports whether an assignment applies to p, and renders it if so.
+func (r *Reader) renderAssigned(out sink, a *assignment, s *set, p *repo.Primitive, depth int) bool {
+	if a.node != s.node {
+		if s, depth = r.descend(s.node, p, a.node, a.shapes[0].needs|needFirst), 0; s == nil {
+			return false
+		}
+		p = r.first(s)
+	}
+	applies := r.takes(a.node, a.guards, p)
+	if applies {
+		r.render(out, a.pattern, s, p, depth)
+	}
+	return applies
+}
+
+// descend returns the set of a template inside n, by way of the first primitive
+// of each between them, or nil if p does not lead there.
+func (r *Reader) descend(n *node, p *repo.Primitive, to *node, want needs) *set {
+	if to.parent != n {
+		between := r.descend(n, p, to.parent, needFirst)
+		if between == nil {
+			return nil
+		}
+		p = r.first(between)
+	}
+	if p == nil || !r.takes(to.parent, to.guards, p) {
+		return nil
+	}
+	return r.collect(to, p, want)
+}
+
+func (r *Reader) ofSet(pt *pattern, s *set) scalar {
+	switch pt.word {
+	case wordCount, wordEstimateCount:
+		return scalar{form: formNumber, number: uint64(s.node.passed() + min(s.matches, s.node.countLimit))}
+	case wordCursor:
+		return scalar{form: formString, text: r.nextCursor(s)}
+	case wordIterator, wordEstimate:
+		return scalar{form: formString, text: fmt.Sprintf("%s: tried %d, matched %d", s.plan, s.tried, s.matches)}
+	case wordLiteral:
+		return scalar{form: formAtom, text: pt.literal}
+	case wordNone:
+		return scalar{form: formNothing}
+	}
+	if s.cutShort != nil {
+		return scalar{form: formString, text: s.cutShort.Error()}
+	}
+	return scalar{}
+}
+
+func (r *Reader) field(w word, n *node, p *repo.Primitive) scalar {
+	switch w {
+	case wordGUID:
+		return idScalar(p.ID)
+	case wordPrevious:
+		return idScalar(p.Previous)
+	case wordNext:
+		return idScalar(r.next(p.ID))
+	case wordName:
+		return textScalar(p.Name)
+	case wordValue:
+		return textScalar(p.Value)
+	case wordType:
+		return textScalar(r.nameOfType(p.Links[repo.Type]))
+	case wordDatatype:
+		return scalar{form: formDatatype, number: uint64(p.Datatype)}
+	case wordValuetype:
+		return scalar{form: formNumber, number: uint64(p.Datatype)}
+	case wordLive:
+		return boolScalar(p.Live)
+	case wordArchival:
+		return boolScalar(p.Archival)
+	case wordTimestamp:
+		return scalar{form: formTimestamp, number: uint64(p.Timestamp)}
+	case wordGeneration:
+		return scalar{form: formNumber, number: p.Generation}
+	case wordMeta:
+		return scalar{form: formAtom, text: meta(n, p)}
+	}
+	return idScalar(p.Links[w])
+}
+
+func meta(n *node, p *repo.Primitive) string {
+	switch {
+	case isNode(p):
+		return "node"
+	case n.attachment == referrer && n.linkage == repo.Right:
+		return "<-"
+	}
+	return "->"
+}

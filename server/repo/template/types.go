@@ -1,0 +1,138 @@
+package template
+
+import (
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/internal/collate"
+)
+
+// A type is a primitive that a link of the type "has_key" names: the link's left
+// is a namespace, its right the type and its value the name. The namespaces and
+// has_key itself are found again through these two names.
+const (
+	anchorName    = "Metaweb_Bootstrap_Anchor"
+	namespaceName = "ROOT_NAMESPACE"
+)
+
+// types is what a reader has learnt of them.
+type types struct {
+	searched                  bool
+	scope, hasKey, boot, root repo.ID
+	ids                       map[string]repo.ID // by the folded name
+	names                     map[repo.ID]repo.Text
+}
+
+func is(w word, s string) *clause {
+	return &clause{word: w, op: equal, texts: []repo.Text{repo.NewText(s)}}
+}
+
+func pointsTo(l repo.Linkage, id repo.ID) *clause {
+	return &clause{word: word(l), op: equal, ids: []repo.ID{id}}
+}
+
+func hasLink(l repo.Linkage) *clause { return &clause{word: word(l), op: unequal, absent: true} }
+
+// hasTypes reports whether the repository has what types are named in.
+func (r *Reader) hasTypes() bool {
+	t := &r.types
+	if !t.searched {
+		if id := r.find(lookup(is(wordName, anchorName), hasLink(repo.Left), hasLink(repo.Right), anyVersion)); id != 0 {
+			anchor := r.primitive(id)
+			t.scope, t.hasKey, t.boot = anchor.Links[repo.Scope], anchor.Links[repo.Right], anchor.Links[repo.Left]
+			t.root = r.find(lookup(is(wordName, namespaceName), pointsTo(repo.Scope, t.scope), anyVersion))
+		}
+		t.searched = true
+	}
+	return t.root != 0
+}
+
+func foldedName(name string) string { return string(collate.Case.AppendKey(nil, name)) }
+
+// typeNamed returns the type with a name, or zero.
+func (r *Reader) typeNamed(name string) repo.ID {
+	t := &r.types
+	id, known := t.ids[foldedName(name)]
+	if known || !r.hasTypes() {
+		return id
+	}
+	for _, namespace := range [...]repo.ID{t.boot, t.root} {
+		n := lookup(is(wordValue, name), pointsTo(repo.Left, namespace), pointsTo(repo.Type, t.hasKey), hasLink(repo.Right))
+		if n.valueComparator = collate.Case; id == 0 {
+			if link := r.find(n); link != 0 {
+				id = r.primitive(link).Links[repo.Right]
+			}
+		}
+	}
+	remember(&t.ids, foldedName(name), id)
+	return id
+}
+
+// nameOfType returns a type's name, or "#" and its GUID if it has none.
+func (r *Reader) nameOfType(id repo.ID) repo.Text {
+	t := &r.types
+	name, known := t.names[id]
+	if known || id == 0 {
+		return name
+	}
+	if r.hasTypes() {
+		for _, namespace := range [...]*clause{pointsTo(repo.Left, t.root), hasLink(repo.Left)} {
+			named := &clause{word: wordValue, op: unequal, texts: []repo.Text{{}}}
+			if link := r.find(lookup(pointsTo(repo.Right, id), namespace, pointsTo(repo.Type, t.hasKey), named)); link != 0 {
+				name = r.primitive(link).Value
+				break
+			}
+		}
+	}
+	if !name.Valid {
+		name = repo.NewText("#" + r.primitive(id).GUID.String())
+	}
+	remember(&t.names, id, name)
+	return name
+}
+
+// Type returns the type with a name, which it creates if there is none.
+func (w *Writer) Type(name string) (id repo.ID, err error) {
+	err = protocol.Catch(func() { id = w.typeNamed(name) })
+	return id, err
+}
+
+func (w *Writer) typeNamed(name string) repo.ID {
+	r, folded := w.reader(), foldedName(name)
+	if w.types.root == 0 && r.hasTypes() {
+		w.types = types{scope: r.types.scope, hasKey: r.types.hasKey, root: r.types.root, ids: map[string]repo.ID{}}
+	} else if w.types.root == 0 {
+		w.bootstrap()
+	}
+	id := w.types.ids[folded]
+	if id == 0 {
+		id = r.typeNamed(name)
+	}
+	if id == 0 {
+		id = w.typeNode(repo.Text{})
+		w.typeKey(repo.Text{}, w.types.root, name, id)
+	}
+	w.types.ids[folded] = id
+	return id
+}
+
+func (w *Writer) bootstrap() {
+	t := &w.types
+	t.ids = map[string]repo.ID{}
+	t.scope = w.typeNode(repo.NewText("CORE_SCOPE"))
+	t.root = w.typeNode(repo.NewText(namespaceName))
+	t.hasKey = w.typeNode(repo.NewText("HAS_KEY"))
+	t.boot = w.typeNode(repo.Text{})
+	w.typeKey(repo.Text{}, t.root, "boot", t.boot)
+	w.typeKey(repo.Text{}, t.boot, "root_namespace", t.root)
+	w.typeKey(repo.NewText(anchorName), t.boot, "has_key", t.hasKey)
+}
+
+func (w *Writer) typeNode(name repo.Text) repo.ID {
+	return w.append(repo.Primitive{Name: name, Links: [4]repo.ID{repo.Scope: w.types.scope}, Live: true, Archival: true}).ID
+}
+
+func (w *Writer) typeKey(name repo.Text, namespace repo.ID, key string, id repo.ID) {
+	links := [4]repo.ID{repo.Left: namespace, repo.Right: id, repo.Scope: w.types.scope, repo.Type: w.types.hasKey}
+	w.append(repo.Primitive{Name: name, Value: repo.NewText(key), Links: links, Live: true, Archival: true})
+	w.types.ids[foldedName(key)] = id
+}

@@ -1,0 +1,121 @@
+package template
+
+import (
+	"slices"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+)
+
+// maxVariables bounds the assignments of a request, and their uses.
+const maxVariables = 4096
+
+// An assignment gives a variable the value of a pattern over one template's set.
+type assignment struct {
+	*clause
+	node   *node
+	guards []guard
+
+	used              bool
+	checking, checked bool // for circularity
+	// shapes remembers the outcome of checking the pattern at each depth.
+	shapes [maxPatternDepth + 1]*shape
+}
+
+func (c *compiler) assign(n *node, cl *clause, guards []guard) {
+	if len(c.assignments) == maxVariables {
+		c.Fail(protocol.TooBig, cl.token, "a request assigns at most %d variables", maxVariables)
+	}
+	c.assignments = append(c.assignments, &assignment{clause: cl, node: n, guards: guards})
+}
+
+// variables connects each use of a variable to its assignments.
+func (c *compiler) variables(root *node) {
+	for i, a := range c.assignments {
+		for _, earlier := range c.assignments[:i] {
+			if a.token.Text == earlier.token.Text && a.node.within(earlier.node) && !exclusive(earlier, a) {
+				c.Fail(protocol.Syntax, a.token, "the variable is assigned already, here or in a template around this one")
+			}
+		}
+		c.connect(a.node, a.pattern)
+	}
+	c.connectAll(root)
+	for _, a := range c.assignments {
+		c.checkAcyclic(a)
+	}
+	for _, a := range c.assignments {
+		if !a.used {
+			c.Fail(protocol.Syntax, a.token, "the variable is not used, here or in a template around this one")
+		}
+	}
+}
+
+// exclusive reports whether an assignment and one in or under its template lie
+// in different branches.
+func exclusive(outer, inner *assignment) bool {
+	guards := inner.guards
+	for n := inner.node; n != outer.node; n = n.parent {
+		guards = n.guards
+	}
+	return len(guards) > 0 && len(outer.guards) > 0 && !slices.Equal(guards, outer.guards)
+}
+
+func (c *compiler) connectAll(n *node) {
+	if n.result != nil {
+		c.connect(n, n.result)
+	}
+	if n.sortClause != nil {
+		c.connect(n, n.sortClause.pattern)
+	}
+	for _, sub := range n.subs {
+		c.connectAll(sub)
+	}
+}
+
+func (c *compiler) connect(n *node, pt *pattern) {
+	for _, item := range pt.items {
+		c.connect(n, item)
+	}
+	if pt.word != wordVariable {
+		return
+	}
+	if c.uses++; c.uses > maxVariables {
+		c.Fail(protocol.TooBig, pt.token, "a request uses variables at most %d times", maxVariables)
+	}
+	for _, a := range c.assignments {
+		if a.token.Text == pt.token.Text && a.node.within(n) {
+			a.used, pt.assignments = true, append(pt.assignments, a)
+		}
+	}
+	if len(pt.assignments) == 0 {
+		c.Fail(protocol.Syntax, pt.token, "the variable is not assigned, here or in a template inside this one")
+	}
+}
+
+func (c *compiler) checkAcyclic(a *assignment) {
+	if a.checking {
+		c.Fail(protocol.Syntax, a.token, "the variable is defined by itself")
+	}
+	var visit func(*pattern)
+	visit = func(pt *pattern) {
+		for _, item := range pt.items {
+			visit(item)
+		}
+		for _, other := range pt.assignments {
+			c.checkAcyclic(other)
+		}
+	}
+	if !a.checked {
+		a.checking = true
+		visit(a.pattern)
+		a.checking, a.checked = false, true
+	}
+}
+
+// expand returns the pattern that a variable of n itself stands for, or pt if it
+// is no such variable, and whether the signs on the way make it descend.
+func (n *node) expand(pt *pattern) (_ *pattern, descending bool) {
+	for len(pt.assignments) > 0 && pt.assignments[0].node == n && len(pt.assignments[0].guards) == 0 {
+		pt, descending = pt.assignments[0].pattern, descending != pt.descending
+	}
+	return pt, descending != pt.descending
+}

@@ -1,0 +1,207 @@
+package template
+
+import (
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+// maxPrimitiveBytes bounds the name and value of a primitive outside the tree.
+const maxPrimitiveBytes = 32 << 10
+
+// Txn is a commit in the making. Its Store includes what it has written.
+type Txn interface {
+	Store
+	// Append writes a primitive, and returns it as stored.
+	Append(repo.Primitive) (repo.Primitive, error)
+	// Place writes a primitive as the node at a path, or returns the branch that
+	// is there already.
+	Place(key.Path, repo.Primitive) (repo.Primitive, error)
+}
+
+// Writer writes inside one commit, and must be closed. What it looks up is as it
+// was before the commit.
+type Writer struct {
+	txn    Txn
+	meter  *Meter
+	start  repo.Clock
+	before *Reader
+	types  types // with those that it has created
+}
+
+// NewWriter returns a writer for a commit.
+func NewWriter(txn Txn, meter *Meter) *Writer {
+	return &Writer{txn: txn, meter: meter, start: txn.View().Clock()}
+}
+
+// Close releases the writer.
+func (w *Writer) Close() error {
+	if w.before == nil {
+		return nil
+	}
+	return w.before.Close()
+}
+
+func (w *Writer) reader() *Reader {
+	if w.before == nil {
+		w.before = NewReader(w.txn.At(w.start))
+		w.before.meter = w.meter
+	}
+	return w.before
+}
+
+// Write carries out a template, whose anchors, keys and unique clauses look at
+// the primitives up to a clock. After an error the commit must be given up.
+func (w *Writer) Write(write *Write, asOf repo.Clock) error {
+	return protocol.Catch(func() {
+		searches := false
+		write.root.each(func(d *draft) {
+			w.resolve(d)
+			searches = searches || d.anchored || d.key != nil || d.unique != nil
+		})
+		if searches {
+			w.reader().at(asOf, func(r *Reader) { r.identify(write.root) })
+		}
+		w.write(write.root)
+	})
+}
+
+// resolve finds the primitives that a template names by GUID.
+func (w *Writer) resolve(d *draft) {
+	for _, c := range d.fields {
+		if c.word.isLinkage() && !c.absent {
+			d.links[c.word] = w.existing(c)
+		}
+	}
+	if d.version == nil {
+		return
+	}
+	d.previous = w.existing(d.version)
+	if protocol.Must(w.txn.View().Next(d.previous)) != 0 {
+		protocol.Outdated.Fail("%s has been versioned already; guid~= versions whichever is newest", d.version.guids[0])
+	}
+}
+
+func (w *Writer) existing(c *clause) repo.ID {
+	w.meter.Reads++
+	id := protocol.Must(w.txn.View().Resolve(c.guids[0]))
+	if id == 0 {
+		protocol.Semantics.Fail("%s=%s: there is no such primitive", c.word, c.guids[0])
+	}
+	if c.op == similar {
+		return w.reader().newest(id)
+	}
+	return id
+}
+
+// write gives each draft its primitive: first its type and what it points to,
+// and last what points to it.
+func (w *Writer) write(d *draft) {
+	p := repo.Primitive{Links: d.links, Previous: d.previous, Live: true, Archival: true}
+	if d.id == 0 {
+		w.describe(d, &p)
+	}
+	if d.attachment == referrer {
+		p.Links[d.linkage] = d.parent.id
+	}
+	for _, sub := range d.subs {
+		if sub.attachment == target {
+			w.write(sub)
+			p.Links[sub.linkage] = sub.id
+		}
+	}
+	if path := d.field(wordPath); d.id != 0 {
+		p = w.reader().primitive(d.id)
+	} else if path != nil {
+		p = w.count(func() (repo.Primitive, error) { return w.txn.Place(path.path(), p) })
+	} else {
+		p = w.append(p)
+	}
+	d.id, d.guid = p.ID, p.GUID
+	for _, sub := range d.subs {
+		if sub.attachment == referrer {
+			w.write(sub)
+		}
+	}
+}
+
+func (w *Writer) describe(d *draft, p *repo.Primitive) {
+	for _, c := range d.fields {
+		switch c.word {
+		case wordName:
+			p.Name = c.texts[0]
+		case wordValue:
+			if p.Value = c.texts[0]; p.Datatype == 0 {
+				p.Datatype = repo.DatatypeString
+			}
+		case wordType:
+			if c.texts[0].Valid {
+				p.Links[repo.Type] = w.typeNamed(c.texts[0].String)
+			}
+		case wordDatatype:
+			p.Datatype = repo.Datatype(c.number)
+		case wordTimestamp:
+			p.Timestamp, p.Dated = repo.Timestamp(c.number), true
+		case wordLive:
+			p.Live = c.number != flagFalse
+		case wordArchival:
+			p.Archival = c.number != flagFalse
+		case wordLink:
+			p.Datatype, p.Value = w.txn.Link(c.path())
+		}
+	}
+}
+
+func (w *Writer) append(p repo.Primitive) repo.Primitive {
+	if size := len(p.Name.String) + len(p.Value.String); size > maxPrimitiveBytes && !w.inTree(p) {
+		protocol.TooBig.Fail("a name and a value have %d bytes together, and outside the tree the limit is %d", size, maxPrimitiveBytes)
+	}
+	return w.count(func() (repo.Primitive, error) { return w.txn.Append(p) })
+}
+
+func (w *Writer) inTree(p repo.Primitive) bool {
+	inTree, _, err := w.txn.Standing(&p)
+	return protocol.Must(inTree, err)
+}
+
+// count meters a write, which in the tree may add branches as well.
+func (w *Writer) count(write func() (repo.Primitive, error)) repo.Primitive {
+	p := protocol.Must(write())
+	w.meter.Writes = int64(w.txn.View().Clock() - w.start)
+	protocol.Check(w.meter.Step())
+	return p
+}
+
+// Reply adds the result of a template that has been written.
+func (write *Write) Reply(reply *protocol.Reply) { write.root.reply(reply) }
+
+var defaultWriteResult = &pattern{word: wordList, items: []*pattern{{word: wordGUID}, {word: wordContents}}}
+
+func (d *draft) reply(reply *protocol.Reply) {
+	if d.result == nil || d.key != nil {
+		d.print(defaultWriteResult, reply)
+	} else {
+		d.print(d.result, reply)
+	}
+}
+
+func (d *draft) print(pt *pattern, reply *protocol.Reply) {
+	switch pt.word {
+	case wordList:
+		reply.Open()
+		for _, item := range pt.items {
+			d.print(item, reply)
+		}
+		reply.Close()
+	case wordContents:
+		for _, sub := range d.subs {
+			sub.reply(reply)
+		}
+	case wordGUID:
+		reply.GUID(d.guid)
+	case wordLiteral:
+		reply.Atom(pt.literal)
+	default:
+		reply.Nothing()
+	}
+}
