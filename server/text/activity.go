@@ -1,0 +1,81 @@
+package text
+
+import (
+	"io"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+)
+
+// activity is what status (conn) says of a connection.
+type activity struct {
+	number uint64
+	peer   string
+	began  time.Time
+	levels atomic.Pointer[[]string]
+
+	mu                sync.Mutex
+	verb, command     string
+	acted             time.Time
+	bytesIn, bytesOut int
+	requests, replies int
+	worked            time.Duration
+}
+
+func (a *activity) noteRequest(r *request) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.verb, a.command, a.acted = r.verb, r.excerpt(), r.received
+	if r.size > 1<<16 {
+		a.command = strings.Clone(a.command) // so as not to keep the rest
+	}
+	a.bytesIn += r.size
+	a.requests++
+}
+
+func (a *activity) noteReply(worked time.Duration) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.worked += worked
+	a.replies++
+}
+
+type countingWriter struct {
+	io.Writer
+	activity *activity
+}
+
+func (w countingWriter) Write(b []byte) (int, error) {
+	n, err := w.Writer.Write(b)
+	w.activity.mu.Lock()
+	defer w.activity.mu.Unlock()
+	w.activity.bytesOut += n
+	return n, err
+}
+
+// report adds a tuple to a reply that has no Spill.
+func (a *activity) report(reply *protocol.Reply) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	state := "I/O"
+	if a.requests > a.replies {
+		state = "RUN"
+	}
+	reply.Open()
+	reply.Quote(a.peer)
+	reply.Quote(a.verb)
+	reply.Quote(state)
+	for _, t := range [...]time.Time{a.began, a.acted} {
+		reply.Atom(t.UTC().Format("2006-01-02T15:04:05") + ".0000Z")
+	}
+	for _, n := range [...]int{a.bytesIn, a.bytesOut, a.requests, a.replies, int(a.worked.Milliseconds())} {
+		reply.Number(uint64(n))
+	}
+	reply.Quote(a.command)
+	reply.Number(a.number)
+	reply.Number(uint64(a.requests))
+	reply.Close()
+}

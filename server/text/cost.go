@@ -1,0 +1,141 @@
+package text
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo/template"
+)
+
+// counters are the parts of a cost, in the order of a reply. The first four come
+// from the operating system.
+var counters = [...]string{"tu", "ts", "pr", "pf", "tr", "te", "dw", "dr", "in", "ir", "iw"}
+
+const systemCounters = 4
+
+// unmeasured are the protocol's counters of allocations, which Go keeps for the
+// whole process only. A limit on one is accepted and has no effect.
+var unmeasured = []string{"va", "ma", "mm", "mt", "fa", "fm", "ft"}
+
+type costs [len(counters)]int64
+
+// A limit is the most that one counter may reach.
+type limit struct {
+	counter int
+	most    int64
+}
+
+type limits []limit
+
+func parseLimits(text string) (ls limits, _ error) {
+	for pair := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
+		name, number, _ := strings.Cut(strings.ToLower(pair), "=")
+		most, err := strconv.ParseUint(number, 10, 63)
+		if i := slices.Index(counters[:], name); i >= 0 && err == nil {
+			ls = append(ls, limit{i, int64(most)})
+		} else if err != nil || !slices.Contains(unmeasured, name) {
+			return nil, fmt.Errorf("%.40q is not a limit such as dr=1000, on one of %s", pair, strings.Join(counters[:], ", "))
+		}
+	}
+	return ls, nil
+}
+
+func (ls limits) String() string {
+	pairs := make([]string, len(ls))
+	for i, l := range ls {
+		pairs[i] = fmt.Sprintf("%s=%d", counters[l.counter], l.most)
+	}
+	return strings.Join(pairs, " ")
+}
+
+// An account is the cost of one request.
+type account struct {
+	template.Meter
+	postingsWritten int64
+
+	began      time.Time
+	worked     time.Duration
+	systemBase [systemCounters]int64
+	system     [systemCounters]int64
+	polls      int
+}
+
+var errTimeout = protocol.Cost.Errorf("the request took longer than its timeout")
+
+// measured reports whether r has a cost to report or to keep within.
+func (r *request) measured() bool {
+	return r.has("cost") || r.timeout > 0 || len(r.settings.limits) > 0
+}
+
+// measure does r's work, keeping its account.
+func (r *request) measure(work func() error) error {
+	if err := r.ctx.Err(); err != nil {
+		return err
+	}
+	a := &r.account
+	if a.Poll, a.Interval = r.ctx.Err, 256; !r.measured() {
+		return work()
+	}
+	// The system counts by thread.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	a.began, a.systemBase = time.Now(), threadUsage()
+	a.Interval, a.Soft = 1, r.soft || r.timeout > 0
+	a.Poll = func() error {
+		if a.polls++; a.polls%64 == 0 {
+			if a.readClocks(); r.ctx.Err() != nil {
+				return r.ctx.Err()
+			}
+		}
+		return a.check(r)
+	}
+	defer a.readClocks()
+	return work()
+}
+
+func (a *account) readClocks() {
+	a.worked = time.Since(a.began)
+	for i, used := range threadUsage() {
+		a.system[i] = used - a.systemBase[i]
+	}
+}
+
+func (a *account) costs(elapsed time.Duration) costs {
+	const microseconds = 1000 // in a millisecond
+	return costs{
+		a.system[0] / microseconds, a.system[1] / microseconds, a.system[2], a.system[3],
+		a.worked.Milliseconds(), elapsed.Milliseconds(), a.Writes, a.Reads, a.Lookups, a.Postings, a.postingsWritten,
+	}
+}
+
+// check returns an error if r has passed a limit, and notes whether that is soft.
+func (a *account) check(r *request) error {
+	spent := a.costs(a.began.Sub(r.received) + a.worked)
+	for i, ls := range [...]limits{r.settings.limits, r.limits} {
+		for _, l := range ls {
+			if spent[l.counter] > l.most {
+				a.Soft = i == 1 && r.soft
+				return protocol.Cost.Errorf("the request has passed its limit %s", limits{l})
+			}
+		}
+	}
+	if r.timeout > 0 && a.worked > r.timeout {
+		return errTimeout
+	}
+	return nil
+}
+
+func (a *account) report(received time.Time) string {
+	var measured limits
+	for i, spent := range a.costs(time.Since(received)) {
+		if i >= systemCounters || hasThreadUsage {
+			measured = append(measured, limit{i, spent})
+		}
+	}
+	return measured.String()
+}

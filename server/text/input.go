@@ -1,0 +1,82 @@
+package text
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"regexp"
+	"strings"
+
+	"github.com/winnow-sync/winnow/client/text"
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+)
+
+// Limits on the text of a request. A restore holds up to a million primitives.
+const (
+	maxRequestBytes = 32 << 20
+	maxRestoreBytes = 1 << 30
+)
+
+// An input cuts a stream into requests.
+type input struct {
+	from   io.Reader
+	buffer []byte
+	unread []byte
+	err    error
+	line   int // on which the next request starts
+}
+
+func newInput(from io.Reader) *input {
+	return &input{from: from, buffer: make([]byte, 32<<10), line: 1}
+}
+
+// next returns the next request. One that is too long is skipped, and comes back
+// as its start with err set. The last needs no newline.
+func (in *input) next() (*request, error) {
+	var framer text.Framer
+	var held []byte
+	r := &request{line: in.line}
+	for ended := false; !ended; {
+		if len(in.unread) == 0 {
+			if errors.Is(in.err, io.EOF) && len(held) > 0 {
+				break
+			} else if in.err != nil {
+				return nil, in.err
+			}
+			var n int
+			n, in.err = in.from.Read(in.buffer)
+			in.unread = in.buffer[:n]
+		}
+		var n int
+		n, ended = framer.Scan(in.unread)
+		part := in.unread[:n]
+		in.unread, in.line, r.size = in.unread[n:], in.line+bytes.Count(part, []byte("\n")), r.size+n
+		switch {
+		case ended && held == nil:
+			held = part
+		case r.err == nil:
+			held = append(held, part...)
+		}
+		if limit := limitFor(held); r.err == nil && r.size > limit {
+			held = bytes.Clone(held[:1024])
+			r.err = protocol.TooBig.Errorf("the request on line %d has more than %d bytes; send it in parts", r.line, limit)
+		}
+	}
+	r.text = strings.TrimPrefix(string(held), "\ufeff")
+	return r, nil
+}
+
+var restoreVerb = regexp.MustCompile(`^(?i)\x{feff}?\s*restore\b`)
+
+func limitFor(start []byte) int {
+	if len(start) > maxRequestBytes && restoreVerb.Match(start[:1024]) {
+		return maxRestoreBytes
+	}
+	return maxRequestBytes
+}
+
+// httpRequest matches the first line from a browser. Any page can make one post
+// to this port, and the lines of its body must not be taken for requests.
+var httpRequest = regexp.MustCompile(`^[A-Z]+ /`)
+
+var errHTTP = errors.New("the peer speaks HTTP")

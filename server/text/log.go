@@ -1,0 +1,92 @@
+package text
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+)
+
+// The log levels: those that log every request, those that log the refused ones,
+// and those that add nothing to the server's own log.
+var (
+	tracingLevels = []string{"ultra", "verbose", "debug", "detail", "info", "query", "cost", "iterator", "session"}
+	failureLevels = []string{"fail"}
+	quietLevels   = []string{"overview", "error", "operator-error", "fatal", "tile", "bins", "linksto", "scheduler", "database"}
+)
+
+func parseLevel(l *protocol.Lexer, t protocol.Token) string {
+	level := strings.ToLower(t.Text)
+	if level == "spew" {
+		level = "verbose"
+	}
+	if !slices.Contains(slices.Concat(tracingLevels, failureLevels, quietLevels), level) {
+		l.Fail(protocol.Syntax, t, "expected a log level: verbose, debug, detail, info, query, fail, overview, error or fatal")
+	}
+	return level
+}
+
+// parseLogLevels reads the operand of set's loglevel. If that names a connection,
+// the change adds an effect on it.
+func (s *Server) parseLogLevels(l *protocol.Lexer, effects *[]func()) change {
+	var levels []string
+	var peer string
+	l.Each(func() {
+		if t := l.Word("a log level"); strings.Contains(t.Text, ":") && peer == "" {
+			peer = t.Text
+		} else {
+			levels = append(levels, parseLevel(l, t))
+		}
+	})
+	return func(o *settings) error {
+		if peer == "" {
+			o.levels = levels
+			return nil
+		}
+		i := slices.IndexFunc(s.sessions, func(n *session) bool { return n.activity.peer == peer })
+		if i < 0 {
+			return protocol.Semantics.Errorf("no connection is from %.80s; status (conn) lists them", peer)
+		}
+		*effects = append(*effects, func() { s.sessions[i].activity.levels.Store(&levels) })
+		return nil
+	}
+}
+
+// levels returns those of the connection, or else of the server.
+func (s *session) levels(r *request) []string {
+	if own := s.activity.levels.Load(); own != nil && len(*own) > 0 {
+		return *own
+	}
+	return r.settings.levels
+}
+
+// trace logs a request that has been answered, if a level asks for that.
+func (s *session) trace(r *request, refusal *protocol.Error) {
+	wants := func(level string) bool {
+		return slices.Contains(tracingLevels, level) || refusal != nil && slices.Contains(failureLevels, level)
+	}
+	if !slices.ContainsFunc(r.levels, wants) && !slices.ContainsFunc(s.levels(r), wants) {
+		return
+	}
+	outcome := "ok"
+	if refusal != nil {
+		outcome = string(refusal.Label)
+	}
+	s.log.Info("text request", "peer", s.activity.peer, "request", r.excerpt(), "outcome", outcome, "cost", r.account.report(r.received))
+}
+
+func (r *request) excerpt() string {
+	const most = 1024
+	return strings.TrimSpace(r.text[:min(len(r.text), most)])
+}
+
+// record notes, in the log and for status (diary), something that an operator did.
+func (s *Server) record(peer, event string) {
+	const kept = 64
+	s.log.Info("text operation", "peer", peer, "event", event)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.diary = append(s.diary[max(0, len(s.diary)-kept+1):], fmt.Sprintf("%s %s %s", time.Now().UTC().Format(time.RFC3339), peer, event))
+}

@@ -1,0 +1,92 @@
+package text
+
+import (
+	"time"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/template"
+)
+
+// A moment is the operand of asof: one of a dateline, a GUID and a timestamp.
+type moment struct {
+	dateline  *protocol.Dateline
+	guid      *repo.GUID
+	timestamp repo.Timestamp
+}
+
+func parseMoment(l *protocol.Lexer) *moment {
+	t := l.Word("a dateline, a GUID or a timestamp")
+	if g, err := repo.ParseGUID(t.Text); err == nil && t.Kind == protocol.Atom {
+		return &moment{guid: &g}
+	}
+	if timestamp, err := repo.ParseTimestamp(t.Text); err == nil {
+		return &moment{timestamp: timestamp}
+	}
+	d, err := protocol.ParseDateline(t.Text)
+	if err != nil {
+		l.Fail(protocol.Syntax, t, "expected a dateline in double quotes, a GUID or a timestamp")
+	}
+	return &moment{dateline: &d}
+}
+
+// clock returns the clock of m in a store. No moment is the present.
+func (m *moment) clock(s template.Store, meter *template.Meter) (repo.Clock, error) {
+	view := s.View()
+	switch {
+	case m == nil:
+	case m.dateline != nil:
+		if clock, applies := m.dateline.Clock(view.Database()); applies {
+			return min(clock, view.Clock()), nil
+		}
+	case m.guid != nil:
+		id, err := view.Resolve(*m.guid)
+		if id != 0 || err != nil {
+			return repo.Clock(id), err
+		}
+		if m.guid.Database() != view.Database() {
+			return 0, protocol.Semantics.Errorf("asof=%s: there is no such primitive", m.guid)
+		}
+	default:
+		reader := template.NewReader(s)
+		defer reader.Close()
+		return reader.ClockAt(m.timestamp, meter)
+	}
+	return view.Clock(), nil
+}
+
+// awaitDateline returns once the repository has reached the request's dateline.
+func (s *session) awaitDateline(r *request) error {
+	if r.dateline == nil {
+		return nil
+	}
+	if own := r.settings.instance; r.dateline.Instance != own {
+		return protocol.Mismatch.Errorf("the dateline has the instance id %q, and the server %q", r.dateline.Instance, own)
+	}
+	var late <-chan time.Time
+	if r.timeout > 0 {
+		late = time.After(r.timeout)
+	}
+	for upcoming := s.horizon(r); ; upcoming = nil {
+		if upcoming != nil {
+			<-upcoming.Done()
+		}
+		latest := s.tree.Latest()
+		wanted, _ := r.dateline.Clock(s.tree.Snapshot().View().Database())
+		if wanted <= latest.Clock() {
+			return nil
+		}
+		if r.settings.access == readOnly {
+			return protocol.Again.Errorf("the dateline is in the future, and the server is read-only")
+		}
+		select {
+		case <-latest.Superseded():
+		case <-late:
+			return errTimeout
+		case <-r.ctx.Done():
+			return r.ctx.Err()
+		case <-s.draining.Done():
+			return errStopping
+		}
+	}
+}

@@ -1,0 +1,62 @@
+package text
+
+import (
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/template"
+	"github.com/winnow-sync/winnow/server/tree"
+)
+
+// horizon returns the point that a request must see up to, if that is not on
+// disk yet: the connection's earlier writes, and any that were answered early.
+func (s *session) horizon(r *request) *tree.Upcoming {
+	unsynced := s.unsynced.Load()
+	if (s.lastWrite == nil || isClosed(s.lastWrite.Done())) && (unsynced == nil || isClosed(unsynced.Done())) {
+		return nil
+	}
+	return s.tree.Upcoming(r.ctx)
+}
+
+// reading starts a request that reads. It sees the writes before it and none of
+// those after it, however far ahead they are when its turn comes.
+func (s *session) reading(r *request, read func(template.Store, *protocol.Reply) error) func() answer {
+	return func() answer {
+		snapshot, upcoming := s.tree.Snapshot(), s.horizon(r)
+		return func(reply *protocol.Reply) error {
+			if upcoming != nil {
+				s.await(upcoming.Done())
+				snapshot = upcoming.Snapshot()
+			}
+			r.stamp(snapshot.View().Database(), snapshot.View().Clock())
+			return r.measure(func() error {
+				var from template.Store = store{snapshot}
+				clock, err := r.asOf.clock(from, &r.account.Meter)
+				if err != nil {
+					return err
+				}
+				if clock < r.clock {
+					from = from.At(clock)
+				}
+				return read(from, reply)
+			})
+		}
+	}
+}
+
+func parseRead(s *session, r *request, l *protocol.Lexer) func() answer {
+	read := protocol.Must(template.ParseRead(l))
+	return s.reading(r, func(from template.Store, reply *protocol.Reply) error {
+		if view := from.View(); s.reader == nil || view != s.readerView {
+			s.closeReader()
+			s.reader, s.readerView = template.NewReader(from), view
+		}
+		return s.reader.Read(read, &r.account.Meter, reply)
+	})
+}
+
+func (s *session) closeReader() {
+	if s.reader != nil {
+		_ = s.reader.Close() // it repeats the error that a read has had
+		s.reader, s.readerView = nil, repo.View{}
+	}
+}

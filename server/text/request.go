@@ -1,0 +1,167 @@
+package text
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+// A request is one command, from its text to its reply.
+type request struct {
+	text       string
+	line, size int
+	verb       string
+	received   time.Time
+
+	// echoes are the modifiers that the reply repeats, in order.
+	echoes   []string
+	id       string
+	dateline *protocol.Dateline
+	asOf     *moment
+	timeout  time.Duration
+	limits   limits
+	soft     bool // the limits may cut the result short instead of failing it
+	levels   []string
+
+	ctx    context.Context
+	cancel context.CancelFunc // set if it has an id
+
+	// start is called in the order of the requests, and must not wait for the disk.
+	// What it returns is called when it is the request's turn to be answered.
+	start  func() answer
+	answer answer
+	err    error
+
+	settings *settings // as they were at its start
+	account  account
+	// database and clock are the dateline to reply with, if the answer has set them.
+	database uint64
+	clock    repo.Clock
+	dated    bool
+}
+
+// An answer adds what follows "ok" to a reply, or fails.
+type answer func(*protocol.Reply) error
+
+// A verb parses the rest of a request, and returns how to start it.
+type verb func(*session, *request, *protocol.Lexer) (start func() answer)
+
+var verbs = map[string]verb{
+	"read": parseRead, "write": parseWrite, "dump": parseDump, "restore": parseRestore, "set": parseSet,
+	"status": parseStatus, "sync": parseSync, "cancel": parseCancel, "replica": parseReplica, "replica-write": parseReplica,
+}
+
+// parse reports whether r is a request at all, rather than blanks and comments.
+func (r *request) parse(s *session) bool {
+	l, blank := protocol.NewLexer(r.text, r.line), false
+	err := protocol.Catch(func() {
+		t := l.Next()
+		if blank = t.Kind == protocol.End && r.err == nil; blank {
+			return
+		}
+		parse := verbs[t.Keyword()]
+		if parse == nil {
+			l.Fail(protocol.Syntax, t, "expected read, write, dump, restore, set, status, sync or cancel")
+		}
+		for r.verb = t.Keyword(); l.Peek().Kind == protocol.Atom; {
+			r.parseModifier(&l)
+		}
+		protocol.Check(r.err)
+		start := parse(s, r, &l)
+		if t := l.Next(); t.Kind != protocol.End {
+			l.Fail(protocol.Syntax, t, "expected the end of the request, which is a newline")
+		}
+		r.start = start
+	})
+	if r.err == nil {
+		r.err = err
+	}
+	return !blank
+}
+
+func (r *request) parseModifier(l *protocol.Lexer) {
+	t := l.Next()
+	name := t.Keyword()
+	if !slices.Contains([]string{"id", "dateline", "cost", "asof", "timeout", "loglevel"}, name) {
+		l.Fail(protocol.Syntax, t, "expected ( or a modifier: id, dateline, asof, timeout, cost or loglevel")
+	}
+	if name == "cost" && l.Accept("~=") {
+		r.soft = true
+	} else {
+		l.Expect("=")
+	}
+	switch name {
+	case "id":
+		r.id = l.Word("an id").Text
+	case "dateline":
+		if t := l.Word("a dateline"); t.Text != "" {
+			r.dateline = new(protocol.Parsed(l, t, protocol.Syntax, protocol.ParseDateline))
+		}
+	case "cost":
+		r.limits = protocol.Parsed(l, l.Word("limits, or nothing, in double quotes"), protocol.Syntax, parseLimits)
+	case "asof":
+		r.asOf = parseMoment(l)
+		return
+	case "timeout":
+		r.timeout = time.Duration(min(l.Number(), 1<<32)) * time.Second
+		return
+	default:
+		l.Each(func() { r.levels = append(r.levels, parseLevel(l, l.Word("a log level"))) })
+		return
+	}
+	if !slices.Contains(r.echoes, name) {
+		r.echoes = append(r.echoes, name)
+	}
+}
+
+func (r *request) has(modifier string) bool { return slices.Contains(r.echoes, modifier) }
+
+// stamp notes the state that the reply speaks of.
+func (r *request) stamp(database uint64, clock repo.Clock) {
+	r.database, r.clock, r.dated = database, clock, true
+}
+
+func parseCancel(s *session, r *request, l *protocol.Lexer) func() answer {
+	if !r.has("id") {
+		l.Fail(protocol.Syntax, l.Peek(), "expected the id= of the request to cancel")
+	}
+	if l.Accept("(") {
+		l.Expect(")")
+	}
+	if l.Peek().Kind == protocol.End {
+		s.cancel(r.id)
+	}
+	return func() answer { return nil }
+}
+
+func parseSync(s *session, r *request, l *protocol.Lexer) func() answer {
+	l.Expect("(")
+	l.Expect(")")
+	return func() answer {
+		upcoming := s.tree.Upcoming(r.ctx)
+		return func(reply *protocol.Reply) error {
+			s.await(upcoming.Done())
+			clock, err := upcoming.Wait()
+			reply.Number(uint64(clock))
+			return err
+		}
+	}
+}
+
+func parseReplica(_ *session, r *request, _ *protocol.Lexer) func() answer {
+	if strings.HasSuffix(r.verb, "write") {
+		protocol.NotReplica.Fail("this server is not a replica")
+	}
+	protocol.Semantics.Fail("this server does not feed replicas; copy it with dump and restore")
+	return nil
+}
+
+// errCancelled is the answer to a request that cancel has stopped.
+var errCancelled = protocol.Cancelled.Errorf("the request was cancelled")
+
+func isCancellation(err error) bool { return errors.Is(err, context.Canceled) }

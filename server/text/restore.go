@@ -1,0 +1,121 @@
+package text
+
+import (
+	"fmt"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/template"
+)
+
+const maxRestoredTuples = 1_000_000
+
+// A restore is a part of a dump.
+type restore struct {
+	version version
+	start   repo.Clock
+	tuples  []tuple
+}
+
+func parseRestore(s *session, r *request, l *protocol.Lexer) func() answer {
+	l.Expect("(")
+	name := l.Word("the version of the dump")
+	d := restore{version: versions[name.Text]}
+	if d.version == 0 {
+		l.Fail(protocol.Semantics, name, `the versions of a dump are "1", "2", "5" and "6"`)
+	}
+	d.start = repo.Clock(l.Number())
+	last := l.Peek()
+	count := l.Number() - int64(d.start)
+	if count < 0 {
+		l.Fail(protocol.Semantics, last, "the end is before the start")
+	}
+	for !l.Peek().Is(")") {
+		if len(d.tuples) == maxRestoredTuples {
+			l.Fail(protocol.TooMany, l.Peek(), "a restore has at most %d tuples; dump with a pagesize, and restore the parts in turn", maxRestoredTuples)
+		}
+		d.tuples = append(d.tuples, d.version.parseTuple(l))
+	}
+	if closing := l.Next(); int64(len(d.tuples)) != count {
+		l.Fail(protocol.Syntax, closing, "the start and the end announce %d tuples, but there are %d", count, len(d.tuples))
+	}
+	return func() answer {
+		mode := repo.Prompt
+		if d.start == 0 {
+			mode = repo.Erasing
+		}
+		return s.commit(r, mode, func(x txn, w *template.Writer) error {
+			return protocol.Catch(func() { d.apply(x, w, &r.account.Meter) })
+		}, func(*protocol.Reply) {
+			s.record(s.activity.peer, fmt.Sprintf("restored %d primitives from %d on", count, d.start))
+		})
+	}
+}
+
+func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
+	had := x.View().Clock()
+	if d.start > had {
+		protocol.Semantics.Fail("the restore starts at %d, but the repository has only %d primitives", d.start, had)
+	}
+	if had == 0 && len(d.tuples) > 0 {
+		protocol.Check(x.Adopt(d.database(x.View().Database())))
+	}
+	for i := range d.tuples {
+		t, at := &d.tuples[i], repo.ID(d.start)+repo.ID(i)+1
+		if d.version.namesTypes() {
+			// The types that are created among these tuples shift their places.
+			if at = protocol.Must(x.View().Resolve(t.GUID)); t.typeName.Valid {
+				t.Links[repo.Type] = protocol.Must(w.Type(t.typeName.String))
+			}
+		}
+		if t.resolve(x.View()); at != 0 && repo.Clock(at) <= had {
+			meter.Reads++
+			d.compare(t, protocol.Must(x.View().Get(at)))
+		} else if _, err := x.Restore(t.Primitive); err != nil {
+			protocol.Check(fmt.Errorf("%s: %w", t.GUID, err))
+		}
+		meter.Writes = int64(x.View().Clock() - had)
+		protocol.Check(meter.Step())
+	}
+}
+
+// database returns the id for the GUIDs of what is written from now on.
+func (d *restore) database(own uint64) uint64 {
+	dumped := d.tuples[0].GUID.Database()
+	switch {
+	case !d.version.namesTypes():
+		return dumped
+	case own == dumped:
+		// The types that it creates must not take the GUIDs of the dump.
+		return (own + 1) & (1<<48 - 1)
+	}
+	return own
+}
+
+// resolve finds what t points to.
+func (t *tuple) resolve(view repo.View) {
+	find := func(g repo.GUID, id *repo.ID) {
+		if g == (repo.GUID{}) {
+			return
+		}
+		if *id = protocol.Must(view.Resolve(g)); *id == 0 {
+			protocol.Semantics.Fail("%s points to %s, which does not come before it", t.GUID, g)
+		}
+	}
+	for l, g := range t.links {
+		find(g, &t.Links[l])
+	}
+	find(t.previous, &t.Previous)
+}
+
+// compare checks a tuple that is restored a second time.
+func (d *restore) compare(t *tuple, stored repo.Primitive) {
+	p := t.Primitive
+	p.ID, p.Origin, p.Generation, p.Restored = stored.ID, stored.Origin, stored.Generation, false
+	if !d.version.marksCommits() {
+		p.TxStart = stored.TxStart
+	}
+	if p != stored {
+		protocol.System.Fail("%s differs from the primitive that the repository has in its place, %s", t.GUID, stored.GUID)
+	}
+}

@@ -1,0 +1,210 @@
+package text
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/template"
+)
+
+// A connection reads no further while this much of it is unanswered.
+const (
+	maxUnanswered      = 2048
+	maxUnansweredBytes = 64 << 20
+)
+
+// A session is one connection.
+type session struct {
+	*Server
+	room     *semaphore.Weighted
+	activity activity
+
+	mu     sync.Mutex
+	tagged []*request // the unanswered ones that have an id
+
+	// Owned by the goroutine that starts requests.
+	lastWrite *repo.Commit
+
+	// Owned by the goroutine that replies.
+	out        *bufio.Writer
+	head, body protocol.Reply
+	reader     *template.Reader
+	readerView repo.View
+}
+
+// Serve answers the requests of in on out. It returns when in has ended or failed
+// and all that was read is answered, or when ctx ends or out fails; a read of in
+// may then still be under way.
+func (s *Server) Serve(ctx context.Context, peer string, in io.Reader, out io.Writer) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	n := &session{Server: s, room: semaphore.NewWeighted(maxUnansweredBytes)}
+	n.out = bufio.NewWriterSize(countingWriter{out, &n.activity}, 32<<10)
+	defer s.register(n, peer)()
+
+	// The buffers let each stage run for a while without waking the next.
+	parsed, started := make(chan *request, 128), make(chan *request, maxUnanswered)
+	var readErr error
+	go func() {
+		defer close(parsed)
+		readErr = n.read(ctx, newInput(in), parsed)
+	}()
+	go func() {
+		defer close(started)
+		for r := range until(ctx, parsed) {
+			n.start(r)
+			started <- r
+		}
+	}()
+	err := n.replyToAll(started)
+	if err == nil {
+		err = ctx.Err()
+	}
+	stop()
+	for range started { //nolint:revive // The starter must not be left at work on the tree.
+	}
+	if err == nil && !errors.Is(readErr, io.EOF) {
+		return readErr
+	}
+	return err
+}
+
+func until(ctx context.Context, requests <-chan *request) func(func(*request) bool) {
+	return func(yield func(*request) bool) {
+		for {
+			select {
+			case r, open := <-requests:
+				if !open || !yield(r) {
+					return
+				}
+			case <-ctx.Done():
+				return
+			}
+		}
+	}
+}
+
+func (r *request) weight() int64 { return int64(min(len(r.text), maxUnansweredBytes)) }
+
+func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) error {
+	for {
+		r, err := in.next()
+		if err != nil {
+			return err
+		}
+		if r.line == 1 && httpRequest.MatchString(r.text) {
+			return errHTTP
+		}
+		if r.ctx, r.received = ctx, time.Now(); !r.parse(s) {
+			continue
+		}
+		s.activity.noteRequest(r)
+		if r.has("id") {
+			r.ctx, r.cancel = context.WithCancel(ctx)
+			s.mu.Lock()
+			s.tagged = append(s.tagged, r)
+			s.mu.Unlock()
+		}
+		if err := s.room.Acquire(ctx, r.weight()); err != nil {
+			return err
+		}
+		select {
+		case parsed <- r:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// cancel stops the unanswered requests with an id.
+func (s *session) cancel(id string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range s.tagged {
+		if r.id == id && r.verb != "cancel" {
+			r.cancel()
+		}
+	}
+}
+
+func (s *session) start(r *request) {
+	if r.settings = s.settings.Load(); r.err == nil || r.settings.access == shutdown {
+		r.err = r.settings.admit(r.verb)
+	}
+	if r.err == nil {
+		r.err = s.awaitDateline(r)
+	}
+	if r.err == nil {
+		r.answer = r.start()
+	}
+}
+
+func (s *session) replyToAll(started <-chan *request) error {
+	defer s.closeReader()
+	for {
+		if len(started) == 0 {
+			s.closeReader() // it holds on to files and memory of the store
+			if err := s.out.Flush(); err != nil {
+				return err
+			}
+		}
+		r, open := <-started
+		if !open {
+			return s.out.Flush()
+		}
+		err := s.reply(r)
+		if s.room.Release(r.weight()); r.cancel != nil {
+			r.cancel()
+			s.mu.Lock()
+			s.tagged[0], s.tagged = nil, s.tagged[1:]
+			s.mu.Unlock()
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func isClosed(done <-chan struct{}) bool {
+	select {
+	case <-done:
+		return true
+	default:
+		return false
+	}
+}
+
+// await waits, after sending the replies so far. Should that fail, so does the
+// next write.
+func (s *session) await(done <-chan struct{}) {
+	if !isClosed(done) {
+		_ = s.out.Flush()
+		<-done
+	}
+}
+
+func (s *Server) register(n *session, peer string) (unregister func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lastSession++
+	now := time.Now()
+	a := &n.activity
+	a.number, a.peer, a.verb, a.began, a.acted = s.lastSession, peer, "connect", now, now
+	s.sessions = append(s.sessions, n)
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.sessions = slices.DeleteFunc(s.sessions, func(other *session) bool { return other == n })
+	}
+}
+
+var errStopping = protocol.Shutdown.Errorf("the server is stopping; try again shortly")

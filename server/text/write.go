@@ -1,0 +1,55 @@
+package text
+
+import (
+	"errors"
+
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/template"
+	"github.com/winnow-sync/winnow/server/tree"
+)
+
+// commit queues a request's write, and returns the answer that waits for it.
+func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.Writer) error, then func(*protocol.Reply)) answer {
+	var database uint64
+	c := s.tree.SubmitAs(r.ctx, mode, func(x *tree.Txn) error {
+		return r.measure(func() error {
+			w, postings := template.NewWriter(txn{x}, &r.account.Meter), x.View().PostingsWritten()
+			err := errors.Join(write(txn{x}, w), w.Close())
+			database, r.account.postingsWritten = x.View().Database(), int64(x.View().PostingsWritten()-postings)
+			if err == nil {
+				return r.account.check(r)
+			}
+			return err
+		})
+	})
+	if s.lastWrite = c; mode == repo.Unhurried {
+		s.unsynced.Store(c)
+	}
+	return func(reply *protocol.Reply) error {
+		s.await(c.Applied())
+		clock, err := c.Outcome()
+		if err == nil {
+			r.stamp(database, clock)
+			then(reply)
+		}
+		return err
+	}
+}
+
+func parseWrite(s *session, r *request, l *protocol.Lexer) func() answer {
+	write := protocol.Must(template.ParseWrite(l))
+	return func() answer {
+		mode := repo.Prompt
+		if !r.settings.sync {
+			mode = repo.Unhurried
+		}
+		return s.commit(r, mode, func(x txn, w *template.Writer) error {
+			asOf, err := r.asOf.clock(x, &r.account.Meter)
+			if err != nil {
+				return err
+			}
+			return w.Write(write, asOf)
+		}, write.Reply)
+	}
+}
