@@ -1,0 +1,92 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/winnow-sync/winnow/server"
+)
+
+// storeFlags are those of the commands that open a data folder.
+type storeFlags struct {
+	data, cache, logLevel string
+	predictable           bool
+}
+
+func (f *storeFlags) declare(c *cobra.Command, data, logLevel string) {
+	c.Flags().StringVar(&f.data, "data", data, "the data folder, created if need be")
+	c.Flags().StringVar(&f.cache, "cache", "256MiB", "memory for cached data")
+	c.Flags().StringVar(&f.logLevel, "log-level", logLevel, "debug, info, warn or error")
+	c.Flags().BoolVar(&f.predictable, "predictable", false, "give repeatable GUIDs and timestamps, for tests")
+}
+
+func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error) {
+	var level slog.Level
+	if level.UnmarshalText([]byte(f.logLevel)) != nil {
+		return nil, nil, fmt.Errorf("--log-level takes debug, info, warn or error, not %q", f.logLevel)
+	}
+	cache, err := humanize.ParseBytes(f.cache)
+	if err != nil || cache == 0 || cache > math.MaxInt64 {
+		return nil, nil, fmt.Errorf("--cache takes a size above zero such as 256MiB, not %q", f.cache)
+	}
+	logger := slog.New(slog.NewTextHandler(c.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+	s, err := server.Open(server.Config{Data: f.data, CacheBytes: int64(cache), Predictable: f.predictable, Logger: logger})
+	return s, logger, err
+}
+
+func serveCommand() *cobra.Command {
+	var store storeFlags
+	var webAddress, textAddress string
+	c := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the server until SIGTERM or SIGINT",
+		Args:  cobra.NoArgs,
+		RunE: func(c *cobra.Command, _ []string) error {
+			if webAddress == "" {
+				return errors.New("--listen needs an address such as " + defaultHTTPAddress)
+			}
+			s, logger, err := store.open(c)
+			if err != nil {
+				return err
+			}
+			defer s.Close()
+			web, err := listen("--listen", webAddress, logger)
+			if err != nil {
+				return err
+			}
+			defer web.Close()
+			addresses := fmt.Sprintf("HTTP and WebSocket: http://%s\n", web.Addr())
+			var batch net.Listener
+			if textAddress != "" {
+				if batch, err = listen("--text-listen", textAddress, logger); err != nil {
+					return err
+				}
+				addresses += fmt.Sprintf("Text protocol:      %s\n", batch.Addr())
+			}
+			logger.Info("serving", "data", store.data, "version", server.Version())
+			fmt.Fprint(c.OutOrStdout(), addresses)
+			return s.Serve(c.Context(), web, batch)
+		},
+	}
+	store.declare(c, "winnow-data", "info")
+	c.Flags().StringVar(&webAddress, "listen", defaultHTTPAddress, "the address for HTTP and WebSockets")
+	c.Flags().StringVar(&textAddress, "text-listen", defaultTextAddress, `the address for the text protocol, or "" for none`)
+	return c
+}
+
+func listen(flag, address string, logger *slog.Logger) (net.Listener, error) {
+	l, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%w; choose another address with %s", err, flag)
+	}
+	if !l.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		logger.Warn("whoever reaches this address can read and write everything", "address", l.Addr())
+	}
+	return l, nil
+}

@@ -1,0 +1,106 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// serveWatch sends the whole result of a query as a server-sent event each time
+// it changes.
+func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
+	text, given := r.URL.Query()["q"]
+	if !given {
+		return refusal(wire.BadQuery, "/v1/watch needs a query, percent-encoded, in the parameter q")
+	}
+	q, err := query.ParseJSON([]byte(text[0]))
+	if err != nil {
+		return err
+	}
+	session := s.hub.Open(s.config.Heartbeat)
+	defer session.Close()
+	if err := session.Handle(ctx, wire.Request{Op: wire.OpWatch, ID: 1, Query: q}); err != nil {
+		return err
+	}
+	defer context.AfterFunc(s.draining, session.Drain)()
+
+	stream, control := eventStream{query: q}, http.NewResponseController(w)
+	for started := false; ; started = true {
+		frame, err := session.Next(ctx)
+		if err != nil && started {
+			return nil //nolint:nilerr // The client has left, or is to reconnect.
+		}
+		var event []byte
+		if err == nil {
+			event, err = stream.event(frame)
+		}
+		switch {
+		case err != nil && !started:
+			return err
+		case err != nil:
+			event = fmt.Appendf(nil, "event: error\ndata: %s\n\n", errorBody(wire.ErrorOf(err)))
+		case !started:
+			w.Header().Set("Content-Type", "text/event-stream")
+			w.Header().Set("Cache-Control", "no-store")
+			w.Header().Set("X-Accel-Buffering", "no") // for nginx
+		}
+		sent := inChunks(event, func(chunk []byte) error {
+			_ = control.SetWriteDeadline(s.patience()) // not every wrapper of w has one
+			if _, err := w.Write(chunk); err != nil {
+				return err
+			}
+			return control.Flush()
+		})
+		if err != nil || sent != nil || r.Method == http.MethodHead {
+			return nil //nolint:nilerr // It is too late for a status.
+		}
+	}
+}
+
+// patience returns when to give up on a peer that does nothing from now on.
+func (s *Server) patience() time.Time { return time.Now().Add(3 * s.config.Heartbeat) }
+
+// inChunks sends b in pieces, so that a deadline can measure progress rather
+// than the size of b.
+func inChunks(b []byte, send func([]byte) error) (err error) {
+	for len(b) > 0 && err == nil {
+		n := min(len(b), chunkBytes)
+		err, b = send(b[:n]), b[n:]
+	}
+	return err
+}
+
+const chunkBytes = 64 << 10
+
+// An eventStream turns the frames of one watch into events.
+type eventStream struct {
+	query  query.Query
+	result cache.Result
+}
+
+func (e *eventStream) event(frame *wire.Frame) ([]byte, error) {
+	if len(frame.Parts) == 0 {
+		return []byte(": heartbeat\n\n"), nil
+	}
+	switch part := frame.Parts[0]; {
+	case part.Err != nil:
+		return nil, part.Err
+	case part.Result != nil:
+		e.result = cache.NewResult(e.query, part.Result.Graph)
+	default:
+		if err := e.result.Apply(part.Change.Graph); err != nil {
+			return nil, err
+		}
+	}
+	answer, err := e.result.Answer()
+	if err != nil {
+		return nil, err
+	}
+	body, err := resultBody(answer, e.query, frame.Clock)
+	return fmt.Appendf(nil, "data: %s\n\n", body), err
+}

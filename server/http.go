@@ -1,0 +1,170 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// ServeHTTP serves the routes of docs/http.md. To mount them under a prefix,
+// use http.StripPrefix.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.routes.ServeHTTP(w, r) }
+
+// A handler returns an error only if it has written nothing.
+type handler func(context.Context, http.ResponseWriter, *http.Request) error
+
+func (s *Server) newRoutes() http.Handler {
+	mux := http.NewServeMux()
+	route := func(method, path string, h handler) {
+		mux.Handle(method+" "+path, s.handle(h))
+		mux.Handle(path, s.handle(func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
+			w.Header().Set("Allow", method)
+			return refusal(wire.BadMethod, "%s takes %s, not %.20s", path, method, r.Method)
+		}))
+	}
+	route(http.MethodPost, "/v1/read", s.serveRead)
+	route(http.MethodPost, "/v1/write", s.serveWrite)
+	route(http.MethodGet, "/v1/watch", s.serveWatch)
+	route(http.MethodGet, "/v1/sync", s.serveSync)
+	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
+		reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
+		return nil
+	})
+	mux.Handle("/", s.handle(func(_ context.Context, _ http.ResponseWriter, r *http.Request) error {
+		return refusal(wire.NotFound, "there is no route %.100q; use /v1/read, /v1/write, /v1/watch or /v1/sync", r.URL.Path)
+	}))
+
+	// Without this, any page that a user visits could write to a local server.
+	protection := http.NewCrossOriginProtection()
+	protection.SetDenyHandler(s.handle(func(context.Context, http.ResponseWriter, *http.Request) error {
+		return refusal(wire.Forbidden, "a page from another origin may not use this server")
+	}))
+	return protection.Handler(mux)
+}
+
+func (s *Server) handle(h handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		ctx, leave, err := s.enter(r.Context())
+		if err == nil {
+			defer leave()
+			defer s.interruptOnAbort(w)()
+			err = h(ctx, w, r)
+		}
+		if err != nil {
+			s.replyError(w, err)
+		}
+	})
+}
+
+// interruptOnAbort keeps a stalled peer from holding up Close.
+func (s *Server) interruptOnAbort(w http.ResponseWriter) (stop func()) {
+	interrupted := make(chan struct{})
+	cancel := context.AfterFunc(s.running, func() {
+		defer close(interrupted)
+		control := http.NewResponseController(w)
+		_, _ = control.SetReadDeadline(time.Now()), control.SetWriteDeadline(time.Now())
+	})
+	return func() {
+		if !cancel() {
+			<-interrupted // w must not be used after its handler
+		}
+	}
+}
+
+func refusal(code wire.Code, format string, args ...any) error {
+	return &wire.Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+func reply(w http.ResponseWriter, status int, body []byte) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Content-Length", strconv.Itoa(len(body)+1))
+	w.WriteHeader(status)
+	_, _ = w.Write(append(body, '\n'))
+}
+
+func (s *Server) replyError(w http.ResponseWriter, err error) {
+	refused := wire.ErrorOf(err)
+	if refused.Code == wire.Internal {
+		s.config.Logger.Error("request failed", "error", err)
+	}
+	reply(w, refused.Code.Status(), errorBody(refused))
+}
+
+func errorBody(refused *wire.Error) []byte {
+	body, _ := json.Marshal(map[string]*wire.Error{"error": refused}) // two strings cannot fail
+	return body
+}
+
+func resultBody(answer *graph.Graph, q query.Query, clock graph.Clock) ([]byte, error) {
+	data, err := answer.JSON(q)
+	return fmt.Appendf(nil, `{"data":%s,"clock":%d}`, data, clock), err
+}
+
+func (s *Server) tooLarge() error {
+	return refusal(wire.TooLarge, "the message has more than %d bytes; send it in parts", s.config.MaxMessageBytes)
+}
+
+func (s *Server) body(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, int64(s.config.MaxMessageBytes)))
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return nil, s.tooLarge()
+	} else if err != nil {
+		return nil, refusal(wire.BadRequest, "cannot read the body: %v", err)
+	}
+	return body, nil
+}
+
+func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
+	body, err := s.body(w, r)
+	if err != nil {
+		return err
+	}
+	q, err := query.ParseJSON(body)
+	if err != nil {
+		return err
+	}
+	view := s.tree.Latest()
+	if asof, given := r.URL.Query()["asof"]; given {
+		clock, err := strconv.ParseUint(asof[0], 10, 64)
+		if err != nil {
+			return refusal(wire.BadRequest, "asof takes a clock, which is a whole number, not %.40q", asof[0])
+		}
+		if view, err = s.tree.AsOf(graph.Clock(clock)); err != nil {
+			return err
+		}
+	}
+	answer, err := view.Read(ctx, nil, q.Plain())
+	if err == nil {
+		body, err = resultBody(answer, q, view.Clock())
+	}
+	if err == nil {
+		reply(w, http.StatusOK, body)
+	}
+	return err
+}
+
+func (s *Server) serveWrite(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
+	body, err := s.body(w, r)
+	if err != nil {
+		return err
+	}
+	write, err := graph.ParseWrite(body)
+	if err != nil {
+		return err
+	}
+	clock, err := s.tree.Write(ctx, write).Wait()
+	if err == nil {
+		reply(w, http.StatusOK, fmt.Appendf(nil, `{"clock":%d}`, clock))
+	}
+	return err
+}

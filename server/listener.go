@@ -1,0 +1,63 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"time"
+)
+
+// ServeText speaks the text protocol to whoever connects to l, until the server
+// or l is closed. It closes l.
+func (s *Server) ServeText(l net.Listener) error {
+	defer l.Close()
+	defer context.AfterFunc(s.draining, func() { _ = l.Close() })()
+	for {
+		conn, err := l.Accept()
+		switch {
+		case err == nil:
+			go s.serveTextConnection(conn)
+		case s.draining.Err() != nil:
+			return nil
+		case errors.Is(err, net.ErrClosed):
+			return err
+		default:
+			// Most likely no file descriptor is free, which passes.
+			s.config.Logger.Warn("cannot accept a text connection", "error", err)
+			time.Sleep(100 * time.Millisecond)
+		}
+	}
+}
+
+func (s *Server) serveTextConnection(conn net.Conn) {
+	defer conn.Close()
+	ctx, leave, err := s.enter(context.Background())
+	if err != nil {
+		return
+	}
+	defer leave()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	defer context.AfterFunc(s.draining, func() { _ = conn.SetReadDeadline(time.Now()) })()
+	if err := s.text.Serve(ctx, conn.RemoteAddr().String(), conn, conn); err != nil {
+		s.config.Logger.Debug("text connection ended", "peer", conn.RemoteAddr(), "error", err)
+	}
+	// Closing with input unread would reset the connection, and could take the
+	// last replies with it.
+	if tcp, ok := conn.(*net.TCPConn); ok && tcp.CloseWrite() == nil && conn.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+		_, _ = io.Copy(io.Discard, conn)
+	}
+}
+
+// lingerTime is how long a connection that has ended waits for its peer to agree.
+const lingerTime = 500 * time.Millisecond
+
+// Shell answers the text requests of in on out, until in ends.
+func (s *Server) Shell(ctx context.Context, in io.Reader, out io.Writer) error {
+	ctx, leave, err := s.enter(ctx)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	return s.text.Serve(ctx, "shell", in, out)
+}

@@ -1,0 +1,173 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/text"
+	"github.com/winnow-sync/winnow/server/tree"
+	"github.com/winnow-sync/winnow/sync/live"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// Config configures a server. Only Data is required.
+type Config struct {
+	// Data is the folder that holds everything. It is created if need be.
+	Data string
+	// CacheBytes bounds the memory for cached data; 256 MiB if zero.
+	CacheBytes int64
+	// MaxMessageBytes bounds a WebSocket message or an HTTP body; 32 MiB if zero.
+	MaxMessageBytes int
+	// Heartbeat is how often an idle connection hears from the server; 15 seconds
+	// if zero. A peer that is silent for three times as long is dropped.
+	Heartbeat time.Duration
+	// DrainTimeout is how long Close waits for requests; 10 seconds if zero.
+	DrainTimeout time.Duration
+	// Predictable makes GUIDs and timestamps repeatable, for tests.
+	Predictable bool
+	// Logger is slog's default if nil.
+	Logger *slog.Logger
+}
+
+// Server serves one data folder.
+type Server struct {
+	config Config
+	tree   *tree.Tree
+	hub    *live.Hub
+	text   *text.Server
+	routes http.Handler
+
+	// Closing first ends draining, which asks everything to finish, and after a
+	// while running, which makes it.
+	draining, running context.Context
+	drain, abort      context.CancelFunc
+	admission         sync.Mutex // keeps active from growing once draining has ended
+	active            sync.WaitGroup
+	close             func() error
+}
+
+var errStopping = &wire.Error{Code: wire.Unavailable, Message: "the server is stopping; try again shortly"}
+
+// Open opens the data folder and returns a server that is ready for requests.
+func Open(config Config) (*Server, error) {
+	if config.Data == "" {
+		return nil, errors.New("the server needs a data folder")
+	}
+	if config.CacheBytes < 0 || config.MaxMessageBytes < 0 || config.Heartbeat < 0 || config.DrainTimeout < 0 {
+		return nil, errors.New("the server's sizes and durations cannot be negative")
+	}
+	config.MaxMessageBytes = cmp.Or(config.MaxMessageBytes, 32<<20)
+	config.Heartbeat = cmp.Or(config.Heartbeat, 15*time.Second)
+	config.DrainTimeout = cmp.Or(config.DrainTimeout, 10*time.Second)
+	config.Logger = cmp.Or(config.Logger, slog.Default())
+	t, err := tree.Open(config.Data, repo.Options{CacheBytes: config.CacheBytes, Predictable: config.Predictable, Logger: config.Logger})
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{config: config, tree: t, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
+	s.running, s.abort = context.WithCancel(context.Background())
+	s.draining, s.drain = context.WithCancel(s.running)
+	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
+	return s, nil
+}
+
+// Close drains the server: it refuses new requests, answers those that it has
+// taken, ends its connections, and closes the data folder.
+func (s *Server) Close() error { return s.close() }
+
+func (s *Server) shutDown() error {
+	s.admission.Lock()
+	s.drain()
+	s.admission.Unlock()
+	s.text.Drain()
+	late := time.AfterFunc(s.config.DrainTimeout, s.abort)
+	s.active.Wait()
+	late.Stop()
+	s.abort()
+	s.hub.Close()
+	return s.tree.Close()
+}
+
+// enter admits a request, unless the server is draining. Its context also ends
+// when the server will wait no longer, and leave must be called after it.
+func (s *Server) enter(ctx context.Context) (_ context.Context, leave func(), err error) {
+	s.admission.Lock()
+	defer s.admission.Unlock()
+	if s.draining.Err() != nil {
+		return nil, nil, errStopping
+	}
+	s.active.Add(1)
+	ctx, cancel := context.WithCancel(ctx)
+	stop := context.AfterFunc(s.running, cancel)
+	return ctx, func() {
+		stop()
+		cancel()
+		s.active.Done()
+	}, nil
+}
+
+// Serve serves HTTP and WebSockets on web, and the text protocol on batch unless
+// that is nil. When ctx ends, or a listener fails, it closes the server.
+func (s *Server) Serve(ctx context.Context, web, batch net.Listener) error {
+	httpServer := &http.Server{
+		Handler: s, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelWarn),
+	}
+	var serving sync.WaitGroup
+	failures := make(chan error, 2)
+	serving.Go(func() { failures <- httpServer.Serve(web) })
+	if batch != nil {
+		serving.Go(func() { failures <- s.ServeText(batch) })
+	}
+	var err error
+	select {
+	case <-ctx.Done():
+	case <-s.draining.Done():
+	case err = <-failures:
+	}
+	s.config.Logger.Info("draining")
+	err = errors.Join(err, s.Close())
+	// No handler is at work now, but the last replies may still be in a buffer.
+	flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	if httpServer.Shutdown(flush) != nil {
+		_ = httpServer.Close()
+	}
+	serving.Wait()
+	return err
+}
+
+// Read returns the answer to q and the clock at which it is true. Shape it with
+// [graph.Graph.JSON] or [graph.Graph.Decode].
+func (s *Server) Read(ctx context.Context, q query.Query) (*graph.Graph, graph.Clock, error) {
+	ctx, leave, err := s.enter(ctx)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer leave()
+	if err := q.Check(); err != nil {
+		return nil, 0, err
+	}
+	view := s.tree.Latest()
+	answer, err := view.Read(ctx, nil, q.Plain())
+	return answer.Stamp(view.Clock()), view.Clock(), err
+}
+
+// Write stores a Go value at the root, by the rules of [graph.WriteOf], and
+// returns its clock once it is on disk.
+func (s *Server) Write(ctx context.Context, value any) (graph.Clock, error) {
+	w, err := graph.WriteOf(value)
+	if err != nil {
+		return 0, err
+	}
+	return s.tree.Write(ctx, w).Wait()
+}

@@ -1,0 +1,199 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/winnow-sync/winnow/sync/live"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// Buffers are pooled so that an idle connection holds none.
+var (
+	socketBuffers sync.Pool
+	frameBuffers  = sync.Pool{New: func() any { return new([]byte) }}
+)
+
+// A socket is one WebSocket connection. One goroutine feeds its session with
+// requests, and another sends the session's frames.
+type socket struct {
+	server  *Server
+	conn    *websocket.Conn
+	codec   wire.Codec
+	session *live.Session
+	pinger  atomic.Pointer[time.Timer]
+}
+
+func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Request) error {
+	upgrader := websocket.Upgrader{
+		ReadBufferSize: 512, WriteBufferSize: 4096, WriteBufferPool: &socketBuffers,
+		Error: func(w http.ResponseWriter, _ *http.Request, status int, cause error) {
+			code := wire.BadRequest
+			if status == http.StatusForbidden {
+				code = wire.Forbidden
+			}
+			s.replyError(w, refusal(code, "%v", cause))
+		},
+	}
+	codec, offered := wire.JSON, websocket.Subprotocols(r)
+	known := []string{wire.MessagePack.Subprotocol(), wire.JSON.Subprotocol()}
+	if i := slices.IndexFunc(offered, func(name string) bool { return slices.Contains(known, name) }); i >= 0 {
+		if upgrader.Subprotocols = offered[i : i+1]; offered[i] == known[0] {
+			codec = wire.MessagePack
+		}
+	} else if len(offered) > 0 {
+		return refusal(wire.BadRequest, "the subprotocol must be %s or %s", known[0], known[1])
+	}
+
+	// The connection outlives the handler, which frees the HTTP server's buffers.
+	ctx, leave, err := s.enter(context.Background())
+	if err != nil {
+		return err
+	}
+	conn, err := upgrader.Upgrade(w, r, nil)
+	if err != nil {
+		leave()
+		return nil //nolint:nilerr // The upgrader has replied.
+	}
+	go func() {
+		defer leave()
+		(&socket{server: s, conn: conn, codec: codec, session: s.hub.Open(s.config.Heartbeat)}).run(ctx)
+	}()
+	return nil
+}
+
+func (k *socket) run(ctx context.Context) {
+	ctx, end := context.WithCancelCause(ctx)
+	var reading sync.WaitGroup
+	reading.Go(func() { end(k.receive(ctx)) })
+	stopDraining := context.AfterFunc(k.server.draining, k.session.Drain)
+	context.AfterFunc(ctx, func() { _ = k.conn.Close() })
+	k.ping(ctx)
+
+	err := k.send(ctx)
+	if errors.Is(err, live.ErrDrained) {
+		linger := time.AfterFunc(lingerTime, func() { end(err) })
+		_ = k.conn.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(websocket.CloseGoingAway, wire.Draining), k.server.patience())
+		reading.Wait()
+		linger.Stop()
+	}
+	end(err)
+	reading.Wait()
+	stopDraining()
+	k.pinger.Load().Stop()
+	k.session.Close()
+	k.server.config.Logger.Debug("connection ended", "peer", k.conn.RemoteAddr(), "cause", context.Cause(ctx))
+}
+
+// ping keeps pings going whatever the session is busy with. The pongs show that
+// a client which has nothing to say is still there.
+func (k *socket) ping(ctx context.Context) {
+	timer := time.AfterFunc(k.server.config.Heartbeat, func() {
+		if ctx.Err() == nil {
+			k.ping(ctx)
+			_ = k.conn.WriteControl(websocket.PingMessage, nil, k.server.patience())
+		}
+	})
+	k.pinger.Store(timer)
+}
+
+// alive gives the peer more time before it counts as gone.
+func (k *socket) alive() error { return k.conn.NetConn().SetReadDeadline(k.server.patience()) }
+
+func (k *socket) receive(ctx context.Context) error {
+	k.conn.SetPongHandler(func(string) error { return k.alive() })
+	for {
+		if err := k.alive(); err != nil {
+			return err
+		}
+		_, r, err := k.conn.NextReader()
+		if err != nil {
+			return err
+		}
+		r = progress{r, k}
+		limit := k.server.config.MaxMessageBytes
+		message, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
+		if err == nil && len(message) > limit {
+			_, err = io.Copy(io.Discard, r)
+		}
+		if err != nil {
+			return err
+		}
+		var requests []wire.Request
+		if len(message) > limit {
+			err = k.server.tooLarge()
+		} else {
+			requests, err = k.codec.DecodeRequests(message)
+		}
+		if err != nil {
+			requests = []wire.Request{{Err: err}}
+		}
+		// While draining it reads on, to see the peer's close.
+		if err := k.session.Handle(ctx, requests...); err != nil && !errors.Is(err, live.ErrDrained) {
+			return err
+		}
+	}
+}
+
+// progress counts each piece of a long message as a sign of life.
+type progress struct {
+	io.Reader
+	socket *socket
+}
+
+func (p progress) Read(b []byte) (int, error) {
+	n, err := p.Reader.Read(b)
+	if err == nil {
+		err = p.socket.alive()
+	}
+	return n, err
+}
+
+func (k *socket) send(ctx context.Context) error {
+	for {
+		frame, err := k.session.Next(ctx)
+		if err != nil {
+			return err
+		}
+		if frame.Heartbeat != 0 {
+			frame.MaxMessage = k.server.config.MaxMessageBytes
+		}
+		buffer := frameBuffers.Get().(*[]byte)
+		*buffer = k.codec.AppendFrame((*buffer)[:0], frame)
+		if err := k.write(*buffer); err != nil {
+			return err
+		}
+		if cap(*buffer) <= chunkBytes {
+			frameBuffers.Put(buffer)
+		}
+	}
+}
+
+func (k *socket) write(message []byte) error {
+	kind := websocket.BinaryMessage
+	if k.codec == wire.JSON {
+		kind = websocket.TextMessage
+	}
+	_ = k.conn.SetWriteDeadline(k.server.patience()) // it only notes the time
+	if len(message) <= chunkBytes {
+		return k.conn.WriteMessage(kind, message)
+	}
+	w, err := k.conn.NextWriter(kind)
+	if err != nil {
+		return err
+	}
+	// Pings queue behind a long message, so its progress has to stand in for pongs.
+	err = inChunks(message, func(chunk []byte) error {
+		_, err := w.Write(chunk)
+		return errors.Join(err, k.alive(), k.conn.SetWriteDeadline(k.server.patience()))
+	})
+	return errors.Join(err, w.Close())
+}
