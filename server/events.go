@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -49,33 +48,11 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 			w.Header().Set("Cache-Control", "no-store")
 			w.Header().Set("X-Accel-Buffering", "no") // for nginx
 		}
-		sent := inChunks(event, func(chunk []byte) error {
-			_ = control.SetWriteDeadline(s.patience()) // not every wrapper of w has one
-			if _, err := w.Write(chunk); err != nil {
-				return err
-			}
-			return control.Flush()
-		})
-		if err != nil || sent != nil || r.Method == http.MethodHead {
+		if s.send(w, event) != nil || control.Flush() != nil || err != nil || r.Method == http.MethodHead {
 			return nil //nolint:nilerr // It is too late for a status.
 		}
 	}
 }
-
-// patience returns when to give up on a peer that does nothing from now on.
-func (s *Server) patience() time.Time { return time.Now().Add(3 * s.config.Heartbeat) }
-
-// inChunks sends b in pieces, so that a deadline can measure progress rather
-// than the size of b.
-func inChunks(b []byte, send func([]byte) error) (err error) {
-	for len(b) > 0 && err == nil {
-		n := min(len(b), chunkBytes)
-		err, b = send(b[:n]), b[n:]
-	}
-	return err
-}
-
-const chunkBytes = 64 << 10
 
 // An eventStream turns the frames of one watch into events.
 type eventStream struct {

@@ -36,7 +36,7 @@ func (s *Server) newRoutes() http.Handler {
 	route(http.MethodGet, "/v1/watch", s.serveWatch)
 	route(http.MethodGet, "/v1/sync", s.serveSync)
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
-		reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
+		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
 		return nil
 	})
 	mux.Handle("/", s.handle(func(_ context.Context, _ http.ResponseWriter, r *http.Request) error {
@@ -53,6 +53,10 @@ func (s *Server) newRoutes() http.Handler {
 
 func (s *Server) handle(h handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.ContentLength != 0 {
+			// Here, since net/http also waits for a body that no handler reads.
+			s.extend(http.NewResponseController(w).SetReadDeadline)
+		}
 		ctx, leave, err := s.enter(r.Context())
 		if err == nil {
 			defer leave()
@@ -65,31 +69,16 @@ func (s *Server) handle(h handler) http.Handler {
 	})
 }
 
-// interruptOnAbort keeps a stalled peer from holding up Close.
-func (s *Server) interruptOnAbort(w http.ResponseWriter) (stop func()) {
-	interrupted := make(chan struct{})
-	cancel := context.AfterFunc(s.running, func() {
-		defer close(interrupted)
-		control := http.NewResponseController(w)
-		_, _ = control.SetReadDeadline(time.Now()), control.SetWriteDeadline(time.Now())
-	})
-	return func() {
-		if !cancel() {
-			<-interrupted // w must not be used after its handler
-		}
-	}
-}
-
 func refusal(code wire.Code, format string, args ...any) error {
 	return &wire.Error{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
-func reply(w http.ResponseWriter, status int, body []byte) {
+func (s *Server) reply(w http.ResponseWriter, status int, body []byte) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Content-Length", strconv.Itoa(len(body)+1))
 	w.WriteHeader(status)
-	_, _ = w.Write(append(body, '\n'))
+	_ = s.send(w, append(body, '\n')) // there is nobody to tell
 }
 
 func (s *Server) replyError(w http.ResponseWriter, err error) {
@@ -97,7 +86,7 @@ func (s *Server) replyError(w http.ResponseWriter, err error) {
 	if refused.Code == wire.Internal {
 		s.config.Logger.Error("request failed", "error", err)
 	}
-	reply(w, refused.Code.Status(), errorBody(refused))
+	s.reply(w, refused.Code.Status(), errorBody(refused))
 }
 
 func errorBody(refused *wire.Error) []byte {
@@ -115,12 +104,14 @@ func (s *Server) tooLarge() error {
 }
 
 func (s *Server) body(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, int64(s.config.MaxMessageBytes)))
+	control, limited := http.NewResponseController(w), http.MaxBytesReader(w, r.Body, int64(s.config.MaxMessageBytes))
+	body, err := io.ReadAll(progress{limited, func() { s.extend(control.SetReadDeadline) }})
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, s.tooLarge()
 	} else if err != nil {
 		return nil, refusal(wire.BadRequest, "cannot read the body: %v", err)
 	}
+	_ = control.SetReadDeadline(time.Time{}) // its passing would cancel the request
 	return body, nil
 }
 
@@ -148,7 +139,7 @@ func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.R
 		body, err = resultBody(answer, q, view.Clock())
 	}
 	if err == nil {
-		reply(w, http.StatusOK, body)
+		s.reply(w, http.StatusOK, body)
 	}
 	return err
 }
@@ -164,7 +155,7 @@ func (s *Server) serveWrite(ctx context.Context, w http.ResponseWriter, r *http.
 	}
 	clock, err := s.tree.Write(ctx, write).Wait()
 	if err == nil {
-		reply(w, http.StatusOK, fmt.Appendf(nil, `{"clock":%d}`, clock))
+		s.reply(w, http.StatusOK, fmt.Appendf(nil, `{"clock":%d}`, clock))
 	}
 	return err
 }

@@ -118,7 +118,7 @@ func (k *socket) receive(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		r = progress{r, k}
+		r = progress{r, func() { _ = k.alive() }} // the next read fails if this does
 		limit := k.server.config.MaxMessageBytes
 		message, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
 		if err == nil && len(message) > limit {
@@ -141,20 +141,6 @@ func (k *socket) receive(ctx context.Context) error {
 			return err
 		}
 	}
-}
-
-// progress counts each piece of a long message as a sign of life.
-type progress struct {
-	io.Reader
-	socket *socket
-}
-
-func (p progress) Read(b []byte) (int, error) {
-	n, err := p.Reader.Read(b)
-	if err == nil {
-		err = p.socket.alive()
-	}
-	return n, err
 }
 
 func (k *socket) send(ctx context.Context) error {
