@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -31,9 +33,9 @@ func (s *Server) newRoutes() http.Handler {
 			return refusal(wire.BadMethod, "%s takes %s, not %.20s", path, method, r.Method)
 		}))
 	}
-	route(http.MethodPost, "/v1/read", s.serveRead)
-	route(http.MethodPost, "/v1/write", s.serveWrite)
-	route(http.MethodGet, "/v1/watch", s.serveWatch)
+	route(http.MethodPost, "/v1/read", taking(s.serveRead, "asof"))
+	route(http.MethodPost, "/v1/write", taking(s.serveWrite))
+	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q"))
 	route(http.MethodGet, "/v1/sync", s.serveSync)
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
@@ -67,6 +69,25 @@ func (s *Server) handle(h handler) http.Handler {
 			s.replyError(w, err)
 		}
 	})
+}
+
+// taking refuses any URL parameter that h would not see. Ignoring a misspelt
+// asof would pass the present off as the past.
+func taking(h handler, names ...string) handler {
+	return func(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
+		parameters, err := url.ParseQuery(r.URL.RawQuery)
+		if err != nil {
+			return refusal(wire.BadRequest, "cannot read the URL's parameters (%v); percent-encode their values", err)
+		}
+		for name, values := range parameters {
+			if !slices.Contains(names, name) {
+				return refusal(wire.BadRequest, "%s has no parameter %.40q", r.URL.Path, name)
+			} else if len(values) > 1 {
+				return refusal(wire.BadRequest, "the parameter %s is given more than once", name)
+			}
+		}
+		return h(ctx, w, r)
+	}
 }
 
 func refusal(code wire.Code, format string, args ...any) error {
