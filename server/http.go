@@ -21,6 +21,8 @@ import (
 // use http.StripPrefix.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.routes.ServeHTTP(w, r) }
 
+var errCrossOrigin = refusal(wire.Forbidden, "a page from another origin may not use this server")
+
 // A handler returns an error only if it has written nothing.
 type handler func(context.Context, http.ResponseWriter, *http.Request) error
 
@@ -48,7 +50,7 @@ func (s *Server) newRoutes() http.Handler {
 	// Without this, any page that a user visits could write to a local server.
 	protection := http.NewCrossOriginProtection()
 	protection.SetDenyHandler(s.handle(func(context.Context, http.ResponseWriter, *http.Request) error {
-		return refusal(wire.Forbidden, "a page from another origin may not use this server")
+		return errCrossOrigin
 	}))
 	return protection.Handler(mux)
 }

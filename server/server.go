@@ -165,6 +165,11 @@ func (s *Server) Read(ctx context.Context, q query.Query) (*graph.Graph, graph.C
 // Write stores a Go value at the root, by the rules of [graph.WriteOf], and
 // returns its clock once it is on disk.
 func (s *Server) Write(ctx context.Context, value any) (graph.Clock, error) {
+	ctx, leave, err := s.enter(ctx)
+	if err != nil {
+		return 0, err
+	}
+	defer leave()
 	w, err := graph.WriteOf(value)
 	if err != nil {
 		return 0, err

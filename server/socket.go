@@ -36,11 +36,11 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 	upgrader := websocket.Upgrader{
 		ReadBufferSize: 512, WriteBufferSize: 4096, WriteBufferPool: &socketBuffers,
 		Error: func(w http.ResponseWriter, _ *http.Request, status int, cause error) {
-			code := wire.BadRequest
 			if status == http.StatusForbidden {
-				code = wire.Forbidden
+				s.replyError(w, errCrossOrigin)
+			} else {
+				s.replyError(w, refusal(wire.BadRequest, "%v", cause))
 			}
-			s.replyError(w, refusal(code, "%v", cause))
 		},
 	}
 	codec, offered := wire.JSON, websocket.Subprotocols(r)
