@@ -41,16 +41,24 @@ func (c *Client) prepare(k *call, r wire.Request) *call {
 
 // enqueue needs the client's lock.
 func (c *Client) enqueue(k *call) error {
-	switch {
-	case c.closed:
+	if c.closed {
 		return ErrClosed
-	case len(k.message) > c.maxMessage:
-		// The server could not tell which request it was refusing.
-		return &wire.Error{Code: wire.TooLarge, Message: fmt.Sprintf("the %s has %d bytes, and the server takes %d; send it in parts", k.op, len(k.message), c.maxMessage)}
+	}
+	if err := c.checkSize(k.op, k.message); err != nil {
+		return err
 	}
 	c.outbox = append(c.outbox, k)
 	c.wakeSender()
 	return nil
+}
+
+// checkSize refuses a message for the server, which could not tell which request
+// it was refusing. It needs the client's lock.
+func (c *Client) checkSize(op wire.Op, message []byte) error {
+	if c.maxMessage == 0 || len(message) <= c.maxMessage {
+		return nil
+	}
+	return &wire.Error{Code: wire.TooLarge, Message: fmt.Sprintf("the %s has %d bytes, and the server takes %d; send it in parts", op, len(message), c.maxMessage)}
 }
 
 func (c *Client) wakeSender() {

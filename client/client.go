@@ -38,7 +38,7 @@ type Client struct {
 	calls      map[uint64]*call
 	outbox     []*call // not sent yet, in order
 	watches    map[uint64]*watch
-	maxMessage int
+	maxMessage int // of the last server; zero if it named none
 
 	// Of the last frame.
 	clock graph.Clock

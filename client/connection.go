@@ -108,8 +108,7 @@ func (c *Client) receive(conn *connection) error {
 	if frame.Heartbeat != 0 {
 		conn.link.patience.Store(int64(3 * frame.Heartbeat))
 	}
-	c.apply(conn, frame)
-	return nil
+	return c.apply(conn, frame)
 }
 
 // run keeps the client connected until ctx ends.

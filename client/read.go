@@ -23,7 +23,7 @@ func Read[T any](ctx context.Context, c *Client, options ...Option) (Result[T], 
 }
 
 func (c *Client) read(ctx context.Context, s *selection) (*graph.Graph, graph.Clock, error) {
-	q := s.fromRoot.Plain()
+	q := s.plain
 	c.mu.Lock()
 	current, clock, resets, past, closed := c.watched(), c.clock, c.resets, c.past, c.closed
 	c.mu.Unlock()
@@ -36,8 +36,9 @@ func (c *Client) read(ctx context.Context, s *selection) (*graph.Graph, graph.Cl
 		// What is current goes over what is past.
 		known, unknown, _, err = past.With(known.Stamp(clock)).Get(s.fromRoot.NotBefore(*s.notBefore))
 	}
-	if err != nil || known.Empty() {
-		// A cycle among old links may be none on the server.
+	if err != nil || known.Empty() || unknown.Check() != nil {
+		// A cycle among old links may be none on the server, and the rest of a
+		// query can be too deep to send once it starts at a link's target.
 		return c.fetch(ctx, q)
 	}
 	if len(unknown) > 0 {

@@ -35,6 +35,7 @@ type selection struct {
 
 	want     query.Node  // of the node at path
 	fromRoot query.Query // the same, with its clocks
+	plain    query.Query // the same, as it is sent
 }
 
 func selectFor[T any](options []Option) (s selection, err error) {
@@ -53,7 +54,12 @@ func selectFor[T any](options []Option) (s selection, err error) {
 		return s, refused(fmt.Errorf("%w: %w", query.ErrInvalid, err))
 	}
 	s.fromRoot = s.want.Target(s.path)
-	if err := s.fromRoot.Check(); err != nil {
+	if err = s.fromRoot.Check(); err == nil {
+		// What an alias asks for moves under its path, and may then be too deep.
+		s.plain = s.fromRoot.Plain()
+		err = s.plain.Check()
+	}
+	if err != nil {
 		return s, refused(err)
 	}
 	return s, nil

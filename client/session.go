@@ -1,11 +1,9 @@
 package client
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/gorilla/websocket"
@@ -32,13 +30,17 @@ func (c *Client) opening(hello uint64) [][]byte {
 
 func (c *Client) pack(requests []wire.Request) [][]byte {
 	message := c.codec.AppendRequests(nil, requests...)
-	switch half := len(requests) / 2; {
-	case len(message) <= cmp.Or(c.maxMessage, math.MaxInt):
+	err := c.checkSize(requests[0].Op, message)
+	switch half, w := len(requests)/2, c.watches[requests[0].ID]; {
+	case err == nil:
 	case half > 0:
 		return append(c.pack(requests[:half]), c.pack(requests[half:])...)
-	case requests[0].Resume != "":
-		requests[0].Resume = "" // without which it did fit
+	case w != nil && requests[0].Resume != "":
+		requests[0].Resume = ""
 		return c.pack(requests)
+	case w != nil:
+		c.endWatch(w, err)
+		return nil
 	}
 	return [][]byte{message}
 }
@@ -46,20 +48,32 @@ func (c *Client) pack(requests []wire.Request) [][]byte {
 func (c *Client) nextToSend() *call {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if len(c.outbox) == 0 {
-		return nil
+	for len(c.outbox) > 0 {
+		k := c.outbox[0]
+		c.outbox[0], c.outbox = nil, c.outbox[1:]
+		// It may have been queued for a server with a higher limit.
+		if err := c.checkSize(k.op, k.message); err != nil && k.answered != nil {
+			c.abandon(k, err)
+			continue
+		}
+		k.sent = true
+		return k
 	}
-	k := c.outbox[0]
-	k.sent, c.outbox[0], c.outbox = true, nil, c.outbox[1:]
-	return k
+	return nil
 }
 
 // apply takes in a whole frame under one lock, so that nobody sees half of it.
-func (c *Client) apply(conn *connection, frame *wire.Frame) {
+func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if frame.Heartbeat != 0 {
-		c.maxMessage = cmp.Or(frame.MaxMessage, math.MaxInt)
+		c.maxMessage = frame.MaxMessage
+	}
+	// Some request will never be answered, and only starting over finds out which.
+	for _, part := range frame.Parts {
+		if part.ID == 0 && part.Err != nil {
+			return part.Err
+		}
 	}
 	if frame.Reset {
 		c.resets++
@@ -90,6 +104,7 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) {
 			c.settle(k, a)
 		}
 	}
+	return nil
 }
 
 // watched returns what the live watches hold, all of it true at c.clock. It

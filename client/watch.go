@@ -63,7 +63,7 @@ func Watch[T any](ctx context.Context, c *Client, options ...Option) (*Watcher[T
 	if err != nil {
 		return nil, err
 	}
-	w := &watch{query: s.fromRoot.Plain(), wakeup: make(chan struct{}, 1)}
+	w := &watch{query: s.plain, wakeup: make(chan struct{}, 1)}
 	k := c.prepare(&call{}, wire.Request{Op: wire.OpWatch, Query: w.query})
 	c.mu.Lock()
 	if err = c.enqueue(k); err == nil {
