@@ -78,6 +78,9 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 	if frame.Reset {
 		c.resets++
 		c.past = c.past.Emptied()
+		for _, w := range c.watches {
+			w.void = w.started && !w.live
+		}
 	}
 	for _, part := range frame.Parts {
 		if part.ID == conn.hello {

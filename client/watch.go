@@ -51,6 +51,8 @@ type watch struct {
 	// While it is not live, these say when the result was true.
 	clock graph.Clock
 	token wire.ResumeToken
+	// void says that the client has been reset since then.
+	void bool
 
 	unseen *Change
 	err    error
@@ -158,8 +160,8 @@ func (w *watch) wake() {
 
 func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 	var change *graph.Graph
-	// A watch with a token is sent a whole result when resuming is costly, too.
-	reset := w.started && part.Result != nil && frame.Reset
+	// A whole result alone is no reset: one also comes when resuming is costly.
+	reset := w.void && part.Result != nil
 	switch {
 	case part.Err != nil:
 		return part.Err
@@ -179,7 +181,7 @@ func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 	if err == nil && (!change.Empty() || !w.started || reset) {
 		err = w.note(change, frame.Clock, reset)
 	}
-	w.started, w.live, w.clock = true, true, frame.Clock
+	w.started, w.live, w.void, w.clock = true, true, false, frame.Clock
 	return err
 }
 
