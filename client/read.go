@@ -33,8 +33,11 @@ func (c *Client) read(ctx context.Context, s *selection) (*graph.Graph, graph.Cl
 
 	known, unknown, err := current.Get(q)
 	if s.notBefore != nil && err == nil {
-		// What is current goes over what is past.
-		known, unknown, _, err = past.With(known.Stamp(clock)).Get(s.fromRoot.NotBefore(*s.notBefore))
+		recent, live := s.fromRoot.NotBefore(*s.notBefore), known.Stamp(clock)
+		// The watches come first, since the cache may have no room for what they hold.
+		if known, unknown, err = live.Get(recent); len(unknown) > 0 {
+			known, unknown, _, err = past.With(live).Get(recent)
+		}
 	}
 	if err != nil || known.Empty() || unknown.Check() != nil {
 		// A cycle among old links may be none on the server, and the rest of a
