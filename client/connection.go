@@ -119,7 +119,11 @@ func (c *Client) run(ctx context.Context, conn *connection) {
 	delays := &backoff.ExponentialBackOff{InitialInterval: 100 * time.Millisecond, RandomizationFactor: 0.5, Multiplier: 1.6, MaxInterval: 5 * time.Second}
 	for {
 		connected := time.Now()
-		c.disconnected(c.serve(ctx, conn))
+		cause := c.serve(ctx, conn)
+		if ctx.Err() != nil {
+			return
+		}
+		c.disconnected(cause)
 		// A connection that breaks at once has not shown that the server is well.
 		if time.Since(connected) > time.Second {
 			delays.Reset()

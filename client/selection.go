@@ -3,6 +3,7 @@ package client
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -13,7 +14,7 @@ import (
 type Option func(*selection)
 
 // At selects the node at a path instead of the root. Links on the way are followed.
-func At(path ...string) Option { return func(s *selection) { s.path = path } }
+func At(path ...string) Option { return func(s *selection) { s.path = slices.Clone(path) } }
 
 // Rows selects a window of the node's rows. The result must be a slice or a map.
 func Rows(window query.Window) Option { return func(s *selection) { s.rows = &window } }

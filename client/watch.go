@@ -82,7 +82,7 @@ func Watch[T any](ctx context.Context, c *Client, options ...Option) (*Watcher[T
 	return &Watcher[T]{c, s, w}, nil
 }
 
-// Next returns the result, waiting until it differs from the one returned last.
+// Next returns the result, waiting until it has changed since the last call.
 // An error from the server ends the watch; one of ctx or of decoding does not.
 func (w *Watcher[T]) Next(ctx context.Context) (u Update[T], err error) {
 	var answer *graph.Graph
