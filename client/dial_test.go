@@ -1,0 +1,87 @@
+package client_test
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/server"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+func TestFormsOfAddress(t *testing.T) {
+	s := newSite(t, server.Config{})
+	s.write(`{"a":7}`)
+	host := *s.address.Load()
+	for _, address := range []string{host, "http://" + host, "http://" + host + "/", "ws://" + host + "/v1/sync"} {
+		ctx, cancel := context.WithCancel(s.ctx)
+		c, err := client.Dial(ctx, address)
+		cancel() // which must not affect the client
+		must(t, err)
+		equal(t, read[int](user{Client: c, site: s}, client.At("a")).Value, 7)
+		must(t, c.Close())
+	}
+}
+
+func TestDialNamesWhatIsWrong(t *testing.T) {
+	s := newSite(t, server.Config{})
+	other := httptest.NewServer(http.NotFoundHandler())
+	defer other.Close()
+	for address, mention := range map[string]string{
+		"":                           "host:port",
+		"ftp://" + *s.address.Load(): "host:port",
+		"%":                          "not a server's address",
+		other.URL:                    "not that of a Winnow server",
+		*s.address.Load() + "/app":   `no route "/app/v1/sync"`,
+	} {
+		if _, err := client.Dial(s.ctx, address); err == nil || !strings.Contains(err.Error(), mention) {
+			t.Errorf("%q: got %v, want %q", address, err, mention)
+		}
+	}
+	must(t, s.server.Close())
+	_, err := client.Dial(s.ctx, *s.address.Load())
+	fails(t, err, wire.Unavailable, "stopping")
+}
+
+func TestDialEndsWithItsContext(t *testing.T) {
+	mute, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	defer mute.Close()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	dialled := inBackground(func() error {
+		_, err := client.Dial(ctx, mute.Addr().String())
+		return err
+	})
+	conn, err := mute.Accept()
+	must(t, err)
+	defer conn.Close()
+	cancel()
+	fails(t, dialled(), context.Canceled, mute.Addr().String())
+}
+
+func TestCloseEndsEverything(t *testing.T) {
+	u := newUser(t)
+	w := u.watchJSON(`{"a":1}`)
+	u.traffic()
+	u.stall()
+	written := inBackground(func() error { return u.increment(u.ctx) })
+	u.awaitRequest()
+	must(t, u.Close())
+
+	err := written()
+	fails(t, err, client.ErrClosed, "")
+	fails(t, err, client.ErrUnknownOutcome, "")
+	for update, err := range w.Updates(u.ctx) {
+		t.Errorf("got %v and %v after Close", update, err)
+	}
+	_, err = client.Read[int](u.ctx, u.Client, client.At("a"), client.NotBefore(0))
+	fails(t, err, client.ErrClosed, "")
+	_, err = client.Watch[int](u.ctx, u.Client, client.At("a"))
+	fails(t, err, client.ErrClosed, "")
+	equal(t, u.increment(u.ctx), client.ErrClosed)
+}

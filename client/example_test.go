@@ -1,0 +1,107 @@
+package client_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"net/http/httptest"
+	"os"
+
+	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+func Example() {
+	ctx := context.Background()
+	address, stop := exampleServer()
+	defer stop()
+
+	c, err := client.Dial(ctx, address)
+	check(err)
+	defer c.Close()
+
+	_, err = c.Write(ctx, map[string]any{
+		"users": map[string]any{"1": map[string]any{"name": "Orwell"}},
+		"posts": map[string]any{"1": map[string]any{"title": "1984", "author": key.Path{"users", "1"}}},
+	})
+	check(err)
+
+	type Post struct {
+		ID     string `winnow:"$key"`
+		Title  string
+		Author struct{ Name string } // read through the link
+	}
+	posts, err := client.Read[[]Post](ctx, c, client.At("posts"), client.Rows(query.First(10)))
+	check(err)
+	fmt.Println(posts.Value)
+	// Output: [{1 1984 {Orwell}}]
+}
+
+func ExampleWatch() {
+	ctx := context.Background()
+	address, stop := exampleServer()
+	defer stop()
+	c, err := client.Dial(ctx, address)
+	check(err)
+	defer c.Close()
+
+	w, err := client.Watch[int](ctx, c, client.At("visits"))
+	check(err)
+	defer w.Close()
+	for update, err := range w.Updates(ctx) {
+		check(err)
+		fmt.Println(update.Value)
+		if update.Value == 2 {
+			break
+		}
+		_, err = c.Write(ctx, graph.Increment(graph.Int(1)), "visits")
+		check(err)
+	}
+	// Output:
+	// 0
+	// 1
+	// 2
+}
+
+func ExampleClient_Write_compareAndSet() {
+	ctx := context.Background()
+	address, stop := exampleServer()
+	defer stop()
+	c, err := client.Dial(ctx, address)
+	check(err)
+	defer c.Close()
+
+	seat, err := client.Read[string](ctx, c, client.At("seats", "12A"))
+	check(err)
+	for _, name := range []string{"Ada", "Grace"} {
+		_, err := c.Write(ctx, graph.Set(graph.String(name)).If(seat.Clock), "seats", "12A")
+		fmt.Println(name, "is too late:", errors.Is(err, wire.Conflict))
+	}
+	// Output:
+	// Ada is too late: false
+	// Grace is too late: true
+}
+
+func exampleServer() (address string, stop func()) {
+	folder, err := os.MkdirTemp("", "winnow")
+	check(err)
+	s, err := server.Open(server.Config{Data: folder})
+	check(err)
+	web := httptest.NewServer(s)
+	return web.URL, func() {
+		check(s.Close())
+		web.Close()
+		check(os.RemoveAll(folder))
+	}
+}
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
