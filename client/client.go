@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/url"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -88,25 +86,6 @@ func Dial(ctx context.Context, address string, options ...DialOption) (*Client, 
 	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	go c.run(ctx, first)
 	return c, nil
-}
-
-func syncURL(address string) (string, error) {
-	full := address
-	if !strings.Contains(address, "://") {
-		full = "ws://" + address
-	}
-	u, err := url.Parse(full)
-	if err != nil {
-		return "", fmt.Errorf("%q is not a server's address: %w", address, err)
-	}
-	u.Scheme = map[string]string{"http": "ws", "ws": "ws", "https": "wss", "wss": "wss"}[u.Scheme]
-	if u.Scheme == "" || u.Host == "" {
-		return "", fmt.Errorf("%q is not a server's address: use host:port or an http, https, ws or wss URL", address)
-	}
-	if !strings.HasSuffix(u.Path, "/v1/sync") {
-		u = u.JoinPath("v1/sync")
-	}
-	return u.String(), nil
 }
 
 // Close ends the connection, all watches, and the calls in progress.

@@ -1,24 +1,17 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"os"
-	"slices"
-	"strings"
+	"net/url"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/winnow-sync/winnow/client"
-	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
-	"github.com/winnow-sync/winnow/query/jsonform"
-	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // treeFlags are those of the commands that talk to a server's tree.
@@ -27,92 +20,8 @@ type treeFlags struct{ server, file string }
 func (f *treeFlags) declare(c *cobra.Command) *cobra.Command {
 	c.Args = cobra.MaximumNArgs(2)
 	c.Flags().StringVar(&f.server, "server", defaultHTTPAddress, "the server's HTTP address")
-	c.Flags().StringVarP(&f.file, "file", "f", "", "read the JSON from this file")
+	c.Flags().StringVarP(&f.file, "file", "f", "", `read the JSON from this file, or "-" for standard input`)
 	return c
-}
-
-// form returns the JSON for the root that the arguments [PATH] [JSON] stand for.
-// Where the JSON is left out it comes from --file, from fallback if there is a
-// path, or else from standard input, as it does for "-".
-func (f *treeFlags) form(c *cobra.Command, args []string, fallback string) (text []byte, err error) {
-	var path key.Path
-	if len(args) == 2 || len(args) == 1 && !looksLikeJSON(args[0]) {
-		if trimmed := strings.Trim(args[0], "/"); trimmed != "" {
-			path = strings.Split(trimmed, "/")
-		} else if fallback != "" {
-			fallback = "[{}, 1]"
-		}
-		args = args[1:]
-	} else {
-		fallback = ""
-	}
-	switch {
-	case f.file != "" && len(args) > 0:
-		return nil, errors.New("give the JSON as an argument or with --file, not both")
-	case f.file != "":
-		text, err = os.ReadFile(f.file)
-	case len(args) > 0 && args[0] != "-":
-		text = []byte(args[0])
-	case len(args) == 0 && fallback != "":
-		text = []byte(fallback)
-	default:
-		text, err = io.ReadAll(interruptible(c.Context(), c.InOrStdin()))
-	}
-	if err != nil || len(path) == 0 {
-		return text, err
-	}
-	return nest(path, text)
-}
-
-func looksLikeJSON(arg string) bool {
-	arg = strings.TrimLeft(arg, " \t\r\n\ufeff")
-	return arg == "-" || arg == "" || arg[0] == '{' || arg[0] == '['
-}
-
-// nest puts JSON text inside an object for each key of a path.
-func nest(path key.Path, text []byte) ([]byte, error) {
-	form, err := jsonform.Parse(text)
-	if err != nil {
-		return nil, fmt.Errorf(`%w (a string needs its quotes, as in '"text"')`, err)
-	}
-	if err := path.Check(); err != nil {
-		return nil, err
-	}
-	if text = []byte(form.Text); form.Kind == jsonform.String {
-		text = quote(form.Text)
-	}
-	for _, k := range slices.Backward(path) {
-		text = fmt.Appendf(nil, "{%s:%s}", quote(key.Member(k)), text)
-	}
-	return text, nil
-}
-
-func quote(s string) []byte {
-	quoted, _ := json.Marshal(s) // a string cannot fail
-	return quoted
-}
-
-// post sends a form to a route and prints the reply.
-func (f *treeFlags) post(c *cobra.Command, route string, form []byte) error {
-	base := strings.TrimSuffix(f.server, "/")
-	if !strings.Contains(base, "://") {
-		base = "http://" + base
-	}
-	request, err := http.NewRequestWithContext(c.Context(), http.MethodPost, base+route, bytes.NewReader(form))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return fmt.Errorf("%w; is a server running, with this as its --listen?", err)
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return wire.ErrorOfResponse(response)
-	}
-	_, err = io.Copy(c.OutOrStdout(), response.Body)
-	return err
 }
 
 func getCommand() *cobra.Command {
@@ -127,10 +36,11 @@ func getCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			parameters := url.Values{}
 			if c.Flags().Changed("asof") {
-				return flags.post(c, fmt.Sprintf("/v1/read?asof=%d", asof), form)
+				parameters.Set("asof", strconv.FormatUint(asof, 10))
 			}
-			return flags.post(c, "/v1/read", form)
+			return flags.post(c, readRoute, parameters, form)
 		},
 	})
 	c.Flags().Uint64Var(&asof, "asof", 0, "read the tree as it was at this clock")
@@ -148,7 +58,7 @@ func putCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return flags.post(c, "/v1/write", form)
+			return flags.post(c, writeRoute, nil, form)
 		},
 	})
 }
@@ -179,7 +89,7 @@ func watch(ctx context.Context, address string, form []byte, out io.Writer) erro
 	}
 	c, err := client.Dial(ctx, address)
 	if err != nil {
-		return err
+		return withHint(err)
 	}
 	defer c.Close()
 	w, err := client.Watch[json.RawMessage](ctx, c, client.Query(q))
