@@ -1,0 +1,126 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// With this in its environment, the test binary is the winnow command.
+const asCommand = "WINNOW_TEST_AS_COMMAND"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(asCommand) != "" {
+		main()
+	}
+	os.Exit(m.Run())
+}
+
+// A process is one run of the winnow command. It ends with the test at the latest.
+type process struct {
+	t      *testing.T
+	cmd    *exec.Cmd
+	stdout *bufio.Reader
+	stderr strings.Builder // to be read only after wait
+	// wait returns the exit status, or -1 after a fatal signal.
+	wait func() int
+}
+
+func launch(t *testing.T, stdin string, args ...string) *process {
+	t.Helper()
+	self, err := os.Executable()
+	must(t, err)
+	// The limit only turns a hang into a failure.
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	t.Cleanup(cancel)
+	// Unlike StdoutPipe, this one can still be read after the process has ended.
+	out, in, err := os.Pipe()
+	must(t, err)
+	defer in.Close()
+
+	p := &process{t: t, cmd: exec.CommandContext(ctx, self, args...), stdout: bufio.NewReader(out)}
+	p.cmd.Env = append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0 halt_on_error=1")
+	p.cmd.Dir, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = t.TempDir(), strings.NewReader(stdin), in, &p.stderr
+	must(t, p.cmd.Start())
+	p.wait = sync.OnceValue(func() int {
+		_ = p.cmd.Wait() // the status says it all
+		return p.cmd.ProcessState.ExitCode()
+	})
+	t.Cleanup(func() {
+		p.wait()
+		_ = out.Close()
+	})
+	return p
+}
+
+// line waits for the next line of standard output.
+func (p *process) line() string {
+	p.t.Helper()
+	line, err := p.stdout.ReadString('\n')
+	if err != nil {
+		p.t.Fatalf("winnow %q ended with status %d: %s", p.cmd.Args[1:], p.wait(), &p.stderr)
+	}
+	return strings.TrimSuffix(line, "\n")
+}
+
+// stop sends a signal and returns the exit status.
+func (p *process) stop(signal syscall.Signal) int {
+	p.t.Helper()
+	must(p.t, p.cmd.Process.Signal(signal))
+	return p.wait()
+}
+
+// A daemon is a running winnow serve.
+type daemon struct {
+	*process
+	data string
+	// web and text are its two addresses, as host:port.
+	web, text string
+}
+
+// serve starts a server on a new folder and free ports, and waits until it listens.
+func serve(t *testing.T) *daemon {
+	t.Helper()
+	d := &daemon{data: t.TempDir(), web: "127.0.0.1:0", text: "127.0.0.1:0"}
+	d.start(t)
+	return d
+}
+
+func (d *daemon) start(t *testing.T) {
+	t.Helper()
+	d.process = launch(t, "", "serve", "--data", d.data, "--listen", d.web, "--text-listen", d.text)
+	address := func(label string) string {
+		line := d.line()
+		rest, found := strings.CutPrefix(line, label)
+		if !found {
+			t.Fatalf("serve printed %q, want %q and an address", line, label)
+		}
+		return strings.TrimSpace(rest)
+	}
+	d.web, d.text = address("HTTP and WebSocket: http://"), address("Text protocol:")
+}
+
+// kill ends the server without warning.
+func (d *daemon) kill() {
+	d.t.Helper()
+	d.stop(syscall.SIGKILL)
+}
+
+// restart starts a server that has ended again, on the same folder and addresses.
+func (d *daemon) restart() {
+	d.t.Helper()
+	d.start(d.t)
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
