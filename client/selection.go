@@ -77,5 +77,9 @@ type Result[T any] struct {
 func decode[T any](s *selection, answer *graph.Graph, clock graph.Clock) (Result[T], error) {
 	r := Result[T]{Clock: clock}
 	err := answer.Decode(s.path, s.want, &r.Value)
+	// Results are shaped here, so these are refusals that HTTP gets from the server.
+	if errors.Is(err, query.ErrInvalid) || errors.Is(err, graph.ErrTooLarge) {
+		err = refused(err)
+	}
 	return r, err
 }

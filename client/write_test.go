@@ -105,6 +105,10 @@ func TestRefusedQueriesHaveCodes(t *testing.T) {
 		_, err = client.Watch[post](u.ctx, u.Client, options...)
 		fails(t, err, wire.BadQuery, mention)
 	}
+
+	u.write(library)
+	_, err := client.Read[any](u.ctx, u.Client, client.At("posts"), client.Query(query.First(1).Of().Add(query.Last(1).Of())))
+	fails(t, err, wire.BadQuery, "overlap")
 }
 
 func TestAMessageBeyondTheServersLimitIsNotSent(t *testing.T) {
