@@ -128,7 +128,7 @@ func (c *Client) run(ctx context.Context, conn *connection) {
 		if time.Since(connected) > time.Second {
 			delays.Reset()
 		}
-		for err := error(ErrClosed); err != nil; conn, err = c.connect(ctx) {
+		for err := cause; err != nil; conn, err = c.connect(ctx) {
 			select {
 			case <-time.After(delays.NextBackOff()):
 			case <-ctx.Done():

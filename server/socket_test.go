@@ -218,7 +218,7 @@ func TestAPeerThatAnswersPingsStays(t *testing.T) {
 
 func TestSilentPeersAreDropped(t *testing.T) {
 	t.Parallel()
-	s := start(t, server.Config{Heartbeat: 20 * time.Millisecond})
+	s := start(t, server.Config{Heartbeat: 100 * time.Millisecond})
 	// Reading below the WebSocket answers no ping. It ends when the server hangs up.
 	_, err := io.Copy(io.Discard, s.dial().NetConn())
 	must(t, err)

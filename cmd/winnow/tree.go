@@ -75,7 +75,7 @@ func watchCommand() *cobra.Command {
 				err = watch(c.Context(), flags.server, form, c.OutOrStdout())
 			}
 			if c.Context().Err() != nil {
-				return nil // a signal is how a watch is meant to end
+				return nil //nolint:nilerr // A signal is how a watch is meant to end.
 			}
 			return err
 		},
