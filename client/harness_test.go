@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/http"
 	"net/http/httptest"
 	"reflect"
 	"strings"
@@ -53,7 +54,10 @@ func (s *site) start() {
 	s.t.Helper()
 	opened, err := server.Open(s.config)
 	must(s.t, err)
-	web := httptest.NewServer(opened)
+	web := httptest.NewUnstartedServer(opened)
+	// A small buffer lets a stalled link hold up the server's writes soon.
+	web.Config.ConnState = func(conn net.Conn, _ http.ConnState) { _ = conn.(*net.TCPConn).SetWriteBuffer(64 << 10) }
+	web.Start()
 	s.server = opened
 	s.address.Store(new(web.Listener.Addr().String()))
 	s.stop = sync.OnceFunc(func() {

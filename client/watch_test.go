@@ -126,7 +126,7 @@ func TestAStalledConnectionHoldsUpNobodyAndGetsNoBacklog(t *testing.T) {
 	behind, current := watch[[]byte](slow, client.At("v")), watch[[]byte](quick, client.At("v"))
 	slow.stall()
 	// Far more than the kernel will buffer for the link.
-	const writes, valueBytes = 48, 1 << 19
+	const writes, valueBytes = 48, 64 << 10
 	value := make([]byte, valueBytes)
 	for value[0] < writes {
 		value[0]++
