@@ -79,7 +79,7 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 		c.resets++
 		c.past = c.past.Emptied()
 		for _, w := range c.watches {
-			w.void = w.started && !w.live
+			w.void = w.started && (!w.live || conn.hello == 0)
 		}
 	}
 	for _, part := range frame.Parts {

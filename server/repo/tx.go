@@ -29,7 +29,8 @@ func (tx *Tx) Append(p Primitive) (Primitive, error) {
 		}
 	}
 	for l, target := range p.Links {
-		if target >= p.ID {
+		// Some old dumps have primitives that point to themselves.
+		if target > p.ID || target == p.ID && !p.Restored {
 			return Primitive{}, fmt.Errorf("%s: %w", Linkage(l), ErrNotFound)
 		}
 	}

@@ -103,7 +103,11 @@ func (t *tuple) resolve(view repo.View) {
 		}
 	}
 	for l, g := range t.links {
-		find(g, &t.Links[l])
+		if g != t.GUID {
+			find(g, &t.Links[l])
+		} else if t.Links[l] = protocol.Must(view.Resolve(g)); t.Links[l] == 0 {
+			t.Links[l] = repo.ID(view.Clock()) + 1 // its own place to be
+		}
 	}
 	find(t.previous, &t.Previous)
 }

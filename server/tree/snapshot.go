@@ -80,7 +80,7 @@ func (*Snapshot) Link(path key.Path) (repo.Datatype, repo.Text) { return stored(
 
 // locate returns the place of a primitive, or nil if it has never been in the tree.
 func (s *Snapshot) locate(id repo.ID) (*place, error) {
-	if root, err := s.rootID(); root == 0 {
+	if root, err := s.rootID(); root == 0 || graph.Clock(id) > s.view.Clock() {
 		return nil, err
 	}
 	return s.locateWithin(id, key.MaxDepth)

@@ -228,8 +228,8 @@ func (p *parser) guids(c *clause) {
 			c.absent = true
 		}
 	})
-	if c.absent = c.absent || len(c.guids) == 0; c.word == wordGUID && c.op != unequal && len(c.guids) == 0 {
-		p.Fail(protocol.Semantics, c.token, "every primitive has a GUID, so this needs at least one")
+	if c.absent = c.absent || len(c.guids) == 0; c.word == wordGUID && c.absent {
+		p.Fail(protocol.Semantics, c.token, "every primitive has a GUID, so null has no place here")
 	}
 }
 

@@ -141,13 +141,12 @@ func (r *Reader) matching(n *node, c *clause, operand int, s search) (best candi
 // named returns the candidates for a clause about GUIDs.
 func (r *Reader) named(n *node, c *clause, s search) candidates {
 	b := r.bind(n, c)
-	if b.has(0) && c.word != wordGUID {
+	if b.has(0) {
 		return candidates{}
 	}
 	var ids []repo.ID
 	for _, id := range b.ids {
 		switch {
-		case id == 0:
 		case c.op == similar && c.word == wordGUID && n.wantsNewest():
 			ids = append(ids, r.newest(id))
 		case c.op == similar:
