@@ -21,10 +21,11 @@ const maxHops = 256
 // is complete. Data older than a node of q accepts is unknown.
 //
 // A counted range ends at its last row, or at the first keys that are unknown;
-// all that follows is then unknown. The only error is [ErrCycle].
+// all that follows is then unknown. A range at the top level passes over the
+// keys that start with $. The only error is [ErrCycle].
 func (g *Graph) Get(q query.Query) (known *Graph, unknown query.Query, err error) {
-	r := getter{merger: merger{owner: newOwner()}}
 	root := g.share()
+	r := getter{merger: merger{owner: newOwner()}, root: root}
 	found, unknown := r.children(root, q)
 	for i := 0; i < len(r.follows); i++ {
 		f := r.follows[i]
@@ -43,6 +44,7 @@ func (g *Graph) Get(q query.Query) (known *Graph, unknown query.Query, err error
 
 type getter struct {
 	merger
+	root    *branch
 	follows []follow
 	started map[start]bool
 }
@@ -130,7 +132,7 @@ func (r *getter) inside(b *branch, want *query.Node) (*branch, query.Query) {
 	switch {
 	case !want.IsWhole():
 		return r.children(b, want.Children)
-	case b.wholly(want):
+	case b != r.root && b.wholly(want):
 		return b, nil
 	}
 	return r.children(b, want.Target(nil))
@@ -151,6 +153,8 @@ func (r *getter) rows(b *branch, want *query.Node, found *branch, unknown query.
 	rest := -1 // the node of unknown that the next unknown span would extend
 	b.walk(from, to, left < 0, func(s span) bool {
 		switch {
+		case b == r.root && s.reserved() && (s.present() || !s.satisfies(want)):
+			return true
 		case s.satisfies(want) && s.present():
 			unknown = r.key(s.key(), s.fact, want, found, unknown)
 			if rest = -1; left > 0 {

@@ -172,10 +172,11 @@ func (g *Graph) Nodes() iter.Seq[Node] {
 
 // Rows yields the present keys in [from, to) at g's top level, in ascending
 // order: the first count of them, the last -count, or all if count is zero.
-func (g *Graph) Rows(from, to string, count int) iter.Seq[Node] {
+// If g is the root of a tree, those that start with $ are not among them.
+func (g *Graph) Rows(from, to string, count int, isRoot bool) iter.Seq[Node] {
 	root := g.share()
 	return func(yield func(Node) bool) {
-		root.rows(from, to, count, func(s span) bool { return yield(s.node()) })
+		root.rows(from, to, count, isRoot, func(s span) bool { return yield(s.node()) })
 	}
 }
 

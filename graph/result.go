@@ -92,7 +92,7 @@ func (s *shaper) children(p part, visit func(k string, child part) error) (err e
 		window = everyRow
 	}
 	if window != nil {
-		p.kids.rows(window.Key, window.End, window.Count, func(row span) bool {
+		p.kids.rows(window.Key, window.End, window.Count, p.kids == s.root, func(row span) bool {
 			err = enter(row.key(), row.fact, window)
 			return err == nil
 		})

@@ -47,6 +47,11 @@ type span struct {
 // key returns the key of a span that is present.
 func (s *span) key() string { return s.to.key }
 
+// reserved reports whether all of s, at the top level, belongs to the server.
+func (s *span) reserved() bool {
+	return key.IsReserved(s.from.key) && !before(key.ReservedTo).less(s.to)
+}
+
 // walk visits the spans that make up [from, to), clipped to it, until visit
 // returns false. Visit must not change b.
 func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
@@ -97,19 +102,21 @@ func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
 // each visits every span of b in ascending order.
 func (b *branch) each(visit func(span) bool) { b.walk(minCut, maxCut, false, visit) }
 
-// rows visits the present keys of a counted range in ascending order.
-func (b *branch) rows(start, end string, count int, visit func(span) bool) {
+// rows visits the present keys of a counted range in ascending order. Top says
+// that b is the root of a tree.
+func (b *branch) rows(start, end string, count int, top bool, visit func(span) bool) {
+	isRow := func(s span) bool { return s.present() && (!top || !s.reserved()) }
 	from, to := before(key.Ceil(start)), before(key.Ceil(end))
 	if count < 0 {
 		b.walk(from, to, true, func(s span) bool {
-			if s.present() {
+			if isRow(s) {
 				from, count = s.from, count+1
 			}
 			return count < 0
 		})
 	}
 	b.walk(from, to, false, func(s span) bool {
-		if !s.present() {
+		if !isRow(s) {
 			return true
 		}
 		count--

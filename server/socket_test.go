@@ -179,7 +179,7 @@ func TestBadMessagesLeaveTheSocketUsable(t *testing.T) {
 		}{
 			{`[7]`, 0, wire.BadRequest, "expected a request"},
 			{`{"op":"hello"}`, 0, wire.BadRequest, "needs an id"},
-			{nested(300, "1"), 0, wire.BadRequest, "deep"},
+			{`{"op":"read","id":2,"query":` + nested(300, "1") + "}", 2, wire.BadQuery, "list of nodes"},
 			{`{"op":"drop","id":2}`, 2, wire.BadRequest, `"drop"`},
 			{`{"op":"read","id":2}`, 2, wire.BadRequest, "needs a query"},
 			{`{"op":"read","id":2,"query":{"a":1}}`, 2, wire.BadQuery, "list of nodes"},

@@ -155,3 +155,13 @@ func Member(k string) string {
 	}
 	return k
 }
+
+// The top-level keys in [ReservedFrom, ReservedTo), which start with $, belong to
+// the server. They are read by name: no top-level range includes them.
+const (
+	ReservedFrom = "$"
+	ReservedTo   = "%"
+)
+
+// IsReserved reports whether k, at the top level, belongs to the server.
+func IsReserved(k string) bool { return strings.HasPrefix(k, ReservedFrom) }

@@ -3,7 +3,6 @@ package tree
 import (
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -79,7 +78,7 @@ func (x *Txn) admit(p repo.Primitive, parent *place) (repo.Primitive, error) {
 		return p, tooLarge(parent.path.Child(k), "the value", len(p.Value.String), MaxValueBytes)
 	case len(parent.path) >= key.MaxDepth:
 		err = parent.path.Child(k).Check()
-	case parent.parent == nil && strings.HasPrefix(k, "$"):
+	case parent.parent == nil && key.IsReserved(k):
 		err = errReserved
 	case err == nil && p.Live:
 		_, err = nodeOf(&p)

@@ -7,7 +7,8 @@
 // [Txn.Append] and [Txn.Place] take the primitives of batch jobs.
 //
 // Reads of the tree go through a bounded cache ([Tree.Latest]) or straight to
-// the index, at any clock ([Tree.Past]). A [Snapshot] shows the primitives.
+// the index, at any clock ([Tree.Past]). A [Snapshot] shows the primitives,
+// as the keys $primitives and $types do to queries.
 //
 // A Tree is safe for concurrent use. A Txn and a Snapshot are not.
 package tree

@@ -48,6 +48,8 @@ type entry struct {
 	form     form
 	datatype repo.Datatype
 	value    string
+	// shown is set by a [branch].
+	shown shown
 }
 
 type form byte
@@ -56,6 +58,7 @@ const (
 	formUnread form = iota // all but the ID is in the log
 	formBranch
 	formLeaf
+	formShown // it is not stored
 )
 
 const maxCoveredValue = 128

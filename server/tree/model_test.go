@@ -23,8 +23,14 @@ type node struct {
 	children map[string]*node
 }
 
-func (n *node) graph() *graph.Graph {
-	g := graph.New(graph.Range(key.Min, key.Max, 0))
+// top returns the graph of the root, which says nothing of the server's keys.
+func (n *node) top() *graph.Graph {
+	return n.over(graph.New(graph.Range(key.Min, key.ReservedFrom, 0), graph.Range(key.ReservedTo, key.Max, 0)))
+}
+
+func (n *node) graph() *graph.Graph { return n.over(graph.New(graph.Range(key.Min, key.Max, 0))) }
+
+func (n *node) over(g *graph.Graph) *graph.Graph {
 	for k, child := range n.children {
 		if child.children == nil {
 			g.PutAt(nil, graph.Leaf(k, child.value, 0))
@@ -189,7 +195,7 @@ func (h history) step(f fixture, w graph.Write) history {
 }
 
 func (s state) check(f fixture, view *cache.View, q query.Query) {
-	want, _, cycle := s.root.graph().Get(q)
+	want, _, cycle := s.root.top().Get(q)
 	got, err := view.Read(f.t.Context(), nil, q)
 	if view.Clock() != s.clock || errors.Is(err, graph.ErrCycle) != (cycle != nil) || got.String() != want.String() {
 		f.t.Fatalf("%v at clock %d is %v, %v; want %v, %v at clock %d", q, view.Clock(), got, err, want, cycle, s.clock)

@@ -3,13 +3,13 @@ package tree
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
-	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
@@ -25,8 +25,10 @@ type reader struct {
 	view   *repo.View
 	index  *repo.Index
 	budget *int
-	steps  int
-	ended  map[repo.ID][]entry
+	// bounded stops a read that could not be returned anyway.
+	bounded bool
+	steps   int
+	ended   map[repo.ID][]entry
 }
 
 // now returns the greatest ID in the view.
@@ -39,10 +41,13 @@ func (r *reader) step() error {
 			return errBudget
 		}
 	}
-	if r.steps++; r.steps%1024 == 0 {
-		return r.ctx.Err()
+	if r.steps++; r.steps%1024 != 0 {
+		return nil
 	}
-	return nil
+	if r.bounded && r.steps > graph.MaxResultNodes {
+		return fmt.Errorf("%w: it has more than %d nodes; ask for a window", graph.ErrTooLarge, graph.MaxResultNodes)
+	}
+	return r.ctx.Err()
 }
 
 // scan visits index keys until visit returns false.
@@ -104,8 +109,7 @@ func (r *reader) complete(e entry) (entry, error) {
 	return entryOf(&p), err
 }
 
-// children returns the children of a branch in [from, to): all of them, the
-// first count, or in descending order the last -count.
+// children is that of [branch], for one that is stored.
 func (r *reader) children(branch repo.ID, from, to string, count int) (rows []entry, err error) {
 	if from >= to {
 		return nil, nil
@@ -127,13 +131,8 @@ func (r *reader) children(branch repo.ID, from, to string, count int) (rows []en
 		return rows, err
 	}
 	rows = append(rows, ended[start:end]...)
-	if slices.SortFunc(rows, byKey); count < 0 {
-		slices.Reverse(rows)
-	}
-	if limit > 0 {
-		rows = rows[:min(limit, len(rows))]
-	}
-	return rows, err
+	slices.SortFunc(rows, byKey)
+	return limited(rows, count), err
 }
 
 func byKey(a, b entry) int { return strings.Compare(a.key, b.key) }
@@ -158,69 +157,4 @@ func (r *reader) endedSince(branch repo.ID) ([]entry, error) {
 		r.ended[branch] = ended
 	}
 	return ended, err
-}
-
-// answer returns what q asks of a branch, without following links.
-func (r *reader) answer(branch repo.ID, q query.Query) (*graph.Graph, error) {
-	g := new(graph.Graph)
-	for i := range q {
-		var err error
-		if want := &q[i]; want.IsRange() {
-			err = r.answerRange(g, branch, want)
-		} else {
-			err = r.answerKey(g, branch, want)
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-	return g, nil
-}
-
-func (r *reader) answerKey(g *graph.Graph, branch repo.ID, want *query.Node) error {
-	e, err := r.child(branch, want.Key)
-	if err != nil || e.id == 0 {
-		g.PutAt(nil, graph.Absent(want.Key, 0))
-		return err
-	}
-	return r.answerEntry(g, e, want)
-}
-
-func (r *reader) answerRange(g *graph.Graph, branch repo.ID, want *query.Node) error {
-	from, to := want.Key, want.End
-	rows, err := r.children(branch, from, to, want.Count)
-	if err != nil {
-		return err
-	}
-	if want.Count < 0 {
-		if slices.Reverse(rows); len(rows) == -want.Count {
-			from = rows[0].key
-		}
-	} else if want.Count > 0 && len(rows) == want.Count {
-		to = key.After(rows[len(rows)-1].key)
-	}
-	for _, e := range rows {
-		g.PutAt(nil, graph.Range(from, e.key, 0))
-		if err := r.answerEntry(g, e, want); err != nil {
-			return err
-		}
-		from = key.After(e.key)
-	}
-	g.PutAt(nil, graph.Range(from, to, 0))
-	return nil
-}
-
-func (r *reader) answerEntry(g *graph.Graph, e entry, want *query.Node) (err error) {
-	if e, err = r.complete(e); err != nil {
-		return err
-	}
-	n := graph.Node{Kind: graph.KindBranch, Key: e.key}
-	if e.form == formLeaf {
-		n.Kind = graph.KindLeaf
-		n.Value, err = leafValue(e.datatype, e.value)
-	} else {
-		n.Children, err = r.answer(e.id, want.Target(nil))
-	}
-	g.PutAt(nil, n)
-	return err
 }

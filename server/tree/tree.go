@@ -48,6 +48,7 @@ type history struct {
 func (t *Tree) follow() {
 	h := &history{log: t.repo.Latest()}
 	h.cache = cache.New(h.source(nil), h.log.Clock(), t.cacheBytes)
+	h.cache.Derive = h.mirrored
 	if old := t.current.Swap(h); old != nil {
 		old.cache.Retire()
 	}
@@ -191,16 +192,25 @@ func (t *Tree) Snapshot() *Snapshot {
 
 // source reads from the index. A nil budget is no limit.
 func (h *history) source(budget *int) cache.Source {
-	return func(ctx context.Context, at graph.Clock, q query.Query) (answer *graph.Graph, err error) {
+	return func(ctx context.Context, at graph.Clock, q query.Query) (found *graph.Graph, err error) {
 		view := h.log.Latest().At(at)
 		err = view.ReadIndex(func(index *repo.Index) error {
-			r := &reader{ctx: ctx, view: &view, index: index, budget: budget}
-			root, err := r.root()
-			if err == nil {
-				answer, err = r.answer(root, q)
+			r := &reader{ctx: ctx, view: &view, index: index, budget: budget, bounded: true}
+			var m *mirror
+			root := rootBranch{storedBranch{reader: r}, func() *mirror {
+				if m == nil {
+					m = newMirror(view, r.step)
+				}
+				return m
+			}}
+			if root.id, err = r.root(); err == nil {
+				found, err = answer(root, q)
+			}
+			if m != nil {
+				return errors.Join(err, m.Close())
 			}
 			return err
 		})
-		return answer, err
+		return found, err
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -14,7 +13,7 @@ import (
 // write applies a write that has passed its Check.
 func (x *Txn) write(w graph.Write) error {
 	for k := range w.Children {
-		if strings.HasPrefix(k, "$") {
+		if key.IsReserved(k) {
 			return graph.InvalidWrite(key.Path{k}, errReserved)
 		}
 	}
@@ -39,7 +38,7 @@ func (x *Txn) write(w graph.Write) error {
 func (x *Txn) emptyRoot(root *place) error {
 	children, err := x.reader.children(root.id, key.Min, key.Max, 0)
 	for _, child := range children {
-		if err == nil && !strings.HasPrefix(child.key, "$") {
+		if err == nil && !key.IsReserved(child.key) {
 			_, err = x.record(tombstone(root.id, child), root)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
 )
 
@@ -17,6 +18,11 @@ type Source func(ctx context.Context, at graph.Clock, q query.Query) (*graph.Gra
 
 // Cache is a bounded copy of the parts of a source that have been read.
 type Cache struct {
+	// Derive, if set before any use, returns the change between two clocks to what
+	// the source has under top-level keys that start with $ and leaves out of its
+	// commits. Nothing under such keys is cached, so only those who ask pay for it.
+	Derive func(ctx context.Context, from, to graph.Clock) (*graph.Graph, error)
+
 	source Source
 	mu     sync.Mutex // orders commits and fills
 	latest atomic.Pointer[View]
@@ -100,6 +106,22 @@ func (v *View) Since(earlier *View) *graph.Graph {
 	return changes
 }
 
+// Derived returns what [Cache.Derive] adds to Since.
+func (v *View) Derived(ctx context.Context, earlier *View) (*graph.Graph, error) {
+	if v.cache.Derive == nil {
+		return nil, nil
+	}
+	return v.cache.Derive(ctx, earlier.Clock(), v.Clock())
+}
+
+// HasReserved reports whether g has a top-level key that starts with $.
+func HasReserved(g *graph.Graph) bool {
+	for range g.Rows(key.ReservedFrom, key.ReservedTo, 1, false) {
+		return true
+	}
+	return false
+}
+
 // Read returns the whole answer to q, whose clocks must be zero. It looks first
 // in have, which is nil or true at v's clock, then in the cache, and asks the
 // source for the rest.
@@ -147,6 +169,9 @@ func (v *View) find(ctx context.Context, q query.Query) (_ *graph.Graph, complet
 // keep adds a fill to v and, brought up to date, to the latest view. Commits
 // that landed while the source was being read would otherwise be lost.
 func (v *View) keep(fill *graph.Graph) {
+	if HasReserved(fill) {
+		fill, _, _ = fill.Get(query.All().Of()) // it follows no link, so it cannot fail
+	}
 	c, current, at := v.cache, fill.Snapshot(), v
 	catchUp := func() {
 		latest := c.Latest()

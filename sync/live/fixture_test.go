@@ -13,6 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/tree"
@@ -217,10 +218,18 @@ func (p *peer) compare(held *graph.Graph, q query.Query) *graph.Graph {
 	p.t.Helper()
 	got, unknown, err := held.Get(q)
 	want, wantErr := p.fresh(p.last.Clock, q)
-	if err != nil || wantErr != nil || len(unknown) > 0 || got.String() != want.String() {
+	if err != nil || wantErr != nil || len(unknown) > 0 || described(got) != described(want) {
 		p.t.Fatalf("%v at clock %d:\n got %v, lacking %v, %v\nwant %v, %v", q, p.last.Clock, got, unknown, err, want, wantErr)
 	}
 	return got
+}
+
+// described does not tell an unknown key of the server's from an absent one, as a
+// bare tree cannot.
+func described(g *graph.Graph) string {
+	filled := graph.New(graph.Range(key.ReservedFrom, key.ReservedTo, 0))
+	filled.Put(g)
+	return filled.String()
 }
 
 // expect compares a result with its JSON form.

@@ -93,14 +93,32 @@ func (h *Hub) advance() {
 			sub.announce(sub.version) // so that its sessions find out
 		}
 	}
-	var change *graph.Graph
-	if len(h.subscriptions) > 0 {
-		change = latest.Since(h.view)
+	earlier := h.view
+	if h.view, h.token = latest, ""; len(h.subscriptions) == 0 {
+		return
 	}
-	h.view, h.token = latest, ""
+	change, err := h.since(earlier, h.index.hasReserved())
+	if err != nil {
+		for _, sub := range h.subscriptions {
+			sub.reread(nil)
+		}
+		return
+	}
 	for sub, hits := range h.hits(change) {
 		sub.refresh(change, hits)
 	}
+}
+
+// since returns the change from an earlier view to the hub's. That to the
+// server's own keys is worked out only on demand.
+func (h *Hub) since(earlier *cache.View, reserved bool) (*graph.Graph, error) {
+	change := h.view.Since(earlier)
+	if !reserved || earlier == h.view {
+		return change, nil
+	}
+	derived, err := h.view.Derived(h.ctx, earlier)
+	change.Put(derived)
+	return change, err
 }
 
 // hits returns the subscriptions that a change touches, and where.
@@ -134,8 +152,11 @@ func (h *Hub) subscribe(w *watch, view *cache.View, answer *graph.Graph) {
 		sub := &subscription{hub: h, key: w.key, query: w.query, watches: map[*watch]struct{}{}, version: w.sent}
 		h.subscriptions[w.key] = sub
 		h.join(w)
-		current := answer.Snapshot()
-		current.Update(h.view.Since(view))
+		var current *graph.Graph // without which all is read again
+		if change, err := h.since(view, cache.HasReserved(answer)); err == nil {
+			current = answer.Snapshot()
+			current.Update(change)
+		}
 		sub.reread(current)
 	}
 	if w.sub.version != w.sent {

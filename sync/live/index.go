@@ -35,6 +35,17 @@ func (s *site) child(k string) *site {
 	return child
 }
 
+// hasReserved reports whether the root has a child that belongs to the server.
+func (s *site) hasReserved() (found bool) {
+	if s.children != nil {
+		s.children.Ascend(key.ReservedFrom, func(k string, _ *site) bool {
+			found = key.IsReserved(k)
+			return false
+		})
+	}
+	return found
+}
+
 func (s *site) path() (path key.Path) {
 	for ; s.parent != nil; s = s.parent {
 		path = append(path, s.key)
@@ -80,7 +91,7 @@ func (s *site) match(change *graph.Graph, touch func(*probe, graph.Node)) {
 		if n.Kind != graph.KindAbsent {
 			n.End = key.After(n.Key)
 		}
-		if !leadsOn {
+		if !leadsOn && (s.parent != nil || !key.IsReserved(n.Key)) {
 			s.windows.overlapping(n.Key, n.End, func(p *probe) { touch(p, n) })
 		}
 		if s.children == nil {

@@ -103,7 +103,7 @@ func (p *probe) descend(n graph.Node, root *graph.Graph) {
 
 // addRows sets a probe for each row of a range of branch.
 func (p *probe) addRows(branch, root *graph.Graph, from, to string, count int) {
-	for n := range branch.Rows(from, to, count) {
+	for n := range branch.Rows(from, to, count, p.site.parent == nil) {
 		if old, replaced := p.window.rows.Set(n.Key, p.sub.probeKey(p.site, n.Key, n, root, p.want)); replaced {
 			old.release()
 		}

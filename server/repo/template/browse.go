@@ -1,0 +1,94 @@
+package template
+
+import (
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/repo/internal/collate"
+)
+
+// Browser answers a few fixed reads that the log alone decides, whatever the
+// tree makes of it. It must be closed.
+type Browser struct{ reader *Reader }
+
+// NewBrowser returns a browser of a view, whose work goes to a meter.
+func NewBrowser(view repo.View, meter *Meter) Browser {
+	b := Browser{NewReader(treeless{view})}
+	b.reader.meter = meter
+	return b
+}
+
+type treeless struct{ view repo.View }
+
+func (t treeless) View() repo.View                             { return t.view }
+func (t treeless) At(clock repo.Clock) Store                   { return treeless{t.view.At(clock)} }
+func (treeless) Find(key.Path) (repo.ID, error)                { return 0, nil }
+func (treeless) Standing(*repo.Primitive) (_, _ bool, _ error) { return false, false, nil }
+func (treeless) Link(key.Path) (repo.Datatype, repo.Text)      { return 0, repo.Text{} }
+
+// Close releases the browser.
+func (b Browser) Close() error { return b.reader.Close() }
+
+// Newest returns the last version of a primitive's lineage.
+func (b Browser) Newest(id repo.ID) (repo.ID, error) { return b.reader.log.Newest(id) }
+
+// Referrers returns the first live, newest primitives in a range that point to a
+// target, or all of them if limit is zero.
+func (b Browser) Referrers(l repo.Linkage, target repo.ID, within repo.Range, limit int) (ids []repo.ID, err error) {
+	n := lookup(pointsTo(l, target))
+	n.state = &state{reader: b.reader, within: within}
+	err = protocol.Catch(func() { ids = b.all(n, limit) })
+	return ids, err
+}
+
+func (b Browser) all(n *node, limit int) []repo.ID {
+	if n.pageSize = int64(limit); limit == 0 {
+		n.pageSize = maxStart
+	}
+	return b.reader.collect(n, nil, needPage).rows
+}
+
+// IsTypeKey reports whether p is of the kind that gives a type its name.
+func (b Browser) IsTypeKey(p *repo.Primitive) (isKey bool, err error) {
+	t := &b.reader.types
+	err = protocol.Catch(func() {
+		isKey = p.Value.Valid && p.Links[repo.Right] != 0 && p.Links[repo.Type] != 0 && b.reader.hasTypes() &&
+			p.Links[repo.Type] == t.hasKey && (p.Links[repo.Left] == t.root || p.Links[repo.Left] == t.boot)
+	})
+	return isKey, err
+}
+
+// HasTypes reports whether there is a place for types to be named in.
+func (b Browser) HasTypes() (has bool, err error) {
+	err = protocol.Catch(func() { has = b.reader.hasTypes() })
+	return has, err
+}
+
+// Types returns the types by their names, as those are spelled. A name that is
+// valid, or a type that is not zero, leaves only the names that agree with it.
+func (b Browser) Types(name repo.Text, id repo.ID) (types map[string]repo.ID, err error) {
+	r := b.reader
+	err = protocol.Catch(func() {
+		if !r.hasTypes() {
+			return
+		}
+		types = map[string]repo.ID{}
+		for _, namespace := range [...]repo.ID{r.types.boot, r.types.root} {
+			tests := []*clause{pointsTo(repo.Left, namespace), pointsTo(repo.Type, r.types.hasKey), hasLink(repo.Right)}
+			if name.Valid {
+				tests = append(tests, is(wordValue, name.String))
+			}
+			if id != 0 {
+				tests = append(tests, pointsTo(repo.Right, id))
+			}
+			n := lookup(tests...)
+			n.valueComparator = collate.Octet
+			for _, link := range b.all(n, 0) {
+				if p := r.primitive(link); p.Value.Valid && types[p.Value.String] == 0 {
+					types[p.Value.String] = p.Links[repo.Right]
+				}
+			}
+		}
+	})
+	return types, err
+}

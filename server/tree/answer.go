@@ -1,0 +1,166 @@
+package tree
+
+import (
+	"slices"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+// A branch is one that is stored, or one of the mirror.
+type branch interface {
+	// child returns the zero entry if there is none.
+	child(k string) (entry, error)
+	// children returns those in [from, to): all of them, the first count, or in
+	// descending order the last -count.
+	children(from, to string, count int) ([]entry, error)
+}
+
+// limited cuts rows that are in order down to what children returns.
+func limited(rows []entry, count int) []entry {
+	if count < 0 {
+		slices.Reverse(rows)
+	}
+	if count != 0 {
+		rows = rows[:min(max(count, -count), len(rows))]
+	}
+	return rows
+}
+
+// shown is the content of an entry: a branch, or else a value.
+type shown struct {
+	branch branch
+	value  graph.Value
+}
+
+type storedBranch struct {
+	*reader
+	id repo.ID
+}
+
+func (b storedBranch) child(k string) (entry, error) {
+	e, err := b.reader.child(b.id, k)
+	if err == nil && e.id != 0 {
+		err = b.show(&e)
+	}
+	return e, err
+}
+
+func (b storedBranch) children(from, to string, count int) ([]entry, error) {
+	rows, err := b.reader.children(b.id, from, to, count)
+	for i := 0; i < len(rows) && err == nil; i++ {
+		err = b.show(&rows[i])
+	}
+	return rows, err
+}
+
+func (r *reader) show(e *entry) (err error) {
+	if *e, err = r.complete(*e); err == nil && e.form == formLeaf {
+		e.shown.value, err = leafValue(e.datatype, e.value)
+	} else {
+		e.shown.branch = storedBranch{r, e.id}
+	}
+	return err
+}
+
+// A rootBranch has the server's keys too, which no range includes.
+type rootBranch struct {
+	storedBranch
+	mirror func() *mirror
+}
+
+func (b rootBranch) child(k string) (entry, error) {
+	if k == primitivesKey || k == typesKey {
+		return branchEntry(k, b.mirror().top(k)), nil
+	}
+	return b.storedBranch.child(k)
+}
+
+func (b rootBranch) children(from, to string, count int) (rows []entry, err error) {
+	parts := [...][2]string{{from, min(to, key.ReservedFrom)}, {max(from, key.ReservedTo), to}}
+	if count < 0 {
+		slices.Reverse(parts[:])
+	}
+	for _, part := range parts {
+		left := count - len(rows)
+		if count <= 0 {
+			left = min(0, count+len(rows))
+		}
+		if err == nil && (left != 0 || count == 0) {
+			var more []entry
+			more, err = b.storedBranch.children(part[0], part[1], left)
+			rows = append(rows, more...)
+		}
+	}
+	return rows, err
+}
+
+// answer returns what q asks of a branch, without following links.
+func answer(b branch, q query.Query) (*graph.Graph, error) {
+	g := new(graph.Graph)
+	for i := range q {
+		var err error
+		if want := &q[i]; want.IsRange() {
+			err = answerRange(g, b, want)
+		} else {
+			err = answerKey(g, b, want)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return g, nil
+}
+
+func answerKey(g *graph.Graph, b branch, want *query.Node) error {
+	e, err := b.child(want.Key)
+	if err != nil || e.form == formUnread {
+		g.PutAt(nil, graph.Absent(want.Key, 0))
+		return err
+	}
+	return answerEntry(g, e, want)
+}
+
+func answerRange(g *graph.Graph, b branch, want *query.Node) error {
+	from, to := want.Key, want.End
+	rows, err := b.children(from, to, want.Count)
+	if err != nil {
+		return err
+	}
+	if want.Count < 0 {
+		if slices.Reverse(rows); len(rows) == -want.Count {
+			from = rows[0].key
+		}
+	} else if want.Count > 0 && len(rows) == want.Count {
+		to = key.After(rows[len(rows)-1].key)
+	}
+	_, isRoot := b.(rootBranch)
+	absent := func(to string) {
+		if isRoot {
+			g.PutAt(nil, graph.Range(from, min(to, key.ReservedFrom), 0))
+			from = max(from, key.ReservedTo)
+		}
+		g.PutAt(nil, graph.Range(from, to, 0))
+	}
+	for _, e := range rows {
+		absent(e.key)
+		if err := answerEntry(g, e, want); err != nil {
+			return err
+		}
+		from = key.After(e.key)
+	}
+	absent(to)
+	return nil
+}
+
+func answerEntry(g *graph.Graph, e entry, want *query.Node) (err error) {
+	n := graph.Leaf(e.key, e.shown.value, 0)
+	if e.shown.branch != nil {
+		n.Kind = graph.KindBranch
+		n.Children, err = answer(e.shown.branch, want.Target(nil))
+	}
+	g.PutAt(nil, n)
+	return err
+}
