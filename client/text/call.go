@@ -1,0 +1,95 @@
+package text
+
+import (
+	"context"
+	"fmt"
+	"strings"
+)
+
+// Call is a request whose reply may be yet to come.
+type Call struct {
+	done  chan struct{}
+	reply Reply
+	err   error
+
+	mutates bool
+	id      string // as in the request; "" if the call cannot be cancelled
+	addedID bool
+
+	// Guarded by the connection's lock.
+	text           string // until it is sent
+	sent, finished bool
+	unwatch        func() bool
+}
+
+// Wait returns the reply. It ends with the context given to [Conn.Send].
+func (call *Call) Wait() (Reply, error) {
+	<-call.done
+	return call.reply, call.err
+}
+
+// Do sends a request and waits for its reply.
+func (c *Conn) Do(ctx context.Context, request string, args ...any) (Reply, error) {
+	return c.Send(ctx, request, args...).Wait()
+}
+
+// Send queues a request without waiting for its reply. It blocks only while the
+// server is not taking requests as fast as they come. Replies are received whether
+// or not anyone waits for them, so any number of calls can be made before the
+// first Wait, which also reports the errors of Send.
+func (c *Conn) Send(ctx context.Context, request string, args ...any) *Call {
+	call := &Call{done: make(chan struct{})}
+	var err error
+	if call.text, err = Format(request, args...); err == nil {
+		c.identify(call, ctx.Done() != nil)
+		err = c.enqueue(ctx, call)
+	}
+	if err != nil {
+		call.finish(Reply{}, err)
+	}
+	return call
+}
+
+// identify finds a call's id, and adds one if it needs one to be cancelled by.
+func (c *Conn) identify(call *Call, cancellable bool) {
+	var verb, name, previous token
+	for t := range tokens(call.text) {
+		if verb.text == "" {
+			verb = t
+		} else if name.is("id") && previous.text == "=" {
+			call.id = t.text
+		}
+		if t.text == "(" {
+			break
+		}
+		name, previous = previous, t
+	}
+	call.mutates = verb.is("write") || verb.is("restore") || verb.is("set")
+	switch {
+	case verb.is("cancel") || call.id == "(":
+		call.id = "" // it is not this request's own
+	case call.id == "" && cancellable && isWordByte(verb.text[0]):
+		call.id, call.addedID = fmt.Sprint("call-", c.lastID.Add(1)), true
+		call.text = strings.Join([]string{call.text[:verb.end], " id=", call.id, " ", call.text[verb.end:]}, "")
+	}
+}
+
+// finish settles a call, unless that has happened already.
+func (call *Call) finish(reply Reply, err error) {
+	if call.finished {
+		return
+	}
+	if call.unwatch != nil {
+		call.unwatch()
+	}
+	call.finished, call.reply, call.err = true, reply, err
+	close(call.done)
+}
+
+// abandon settles a call whose reply will not be seen.
+func (call *Call) abandon(cause error) {
+	if call.sent && call.mutates {
+		cause = fmt.Errorf("%w: %w", ErrUnknownOutcome, cause)
+	}
+	call.finish(Reply{}, cause)
+}

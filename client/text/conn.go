@@ -1,0 +1,179 @@
+package text
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"sync"
+	"sync/atomic"
+)
+
+// maxUnsent bounds the requests that wait for the network.
+const maxUnsent = 256
+
+// Conn is a connection to a server's text address.
+type Conn struct {
+	conn    net.Conn
+	lastID  atomic.Uint64
+	room    chan struct{} // holds a token for each call in unsent
+	wake    chan struct{}
+	closed  chan struct{}
+	running sync.WaitGroup
+
+	mu         sync.Mutex
+	unsent     []*Call
+	cancels    []string // ids
+	unanswered []*Call  // in the order of their replies; nil for a cancel
+	err        error
+}
+
+// Dial connects to an address such as "127.0.0.1:8100". The context bounds only
+// the connecting.
+func Dial(ctx context.Context, address string) (*Conn, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	c := &Conn{conn: conn, room: make(chan struct{}, maxUnsent), wake: make(chan struct{}, 1), closed: make(chan struct{})}
+	c.running.Go(c.transmit)
+	c.running.Go(func() { c.fail(fmt.Errorf("%w: %v", ErrClosed, c.receive())) })
+	return c, nil
+}
+
+// Close ends the connection and fails the calls in flight, so wait for those first.
+func (c *Conn) Close() error {
+	c.fail(ErrClosed)
+	c.running.Wait()
+	return nil
+}
+
+func (c *Conn) fail(err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err != nil {
+		return
+	}
+	for _, call := range append(c.unanswered, c.unsent...) {
+		if call != nil {
+			call.abandon(err)
+		}
+	}
+	c.err, c.unanswered, c.unsent, c.cancels = err, nil, nil, nil
+	close(c.closed)
+	_ = c.conn.Close() // nothing more is wanted of it
+}
+
+func (c *Conn) enqueue(ctx context.Context, call *Call) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	select {
+	case c.room <- struct{}{}:
+	case <-c.closed:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.err != nil {
+		return c.err
+	}
+	c.unsent = append(c.unsent, call)
+	call.unwatch = context.AfterFunc(ctx, func() { c.cancel(call, ctx.Err()) })
+	c.wakeTransmitter()
+	return nil
+}
+
+// cancel leaves a call that was sent in its place, since its reply still comes.
+func (c *Conn) cancel(call *Call, cause error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if call.sent && !call.finished && call.id != "" {
+		c.cancels = append(c.cancels, call.id)
+		c.wakeTransmitter()
+	}
+	call.abandon(cause)
+}
+
+func (c *Conn) wakeTransmitter() {
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+// transmit leaves a failure for receive to notice, which may first find replies
+// that a draining server has sent.
+func (c *Conn) transmit() {
+	out := bufio.NewWriterSize(c.conn, 32<<10)
+	for out.Flush() == nil {
+		select {
+		case <-c.wake:
+		case <-c.closed:
+			return
+		}
+		for _, request := range c.takeUnsent() {
+			_, _ = out.WriteString(request) // an error stays with the writer
+			_ = out.WriteByte('\n')
+		}
+	}
+}
+
+func (c *Conn) takeUnsent() (requests []string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, id := range c.cancels {
+		requests, c.unanswered = append(requests, "cancel id="+id), append(c.unanswered, nil)
+	}
+	for _, call := range c.unsent {
+		if <-c.room; !call.finished {
+			requests, c.unanswered = append(requests, call.text), append(c.unanswered, call)
+			call.sent, call.text = true, ""
+		}
+	}
+	c.cancels, c.unsent = nil, nil
+	return requests
+}
+
+// receive never waits for a caller, so the server can always get rid of replies
+// and go on to read more requests.
+func (c *Conn) receive() error {
+	in := bufio.NewReaderSize(c.conn, 32<<10)
+	for {
+		line, err := in.ReadString('\n')
+		if errors.Is(err, io.EOF) {
+			return errors.New("the server hung up")
+		} else if err != nil {
+			return err
+		}
+		if line = strings.TrimSuffix(line, "\n"); !isReply(line) {
+			return fmt.Errorf("%.60q is not a reply; is %s the server's text address?", line, c.conn.RemoteAddr())
+		}
+		if err := c.deliver(line); err != nil {
+			return err
+		}
+	}
+}
+
+func (c *Conn) deliver(line string) error {
+	c.mu.Lock()
+	if len(c.unanswered) == 0 {
+		c.mu.Unlock()
+		return fmt.Errorf("the server sent %.60q unasked", line)
+	}
+	call := c.unanswered[0]
+	c.unanswered[0], c.unanswered = nil, c.unanswered[1:]
+	wanted := call != nil && !call.finished
+	c.mu.Unlock()
+	if wanted {
+		reply, err := parseReply(line, call.addedID) // which can be long work
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		call.finish(reply, err)
+	}
+	return nil
+}

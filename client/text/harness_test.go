@@ -1,0 +1,95 @@
+package text_test
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/winnow-sync/winnow/client/text"
+	"github.com/winnow-sync/winnow/server"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// future is a dateline that no test reaches, so a request with it waits.
+const future = "123456.ffffff"
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+// startServer runs a predictable server on a new folder.
+func startServer() (address string, stop func()) {
+	folder, err := os.MkdirTemp("", "winnow")
+	check(err)
+	s, err := server.Open(server.Config{Data: folder, Predictable: true, Logger: slog.New(slog.DiscardHandler)})
+	check(err)
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	check(err)
+	served := make(chan error)
+	go func() { served <- s.ServeText(l) }()
+	return l.Addr().String(), func() { check(errors.Join(s.Close(), <-served, os.RemoveAll(folder))) }
+}
+
+// A job is a connection whose methods fail the test on errors.
+type job struct {
+	*text.Conn
+	t   *testing.T
+	ctx context.Context
+}
+
+func newServer(t *testing.T) (address string) {
+	address, stop := startServer()
+	t.Cleanup(stop)
+	return address
+}
+
+func dial(t *testing.T, address string) job {
+	t.Helper()
+	// The limit only turns a hang into a failure.
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	t.Cleanup(cancel)
+	c, err := text.Dial(ctx, address)
+	must(t, err)
+	t.Cleanup(func() { _ = c.Close() })
+	return job{c, t, ctx}
+}
+
+func newJob(t *testing.T) job { return dial(t, newServer(t)) }
+
+func (j job) do(request string, args ...any) text.Reply {
+	j.t.Helper()
+	reply, err := j.Do(j.ctx, request, args...)
+	must(j.t, err)
+	return reply
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func equal[T comparable](t *testing.T, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func fails(t *testing.T, err, want error, mention string) {
+	t.Helper()
+	if !errors.Is(err, want) || !strings.Contains(err.Error(), mention) {
+		t.Errorf("got the error %v, want %q with %q", err, want, mention)
+	}
+}
