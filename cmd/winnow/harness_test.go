@@ -34,6 +34,12 @@ type process struct {
 
 func launch(t *testing.T, stdin string, args ...string) *process {
 	t.Helper()
+	return launchWith(t, func(cmd *exec.Cmd) { cmd.Stdin = strings.NewReader(stdin) }, args...)
+}
+
+// launchWith lets adjust change the command before it starts.
+func launchWith(t *testing.T, adjust func(*exec.Cmd), args ...string) *process {
+	t.Helper()
 	self, err := os.Executable()
 	must(t, err)
 	// The limit only turns a hang into a failure.
@@ -46,7 +52,8 @@ func launch(t *testing.T, stdin string, args ...string) *process {
 
 	p := &process{t: t, cmd: exec.CommandContext(ctx, self, args...), stdout: bufio.NewReader(out)}
 	p.cmd.Env = append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0 halt_on_error=1")
-	p.cmd.Dir, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = t.TempDir(), strings.NewReader(stdin), in, &p.stderr
+	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = t.TempDir(), in, &p.stderr
+	adjust(p.cmd)
 	must(t, p.cmd.Start())
 	p.wait = sync.OnceValue(func() int {
 		_ = p.cmd.Wait() // the status says it all

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -77,4 +78,16 @@ func nest(path key.Path, text []byte) ([]byte, error) {
 func quote(s string) []byte {
 	quoted, _ := json.Marshal(s) // a string cannot fail
 	return quoted
+}
+
+// interruptible returns a reader of r that fails once ctx has ended, since a
+// read of standard input cannot be cancelled.
+func interruptible(ctx context.Context, r io.Reader) io.Reader {
+	pipe, w := io.Pipe()
+	context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })
+	go func() {
+		_, err := io.Copy(w, r)
+		w.CloseWithError(err)
+	}()
+	return pipe
 }

@@ -5,71 +5,51 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
+	"os"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 )
+
+// A session answers the requests of in on out, and returns once all are answered.
+type session func(ctx context.Context, in io.Reader, out io.Writer) error
 
 func shellCommand() *cobra.Command {
 	var store storeFlags
 	var address string
 	c := &cobra.Command{
 		Use:   "shell (--data DIR [--predictable] | --server ADDRESS)",
-		Short: "Speak the text protocol on standard input and output",
+		Short: "Speak the text protocol, at a prompt or from a script on standard input",
 		Args:  cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
-			in := interruptible(c.Context(), c.InOrStdin())
-			if address != "" {
-				return relay(c.Context(), address, in, c.OutOrStdout())
+			if c.Flags().Changed("server") {
+				return runShell(c, remoteSession(address))
 			}
 			s, _, err := store.open(c)
 			if err != nil {
 				return err
 			}
-			return errors.Join(s.Shell(c.Context(), in, c.OutOrStdout()), s.Close())
+			return errors.Join(runShell(c, s.Shell), s.Close())
 		},
 	}
 	store.declare(c, "", "warn")
 	c.Flags().StringVar(&address, "server", "", "the text address of a running server, such as "+defaultTextAddress)
 	c.MarkFlagsOneRequired("data", "server")
-	c.MarkFlagsMutuallyExclusive("data", "server")
-	c.MarkFlagsMutuallyExclusive("predictable", "server")
+	for _, local := range []string{"data", "predictable", "cache", "log-level"} {
+		c.MarkFlagsMutuallyExclusive(local, "server")
+	}
 	return c
 }
 
-// interruptible returns a reader of r that fails once ctx has ended, since a
-// read of standard input cannot be cancelled.
-func interruptible(ctx context.Context, r io.Reader) io.Reader {
-	pipe, w := io.Pipe()
-	context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })
-	go func() {
-		_, err := io.Copy(w, r)
-		w.CloseWithError(err)
-	}()
-	return pipe
-}
-
-// relay connects in and out to a server, until it has answered all of in.
-func relay(ctx context.Context, address string, in io.Reader, out io.Writer) error {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-	if err != nil {
-		return fmt.Errorf("%w; is a server running, with this as its --text-listen?", err)
+func runShell(c *cobra.Command, answer session) (err error) {
+	ctx := c.Context()
+	if term.IsTerminal(int(os.Stdin.Fd())) && term.IsTerminal(int(os.Stdout.Fd())) {
+		err = converse(ctx, answer)
+	} else {
+		err = answer(ctx, newScript(interruptible(ctx, c.InOrStdin()), c.ErrOrStderr()), c.OutOrStdout())
 	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	sent := make(chan error, 1)
-	go func() {
-		_, err := io.Copy(conn, in)
-		sent <- err
-		_ = conn.(*net.TCPConn).CloseWrite()
-	}()
-	if _, err := io.Copy(out, conn); err != nil {
-		return err
+	if err != nil && ctx.Err() != nil {
+		return fmt.Errorf("%w; a write without a reply may or may not have been committed", context.Cause(ctx))
 	}
-	select {
-	case err := <-sent:
-		return err
-	default:
-		return errors.New("the server closed the connection before the input ended")
-	}
+	return err
 }

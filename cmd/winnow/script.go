@@ -1,0 +1,94 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/winnow-sync/winnow/client/text"
+)
+
+// newScript undoes what editors do to a script: a byte-order mark, UTF-16 and CRLF.
+// Lines and columns stay as the editor shows them.
+func newScript(in io.Reader, warnings io.Writer) io.Reader {
+	return transform.NewReader(in, transform.Chain(unicode.BOMOverride(transform.Nop), &scriptCleaner{warnings: warnings}))
+}
+
+// A scriptCleaner turns CRLF into LF, and looks out for forms that it cannot undo.
+type scriptCleaner struct {
+	transform.NopResetter
+	warnings    io.Writer // nil once it has warned
+	lines, size int
+	firstLine   text.Framer
+}
+
+var (
+	errUnmarkedUTF16 = errors.New("the script looks like UTF-16 or UTF-32; save it as UTF-8, or as UTF-16 with a byte-order mark")
+	errBareCR        = errors.New("the script's lines end with CR alone; save it with LF or CRLF")
+)
+
+func (s *scriptCleaner) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	if s.size < 2 && bytes.IndexByte(src[:min(len(src), 2-s.size)], 0) >= 0 {
+		return 0, 0, errUnmarkedUTF16
+	}
+	if len(src) > len(dst) {
+		src, atEOF, err = src[:len(dst)], false, transform.ErrShortDst
+	}
+	if held := undecided(src); !atEOF && held > 0 {
+		if src = src[:len(src)-held]; err == nil {
+			err = transform.ErrShortSrc
+		}
+	}
+	for line := range bytes.Lines(src) {
+		if s.lines == 0 && s.endsRequestWithCR(line) {
+			return 0, 0, errBareCR
+		}
+		// Other bytes are legal, as in the dump of a bytestring, so this is no error.
+		if s.warnings != nil && !utf8.Valid(line) {
+			fmt.Fprintf(s.warnings, "winnow: warning: line %d is not UTF-8, and its bytes are taken as they are; if it is text, save the script as UTF-8\n", s.lines+1)
+			s.warnings = nil
+		}
+		written += copy(dst[written:], line)
+		if bytes.HasSuffix(line, []byte("\r\n")) {
+			written--
+			dst[written-1] = '\n'
+		}
+		if line[len(line)-1] == '\n' {
+			s.lines++
+		}
+	}
+	s.size += len(src)
+	return written, len(src), err
+}
+
+// endsRequestWithCR takes the next part of the first line. Such a script is refused
+// rather than converted, because a CR in its strings could be data or a line end.
+func (s *scriptCleaner) endsRequestWithCR(part []byte) bool {
+	for len(part) > 0 {
+		_, rest, _ := bytes.Cut(part, []byte("\r"))
+		s.firstLine.Scan(part[:len(part)-len(rest)])
+		if probe := s.firstLine; len(rest) > 0 && rest[0] != '\r' && rest[0] != '\n' {
+			if _, ended := probe.Scan([]byte("\n")); ended {
+				return true
+			}
+		}
+		part = rest
+	}
+	return false
+}
+
+// undecided counts the last bytes of b whose meaning depends on what follows: a CR,
+// or a part of a character.
+func undecided(b []byte) int {
+	for n := 1; n < utf8.UTFMax && n <= len(b); n++ {
+		if tail := b[len(b)-n:]; string(tail) == "\r" || !utf8.FullRune(tail) {
+			return n
+		}
+	}
+	return 0
+}
