@@ -11,6 +11,8 @@ import (
 	"github.com/winnow-sync/winnow/query"
 )
 
+var stale = client.Status{Stale: true}
+
 func firstPosts(n int) []client.Option {
 	return []client.Option{client.At("posts"), client.Rows(query.First(n))}
 }
@@ -87,11 +89,11 @@ func TestOnlyNotBeforeAcceptsOldData(t *testing.T) {
 	second := u.write(`{"a":2,"b":2}`)
 	u.traffic()
 
-	equal(t, read[int](u, client.At("a"), client.NotBefore(first)), client.Result[int]{Value: 1, Clock: first})
+	equal(t, read[int](u, client.At("a"), client.NotBefore(first)), client.Result[int]{Value: 1, Clock: first, Status: stale})
 	u.asked()
-	equal(t, read[pair](u, client.NotBefore(0)), client.Result[pair]{Value: pair{1, 2}, Clock: first})
+	equal(t, read[pair](u, client.NotBefore(0)), client.Result[pair]{Value: pair{1, 2}, Clock: first, Status: stale})
 	u.asked("b")
-	equal(t, read[pair](u, client.NotBefore(second)), client.Result[pair]{Value: pair{2, 2}, Clock: second})
+	equal(t, read[pair](u, client.NotBefore(second)), client.Result[pair]{Value: pair{2, 2}, Clock: second, Status: stale})
 	u.asked("a")
 	equal(t, read[pair](u).Value, pair{2, 2})
 	u.asked("a b")

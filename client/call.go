@@ -5,17 +5,15 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A call is a request on its way. Those for watches are only messages, and have
+// A call is a request, other than a write, on its way. Those for watches are only messages, and have
 // no answer channel.
 type call struct {
 	id      uint64
 	op      wire.Op
 	message []byte
-	sent    bool
 	// partial asks for the watches' results along with the answer.
 	partial  bool
 	answered chan answer
@@ -24,10 +22,8 @@ type call struct {
 // An answer is the part for a call, and the client's state after its frame.
 type answer struct {
 	wire.Part
-	clock   graph.Clock
-	resets  int
-	current *graph.Graph
-	err     error
+	moment
+	err error
 }
 
 // prepare gives a call the message for r, and an id unless r has one.
@@ -92,18 +88,10 @@ func (c *Client) call(ctx context.Context, k *call, r wire.Request) (answer, err
 	defer c.mu.Unlock()
 	if c.calls[k.id] != nil {
 		c.outbox = slices.DeleteFunc(c.outbox, func(other *call) bool { return other == k })
-		c.abandon(k, ctx.Err())
+		c.settle(k, answer{err: ctx.Err()})
 	}
 	a := <-k.answered
 	return a, a.err
-}
-
-// abandon ends a call without an answer. It needs the client's lock.
-func (c *Client) abandon(k *call, cause error) {
-	if k.sent && k.op == wire.OpWrite {
-		cause = fmt.Errorf("%w: %w", ErrUnknownOutcome, cause)
-	}
-	c.settle(k, answer{err: cause})
 }
 
 func (c *Client) settle(k *call, a answer) {

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -16,25 +17,34 @@ import (
 var (
 	// ErrClosed is returned once the client or the watcher has been closed.
 	ErrClosed = errors.New("closed")
-	// ErrUnknownOutcome is returned for a write that was sent but not answered.
-	// It may or may not have been committed.
-	ErrUnknownOutcome = errors.New("the write may or may not have been committed")
+	// ErrUnknownOutcome is returned by a call that gives up on a write's answer
+	// when the write may yet be, or have been, committed.
+	ErrUnknownOutcome = errors.New("the write may or may not be committed")
 )
 
 // Client is a connection to a server, and the cache of what it has read.
 type Client struct {
-	url     string
-	codec   wire.Codec
-	dial    func(ctx context.Context, network, address string) (net.Conn, error)
-	stop    context.CancelFunc
-	stopped chan struct{}
-	lastID  atomic.Uint64
-	queued  chan struct{} // wakes the sender
+	url       string
+	codec     wire.Codec
+	dial      func(ctx context.Context, network, address string) (net.Conn, error)
+	path      string
+	file      *file
+	onRefusal func(graph.Write, error)
+	close     func() error
+	lastID    atomic.Uint64
+	queued    chan struct{} // wakes the sender
+
+	submitting sync.Mutex // orders the changes to the queue and the file; taken before mu
 
 	mu         sync.Mutex
 	closed     bool
+	connected  bool
+	outage     error         // why it is not
+	changed    chan struct{} // see announce
 	calls      map[uint64]*call
 	outbox     []*call // not sent yet, in order
+	queue      queue
+	refusals   []*Pending // yet to be reported
 	watches    map[uint64]*watch
 	maxMessage int // of the last server; zero if it named none
 
@@ -43,10 +53,11 @@ type Client struct {
 	token wire.ResumeToken
 	// resets counts the times that the server's history has been replaced.
 	resets int
-	// current unites the results of the live watches; nil if it must be rebuilt.
-	current *graph.Graph
-	// past is what has been seen, each part with the clock at which it was true.
-	past cache.Bounded
+	// current unites the results of the live watches, and predicted is that with
+	// the pending writes. Each is nil if it must be rebuilt.
+	current, predicted *graph.Graph
+	past               past
+	unsaved            bool
 }
 
 // A DialOption configures a client.
@@ -56,8 +67,22 @@ type DialOption func(*Client)
 func WithJSON() DialOption { return func(c *Client) { c.codec = wire.JSON } }
 
 // WithCache bounds what the client keeps beyond the results of its watches, for
-// reads with [NotBefore]. The default is 32 MiB.
-func WithCache(bytes int) DialOption { return func(c *Client) { c.past = cache.NewBounded(bytes) } }
+// reads with [NotBefore] and for watches to start from. The default is 32 MiB.
+func WithCache(bytes int) DialOption {
+	return func(c *Client) { c.past.Bounded = cache.NewBounded(bytes) }
+}
+
+// WithFile keeps the cache and the queue of writes in a file, which one client at
+// a time can use. Dial then does not wait for the server: the client starts from
+// the file, and connects when it can.
+func WithFile(path string) DialOption { return func(c *Client) { c.path = path } }
+
+// OnRefusal has report called, in order, with each refused write that no call of
+// Write is waiting for: those of [Client.Queue], and those from an earlier run.
+// It must not call Close.
+func OnRefusal(report func(graph.Write, error)) DialOption {
+	return func(c *Client) { c.onRefusal = report }
+}
 
 // WithDialer replaces the function that opens network connections.
 func WithDialer(dial func(ctx context.Context, network, address string) (net.Conn, error)) DialOption {
@@ -65,56 +90,83 @@ func WithDialer(dial func(ctx context.Context, network, address string) (net.Con
 }
 
 // Dial connects to the server at an address such as "127.0.0.1:7420" or
-// "https://example.com/winnow". It fails if this first attempt does; ctx does
-// not affect the client afterwards.
+// "https://example.com/winnow". Without [WithFile], it fails if this first attempt
+// does. Ctx does not affect the client afterwards.
 func Dial(ctx context.Context, address string, options ...DialOption) (*Client, error) {
 	socketURL, err := syncURL(address)
 	if err != nil {
 		return nil, err
 	}
 	c := &Client{
-		url: socketURL, dial: new(net.Dialer).DialContext, stopped: make(chan struct{}), queued: make(chan struct{}, 1),
-		calls: map[uint64]*call{}, watches: map[uint64]*watch{}, past: cache.NewBounded(32 << 20),
+		url: socketURL, dial: new(net.Dialer).DialContext, queued: make(chan struct{}, 1),
+		calls: map[uint64]*call{}, watches: map[uint64]*watch{},
+		queue: queue{client: rand.Text(), flying: map[uint64]*Pending{}, delays: newBackOff(retryDelay)},
+		past:  past{cache.NewBounded(32 << 20), map[graph.Clock]wire.ResumeToken{}},
 	}
 	for _, option := range options {
 		option(c)
 	}
-	first, err := c.connect(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("cannot connect to %s: %w", address, err)
+	var first *connection
+	if c.path != "" {
+		err = c.load(c.path)
+	} else if first, err = c.connect(ctx); err != nil {
+		err = fmt.Errorf("cannot connect to %s: %w", address, err)
 	}
-	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
-	go c.run(ctx, first)
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var running, reporting sync.WaitGroup
+	running.Go(func() { c.run(ctx, first) })
+	if c.file != nil {
+		running.Go(func() { c.keepSaving(ctx) })
+	}
+	if c.onRefusal != nil {
+		reporting.Go(c.report)
+	}
+	c.close = sync.OnceValue(func() error {
+		defer reporting.Wait()
+		stop()
+		running.Wait()
+		return c.shutDown()
+	})
 	return c, nil
 }
 
-// Close ends the connection, all watches, and the calls in progress.
-func (c *Client) Close() error {
-	c.stop()
-	<-c.stopped
-	return nil
-}
+// Close ends the connection, all watches, and the calls in progress. Writes that
+// have no answer stay in the client's file. Without one, Close says that they may
+// be lost; call [Client.Flush] first.
+func (c *Client) Close() error { return c.close() }
 
-// Write stores a Go value, by the rules of [graph.WriteOf], at the node that
-// path leads to or else at the root. It returns the clock of the commit once
-// that is on the server's disk. If the connection breaks or ctx ends after the
-// write was sent, the error matches [ErrUnknownOutcome].
-func (c *Client) Write(ctx context.Context, value any, path ...string) (graph.Clock, error) {
-	w, err := graph.WriteOf(value)
-	if w = w.At(path...); err == nil {
-		err = w.Check()
+func (c *Client) shutDown() (err error) {
+	c.submitting.Lock()
+	defer c.submitting.Unlock()
+	if c.file != nil {
+		err = errors.Join(c.save(), c.file.close())
 	}
-	if err != nil {
-		return 0, refused(err)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closed, c.outage, c.outbox = true, ErrClosed, nil
+	for _, k := range c.calls {
+		c.settle(k, answer{err: ErrClosed})
 	}
-	a, err := c.call(ctx, &call{}, wire.Request{Op: wire.OpWrite, Write: w})
-	if err != nil {
-		return 0, err
+	for _, w := range c.watches {
+		c.endWatch(w, ErrClosed)
 	}
-	if a.Written == nil {
-		return 0, fmt.Errorf("the server's answer has no clock: %w", ErrUnknownOutcome)
+	unheard := 0
+	for _, p := range c.queue.writes {
+		if p.err = ErrClosed; p.exposed || c.file != nil {
+			p.err = fmt.Errorf("%w: %w", ErrUnknownOutcome, ErrClosed)
+		}
+		if close(p.done); !p.awaited && c.file == nil {
+			unheard++
+		}
 	}
-	return *a.Written, nil
+	c.queue.writes = nil
+	if c.announce(); unheard > 0 {
+		return fmt.Errorf("%d writes had no answer yet: %w", unheard, ErrUnknownOutcome)
+	}
+	return err
 }
 
 // refused gives an error that the client found the code that the server would.

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net"
@@ -71,7 +72,6 @@ func (c *Client) connect(ctx context.Context) (*connection, error) {
 	}
 	if err != nil && socket != nil {
 		_ = socket.Close()
-		c.disconnected(err)
 	}
 	return conn, err
 }
@@ -96,12 +96,26 @@ func (c *Client) write(conn *connection, message []byte) error {
 	return conn.socket.WriteMessage(websocket.BinaryMessage, message)
 }
 
-func (c *Client) receive(conn *connection) error {
-	_, message, err := conn.socket.ReadMessage()
-	if err != nil {
-		return err
+// decode reads a frame that comes in a number of messages.
+func (c *Client) decode(conn *connection, messages int) (*wire.Frame, error) {
+	var frame bytes.Buffer
+	for range messages {
+		_, r, err := conn.socket.NextReader()
+		if err == nil {
+			_, err = frame.ReadFrom(r)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
-	frame, err := c.codec.DecodeFrame(message)
+	return c.codec.DecodeFrame(frame.Bytes())
+}
+
+func (c *Client) receive(conn *connection) error {
+	frame, err := c.decode(conn, 1)
+	if err == nil && frame.Chunks > 0 {
+		frame, err = c.decode(conn, frame.Chunks)
+	}
 	if err != nil {
 		return err
 	}
@@ -111,29 +125,43 @@ func (c *Client) receive(conn *connection) error {
 	return c.apply(conn, frame)
 }
 
-// run keeps the client connected until ctx ends.
+// The first pauses before connecting or writing again, and after losing a race.
+const (
+	retryDelay     = 100 * time.Millisecond
+	contendedDelay = time.Millisecond
+)
+
+// newBackOff returns pauses that grow to fifty times the first. Their jitter
+// spreads the clients of a restarted server over time.
+func newBackOff(first time.Duration) *backoff.ExponentialBackOff {
+	return &backoff.ExponentialBackOff{InitialInterval: first, RandomizationFactor: 0.5, Multiplier: 1.6, MaxInterval: 50 * first}
+}
+
+// pause reports whether it has lasted, rather than ctx having ended.
+func pause(ctx context.Context, delays backoff.BackOff) bool {
+	select {
+	case <-time.After(delays.NextBackOff()):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// run keeps the client connected until ctx ends. Conn is nil if it is not yet.
 func (c *Client) run(ctx context.Context, conn *connection) {
-	defer close(c.stopped)
-	defer c.shutDown()
-	// The jitter spreads the clients of a restarted server over time.
-	delays := &backoff.ExponentialBackOff{InitialInterval: 100 * time.Millisecond, RandomizationFactor: 0.5, Multiplier: 1.6, MaxInterval: 5 * time.Second}
-	for {
-		connected := time.Now()
-		cause := c.serve(ctx, conn)
-		if ctx.Err() != nil {
-			return
+	for delays := newBackOff(retryDelay); ; conn = nil {
+		var err error
+		if conn == nil {
+			conn, err = c.connect(ctx)
 		}
-		c.disconnected(cause)
-		// A connection that breaks at once has not shown that the server is well.
-		if time.Since(connected) > time.Second {
-			delays.Reset()
-		}
-		for err := cause; err != nil; conn, err = c.connect(ctx) {
-			select {
-			case <-time.After(delays.NextBackOff()):
-			case <-ctx.Done():
-				return
+		if connected := time.Now(); err == nil {
+			// A connection that breaks at once has not shown that the server is well.
+			if err = c.serve(ctx, conn); time.Since(connected) > time.Second {
+				delays.Reset()
 			}
+		}
+		if c.disconnected(err); !pause(ctx, delays) {
+			return
 		}
 	}
 }
@@ -160,8 +188,8 @@ func (c *Client) serve(ctx context.Context, conn *connection) (err error) {
 
 func (c *Client) send(ctx context.Context, conn *connection) {
 	for {
-		if k := c.nextToSend(); k != nil {
-			if c.write(conn, k.message) != nil {
+		if message := c.nextToSend(); message != nil {
+			if c.write(conn, message) != nil {
 				return
 			}
 			continue

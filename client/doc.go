@@ -10,6 +10,11 @@
 // connection breaks the client reconnects by itself, calls wait for that, and
 // watches are sent only what differs.
 //
+// Writes go through one ordered queue and have one effect, however often they
+// have to be sent. Results show them at once, and say so in their [Status].
+// [Client.Queue] does not wait for the server, [Modify] retries a
+// compare-and-set, and [WithFile] keeps the queue and the cache across runs.
+//
 // Refusals match a code of package wire, as in errors.Is(err, wire.Conflict).
 //
 // A Client is safe for concurrent use. A Watcher takes one reader at a time.

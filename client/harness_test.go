@@ -147,11 +147,15 @@ func watch[T any](u user, options ...client.Option) *client.Watcher[T] {
 	return w
 }
 
+// next returns the next update that brings a change from the server.
 func next[T any](u user, w *client.Watcher[T]) client.Update[T] {
 	u.t.Helper()
-	update, err := w.Next(u.ctx)
-	must(u.t, err)
-	return update
+	for {
+		update, err := w.Next(u.ctx)
+		if must(u.t, err); !update.Change.Graph.Empty() {
+			return update
+		}
+	}
 }
 
 func (u user) readJSON(form string, options ...client.Option) string {
@@ -174,7 +178,7 @@ func (u user) catchUp() {
 	must(u.t, err)
 }
 
-// pending returns the update that w has ready, without waiting for one.
+// pending returns the server's change that w has ready, without waiting for one.
 func pending[T any](t *testing.T, w *client.Watcher[T]) (client.Update[T], bool) {
 	t.Helper()
 	ended, cancel := context.WithCancel(t.Context())
@@ -183,7 +187,7 @@ func pending[T any](t *testing.T, w *client.Watcher[T]) (client.Update[T], bool)
 	if !errors.Is(err, context.Canceled) {
 		must(t, err)
 	}
-	return update, err == nil
+	return update, err == nil && !update.Change.Graph.Empty()
 }
 
 // inBackground starts a call, and returns the function that waits for it.

@@ -9,92 +9,120 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Read returns the data that T and the options select.
+// Read returns the data that T and the options select, with the client's pending
+// writes applied.
 func Read[T any](ctx context.Context, c *Client, options ...Option) (Result[T], error) {
 	s, err := selectFor[T](options)
 	if err != nil {
 		return Result[T]{}, err
 	}
-	answer, clock, err := c.read(ctx, &s)
+	seen, err := c.read(ctx, &s)
 	if err != nil {
 		return Result[T]{}, err
 	}
-	return decode[T](&s, answer, clock)
+	answer, status := seen.known, Status{Stale: seen.stale}
+	if len(seen.pending) > 0 {
+		answer = answer.Stamp(0)
+		seen.watched.Put(answer)
+		answer, status.Pending = overlay(answer, predict(seen.watched, seen.pending), s.plain)
+	}
+	return decode[T](&s, answer, seen.clock, status)
 }
 
-func (c *Client) read(ctx context.Context, s *selection) (*graph.Graph, graph.Clock, error) {
+// A moment is the client's state after one frame.
+type moment struct {
+	clock  graph.Clock
+	token  wire.ResumeToken
+	resets int
+	// watched is what the live watches held, and pending the writes that it lacks.
+	watched *graph.Graph
+	pending []*Pending
+}
+
+// now needs the client's lock. Uniting the watches is put off unless it is needed.
+func (c *Client) now(watched bool) moment {
+	m := moment{clock: c.clock, token: c.token, resets: c.resets, pending: c.queue.unsettled()}
+	if watched || len(m.pending) > 0 {
+		m.watched = c.watched()
+	}
+	return m
+}
+
+// A reading is the answer to a query, less the pending writes.
+type reading struct {
+	moment
+	known *graph.Graph
+	stale bool
+}
+
+func (c *Client) read(ctx context.Context, s *selection) (r reading, err error) {
 	q := s.plain
 	c.mu.Lock()
-	current, clock, resets, past, closed := c.watched(), c.clock, c.resets, c.past, c.closed
+	r.moment = c.now(true)
+	past, closed := c.past.Bounded, c.closed
 	c.mu.Unlock()
 	if closed {
-		return nil, 0, ErrClosed
+		return r, ErrClosed
 	}
 
-	known, unknown, err := current.Get(q)
-	if s.notBefore != nil && err == nil {
-		recent, live := s.fromRoot.NotBefore(*s.notBefore), known.Stamp(clock)
+	var unknown query.Query
+	if r.known, unknown, err = r.watched.Get(q); s.notBefore != nil && err == nil {
+		recent, live := s.fromRoot.NotBefore(*s.notBefore), r.known.Stamp(r.clock)
 		// The watches come first, since the cache may have no room for what they hold.
-		if known, unknown, err = live.Get(recent); len(unknown) > 0 {
-			known, unknown, _, err = past.With(live).Get(recent)
+		if r.known, unknown, err = live.Get(recent); len(unknown) > 0 {
+			r.known, unknown, _, err = past.With(live).Get(recent)
+			r.stale = true
 		}
 	}
-	if err != nil || known.Empty() || unknown.Check() != nil {
+	if err != nil || r.known.Empty() || unknown.Check() != nil {
 		// A cycle among old links may be none on the server, and the rest of a
 		// query can be too deep to send once it starts at a link's target.
 		return c.fetch(ctx, q)
 	}
 	if len(unknown) > 0 {
-		a, err := c.call(ctx, &call{partial: s.notBefore == nil}, wire.Request{Op: wire.OpRead, Query: unknown.Plain()})
+		a, err := c.call(ctx, &call{partial: true}, wire.Request{Op: wire.OpRead, Query: unknown.Plain()})
 		if _, isRefusal := errors.AsType[*wire.Error](err); err != nil && !isRefusal {
-			return nil, 0, err
+			return r, err
 		}
-		if clock = a.clock; err != nil || a.Result == nil || a.resets != resets {
+		if err != nil || a.Result == nil || a.resets != r.resets {
 			return c.fetch(ctx, q)
 		}
 		more := c.remember(a)
-		if s.notBefore == nil {
+		if r.moment = a.moment; s.notBefore == nil {
 			// The watches as they were at the answer, so that all is at one clock.
-			known, more = a.current, a.Result.Graph
+			r.known, more = a.watched.Snapshot(), a.Result.Graph
 		}
-		known.Put(more)
-		if known, unknown, err = known.Get(q); err != nil || len(unknown) > 0 {
+		r.known.Put(more)
+		if r.known, unknown, err = r.known.Get(q); err != nil || len(unknown) > 0 {
 			// A window or a link moved while the request was on its way.
 			return c.fetch(ctx, q)
 		}
 	}
 	if s.notBefore != nil {
-		clock = oldest(known, clock)
+		r.clock, _ = clocks(r.known)
 	}
-	return known, clock, nil
+	return r, nil
 }
 
 // fetch asks the server for all of q.
-func (c *Client) fetch(ctx context.Context, q query.Query) (*graph.Graph, graph.Clock, error) {
+func (c *Client) fetch(ctx context.Context, q query.Query) (reading, error) {
 	a, err := c.call(ctx, &call{}, wire.Request{Op: wire.OpRead, Query: q})
 	if err == nil && a.Result == nil {
 		err = errors.New("the server's answer has no result")
 	}
 	if err != nil {
-		return nil, 0, err
+		return reading{}, err
 	}
-	return c.remember(a), a.clock, nil
+	return reading{moment: a.moment, known: c.remember(a)}, nil
 }
 
 // remember caches the result of a read, and returns it with its clock.
 func (c *Client) remember(a answer) *graph.Graph {
-	stamped := a.Result.Graph.Stamp(a.clock)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if a.resets == c.resets {
-		c.past = c.past.With(stamped)
+	if a.resets != c.resets {
+		return a.Result.Graph.Stamp(a.clock)
 	}
-	return stamped
-}
-
-func oldest(g *graph.Graph, clock graph.Clock) graph.Clock {
-	for n := range g.Nodes() {
-		clock = oldest(n.Children, min(clock, n.Clock))
-	}
-	return clock
+	c.unsaved = true
+	return c.past.keep(a.Result.Graph, a.clock, a.token)
 }

@@ -52,7 +52,7 @@ func TestCallsWaitForTheConnection(t *testing.T) {
 	u.watchJSON(`{"a":1}`)
 	u.cut()
 	u.write(`{"a":2}`)
-	equal(t, read[int](u, client.At("a"), client.NotBefore(0)), client.Result[int]{Value: 1, Clock: clock})
+	equal(t, read[int](u, client.At("a"), client.NotBefore(0)), client.Result[int]{Value: 1, Clock: clock, Status: stale})
 
 	// However soon it gives up, a write that was never sent has a known outcome.
 	ctx, cancel := context.WithTimeout(u.ctx, time.Millisecond)
@@ -149,7 +149,7 @@ func TestARestoredBackupResetsTheClient(t *testing.T) {
 
 func TestAWatchTooLongToCarryItsTokenIsResetToo(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, server.Config{MaxMessageBytes: 250})
+	s := newSite(t, server.Config{Limits: server.Limits{MessageBytes: 250}})
 	restore := s.backUp()
 	long := strings.Repeat("k", 210)
 	s.write(`{%q:1}`, long)
@@ -177,7 +177,7 @@ func TestAServerThatComesBackWithALowerLimit(t *testing.T) {
 		return err
 	})
 	u.stop()
-	u.config.MaxMessageBytes = 1000
+	u.config.Limits.MessageBytes = 1000
 	u.start()
 	u.mend()
 

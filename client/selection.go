@@ -65,21 +65,3 @@ func selectFor[T any](options []Option) (s selection, err error) {
 	}
 	return s, nil
 }
-
-// Result is the answer to a read.
-type Result[T any] struct {
-	Value T
-	// Clock is when the value was true; that of its oldest part if the read
-	// accepted old data. Pass it to [graph.Write.If].
-	Clock graph.Clock
-}
-
-func decode[T any](s *selection, answer *graph.Graph, clock graph.Clock) (Result[T], error) {
-	r := Result[T]{Clock: clock}
-	err := answer.Decode(s.path, s.want, &r.Value)
-	// Results are shaped here, so these are refusals that HTTP gets from the server.
-	if errors.Is(err, query.ErrInvalid) || errors.Is(err, graph.ErrTooLarge) {
-		err = refused(err)
-	}
-	return r, err
-}

@@ -1,12 +1,8 @@
 package client
 
 import (
-	"errors"
-	"fmt"
 	"maps"
 	"slices"
-
-	"github.com/gorilla/websocket"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -20,7 +16,7 @@ func (c *Client) opening(hello uint64) [][]byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.outbox = slices.DeleteFunc(c.outbox, func(k *call) bool { return k.answered == nil })
-	requests := []wire.Request{{Op: wire.OpHello, ID: hello, Resume: c.token}}
+	requests := []wire.Request{{Op: wire.OpHello, ID: hello, Resume: c.token, Once: c.queue.hello()}}
 	for _, id := range slices.Sorted(maps.Keys(c.watches)) {
 		w := c.watches[id]
 		requests = append(requests, wire.Request{Op: wire.OpWatch, ID: id, Query: w.query, Resume: w.token})
@@ -45,19 +41,22 @@ func (c *Client) pack(requests []wire.Request) [][]byte {
 	return [][]byte{message}
 }
 
-func (c *Client) nextToSend() *call {
+// nextToSend puts writes first, so that a read comes after those before it.
+func (c *Client) nextToSend() []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if message := c.nextWrite(); message != nil {
+		return message
+	}
 	for len(c.outbox) > 0 {
 		k := c.outbox[0]
 		c.outbox[0], c.outbox = nil, c.outbox[1:]
 		// It may have been queued for a server with a higher limit.
 		if err := c.checkSize(k.op, k.message); err != nil && k.answered != nil {
-			c.abandon(k, err)
+			c.settle(k, answer{err: err})
 			continue
 		}
-		k.sent = true
-		return k
+		return k.message
 	}
 	return nil
 }
@@ -77,16 +76,20 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 	}
 	if frame.Reset {
 		c.resets++
-		c.past = c.past.Emptied()
+		c.past.forget()
 		for _, w := range c.watches {
 			w.void = w.started && (!w.live || conn.hello == 0)
 		}
 	}
 	for _, part := range frame.Parts {
 		if part.ID == conn.hello {
-			conn.hello = 0
+			if conn.hello = 0; part.Err != nil {
+				return part.Err
+			}
+			c.connected, c.outage = true, nil
+			c.announce()
 		} else if w := c.watches[part.ID]; w != nil {
-			c.current = nil
+			c.current, c.predicted, c.unsaved = nil, nil, true
 			if err := w.apply(part, frame); err != nil {
 				c.endWatch(w, err)
 			}
@@ -94,68 +97,75 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 	}
 	// Until the hello is answered, the cache may be from another history.
 	if conn.hello == 0 {
-		c.clock, c.token = frame.Clock, frame.Token
+		if c.clock, c.token = frame.Clock, frame.Token; frame.Settled != c.queue.settled {
+			c.queue.settled = frame.Settled
+			c.overlayChanged()
+		}
 	}
 	for _, part := range frame.Parts {
-		if k := c.calls[part.ID]; k != nil {
-			a := answer{Part: part, clock: frame.Clock, resets: c.resets}
-			if part.Err != nil {
-				a.err = part.Err
-			} else if k.partial {
-				a.current = c.watched()
-			}
-			c.settle(k, a)
+		if p := c.queue.flying[part.ID]; p != nil {
+			c.answerWrite(p, part)
+		} else if k := c.calls[part.ID]; k != nil && part.Err != nil {
+			c.settle(k, answer{err: part.Err})
+		} else if k != nil {
+			c.settle(k, answer{Part: part, moment: c.now(k.partial)})
 		}
 	}
 	return nil
 }
 
-// watched returns what the live watches hold, all of it true at c.clock. It
-// needs the client's lock.
+// results unites those of some watches. It needs the client's lock, as do the
+// next two.
+func (c *Client) results(include func(*watch) bool) *graph.Graph {
+	united := new(graph.Graph)
+	for _, w := range c.watches {
+		if include(w) {
+			answer, _ := w.result.Answer() // its watcher reports an error
+			united.Put(answer)
+		}
+	}
+	return united
+}
+
+// watched returns what the live watches hold, all of it true at c.clock.
 func (c *Client) watched() *graph.Graph {
 	if c.current == nil {
-		c.current = new(graph.Graph)
-		for _, w := range c.watches {
-			if w.live {
-				answer, _ := w.result.Answer() // its watcher reports an error
-				c.current.Put(answer)
-			}
-		}
+		c.current = c.results(func(w *watch) bool { return w.live })
 	}
 	return c.current.Snapshot()
 }
 
-// disconnected notes that a connection has ended. Reads are sent again on the
-// next one, and so are writes if the server said that it had not taken them.
+// overlayChanged has every watch see whether the pending writes alter its result.
+func (c *Client) overlayChanged() {
+	c.predicted, c.unsaved = nil, true
+	for _, w := range c.watches {
+		if w.doubtful = true; len(c.queue.unsettled()) > 0 || w.status.Pending {
+			w.wake()
+		}
+	}
+	c.announce()
+}
+
+// disconnected notes that a connection has ended or could not be made. Whatever
+// has no answer is sent again on the next one.
 func (c *Client) disconnected(cause error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.past = c.past.With(c.watched().Stamp(c.clock))
+	c.past.keep(c.watched(), c.clock, c.token)
 	for _, w := range c.watches {
 		if w.live {
 			w.live, w.clock, w.token = false, c.clock, c.token
 		}
+		w.reveal()
 	}
-	c.current, c.outbox = nil, nil
-	closing, _ := errors.AsType[*websocket.CloseError](cause)
-	drained := closing != nil && closing.Code == websocket.CloseGoingAway && closing.Text == wire.Draining
+	c.connected, c.outage, c.current, c.outbox = false, cause, nil, nil
 	for _, id := range slices.Sorted(maps.Keys(c.calls)) {
-		if k := c.calls[id]; k.sent && k.op == wire.OpWrite && !drained {
-			c.abandon(k, fmt.Errorf("the connection broke: %w", cause))
-		} else {
-			k.sent, c.outbox = false, append(c.outbox, k)
-		}
+		c.outbox = append(c.outbox, c.calls[id])
 	}
-}
-
-func (c *Client) shutDown() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.closed, c.outbox = true, nil
-	for _, k := range c.calls {
-		c.abandon(k, ErrClosed)
+	q := &c.queue
+	if clear(q.flying); q.retry != nil && q.retry.Stop() {
+		q.retry = nil
 	}
-	for _, w := range c.watches {
-		c.endWatch(w, ErrClosed)
-	}
+	q.trouble, c.predicted = nil, nil
+	c.announce()
 }

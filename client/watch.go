@@ -1,42 +1,14 @@
 package client
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"iter"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
-
-// Change is what has happened to a watch since it was last looked at.
-type Change struct {
-	// Graph holds the nodes that the server sent, each with its frame's clock.
-	// Put into a graph in order, changes keep it able to answer the query. The
-	// first is the whole result.
-	Graph *graph.Graph
-	// Clock is when the result, with this change, was true.
-	Clock graph.Clock
-	// Reset says that the server's history was replaced, as by a restored backup.
-	// Earlier changes are void, clocks may be lower, and Graph is the whole result.
-	Reset bool
-}
-
-// Update is a watch's whole result, and the change that led to it.
-type Update[T any] struct {
-	Result[T]
-	Change Change
-}
-
-// Watcher follows one query. It has no queue: a reader that is slow gets the
-// latest result, and the changes in between as one.
-type Watcher[T any] struct {
-	client    *Client
-	selection selection
-	watch     *watch
-}
 
 // A watch is the part of a watcher that frames act on, under the client's lock.
 type watch struct {
@@ -46,7 +18,8 @@ type watch struct {
 	stop   func() bool // detaches it from its context
 
 	result  cache.Result
-	started bool // it has a result
+	primed  bool // it has a result
+	started bool // which its reader may see
 	live    bool // which is at the client's clock
 	// While it is not live, these say when the result was true.
 	clock graph.Clock
@@ -54,82 +27,74 @@ type watch struct {
 	// void says that the client has been reset since then.
 	void bool
 
+	// The reader last saw this status, and this answer if that was pending. If
+	// doubtful is set, either may have changed although unseen is nil.
+	status   Status
+	shown    *graph.Graph
+	doubtful bool
+
 	unseen *Change
 	err    error
 }
 
-// Watch follows the data that T and the options select, until ctx ends or the
-// watcher is closed. It returns once the first result is ready for Next.
-func Watch[T any](ctx context.Context, c *Client, options ...Option) (*Watcher[T], error) {
-	s, err := selectFor[T](options)
-	if err != nil {
-		return nil, err
-	}
-	w := &watch{query: s.plain, wakeup: make(chan struct{}, 1)}
-	k := c.prepare(&call{}, wire.Request{Op: wire.OpWatch, Query: w.query})
-	c.mu.Lock()
-	if err = c.enqueue(k); err == nil {
-		w.id, c.watches[k.id] = k.id, w
-		w.stop = context.AfterFunc(ctx, func() { c.unwatch(w, context.Cause(ctx)) })
-	}
-	c.mu.Unlock()
-	if err == nil {
-		err = c.await(context.WithoutCancel(ctx), w, func() error { return nil })
-	}
-	if err != nil {
-		return nil, err
-	}
-	return &Watcher[T]{c, s, w}, nil
-}
-
-// Next returns the result, waiting until it has changed since the last call.
-// An error from the server ends the watch; one of ctx or of decoding does not.
-func (w *Watcher[T]) Next(ctx context.Context) (u Update[T], err error) {
-	var answer *graph.Graph
-	err = w.client.await(ctx, w.watch, func() (err error) {
-		u.Change = w.client.takeChange(w.watch)
-		answer, err = w.watch.result.Answer()
-		return err
-	})
-	if err == nil {
-		u.Result, err = decode[T](&w.selection, answer, u.Change.Clock)
-	}
-	return u, err
-}
-
-// NextChange is like Next without the whole result, so its cost does not grow
-// with the size of that.
-func (w *Watcher[T]) NextChange(ctx context.Context) (change Change, err error) {
-	err = w.client.await(ctx, w.watch, func() error {
-		change = w.client.takeChange(w.watch)
-		return nil
-	})
-	return change, err
-}
-
-// Updates yields what Next returns. It ends after an error, and without one
-// when the watcher or the client is closed.
-func (w *Watcher[T]) Updates(ctx context.Context) iter.Seq2[Update[T], error] {
-	return func(yield func(Update[T], error) bool) {
-		for {
-			u, err := w.Next(ctx)
-			if errors.Is(err, ErrClosed) || !yield(u, err) || err != nil {
-				return
-			}
-		}
+// prime gives a new watch a result from the cache, if there is one.
+func (w *watch) prime(answer *graph.Graph, clock graph.Clock, token wire.ResumeToken) {
+	if w.primed = answer != nil; w.primed {
+		w.result, w.clock, w.token = cache.NewResult(w.query, answer), clock, token
 	}
 }
 
-// Close ends the watch.
-func (w *Watcher[T]) Close() { w.client.unwatch(w.watch, ErrClosed) }
+// reveal lets the reader have what w holds, since the server is not to be had.
+func (w *watch) reveal() {
+	if w.primed && !w.started {
+		answer, _ := w.result.Answer() // which is whole
+		w.started, w.unseen = true, &Change{Graph: answer.Stamp(w.clock)}
+	}
+	w.doubtful = true
+	w.wake()
+}
 
-// await calls take, under the client's lock, once w has an unseen change.
-func (c *Client) await(ctx context.Context, w *watch, take func() error) error {
+// present returns w's answer with the pending writes, and whether the reader has
+// yet to see it. It needs the client's lock.
+func (c *Client) present(w *watch) (answer *graph.Graph, news bool, err error) {
+	status, pending := Status{Stale: !w.live}, c.queue.unsettled()
+	if w.unseen == nil && (w.err != nil || !w.doubtful || len(pending) == 0 && status == w.status) {
+		return nil, false, nil
+	}
+	if answer, err = w.result.Answer(); err != nil {
+		return nil, true, err
+	}
+	if len(pending) > 0 {
+		answer, status.Pending = overlay(answer, c.prediction(w, answer), w.query)
+	}
+	news = w.unseen != nil || status != w.status || status.Pending && !graph.Diff(w.shown, answer).Empty()
+	if w.status, w.shown, w.doubtful = status, nil, false; status.Pending {
+		w.shown = answer
+	}
+	return answer, news, nil
+}
+
+// prediction returns what is known at w's clock, after the pending writes. The
+// other watches may hold what those make w need.
+func (c *Client) prediction(w *watch, answer *graph.Graph) *graph.Graph {
+	if !w.live {
+		known := c.results(func(other *watch) bool { return other.started && !other.live && other.clock == w.clock })
+		known.Put(answer)
+		return predict(known, c.queue.unsettled())
+	}
+	if c.predicted == nil {
+		c.predicted = predict(c.watched(), c.queue.unsettled())
+	}
+	return c.predicted
+}
+
+// await calls take, under the client's lock, until that finds news or w ends.
+func (c *Client) await(ctx context.Context, w *watch, take func() (news bool, err error)) error {
 	for {
 		c.mu.Lock()
-		ready, err := w.unseen != nil, w.err
-		if ready {
-			err = take()
+		ready, err := take()
+		if !ready && err == nil {
+			err = w.err
 		}
 		c.mu.Unlock()
 		if ready || err != nil {
@@ -144,7 +109,7 @@ func (c *Client) await(ctx context.Context, w *watch, take func() error) error {
 }
 
 func (c *Client) takeChange(w *watch) Change {
-	change := *w.unseen
+	change := *cmp.Or(w.unseen, &Change{Graph: new(graph.Graph)})
 	if w.unseen, change.Clock = nil, w.clock; w.live {
 		change.Clock = c.clock
 	}
@@ -172,16 +137,20 @@ func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 			change = graph.Diff(old, change)
 		}
 		w.result = cache.NewResult(w.query, part.Result.Graph)
-	case part.Change != nil && w.started:
+	case part.Change != nil && w.primed:
 		change = part.Change.Graph
-		err = w.result.Apply(change)
+		if err = w.result.Apply(change); err == nil && !w.started {
+			change, err = w.result.Answer()
+		}
 	default:
 		return nil
 	}
 	if err == nil && (!change.Empty() || !w.started || reset) {
 		err = w.note(change, frame.Clock, reset)
 	}
-	w.started, w.live, w.void, w.clock = true, true, false, frame.Clock
+	w.primed, w.started, w.live, w.void, w.clock = true, true, true, false, frame.Clock
+	w.doubtful = true
+	w.wake()
 	return err
 }
 
@@ -211,7 +180,7 @@ func (c *Client) unwatch(w *watch, cause error) {
 	}
 	if w.live {
 		answer, _ := w.result.Answer() // nothing is kept if there is none
-		c.past = c.past.With(answer.Stamp(c.clock))
+		c.past.keep(answer, c.clock, c.token)
 	}
 	c.endWatch(w, cause)
 }
@@ -222,7 +191,7 @@ func (c *Client) endWatch(w *watch, cause error) {
 		w.live, w.clock = false, c.clock
 	}
 	delete(c.watches, w.id)
-	w.err, c.current = cause, nil
+	w.err, c.current, c.predicted = cause, nil, nil
 	w.stop()
 	w.wake()
 	_ = c.enqueue(c.prepare(&call{}, wire.Request{Op: wire.OpUnwatch, ID: w.id})) // it fails only once closed

@@ -66,7 +66,7 @@ func TestCompareAndSetLosesNoUpdate(t *testing.T) {
 
 func TestRefusedWritesHaveCodes(t *testing.T) {
 	inBothCodecs(t, func(t *testing.T, u user) {
-		clock := u.write(library)
+		u.write(library)
 		for _, c := range []struct {
 			value   any
 			path    []string
@@ -84,7 +84,7 @@ func TestRefusedWritesHaveCodes(t *testing.T) {
 			_, err := u.Write(u.ctx, c.value, c.path...)
 			fails(t, err, c.code, c.mention)
 		}
-		equal(t, read[*int](u, client.At("a")), client.Result[*int]{Clock: clock})
+		equal(t, read[*int](u, client.At("a")).Value, nil)
 	})
 }
 
@@ -112,7 +112,7 @@ func TestRefusedQueriesHaveCodes(t *testing.T) {
 }
 
 func TestAMessageBeyondTheServersLimitIsNotSent(t *testing.T) {
-	u := newSite(t, server.Config{MaxMessageBytes: 1000}).dial(wire.MessagePack)
+	u := newSite(t, server.Config{Limits: server.Limits{MessageBytes: 1000}}).dial(wire.MessagePack)
 	long := strings.Repeat("x", 1000)
 	_, err := u.Write(u.ctx, long, "a")
 	fails(t, err, wire.TooLarge, "takes 1000")
@@ -121,7 +121,7 @@ func TestAMessageBeyondTheServersLimitIsNotSent(t *testing.T) {
 	must(t, u.increment(u.ctx))
 }
 
-func TestAWriteThatWasSentButNotAnsweredHasAnUnknownOutcome(t *testing.T) {
+func TestAWriteWhoseAnswerIsLostHasOneEffect(t *testing.T) {
 	u := newUser(t)
 	witness := u.dial(wire.MessagePack)
 	n := witness.watchJSON(`{"n":1}`)
@@ -136,10 +136,9 @@ func TestAWriteThatWasSentButNotAnsweredHasAnUnknownOutcome(t *testing.T) {
 	written = inBackground(func() error { return u.increment(u.ctx) })
 	next(witness, n)
 	u.cut()
-	fails(t, written(), client.ErrUnknownOutcome, "connection broke")
-
 	u.mend()
-	equal(t, read[int](u, client.At("n")).Value, 2) // neither was sent again
+	must(t, written())
+	equal(t, read[int](u, client.At("n")).Value, 2) // although both were sent again
 }
 
 func TestWritesDuringADrainHaveOneEffect(t *testing.T) {

@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -13,8 +14,15 @@ import (
 // ErrCycle is returned when following links leads to no end.
 var ErrCycle = errors.New("link cycle")
 
-// maxHops is the longest chain of links that is followed to reach one node.
-const maxHops = 256
+// MaxHops is the longest chain of links that is followed to reach one node.
+const MaxHops = 256
+
+// Budget bounds a read. The zero Budget allows MaxHops, and any time.
+type Budget struct {
+	Hops int
+	// Poll is called every thousand or so nodes. Its error ends the read.
+	Poll func() error
+}
 
 // Get answers q. Known holds the nodes that match, links and their targets
 // each at their own path. Unknown asks for the rest, and is empty if the answer
@@ -24,17 +32,26 @@ const maxHops = 256
 // all that follows is then unknown. A range at the top level passes over the
 // keys that start with $. The only error is [ErrCycle].
 func (g *Graph) Get(q query.Query) (known *Graph, unknown query.Query, err error) {
+	return g.GetWithin(q, Budget{})
+}
+
+// GetWithin is Get with a budget.
+func (g *Graph) GetWithin(q query.Query, budget Budget) (known *Graph, unknown query.Query, err error) {
 	root := g.share()
-	r := getter{merger: merger{owner: newOwner()}, root: root}
+	budget.Hops = cmp.Or(budget.Hops, MaxHops)
+	r := getter{merger: merger{owner: newOwner()}, root: root, Budget: budget}
 	found, unknown := r.children(root, q)
-	for i := 0; i < len(r.follows); i++ {
+	for i := 0; i < len(r.follows) && r.step(); i++ {
 		f := r.follows[i]
-		if f.hops > maxHops {
+		if f.hops > r.Hops {
 			return nil, nil, r.cycle(i)
 		}
 		more, missing := r.target(root, f.target, f.want, i)
 		r.merge(found, more)
 		unknown = append(unknown, missing...)
+	}
+	if r.err != nil {
+		return nil, nil, r.err
 	}
 	if len(unknown) > 0 {
 		unknown = unknown.Add()
@@ -47,6 +64,18 @@ type getter struct {
 	root    *branch
 	follows []follow
 	started map[start]bool
+
+	Budget
+	steps int
+	err   error
+}
+
+// step accounts for one node, and reports whether the read goes on.
+func (r *getter) step() bool {
+	if r.steps++; r.steps%1024 == 0 && r.Poll != nil && r.err == nil {
+		r.err = r.Poll()
+	}
+	return r.err == nil
 }
 
 // A follow is a link or an alias that is yet to be read from the root.
@@ -87,7 +116,7 @@ func (r *getter) cycle(i int) error {
 			return fmt.Errorf("%w: %s; point one of these links elsewhere", ErrCycle, strings.Join(links[first:end+1], " -> "))
 		}
 	}
-	return fmt.Errorf("%w: more than %d links in a row from %s", ErrCycle, maxHops, links[0])
+	return fmt.Errorf("%w: more than %d links in a row from %s", ErrCycle, r.Hops, links[0])
 }
 
 func (r *getter) children(b *branch, q query.Query) (found *branch, unknown query.Query) {
@@ -113,6 +142,8 @@ func (f *fact) satisfies(want *query.Node) bool {
 func (r *getter) key(k string, f fact, want *query.Node, found *branch, unknown query.Query) query.Query {
 	var missing query.Query
 	switch {
+	case !r.step():
+		return unknown
 	case !f.satisfies(want):
 		return append(unknown, want.At(k))
 	case f.kind == KindBranch:
@@ -132,17 +163,17 @@ func (r *getter) inside(b *branch, want *query.Node) (*branch, query.Query) {
 	switch {
 	case !want.IsWhole():
 		return r.children(b, want.Children)
-	case b != r.root && b.wholly(want):
+	case b != r.root && r.wholly(b, want):
 		return b, nil
 	}
 	return r.children(b, want.Target(nil))
 }
 
 // wholly reports whether b and everything in it satisfies want.
-func (b *branch) wholly(want *query.Node) bool {
+func (r *getter) wholly(b *branch, want *query.Node) bool {
 	all := true
 	b.each(func(s span) bool {
-		all = s.satisfies(want) && (s.kind != KindBranch || s.kids.wholly(want))
+		all = r.step() && s.satisfies(want) && (s.kind != KindBranch || r.wholly(s.kids, want))
 		return all
 	})
 	return all
@@ -153,6 +184,8 @@ func (r *getter) rows(b *branch, want *query.Node, found *branch, unknown query.
 	rest := -1 // the node of unknown that the next unknown span would extend
 	b.walk(from, to, left < 0, func(s span) bool {
 		switch {
+		case r.err != nil:
+			return false
 		case b == r.root && s.reserved() && (s.present() || !s.satisfies(want)):
 			return true
 		case s.satisfies(want) && s.present():

@@ -12,13 +12,33 @@ var (
 	// ErrIncomplete is returned for shaping a result from a graph that does not
 	// know all of it.
 	ErrIncomplete = errors.New("the result is not fully known")
-	// ErrTooLarge is returned when links multiply a result beyond MaxResultNodes.
+	// ErrTooLarge is returned for a result with too many nodes.
 	ErrTooLarge = errors.New("the result is too large")
 )
 
 // MaxResultNodes bounds a result with its links expanded. A small graph whose
 // links lead back into it can expand exponentially with the query's depth.
 const MaxResultNodes = 5_000_000
+
+// TooLarge returns the error, which matches [ErrTooLarge], for a result with more
+// than a number of nodes.
+func TooLarge(nodes int) error {
+	return fmt.Errorf("%w: it has more than %d nodes; ask for fewer rows or follow fewer links", ErrTooLarge, nodes)
+}
+
+// Exceeds reports whether g has more than a number of present keys, at any depth.
+// It takes constant time unless g is near that.
+func (g *Graph) Exceeds(nodes int) bool { return g.Size()/slotBytes > nodes && !g.share().fits(&nodes) }
+
+func (b *branch) fits(room *int) bool {
+	b.each(func(s span) bool {
+		if s.present() {
+			*room--
+		}
+		return *room >= 0 && (s.kind != KindBranch || s.kids.fits(room))
+	})
+	return *room >= 0
+}
 
 // A shaper gives a graph the shape of a query.
 type shaper struct {
@@ -80,7 +100,7 @@ func (s *shaper) resolve(f fact, want *query.Node) part {
 func (s *shaper) children(p part, visit func(k string, child part) error) (err error) {
 	enter := func(k string, f fact, want *query.Node) error {
 		if s.nodes++; s.nodes > MaxResultNodes {
-			return fmt.Errorf("%w: it has more than %d nodes; ask for fewer rows or follow fewer links", ErrTooLarge, MaxResultNodes)
+			return TooLarge(MaxResultNodes)
 		}
 		s.path = append(s.path, k)
 		err := visit(k, s.resolve(f, want))

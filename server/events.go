@@ -21,6 +21,11 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 	if err != nil {
 		return err
 	}
+	ctx, leave, err := s.connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer leave()
 	session := s.hub.Open(s.config.Heartbeat)
 	defer session.Close()
 	if err := session.Handle(ctx, wire.Request{Op: wire.OpWatch, ID: 1, Query: q}); err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -36,7 +37,7 @@ func (s *Server) newRoutes() http.Handler {
 		}))
 	}
 	route(http.MethodPost, "/v1/read", taking(s.serveRead, "asof"))
-	route(http.MethodPost, "/v1/write", taking(s.serveWrite))
+	route(http.MethodPost, "/v1/write", taking(s.serveWrite, "client", "seq"))
 	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q"))
 	route(http.MethodGet, "/v1/sync", s.serveSync)
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
@@ -123,11 +124,11 @@ func resultBody(answer *graph.Graph, q query.Query, clock graph.Clock) ([]byte, 
 }
 
 func (s *Server) tooLarge() error {
-	return refusal(wire.TooLarge, "the message has more than %d bytes; send it in parts", s.config.MaxMessageBytes)
+	return refusal(wire.TooLarge, "the message has more than %d bytes; send it in parts", s.config.Limits.MessageBytes)
 }
 
 func (s *Server) body(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	control, limited := http.NewResponseController(w), http.MaxBytesReader(w, r.Body, int64(s.config.MaxMessageBytes))
+	control, limited := http.NewResponseController(w), http.MaxBytesReader(w, r.Body, int64(s.config.Limits.MessageBytes))
 	body, err := io.ReadAll(progress{limited, func() { s.extend(control.SetReadDeadline) }})
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, s.tooLarge()
@@ -157,7 +158,7 @@ func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.R
 			return err
 		}
 	}
-	answer, err := view.Read(ctx, nil, q.Plain())
+	answer, err := view.Query(ctx, q.Plain())
 	if err == nil {
 		body, err = resultBody(answer, q, view.Clock())
 	}
@@ -176,7 +177,20 @@ func (s *Server) serveWrite(ctx context.Context, w http.ResponseWriter, r *http.
 	if err != nil {
 		return err
 	}
-	clock, err := s.tree.Write(ctx, write).Wait()
+	var commit live.Commit
+	if parameters := r.URL.Query(); len(parameters) == 0 {
+		commit = s.tree.Write(ctx, write)
+	} else {
+		seq, err := strconv.ParseUint(parameters.Get("seq"), 10, 63)
+		if err != nil || seq == 0 {
+			return refusal(wire.BadRequest, "with client goes seq, a whole number above zero, not %.40q", parameters.Get("seq"))
+		}
+		if err := wire.CheckClient(parameters.Get("client")); err != nil {
+			return err
+		}
+		commit = s.tree.WriteOnce(ctx, write, wire.Once{Client: parameters.Get("client"), Seq: seq}, nil)
+	}
+	clock, err := commit.Wait()
 	if err == nil {
 		s.reply(w, http.StatusOK, fmt.Appendf(nil, `{"clock":%d}`, clock))
 	}

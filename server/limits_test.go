@@ -38,7 +38,7 @@ func TestLinkHopLimit(t *testing.T) {
 }
 
 func TestBodyLimit(t *testing.T) {
-	s := start(t, server.Config{MaxMessageBytes: 100})
+	s := start(t, server.Config{Limits: server.Limits{MessageBytes: 100}})
 	padded := func(n int) string { return fmt.Sprintf("%-*s", n, `{"a":1}`) }
 	s.post("/v1/write", padded(101)).refused(t, 413, wire.TooLarge, "more than 100 bytes")
 	s.post("/v1/read", padded(101)).refused(t, 413, wire.TooLarge, "more than 100 bytes")

@@ -6,6 +6,8 @@ import (
 	"io"
 	"net"
 	"time"
+
+	"github.com/winnow-sync/winnow/server/text"
 )
 
 // ServeText speaks the text protocol to whoever connects to l, until the server
@@ -32,8 +34,10 @@ func (s *Server) ServeText(l net.Listener) error {
 
 func (s *Server) serveTextConnection(conn net.Conn) {
 	defer conn.Close()
-	ctx, leave, err := s.enter(context.Background())
+	ctx, leave, err := s.connect(context.Background())
 	if err != nil {
+		text.Refuse(conn, err)
+		linger(conn)
 		return
 	}
 	defer leave()
@@ -42,8 +46,12 @@ func (s *Server) serveTextConnection(conn net.Conn) {
 	if err := s.text.Serve(ctx, conn.RemoteAddr().String(), conn, conn); err != nil {
 		s.config.Logger.Debug("text connection ended", "peer", conn.RemoteAddr(), "error", err)
 	}
-	// Closing with input unread would reset the connection, and could take the
-	// last replies with it.
+	linger(conn)
+}
+
+// linger reads what the peer still sends. Closing with input unread would reset
+// the connection, and could take the last replies with it.
+func linger(conn net.Conn) {
 	if tcp, ok := conn.(*net.TCPConn); ok && tcp.CloseWrite() == nil && conn.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
 		_, _ = io.Copy(io.Discard, conn)
 	}

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/winnow-sync/winnow/graph"
@@ -25,8 +26,8 @@ type Config struct {
 	Data string
 	// CacheBytes bounds the memory for cached data; 256 MiB if zero.
 	CacheBytes int64
-	// MaxMessageBytes bounds a WebSocket message or an HTTP body; 32 MiB if zero.
-	MaxMessageBytes int
+	// Limits bound what clients may ask.
+	Limits Limits
 	// Heartbeat is how often an idle connection hears from the server; 15 seconds
 	// if zero. A peer that is silent for three times as long is dropped.
 	Heartbeat time.Duration
@@ -53,6 +54,7 @@ type Server struct {
 	admission         sync.Mutex // keeps active from growing once draining has ended
 	active            sync.WaitGroup
 	close             func() error
+	connections       atomic.Int64
 }
 
 var errStopping = &wire.Error{Code: wire.Unavailable, Message: "the server is stopping; try again shortly"}
@@ -62,10 +64,12 @@ func Open(config Config) (*Server, error) {
 	if config.Data == "" {
 		return nil, errors.New("the server needs a data folder")
 	}
-	if config.CacheBytes < 0 || config.MaxMessageBytes < 0 || config.Heartbeat < 0 || config.DrainTimeout < 0 {
+	if config.CacheBytes < 0 || config.Heartbeat < 0 || config.DrainTimeout < 0 {
 		return nil, errors.New("the server's sizes and durations cannot be negative")
 	}
-	config.MaxMessageBytes = cmp.Or(config.MaxMessageBytes, 32<<20)
+	if err := config.Limits.complete(); err != nil {
+		return nil, err
+	}
 	config.Heartbeat = cmp.Or(config.Heartbeat, 15*time.Second)
 	config.DrainTimeout = cmp.Or(config.DrainTimeout, 10*time.Second)
 	config.Logger = cmp.Or(config.Logger, slog.Default())
@@ -73,7 +77,9 @@ func Open(config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	t.Limit(config.Limits.ofTree())
 	s := &Server{config: config, tree: t, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
+	s.hub.MaxWatches = config.Limits.Watches
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.running)
 	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
@@ -158,7 +164,7 @@ func (s *Server) Read(ctx context.Context, q query.Query) (*graph.Graph, graph.C
 		return nil, 0, err
 	}
 	view := s.tree.Latest()
-	answer, err := view.Read(ctx, nil, q.Plain())
+	answer, err := view.Query(ctx, q.Plain())
 	return answer.Stamp(view.Clock()), view.Clock(), err
 }
 

@@ -54,7 +54,7 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 	}
 
 	// The connection outlives the handler, which frees the HTTP server's buffers.
-	ctx, leave, err := s.enter(context.Background())
+	ctx, leave, err := s.connect(context.Background())
 	if err != nil {
 		return err
 	}
@@ -119,7 +119,7 @@ func (k *socket) receive(ctx context.Context) error {
 			return err
 		}
 		r = progress{r, func() { _ = k.alive() }} // the next read fails if this does
-		limit := k.server.config.MaxMessageBytes
+		limit := k.server.config.Limits.MessageBytes
 		message, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
 		if err == nil && len(message) > limit {
 			_, err = io.Copy(io.Discard, r)
@@ -150,11 +150,11 @@ func (k *socket) send(ctx context.Context) error {
 			return err
 		}
 		if frame.Heartbeat != 0 {
-			frame.MaxMessage = k.server.config.MaxMessageBytes
+			frame.MaxMessage = k.server.config.Limits.MessageBytes
 		}
 		buffer := frameBuffers.Get().(*[]byte)
 		*buffer = k.codec.AppendFrame((*buffer)[:0], frame)
-		if err := k.write(*buffer); err != nil {
+		if err := k.writeFrame(*buffer); err != nil {
 			return err
 		}
 		if cap(*buffer) <= chunkBytes {
@@ -163,11 +163,27 @@ func (k *socket) send(ctx context.Context) error {
 	}
 }
 
-func (k *socket) write(message []byte) error {
+// maxSentBytes keeps messages within what proxies and WebSocket libraries accept.
+const maxSentBytes = 1_000_000
+
+func (k *socket) writeFrame(frame []byte) error {
 	kind := websocket.BinaryMessage
 	if k.codec == wire.JSON {
 		kind = websocket.TextMessage
 	}
+	if len(frame) <= maxSentBytes {
+		return k.write(kind, frame)
+	}
+	err := k.write(kind, k.codec.AppendFrame(nil, &wire.Frame{Chunks: (len(frame) + maxSentBytes - 1) / maxSentBytes}))
+	for chunk := range slices.Chunk(frame, maxSentBytes) {
+		if err == nil {
+			err = k.write(websocket.BinaryMessage, chunk)
+		}
+	}
+	return err
+}
+
+func (k *socket) write(kind int, message []byte) error {
 	_ = k.conn.SetWriteDeadline(k.server.patience()) // it only notes the time
 	if len(message) <= chunkBytes {
 		return k.conn.WriteMessage(kind, message)

@@ -163,7 +163,7 @@ func TestSubprotocolChoice(t *testing.T) {
 
 func TestBadMessagesLeaveTheSocketUsable(t *testing.T) {
 	inBothCodecs(t, func(t *testing.T, subprotocol string) {
-		s := start(t, server.Config{MaxMessageBytes: 2000})
+		s := start(t, server.Config{Limits: server.Limits{MessageBytes: 2000}})
 		p := s.dial(subprotocol)
 		p.ask(`{"op":"watch","id":1,"query":[{"key":"a"}]}`)
 

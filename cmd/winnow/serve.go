@@ -4,10 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"net"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/winnow-sync/winnow/server"
@@ -15,15 +13,18 @@ import (
 
 // storeFlags are those of the commands that open a data folder.
 type storeFlags struct {
-	data, cache, logLevel string
-	predictable           bool
+	config   server.Config
+	cache    size
+	logLevel string
 }
 
 func (f *storeFlags) declare(c *cobra.Command, data, logLevel string) {
-	c.Flags().StringVar(&f.data, "data", data, "the data folder, created if need be")
-	c.Flags().StringVar(&f.cache, "cache", "256MiB", "memory for cached data")
+	c.Flags().StringVar(&f.config.Data, "data", data, "the data folder, created if need be")
+	f.cache = 256 << 20
+	c.Flags().Var(&f.cache, "cache", "memory for cached data")
 	c.Flags().StringVar(&f.logLevel, "log-level", logLevel, "debug, info, warn or error")
-	c.Flags().BoolVar(&f.predictable, "predictable", false, "give repeatable GUIDs and timestamps, for tests")
+	c.Flags().BoolVar(&f.config.Predictable, "predictable", false, "give repeatable GUIDs and timestamps, for tests")
+	declareLimits(c, &f.config.Limits)
 }
 
 func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error) {
@@ -31,12 +32,9 @@ func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error
 	if level.UnmarshalText([]byte(f.logLevel)) != nil {
 		return nil, nil, fmt.Errorf("--log-level takes debug, info, warn or error, not %q", f.logLevel)
 	}
-	cache, err := humanize.ParseBytes(f.cache)
-	if err != nil || cache == 0 || cache > math.MaxInt64 {
-		return nil, nil, fmt.Errorf("--cache takes a size above zero such as 256MiB, not %q", f.cache)
-	}
 	logger := slog.New(slog.NewTextHandler(c.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
-	s, err := server.Open(server.Config{Data: f.data, CacheBytes: int64(cache), Predictable: f.predictable, Logger: logger})
+	f.config.CacheBytes, f.config.Logger = int64(f.cache), logger
+	s, err := server.Open(f.config)
 	return s, logger, err
 }
 
@@ -69,7 +67,7 @@ func serveCommand() *cobra.Command {
 				}
 				addresses += fmt.Sprintf("Text protocol:      %s\n", batch.Addr())
 			}
-			logger.Info("serving", "data", store.data, "version", server.Version())
+			logger.Info("serving", "data", store.config.Data, "version", server.Version())
 			fmt.Fprint(c.OutOrStdout(), addresses)
 			return s.Serve(c.Context(), web, batch)
 		},

@@ -96,8 +96,11 @@ func watch(ctx context.Context, address string, form []byte, out io.Writer) erro
 	if err != nil {
 		return err
 	}
+	first := true
 	for update, err := range w.Updates(ctx) {
-		if err == nil {
+		// An outage, and its end, change only the status.
+		if err == nil && (!update.Change.Graph.Empty() || first) {
+			first = false
 			_, err = fmt.Fprintf(out, "{\"data\":%s,\"clock\":%d}\n", update.Value, update.Clock)
 		}
 		if err != nil {

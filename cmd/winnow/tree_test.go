@@ -111,7 +111,7 @@ func TestAPutWithoutAnAnswerHasAnUnknownOutcome(t *testing.T) {
 		panic(http.ErrAbortHandler)
 	}))
 	defer hangsUp.Close()
-	winnow(t, "put", "a", "1", "--server", hangsUp.URL).fails("may or may not have been committed")
+	winnow(t, "put", "a", "1", "--server", hangsUp.URL).fails("may or may not be committed")
 }
 
 func TestAnotherKindOfServerIsNotTakenForWinnow(t *testing.T) {

@@ -54,6 +54,9 @@ func follow(ctx context.Context, address string) error {
 		if err != nil {
 			return err
 		}
+		if update.Change.Graph.Empty() {
+			continue // only update.Status has changed
+		}
 		var list strings.Builder
 		for _, p := range update.Value {
 			fmt.Fprintf(&list, "%s by %s\n", p.Title, p.Author.Name)

@@ -20,6 +20,7 @@ type group struct {
 	index      Index
 	batch      *pebble.Batch
 	reports    []any
+	failure    error
 }
 
 func newGroup(r *Repo) *group {
@@ -56,20 +57,35 @@ func (g *group) run(c *Commit) error {
 			return err
 		}
 	}
-	before, indexWrites, reports := g.end, g.batch.Count(), len(g.reports)
-	tx := &Tx{View: View{history: g.history, clock: before.clock, database: before.database, group: g}, start: before.clock}
+	tx := &Tx{View: View{history: g.history, clock: g.end.clock, database: g.end.database, group: g}}
+	tx.before = savepoint{g.end, g.batch.Count(), len(g.reports)}
 	if c.err = c.write(tx); c.err == nil {
 		c.clock = g.end.clock
-		return nil
+		return g.failure
 	}
-	for ; g.end.clock > before.clock; g.end.clock-- {
+	if c.mode == Erasing {
+		tx.before.indexWrites = 0
+	}
+	return tx.Undo()
+}
+
+// A savepoint is the state of a group before a commit.
+type savepoint struct {
+	head
+	indexWrites uint32
+	reports     int
+}
+
+// Undo takes back all that the commit has done so far.
+func (tx *Tx) Undo() error {
+	g := tx.group
+	for ; g.end.clock > tx.before.clock; g.end.clock-- {
 		g.pop()
 	}
-	g.end, g.reports = before, g.reports[:reports]
-	if c.mode == Erasing {
-		indexWrites = 0
-	}
-	return g.truncateBatch(indexWrites)
+	g.end, g.reports = tx.before.head, g.reports[:tx.before.reports]
+	tx.clock, tx.database = g.end.clock, g.end.database
+	g.failure = errors.Join(g.failure, g.truncateBatch(tx.before.indexWrites))
+	return g.failure
 }
 
 func (g *group) push(p *Primitive) {

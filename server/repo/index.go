@@ -21,8 +21,10 @@ type Index struct {
 // older than the view.
 func (v View) ReadIndex(read func(*Index) error) error {
 	if v.group != nil {
-		v.group.index.exact = v.clock == v.group.end.clock
-		return read(&v.group.index)
+		x := &v.group.index
+		defer func(outer bool) { x.exact = outer }(x.exact)
+		x.exact = v.clock == v.group.end.clock
+		return read(x)
 	}
 	snapshot, release := v.history.snapshot()
 	x := &Index{from: snapshot, exact: v.history.written.Load() == uint64(v.clock)}

@@ -8,7 +8,7 @@ import (
 // Tx is one commit in the making. Its View includes what it has appended.
 type Tx struct {
 	View
-	start Clock
+	before savepoint
 }
 
 // Append adds p to the log and returns it as stored. A zero Datatype becomes
@@ -17,7 +17,7 @@ type Tx struct {
 func (tx *Tx) Append(p Primitive) (Primitive, error) {
 	p.ID = ID(tx.clock + 1)
 	if p.Origin, p.Generation = p.ID, 0; !p.Restored {
-		p.TxStart = tx.clock == tx.start
+		p.TxStart = tx.clock == tx.before.clock
 	}
 	if !p.Value.Valid {
 		p.Value = Text{}

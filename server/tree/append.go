@@ -7,7 +7,6 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/repo"
-	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // Append writes a primitive as [repo.Tx.Append] does. One whose left is a branch
@@ -56,7 +55,7 @@ func (x *Txn) version(p repo.Primitive, parent, old *place) (repo.Primitive, err
 	if next, err := x.tx.Next(old.id); err == nil && next == 0 && p.Live && existing.id != 0 && existing.id != old.id {
 		return p, graph.InvalidWrite(old.path, errors.New("another lineage now holds this key; version that one"))
 	}
-	if !p.Live && old.parent.attached {
+	if !p.Live && old.parent.attached && (x.privileged || !old.parent.reserves(k)) {
 		return x.record(p, old.parent)
 	}
 	p.Name = repo.NewText(k)
@@ -66,19 +65,18 @@ func (x *Txn) version(p repo.Primitive, parent, old *place) (repo.Primitive, err
 // admit records p as a child of parent, if that makes a sound node.
 func (x *Txn) admit(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	k := p.Name.String
+	if err := x.limits.check(parent.path, k, p.Value.String); err != nil && !x.privileged {
+		return p, err
+	}
 	err := key.Check(k)
 	switch {
 	case !parent.attached:
 		err = errors.New("its branch has been deleted or replaced")
 	case !parent.branch:
 		err = fmt.Errorf("%s is a value or a link, which has no children", parent.path)
-	case len(k) > MaxKeyBytes:
-		return p, tooLarge(parent.path, "a key", len(k), MaxKeyBytes)
-	case len(p.Value.String) > MaxValueBytes:
-		return p, tooLarge(parent.path.Child(k), "the value", len(p.Value.String), MaxValueBytes)
 	case len(parent.path) >= key.MaxDepth:
 		err = parent.path.Child(k).Check()
-	case parent.parent == nil && key.IsReserved(k):
+	case parent.reserves(k) && !x.privileged:
 		err = errReserved
 	case err == nil && p.Live:
 		_, err = nodeOf(&p)
@@ -90,10 +88,6 @@ func (x *Txn) admit(p repo.Primitive, parent *place) (repo.Primitive, error) {
 }
 
 var errReserved = errors.New("top-level keys that start with $ belong to the server")
-
-func tooLarge(path key.Path, what string, size, limit int) error {
-	return &wire.Error{Code: wire.TooLarge, Message: fmt.Sprintf("%s at %.400s has %d bytes, and the limit is %d", what, path, size, limit)}
-}
 
 // Place writes p as the node at path, creating the branches above it. If p has
 // no value and a branch is there already, it returns that and writes nothing.

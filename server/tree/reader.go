@@ -3,7 +3,6 @@ package tree
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -25,10 +24,10 @@ type reader struct {
 	view   *repo.View
 	index  *repo.Index
 	budget *int
-	// bounded stops a read that could not be returned anyway.
-	bounded bool
-	steps   int
-	ended   map[repo.ID][]entry
+	// nodes, if not zero, stops a read whose answer would have far more than that.
+	nodes int
+	steps int
+	ended map[repo.ID][]entry
 }
 
 // now returns the greatest ID in the view.
@@ -44,8 +43,8 @@ func (r *reader) step() error {
 	if r.steps++; r.steps%1024 != 0 {
 		return nil
 	}
-	if r.bounded && r.steps > graph.MaxResultNodes {
-		return fmt.Errorf("%w: it has more than %d nodes; ask for a window", graph.ErrTooLarge, graph.MaxResultNodes)
+	if r.nodes > 0 && r.steps/4 > r.nodes {
+		return graph.TooLarge(r.nodes)
 	}
 	return r.ctx.Err()
 }

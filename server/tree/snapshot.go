@@ -117,6 +117,14 @@ func (p *place) child(id repo.ID, k string, branch bool) *place {
 	return &place{id: id, parent: p, path: p.path.Child(k), branch: branch, attached: p.attached}
 }
 
+// reserves reports whether the child k of p is, or is under, a key of the server's.
+func (p *place) reserves(k string) bool {
+	if len(p.path) > 0 {
+		k = p.path[0]
+	}
+	return key.IsReserved(k)
+}
+
 // remember caches the place of a branch, and returns the one copy of it.
 func (s *Snapshot) remember(p *place) *place {
 	const maxRemembered = 4096

@@ -17,13 +17,6 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Limits on what a node holds, in bytes. Writes beyond them fail with an error
-// that matches [wire.TooLarge].
-const (
-	MaxKeyBytes   = 4 << 10
-	MaxValueBytes = 1 << 20
-)
-
 // Tree is an open data folder.
 type Tree struct {
 	repo *repo.Repo
@@ -31,6 +24,7 @@ type Tree struct {
 
 	cacheBytes int
 	current    atomic.Pointer[history]
+	limits     atomic.Pointer[Limits]
 	refusal    atomic.Pointer[wire.Error]
 
 	detached chan struct{} // wakes the sweeper
@@ -40,15 +34,16 @@ type Tree struct {
 
 // A history is the log since it was last erased, and the cache of its tree.
 type history struct {
+	tree  *Tree
 	log   repo.View
 	cache *cache.Cache
 }
 
 // follow starts on the repository's present log.
 func (t *Tree) follow() {
-	h := &history{log: t.repo.Latest()}
+	h := &history{tree: t, log: t.repo.Latest()}
 	h.cache = cache.New(h.source(nil), h.log.Clock(), t.cacheBytes)
-	h.cache.Derive = h.mirrored
+	h.cache.Derive, h.cache.Limits = h.mirrored, t.limits.Load().Limits
 	if old := t.current.Swap(h); old != nil {
 		old.cache.Retire()
 	}
@@ -65,7 +60,9 @@ func Open(dir string, o repo.Options) (*Tree, error) {
 		return nil, err
 	}
 	t.cacheBytes = int(min(o.CacheBytes, math.MaxInt))
+	t.limits.Store(new(Limits))
 	t.follow()
+	t.Limit(Limits{})
 	ctx, stop := context.WithCancel(context.Background())
 	t.stop = stop
 	go t.sweep(ctx)
@@ -113,7 +110,7 @@ func (t *Tree) Submit(ctx context.Context, write func(*Txn) error) *repo.Commit 
 func (t *Tree) SubmitAs(ctx context.Context, mode repo.Mode, write func(*Txn) error) *repo.Commit {
 	return t.repo.SubmitAs(ctx, mode, func(tx *repo.Tx) error {
 		return tx.ReadIndex(func(index *repo.Index) error {
-			x := newTxn(tx, index)
+			x := t.newTxn(tx, index)
 			if err := write(x); err != nil {
 				return err
 			}
@@ -161,7 +158,7 @@ func (t *Tree) Latest() *cache.View { return t.current.Load().cache.Latest() }
 // Past returns the tree at a clock that is not after the latest. Reads of it
 // fail once they have together looked at more than budget index entries.
 func (t *Tree) Past(at graph.Clock, budget int) *cache.View {
-	return cache.Uncached(t.current.Load().source(&budget), at)
+	return t.current.Load().past(at, &budget)
 }
 
 // AsOf returns the tree after the last commit that ended at or before a clock.
@@ -175,7 +172,7 @@ func (t *Tree) AsOf(clock graph.Clock) (*cache.View, error) {
 	if err != nil || settled.Clock() == latest.Clock() {
 		return latest, err
 	}
-	return cache.Uncached(h.source(nil), settled.Clock()), nil
+	return h.past(settled.Clock(), nil), nil
 }
 
 // Checksum identifies the history up to a clock.
@@ -190,12 +187,18 @@ func (t *Tree) Snapshot() *Snapshot {
 	return &Snapshot{view: new(h.log.Latest().At(clock))}
 }
 
+func (h *history) past(at graph.Clock, budget *int) *cache.View {
+	uncached := cache.New(h.source(budget), at, 0)
+	uncached.Limits = h.tree.limits.Load().Limits
+	return uncached.Latest()
+}
+
 // source reads from the index. A nil budget is no limit.
 func (h *history) source(budget *int) cache.Source {
 	return func(ctx context.Context, at graph.Clock, q query.Query) (found *graph.Graph, err error) {
 		view := h.log.Latest().At(at)
 		err = view.ReadIndex(func(index *repo.Index) error {
-			r := &reader{ctx: ctx, view: &view, index: index, budget: budget, bounded: true}
+			r := &reader{ctx: ctx, view: &view, index: index, budget: budget, nodes: h.tree.limits.Load().Nodes}
 			var m *mirror
 			root := rootBranch{storedBranch{reader: r}, func() *mirror {
 				if m == nil {

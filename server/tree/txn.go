@@ -19,11 +19,14 @@ type Txn struct {
 	marks     map[repo.ID]struct{} // older branches with a change under them
 	detached  []unswept
 	restoring bool
+	// privileged may write the server's keys, and beyond the limits.
+	privileged bool
+	limits     *Limits
 }
 
-func newTxn(tx *repo.Tx, index *repo.Index) *Txn {
+func (t *Tree) newTxn(tx *repo.Tx, index *repo.Index) *Txn {
 	return &Txn{
-		Snapshot: Snapshot{view: &tx.View}, tx: tx, start: repo.ID(tx.Clock()),
+		Snapshot: Snapshot{view: &tx.View}, tx: tx, limits: t.limits.Load(), start: repo.ID(tx.Clock()),
 		reader: reader{ctx: context.Background(), view: &tx.View, index: index},
 	}
 }
@@ -59,7 +62,10 @@ func (x *Txn) record(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	}
 	if err == nil && parent.attached && n.Kind != graph.KindUnknown {
 		x.change.PutAt(parent.path, n)
-		x.mark(parent)
+		// Or the record of one write would fail the next one's condition on the root.
+		if !parent.reserves(n.Key) {
+			x.mark(parent)
+		}
 	}
 	return p, err
 }

@@ -21,7 +21,7 @@ func (x *Txn) write(w graph.Write) error {
 	if err := x.checkConditions(w, nil); err != nil {
 		return err
 	}
-	if root, err := x.rootID(); err != nil || root == 0 && !slices.ContainsFunc(slices.Collect(maps.Values(w.Children)), creates) {
+	if root, err := x.rootID(); err != nil || root == 0 && !slices.ContainsFunc(slices.Collect(maps.Values(w.Children)), graph.Write.Creates) {
 		return err
 	}
 	root, err := x.branchAt(nil)
@@ -43,20 +43,6 @@ func (x *Txn) emptyRoot(root *place) error {
 		}
 	}
 	return err
-}
-
-// creates reports whether w leaves a node where there is none. Deleting under a
-// row that does not exist must not conjure up the row.
-func creates(w graph.Write) bool {
-	if w.Op != graph.OpMerge {
-		return w.Op != graph.OpKeep && w.Op != graph.OpDelete
-	}
-	for _, child := range w.Children {
-		if creates(child) {
-			return true
-		}
-	}
-	return len(w.Children) == 0
 }
 
 func (x *Txn) merge(branch *place, children map[string]graph.Write) (err error) {
@@ -88,7 +74,7 @@ func (x *Txn) apply(branch *place, old entry, w graph.Write) (err error) {
 	case w.Op == graph.OpDelete && old.id != 0:
 		_, err = x.record(p, branch)
 		return err
-	case !creates(w):
+	case !w.Creates():
 		return nil
 	case w.Op == graph.OpMerge || w.Op == graph.OpReplace:
 		if branch, err = x.newBranch(branch, old); err != nil {
@@ -114,18 +100,8 @@ func increment(old entry, by graph.Value) (graph.Value, error) {
 		return by, errors.New("a branch cannot be incremented")
 	}
 	v, err := leafValue(old.datatype, old.value)
-	switch {
-	case err != nil:
+	if err != nil {
 		return v, err
-	case v.Type() != graph.TypeInt && v.Type() != graph.TypeFloat:
-		return v, fmt.Errorf("the %s %.60s is not a number, and cannot be incremented", v.Type(), v)
-	case v.Type() == graph.TypeFloat || by.Type() == graph.TypeFloat:
-		v = graph.Float(v.Float() + by.Float())
-		return v, v.Check()
 	}
-	sum := v.Int() + by.Int()
-	if sum < v.Int() != (by.Int() < 0) {
-		return v, fmt.Errorf("%s plus %s overflows a 64-bit integer", v, by)
-	}
-	return graph.Int(sum), nil
+	return v.Plus(by)
 }

@@ -23,16 +23,27 @@ func (b Bounded) Size() int { return b.young.Size() + b.old.Size() }
 // Get is like [graph.Graph.Get]. Aging reports that part of the answer is about
 // to be forgotten; passing it to With keeps it.
 func (b Bounded) Get(q query.Query) (known *graph.Graph, unknown query.Query, aging bool, err error) {
-	known, unknown, err = b.young.Get(q)
+	return b.get(q, graph.Budget{})
+}
+
+// All returns everything that b holds.
+func (b Bounded) All() *graph.Graph {
+	all := b.old.Snapshot()
+	all.Put(b.young)
+	return all
+}
+
+func (b Bounded) get(q query.Query, budget graph.Budget) (known *graph.Graph, unknown query.Query, aging bool, err error) {
+	known, unknown, err = b.young.GetWithin(q, budget)
 	if err != nil || len(unknown) == 0 || b.old.Empty() {
 		return known, unknown, false, err
 	}
-	older, _, err := b.old.Get(unknown)
+	older, _, err := b.old.GetWithin(unknown, budget)
 	if err != nil {
 		return nil, nil, false, err
 	}
 	older.Put(known)
-	known, unknown, err = older.Get(q)
+	known, unknown, err = older.GetWithin(q, budget)
 	return known, unknown, true, err
 }
 

@@ -23,9 +23,13 @@ type Cache struct {
 	// commits. Nothing under such keys is cached, so only those who ask pay for it.
 	Derive func(ctx context.Context, from, to graph.Clock) (*graph.Graph, error)
 
-	source Source
-	mu     sync.Mutex // orders commits and fills
-	latest atomic.Pointer[View]
+	// Limits may be set before any use.
+	Limits Limits
+
+	source  Source
+	history uint64
+	mu      sync.Mutex // orders commits and fills
+	latest  atomic.Pointer[View]
 }
 
 // View is the source as of one clock.
@@ -44,16 +48,15 @@ type commit struct {
 	superseded chan struct{}
 }
 
+var histories atomic.Uint64
+
 // New returns an empty cache, of at most about limit bytes, for a source that
 // stands at a clock.
 func New(source Source, at graph.Clock, limit int) *Cache {
-	c := &Cache{source: source}
+	c := &Cache{source: source, history: histories.Add(1)}
 	c.latest.Store(c.view(at, nil, NewBounded(limit)))
 	return c
 }
-
-// Uncached returns a view that reads everything from the source.
-func Uncached(source Source, at graph.Clock) *View { return New(source, at, 0).Latest() }
 
 func (c *Cache) view(clock graph.Clock, change *graph.Graph, held Bounded) *View {
 	v := &View{cache: c, commit: &commit{clock: clock, change: change, superseded: make(chan struct{})}}
@@ -81,8 +84,9 @@ func (c *Cache) Advance(clock graph.Clock, change *graph.Graph) {
 // history, and another cache. Its latest view then counts as superseded.
 func (c *Cache) Retire() { close(c.Latest().commit.superseded) }
 
-// SameHistory reports whether two views are of one cache, as Since requires.
-func (v *View) SameHistory(other *View) bool { return v.cache == other.cache }
+// History is not zero, and is the same for the views of one cache, which Since
+// requires.
+func (v *View) History() uint64 { return v.cache.history }
 
 // Clock returns the clock that v answers for.
 func (v *View) Clock() graph.Clock { return v.commit.clock }
@@ -125,19 +129,30 @@ func HasReserved(g *graph.Graph) bool {
 // Read returns the whole answer to q, whose clocks must be zero. It looks first
 // in have, which is nil or true at v's clock, then in the cache, and asks the
 // source for the rest.
-func (v *View) Read(ctx context.Context, have *graph.Graph, q query.Query) (known *graph.Graph, err error) {
+func (v *View) Read(ctx context.Context, have *graph.Graph, q query.Query) (*graph.Graph, error) {
+	known, err := (&reading{View: v, ctx: ctx}).read(have, q)
+	if err == nil {
+		err = v.CheckSize(known)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return known, nil
+}
+
+func (r *reading) read(have *graph.Graph, q query.Query) (known *graph.Graph, err error) {
 	unknown := q
 	if !have.Empty() || len(q) == 0 {
-		known, unknown, err = have.Get(q)
+		known, unknown, err = have.GetWithin(q, r.budget())
 	}
 	for err == nil && len(unknown) > 0 {
-		more, complete, err := v.find(ctx, unknown)
+		more, complete, err := r.find(unknown)
 		if err != nil || complete && known == nil {
 			return more, err
 		}
 		more.Put(known)
 		asked := unknown
-		if known, unknown, err = more.Get(q); err != nil {
+		if known, unknown, err = more.GetWithin(q, r.budget()); err != nil {
 			return nil, err
 		}
 		if reflect.DeepEqual(unknown, asked) {
@@ -148,20 +163,20 @@ func (v *View) Read(ctx context.Context, have *graph.Graph, q query.Query) (know
 }
 
 // find answers q, but may leave out the targets of links that were not cached.
-func (v *View) find(ctx context.Context, q query.Query) (_ *graph.Graph, complete bool, _ error) {
-	known, unknown, aging, err := v.held.Load().Get(q)
+func (r *reading) find(q query.Query) (_ *graph.Graph, complete bool, _ error) {
+	known, unknown, aging, err := r.held.Load().get(q, r.budget())
 	if err != nil {
 		return nil, false, err
 	}
 	if len(unknown) > 0 {
-		fetched, err := v.cache.source(ctx, v.Clock(), unknown)
+		fetched, err := r.fetch(unknown)
 		if err != nil {
 			return nil, false, err
 		}
 		known.Put(fetched)
 	}
 	if aging || len(unknown) > 0 {
-		v.keep(known.Snapshot())
+		r.keep(known.Snapshot())
 	}
 	return known, len(unknown) == 0, nil
 }
@@ -172,18 +187,26 @@ func (v *View) keep(fill *graph.Graph) {
 	if HasReserved(fill) {
 		fill, _, _ = fill.Get(query.All().Of()) // it follows no link, so it cannot fail
 	}
-	c, current, at := v.cache, fill.Snapshot(), v
-	catchUp := func() {
-		latest := c.Latest()
-		current.Update(latest.Since(at))
-		at = latest
+	c, at := v.cache, v.cache.Latest()
+	current := fill.Snapshot()
+	current.Update(at.Since(v))
+	// Commits wait for the lock, so a large fill is merged without it, at the price
+	// of the fills that land meanwhile.
+	const small = 256 << 10
+	var merged *Bounded
+	if fill.Size() > small {
+		merged = new(at.held.Load().With(current))
 	}
-	catchUp() // most of it without holding up commits
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	catchUp()
-	at.held.Store(new(at.held.Load().With(current)))
 	if at != v {
 		v.held.Store(new(v.held.Load().With(fill)))
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	latest := c.Latest()
+	if change := latest.Since(at); merged != nil {
+		latest.held.Store(new(merged.updated(change)))
+	} else {
+		current.Update(change)
+		latest.held.Store(new(latest.held.Load().With(current)))
 	}
 }

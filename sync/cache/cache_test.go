@@ -133,7 +133,7 @@ func TestAFailedFillIsReportedAndNotCached(t *testing.T) {
 func TestASourceThatMakesNoProgressIsAnError(t *testing.T) {
 	for _, answer := range []string{"", "other=1", "a{}"} {
 		calls := 0
-		view := cache.Uncached(func(context.Context, graph.Clock, query.Query) (*graph.Graph, error) {
+		view := uncached(func(context.Context, graph.Clock, query.Query) (*graph.Graph, error) {
 			if calls++; calls > 10 {
 				return nil, errors.New("asked without end")
 			}
@@ -171,4 +171,8 @@ func TestTheSizeBoundHoldsAndWhatIsInUseStays(t *testing.T) {
 		o.commit(fmt.Sprintf("rows{%d=1}", i))
 		check()
 	}
+}
+
+func uncached(source cache.Source, at graph.Clock) *cache.View {
+	return cache.New(source, at, 0).Latest()
 }

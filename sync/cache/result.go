@@ -57,6 +57,18 @@ func (r *Result) Part(q query.Query) (*graph.Graph, error) {
 	return known, err
 }
 
+// Check returns an error if the answer is beyond the limits of a view.
+func (r *Result) Check(v *View) error {
+	if v.CheckSize(r.held) == nil {
+		return nil
+	}
+	answer, err := r.Answer()
+	if err != nil {
+		return err
+	}
+	return v.CheckSize(answer)
+}
+
 // News returns what a change to a part of the result would alter.
 func (r *Result) News(change *graph.Graph) *graph.Graph { return graph.Diff(r.held, change) }
 

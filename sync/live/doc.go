@@ -12,6 +12,9 @@
 // take one. A reader that stalls thus costs a bounded amount of memory, and is
 // then sent one difference.
 //
+// A session with a costly query moves to a hub of its own, so that it holds up no
+// other.
+//
 // A Hub is safe for concurrent use. A Session takes one goroutine that calls
 // Handle and another that calls Next and finally Close.
 package live

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -33,7 +31,17 @@ type update struct {
 
 func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, error) {
 	d := &draft{Session: s}
-	requests, started, changed, err := d.capture(requests)
+	var started, changed []update
+	err := errCostly
+	for errors.Is(err, errCostly) {
+		if s.misplaced {
+			s.move()
+		}
+		requests, started, changed, err = d.capture(requests)
+	}
+	if err == nil {
+		d.Settled, err = s.settle(ctx, d.view)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -54,9 +62,9 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 			*part.Written, err = r.commit.Wait()
 		case r.Op == wire.OpRead:
 			part.Result = new(wire.Payload)
-			part.Result.Graph, err = d.view.Read(ctx, nil, r.Query)
+			part.Result.Graph, err = d.view.Query(ctx, r.Query)
 		case r.Op == wire.OpWatch && s.watches[r.ID] == started[i].watch:
-			d.start(ctx, started[i], r.Resume)
+			d.start(ctx, started[i], r)
 			continue
 		case r.Op == wire.OpHello:
 			d.resumes(r.Resume)
@@ -77,13 +85,14 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 }
 
 // capture fixes the frame's clock and starts and ends watches at it. It returns
-// the requests to answer, for each of which started has an element.
+// the requests to answer, for each of which started has an element. After
+// errCostly the session has to move first, and nothing has been done.
 func (d *draft) capture(requests []request) (_ []request, started, changed []update, err error) {
 	h := d.hub
-	started = d.newWatches(requests)
+	again, asked := d.newWatches(d.again), d.newWatches(requests)
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if len(requests) > 0 {
+	if len(requests)+len(again) > 0 {
 		h.advance() // so that the answers reflect every write acknowledged before
 	}
 	for h.token == "" {
@@ -97,9 +106,20 @@ func (d *draft) capture(requests []request) (_ []request, started, changed []upd
 		}
 	}
 	d.view, d.Clock, d.Token = h.view, h.view.Clock(), h.token
-	if d.Reset, d.resets = d.greeted && d.resets != h.resets, h.resets; d.Reset {
-		again := d.restart()
-		requests, started = append(again, requests...), append(d.newWatches(again), started...)
+	for _, w := range d.changed {
+		if w.sub != nil && errors.Is(w.sub.version.err, errCostly) {
+			w.costly, d.misplaced = true, true
+		}
+	}
+	if d.misplaced {
+		return requests, nil, nil, errCostly
+	}
+	if d.Reset, d.history = d.history != 0 && d.history != h.view.History(), h.view.History(); d.Reset {
+		d.again, d.settled = append(d.again, d.suspend()...), 0
+		again = d.newWatches(d.again)
+	}
+	if started = asked; len(again) > 0 {
+		requests, started, d.again = append(d.again, requests...), append(again, asked...), nil
 	}
 
 	for i, r := range requests {
@@ -112,6 +132,8 @@ func (d *draft) capture(requests []request) (_ []request, started, changed []upd
 			if r.Err == nil && r.commit == nil {
 				requests[i].Err = &wire.Error{Code: wire.BadRequest, Message: fmt.Sprintf("the id %d belongs to a watch, which has now ended; use a new id for each request", r.ID)}
 			}
+		case started[i].watch != nil && d.home.MaxWatches > 0 && len(d.watches) >= d.home.MaxWatches:
+			requests[i].Err = &wire.Error{Code: wire.TooMany, Message: fmt.Sprintf("a connection has at most %d watches; end some, or unite their queries", d.home.MaxWatches)}
 		case started[i].watch != nil:
 			d.watches[r.ID], started[i].version = started[i].watch, h.join(started[i].watch)
 		}
@@ -131,25 +153,18 @@ func (d *draft) newWatches(requests []request) []update {
 	for i, r := range requests {
 		if r.Op == wire.OpWatch && r.Err == nil {
 			started[i].watch = &watch{session: d.Session, id: r.ID, query: r.Query, key: r.Query.String()}
+			started[i].watch.costly = d.hub.admitted[started[i].watch.key]
 		}
 	}
 	return started
 }
 
-// restart ends the watches, whose history is gone, and returns the requests that
-// start them again. It needs the hub's lock.
-func (d *draft) restart() (requests []request) {
-	for _, id := range slices.Sorted(maps.Keys(d.watches)) {
-		requests = append(requests, request{Request: wire.Request{Op: wire.OpWatch, ID: id, Query: d.watches[id].query}})
-		d.end(d.watches[id])
-	}
-	return requests
-}
-
 // end needs the hub's lock.
 func (d *draft) end(w *watch) {
 	d.hub.leave(w)
-	delete(d.watches, w.id)
+	if delete(d.watches, w.id); w.costly {
+		d.misplaced = true
+	}
 }
 
 func (d *draft) fail(w *watch, err error) {
@@ -160,13 +175,13 @@ func (d *draft) fail(w *watch, err error) {
 }
 
 // start adds the first part of a watch.
-func (d *draft) start(ctx context.Context, u update, resume wire.ResumeToken) {
+func (d *draft) start(ctx context.Context, u update, r request) {
 	w, result := u.watch, new(wire.Payload)
-	since, resumes := d.resumes(resume)
+	since, resumes := d.resumes(r.Resume)
 	var err error
 	if w.sent = u.version; u.version != nil {
 		result, err = u.version.whole()
-	} else if result.Graph, err = d.view.Read(ctx, nil, w.query); err == nil {
+	} else if result.Graph, err = d.view.Query(ctx, w.query); err == nil {
 		d.hub.subscribe(w, d.view, result.Graph)
 	}
 	if err != nil {
@@ -174,9 +189,16 @@ func (d *draft) start(ctx context.Context, u update, resume wire.ResumeToken) {
 		return
 	}
 	part := wire.Part{ID: w.id}
-	if resumes && since == d.Clock {
+	switch {
+	case r.held != nil && !d.Reset:
+		if held, err := r.held.whole(); err == nil {
+			if part.Change = (&wire.Payload{Graph: graph.Diff(held.Graph, result.Graph)}); part.Change.Graph.Empty() {
+				return
+			}
+		}
+	case resumes && since == d.Clock:
 		part.Change = new(wire.Payload)
-	} else if resumes {
+	case resumes:
 		part.Change = d.hub.difference(ctx, d.view, w.query, since, result.Graph)
 	}
 	if part.Change == nil {

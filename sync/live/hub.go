@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -23,6 +23,11 @@ type Store interface {
 	Checksum(at graph.Clock) (uint64, error)
 	// Write queues a write. Writes are committed in the order of the calls.
 	Write(ctx context.Context, w graph.Write) Commit
+	// WriteOnce is Write for one that has a single effect and answer however often
+	// it comes. If refusal is not nil, it is to be that answer.
+	WriteOnce(ctx context.Context, w graph.Write, once wire.Once, refusal error) Commit
+	// Settled returns the Seq of a client's last write that a view reflects.
+	Settled(ctx context.Context, view *cache.View, client string) (uint64, error)
 }
 
 // Commit is a write that has been queued.
@@ -35,6 +40,12 @@ type Commit interface {
 
 // Hub holds the subscriptions to one store.
 type Hub struct {
+	// MaxWatches, if set before any session is opened, bounds the watches of each.
+	MaxWatches int
+
+	lanes    lanes
+	admitted map[string]bool // the costly queries, if this hub is a lane
+
 	store   Store
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -42,18 +53,23 @@ type Hub struct {
 
 	// mu guards the rest, every subscription, and the watches' links to them.
 	// Whenever it is free, all subscriptions are at the clock of view.
-	mu               sync.Mutex
-	view             *cache.View
-	token            wire.ResumeToken // of view, or empty if not needed yet
-	resets           uint64           // how often the store's history has been replaced
-	subscriptions    map[string]*subscription
-	index            site
-	versions, probes uint64 // how many there have been
+	mu            sync.Mutex
+	view          *cache.View
+	token         wire.ResumeToken // of view, or empty if not needed yet
+	subscriptions map[string]*subscription
+	index         site
+	probes        uint64 // how many there have been
 }
 
 // NewHub starts to follow a store.
 func NewHub(store Store) *Hub {
-	h := &Hub{store: store, stopped: make(chan struct{}), view: store.Latest(), subscriptions: map[string]*subscription{}}
+	h := newHub(store, nil)
+	h.lanes.open = map[string]*lane{}
+	return h
+}
+
+func newHub(store Store, admitted map[string]bool) *Hub {
+	h := &Hub{store: store, admitted: admitted, stopped: make(chan struct{}), view: store.Latest(), subscriptions: map[string]*subscription{}}
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	go h.follow()
 	return h
@@ -86,8 +102,7 @@ func (h *Hub) advance() {
 	if latest == h.view {
 		return
 	}
-	if !latest.SameHistory(h.view) {
-		h.resets++
+	if latest.History() != h.view.History() {
 		for _, sub := range h.subscriptions {
 			sub.retire()
 			sub.announce(sub.version) // so that its sessions find out
@@ -99,10 +114,10 @@ func (h *Hub) advance() {
 	}
 	change, err := h.since(earlier, h.index.hasReserved())
 	if err != nil {
-		for _, sub := range h.subscriptions {
+		// Too much has been written to follow, so its watchers read again.
+		for sub := range h.hits(graph.New(graph.Range(key.ReservedFrom, key.ReservedTo, 0))) {
 			sub.reread(nil)
 		}
-		return
 	}
 	for sub, hits := range h.hits(change) {
 		sub.refresh(change, hits)
@@ -116,7 +131,9 @@ func (h *Hub) since(earlier *cache.View, reserved bool) (*graph.Graph, error) {
 	if !reserved || earlier == h.view {
 		return change, nil
 	}
-	derived, err := h.view.Derived(h.ctx, earlier)
+	ctx, cancel := h.allowance(h.admitted != nil)
+	defer cancel()
+	derived, err := h.view.Derived(ctx, earlier)
 	change.Put(derived)
 	return change, err
 }
@@ -141,15 +158,19 @@ func (h *Hub) join(w *watch) *version {
 // subscribe makes w live. It was sent answer, which was read from an earlier
 // view so that the hub did not have to wait for it.
 func (h *Hub) subscribe(w *watch, view *cache.View, answer *graph.Graph) {
+	if w.sent = newVersion(cache.NewResult(w.query, answer)); answer.Size() > costlyBytes && !w.costly {
+		w.costly, w.session.misplaced = true, true
+		w.session.wake()
+		return
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if !view.SameHistory(h.view) {
+	if view.History() != h.view.History() {
 		w.session.wake() // to start again
 		return
 	}
-	w.sent = h.newVersion(cache.NewResult(w.query, answer))
 	if h.join(w) == nil {
-		sub := &subscription{hub: h, key: w.key, query: w.query, watches: map[*watch]struct{}{}, version: w.sent}
+		sub := &subscription{hub: h, key: w.key, query: w.query, costly: w.costly, watches: map[*watch]struct{}{}, version: w.sent}
 		h.subscriptions[w.key] = sub
 		h.join(w)
 		var current *graph.Graph // without which all is read again
@@ -174,7 +195,10 @@ func (h *Hub) leave(w *watch) {
 	}
 }
 
-// read answers q at the hub's clock. Have is true at that clock.
-func (h *Hub) read(have *graph.Graph, q query.Query) (*graph.Graph, error) {
-	return h.view.Read(h.ctx, have, q)
+// allowance returns the context for one piece of work under the hub's lock.
+func (h *Hub) allowance(costly bool) (context.Context, context.CancelFunc) {
+	if costly {
+		return h.ctx, func() {}
+	}
+	return context.WithTimeout(h.ctx, costlyTime)
 }

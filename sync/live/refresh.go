@@ -1,6 +1,7 @@
 package live
 
 import (
+	"context"
 	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
@@ -15,6 +16,8 @@ import (
 // client need not keep what has left its result.
 type refresher struct {
 	sub    *subscription
+	ctx    context.Context // made when it is first needed
+	cancel context.CancelFunc
 	change *graph.Graph
 	delta  *graph.Graph
 }
@@ -49,8 +52,14 @@ func (r *refresher) read(path key.Path, want query.Node, wasInResult bool) (bran
 	if wasInResult {
 		then, err = r.sub.result.Part(q)
 	}
+	if r.ctx == nil {
+		r.ctx, r.cancel = r.sub.hub.allowance(r.sub.costly)
+	}
 	if err == nil {
-		root, err = r.sub.hub.read(r.change, q)
+		err = r.ctx.Err()
+	}
+	if err == nil {
+		root, err = r.sub.hub.view.Read(r.ctx, r.change, q)
 	}
 	r.delta.Put(graph.Diff(then, root))
 	return root.Lookup(path...).Children, root, err

@@ -19,7 +19,7 @@ const tokenFormat = "%d.%x"
 var errReplaced = errors.New("the history has been replaced")
 
 func (h *Hub) checkHistory(view *cache.View, err error) error {
-	if !view.SameHistory(h.store.Latest()) {
+	if view.History() != h.store.Latest().History() {
 		return errReplaced
 	}
 	return err
@@ -46,7 +46,7 @@ func (h *Hub) recognize(token wire.ResumeToken, now *cache.View) (clock graph.Cl
 func (h *Hub) difference(ctx context.Context, view *cache.View, q query.Query, since graph.Clock, now *graph.Graph) *wire.Payload {
 	// A few times the work of reading the present result.
 	budget := 10_000 + now.Size()/32
-	then, err := h.store.Past(since, budget).Read(ctx, nil, q)
+	then, err := h.store.Past(since, budget).Query(ctx, q)
 	if h.checkHistory(view, err) != nil {
 		return nil
 	}

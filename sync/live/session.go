@@ -18,7 +18,7 @@ const maxUnanswered = 256
 
 // Session is the watches and the open requests of one connection.
 type Session struct {
-	hub       *Hub
+	home      *Hub
 	heartbeat time.Duration
 	ticker    *time.Ticker
 	wakeup    chan struct{}
@@ -27,14 +27,24 @@ type Session struct {
 	mu    sync.Mutex
 	inbox []message
 	ended bool
+	// client has said hello, and may have sent writes up to lastSeq.
+	client  string
+	lastSeq uint64
 
 	changed []*watch // guarded by the hub's lock
 
 	// Owned by the goroutine that calls Next.
 	watches map[uint64]*watch
 	greeted bool
-	resets  uint64          // of the hub, at the last frame
 	blocked <-chan struct{} // the write that the inbox waits for
+	history uint64          // of the last frame
+	settled uint64
+	// hub is home or lane. If misplaced is set it may be the wrong one, and again
+	// holds the watches that are on their way to it.
+	hub       *Hub
+	lane      *lane
+	misplaced bool
+	again     []request
 }
 
 // A message is requests that are answered in one frame.
@@ -42,7 +52,8 @@ type message []request
 
 type request struct {
 	wire.Request
-	commit Commit // of a write
+	commit Commit   // of a write
+	held   *version // by a watch that starts again
 }
 
 // A watch is one session's interest in a subscription.
@@ -50,8 +61,11 @@ type watch struct {
 	session *Session
 	id      uint64
 	query   query.Query
-	key     string   // equal for equal queries
-	sent    *version // owned by the session
+	key     string // equal for equal queries
+
+	// Owned by the session.
+	sent   *version
+	costly bool
 
 	// Guarded by the hub's lock.
 	sub     *subscription
@@ -69,7 +83,7 @@ func (w *watch) wake() {
 // Open starts a session, which has a frame at least once every heartbeat.
 func (h *Hub) Open(heartbeat time.Duration) *Session {
 	return &Session{
-		hub: h, heartbeat: heartbeat, ticker: time.NewTicker(heartbeat),
+		home: h, hub: h, heartbeat: heartbeat, ticker: time.NewTicker(heartbeat),
 		wakeup: make(chan struct{}, 1), room: make(chan struct{}, maxUnanswered), watches: map[uint64]*watch{},
 	}
 }
@@ -78,10 +92,10 @@ func (h *Hub) Open(heartbeat time.Duration) *Session {
 func (s *Session) Close() {
 	s.ticker.Stop()
 	s.hub.mu.Lock()
-	defer s.hub.mu.Unlock()
-	for _, w := range s.watches {
-		s.hub.leave(w)
-	}
+	s.suspend()
+	s.hub.mu.Unlock()
+	s.home.exit(s.lane)
+	s.hub, s.lane = s.home, nil
 }
 
 func (s *Session) wake() {
@@ -111,8 +125,13 @@ func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
 		return ErrDrained
 	}
 	for i, r := range requests {
-		if r.Op == wire.OpWrite && r.Err == nil {
-			m[i].commit = s.hub.store.Write(context.WithoutCancel(ctx), r.Write)
+		switch {
+		case r.Op == wire.OpWrite && r.ID != 0:
+			m[i].commit, m[i].Err = s.submit(context.WithoutCancel(ctx), r)
+		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "" && s.client != "":
+			m[i].Err = &wire.Error{Code: wire.BadRequest, Message: "the connection has a client already"}
+		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "":
+			s.client, s.lastSeq = r.Once.Client, r.Once.Seq
 		}
 	}
 	s.inbox = append(s.inbox, m)

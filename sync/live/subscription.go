@@ -2,6 +2,8 @@ package live
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
@@ -15,6 +17,7 @@ type subscription struct {
 	hub     *Hub
 	key     string
 	query   query.Query
+	costly  bool // and in a lane that admits it
 	watches map[*watch]struct{}
 	result  cache.Result
 	version *version
@@ -41,16 +44,34 @@ func (s *subscription) refresh(change *graph.Graph, hits []hit) {
 		}
 		err, hits = r.part(hits[:n]), hits[n:]
 	}
-	if err == nil && !r.delta.Empty() {
-		err = s.result.Apply(r.delta)
+	if r.cancel != nil {
+		r.cancel()
 	}
-	if err != nil {
+	if err == nil && !r.delta.Empty() {
+		err = cmp.Or(s.result.Apply(r.delta), s.result.Check(s.hub.view))
+	}
+	switch {
+	case s.outgrown(err, s.result.Size()/2):
+		s.end(errCostly)
+	case err != nil:
 		// The part that failed may be one that the same change takes out of the
 		// result. Only reading all of it can tell.
 		s.reread(change)
-	} else {
+	default:
 		s.publish(r.delta)
 	}
+}
+
+// errCostly ends a subscription whose watches are to go on in a lane.
+var errCostly = errors.New("the query is costly")
+
+func (s *subscription) outgrown(err error, size int) bool {
+	return !s.costly && (size > costlyBytes || errors.Is(err, context.DeadlineExceeded))
+}
+
+func (s *subscription) end(cause error) {
+	s.retire()
+	s.announce(&version{err: cause})
 }
 
 // reread reads the whole result, from have where it can, and sets new probes.
@@ -58,11 +79,15 @@ func (s *subscription) reread(have *graph.Graph) {
 	then, err := s.version.whole()
 	var now *graph.Graph
 	if err == nil {
-		now, err = s.hub.read(have, s.query)
+		ctx, cancel := s.hub.allowance(s.costly)
+		now, err = s.hub.view.Read(ctx, have, s.query)
+		cancel()
+	}
+	if s.outgrown(err, now.Size()) {
+		err = errCostly
 	}
 	if err != nil {
-		s.retire()
-		s.announce(&version{err: err})
+		s.end(err)
 		return
 	}
 	releaseAll(s.probes)
@@ -73,7 +98,7 @@ func (s *subscription) reread(have *graph.Graph) {
 
 func (s *subscription) publish(delta *graph.Graph) {
 	if !delta.Empty() {
-		v := s.hub.newVersion(s.result.Snapshot())
+		v := newVersion(s.result.Snapshot())
 		v.previous, v.delta = s.version.number, &wire.Payload{Graph: delta}
 		s.announce(v)
 	}

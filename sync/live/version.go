@@ -2,6 +2,7 @@ package live
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -25,9 +26,11 @@ type version struct {
 	catchUps map[uint64]*wire.Payload // by the number of the version they start at
 }
 
-func (h *Hub) newVersion(result cache.Result) *version {
-	h.versions++
-	return &version{number: h.versions, whole: sync.OnceValues(func() (*wire.Payload, error) {
+// Numbers are unique across hubs, since a watch may move between them.
+var versions atomic.Uint64
+
+func newVersion(result cache.Result) *version {
+	return &version{number: versions.Add(1), whole: sync.OnceValues(func() (*wire.Payload, error) {
 		answer, err := result.Answer()
 		return &wire.Payload{Graph: answer}, err
 	})}

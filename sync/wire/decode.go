@@ -54,6 +54,13 @@ func (d *decoder) request(t token) (r Request) {
 			r.ID = uint64(d.number("an id", t, 1))
 		case "resume":
 			r.Resume = ResumeToken(d.text("resume", t))
+		case "client":
+			r.Once.Client = d.text("client", t)
+			d.refuse(CheckClient(r.Once.Client))
+		case "seq":
+			r.Once.Seq = uint64(d.number("seq", t, 1))
+		case "after":
+			r.Once.After = uint64(d.number("after", t, 0))
 		case "query":
 			if r.Query, hasQuery, code = d.query(t), true, BadQuery; errors.Is(d.wrong, errManyNodes) {
 				code = TooLarge
@@ -80,8 +87,10 @@ func (d *decoder) request(t token) (r Request) {
 		r.Err = &Error{BadRequest, "a read or a watch needs a query, and nothing else takes one"}
 	case hasWrite != (r.Op == OpWrite):
 		r.Err = &Error{BadRequest, "a write needs a member write, and nothing else takes one"}
-	case r.Resume != "" && r.Op != OpHello && r.Op != OpWatch:
-		r.Err = &Error{BadRequest, "only a hello or a watch takes resume"}
+	case r.Resume != "" && (r.Op == OpRead || r.Op == OpUnwatch):
+		r.Err = &Error{BadRequest, "only a hello, a watch or a write takes resume"}
+	case r.Once != (Once{}) && (r.Op != OpHello || r.Once.Client == "" || r.Once.After != 0) && (r.Op != OpWrite || r.Once.Client != "" || r.Once.After >= r.Once.Seq):
+		r.Err = &Error{BadRequest, "a hello takes client and seq, and a write takes seq and a lower after"}
 	default:
 		r.Err = cmp.Or(r.Query.Check(), r.Write.Check())
 	}
@@ -208,6 +217,10 @@ func (c Codec) DecodeFrame(message []byte) (*Frame, error) {
 			f.Heartbeat = time.Duration(d.number("a heartbeat", t, 1)) * time.Millisecond
 		case "maxMessage":
 			f.MaxMessage = int(d.number("a size", t, 1))
+		case "settled":
+			f.Settled = uint64(d.number("settled", t, 0))
+		case "chunks":
+			f.Chunks = int(d.number("chunks", t, 1))
 		case "parts":
 			for t := range d.list("a list of parts", t) {
 				f.Parts = append(f.Parts, d.part(t))

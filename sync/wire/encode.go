@@ -17,7 +17,7 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 	e.open(listToken, len(requests))
 	for _, r := range requests {
 		hasQuery := r.Op == OpRead || r.Op == OpWatch
-		e.object(true, true, hasQuery, r.Op == OpWrite, r.Resume != "")
+		e.object(true, true, hasQuery, r.Op == OpWrite, r.Resume != "", r.Once.Client != "", r.Once.Seq != 0, r.Once.After != 0)
 		e.name("op").text(string(r.Op))
 		e.name("id").number(int64(r.ID))
 		if hasQuery {
@@ -29,6 +29,11 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 		if r.Resume != "" {
 			e.name("resume").text(string(r.Resume))
 		}
+		if r.Once.Client != "" {
+			e.name("client").text(r.Once.Client)
+		}
+		e.unlessZero("seq", int64(r.Once.Seq))
+		e.unlessZero("after", int64(r.Once.After))
 		e.close()
 	}
 	e.close()
@@ -38,7 +43,13 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 // AppendFrame appends the message that carries a frame.
 func (c Codec) AppendFrame(b []byte, f *Frame) []byte {
 	e := c.encoder(b)
-	e.object(true, true, f.Reset, f.Heartbeat != 0, f.MaxMessage != 0, len(f.Parts) > 0)
+	if f.Chunks != 0 {
+		e.object(true)
+		e.name("chunks").number(int64(f.Chunks))
+		e.close()
+		return e.bytes()
+	}
+	e.object(true, true, f.Reset, f.Heartbeat != 0, f.MaxMessage != 0, f.Settled != 0, len(f.Parts) > 0)
 	e.name("clock").number(int64(f.Clock))
 	e.name("token").text(string(f.Token))
 	if f.Reset {
@@ -47,9 +58,8 @@ func (c Codec) AppendFrame(b []byte, f *Frame) []byte {
 	if f.Heartbeat != 0 {
 		e.name("heartbeat").number(max(1, f.Heartbeat.Milliseconds()))
 	}
-	if f.MaxMessage != 0 {
-		e.name("maxMessage").number(int64(f.MaxMessage))
-	}
+	e.unlessZero("maxMessage", int64(f.MaxMessage))
+	e.unlessZero("settled", int64(f.Settled))
 	if len(f.Parts) > 0 {
 		e.name("parts").open(listToken, len(f.Parts))
 		for _, p := range f.Parts {
@@ -84,6 +94,12 @@ func (e encoder) name(s string) encoder {
 
 func (e encoder) text(s string)  { e.scalar(graph.String(s)) }
 func (e encoder) number(n int64) { e.scalar(graph.Int(n)) }
+
+func (e encoder) unlessZero(name string, n int64) {
+	if n != 0 {
+		e.name(name).number(n)
+	}
+}
 
 // end writes the end of a range, which is null if there is none.
 func (e encoder) end(bound string) {
@@ -193,9 +209,7 @@ func (e encoder) query(q query.Query) {
 		if n.IsRange() {
 			e.name("end").end(n.End)
 		}
-		if n.Count != 0 {
-			e.name("count").number(int64(n.Count))
-		}
+		e.unlessZero("count", int64(n.Count))
 		if !n.IsWhole() {
 			e.name("children").query(n.Children)
 		}

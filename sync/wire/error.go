@@ -33,6 +33,10 @@ const (
 	Conflict Code = "conflict"
 	// TooLarge is a message, key, value or result beyond a limit.
 	TooLarge Code = "too_large"
+	// TooMany is a watch or a connection beyond the number that is allowed.
+	TooMany Code = "too_many"
+	// Timeout is a read that took longer than is allowed.
+	Timeout Code = "timeout"
 	// LinkCycle is a query that met links without an end.
 	LinkCycle Code = "link_cycle"
 	// Unavailable is a server that is stopping or cannot write.
@@ -47,6 +51,7 @@ var statuses = map[Code]int{
 	BadRequest: http.StatusBadRequest, BadQuery: http.StatusBadRequest, BadWrite: http.StatusBadRequest,
 	Forbidden: http.StatusForbidden, NotFound: http.StatusNotFound, BadMethod: http.StatusMethodNotAllowed,
 	Conflict: http.StatusConflict, TooLarge: http.StatusRequestEntityTooLarge,
+	TooMany: http.StatusTooManyRequests, Timeout: http.StatusGatewayTimeout,
 	LinkCycle: http.StatusUnprocessableEntity, Unavailable: http.StatusServiceUnavailable,
 }
 

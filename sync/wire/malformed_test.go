@@ -42,7 +42,7 @@ func TestAFaultIsPinnedOnItsRequestInJSON(t *testing.T) {
 		{`"op":"unwatch","query":[]`, wire.BadRequest, "nothing else takes one"},
 		{`"op":"write"`, wire.BadRequest, "needs a member write"},
 		{`"op":"hello","later":{"a":[1]}`, wire.BadRequest, `no member "later"`},
-		{`"op":"read","query":[],"resume":"1.0"`, wire.BadRequest, "only a hello or a watch"},
+		{`"op":"read","query":[],"resume":"1.0"`, wire.BadRequest, "only a hello, a watch or a write"},
 		{`"op":"read","query":{"a":1}`, wire.BadQuery, "a list of nodes, not a map"},
 		{read(`"a"`), wire.BadQuery, `expected a query node, not "a"`},
 		{read(`{"key":1}`), wire.BadQuery, "a key as a string, not 1"},

@@ -1,10 +1,12 @@
 package wire
 
 import (
+	"fmt"
 	"sync"
 	"time"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
 )
 
@@ -35,10 +37,36 @@ type Request struct {
 	Query query.Query
 	Write graph.Write
 	// Resume, on a watch, says that the client holds the whole result as it was
-	// then, and needs only the difference.
+	// then, and needs only the difference. On a write, it names the history that
+	// the clocks of its conditions are from.
 	Resume ResumeToken
+	// Once, on a hello, has the Client and the greatest Seq that it may have sent.
+	// On a write it has Seq and After.
+	Once Once
 	// Err is set by the decoder on a request that is malformed.
 	Err error
+}
+
+// Once identifies a write, so that it has one effect however often it is sent.
+type Once struct {
+	// Client is chosen by the client, at random.
+	Client string
+	// Seq grows with each of its writes, by any amount.
+	Seq uint64
+	// After is the Seq of an earlier write that must have been carried out or
+	// refused for good, or zero.
+	After uint64
+}
+
+// MaxClientBytes bounds the id of a client.
+const MaxClientBytes = 128
+
+// CheckClient reports why id cannot be that of a client.
+func CheckClient(id string) error {
+	if id == "" || len(id) > MaxClientBytes || key.Check(id) != nil {
+		return &Error{BadRequest, fmt.Sprintf("the id of a client is a key of 1 to %d bytes", MaxClientBytes)}
+	}
+	return nil
 }
 
 // Draining is the reason that a stopping server gives with the close code 1001.
@@ -58,7 +86,13 @@ type Frame struct {
 	// MaxMessage, set on the first frame too, is the size of the largest message
 	// that the server accepts.
 	MaxMessage int
-	Parts      []Part
+	// Settled is the Seq of the client's last write that the frame reflects. It may
+	// be lower if the client has had the answers to all in between.
+	Settled uint64
+	Parts   []Part
+	// Chunks makes this no frame, but the news that one follows in that many binary
+	// messages.
+	Chunks int
 }
 
 // Part answers one request. Exactly one of the fields after ID is set.

@@ -1,0 +1,41 @@
+package live
+
+import (
+	"context"
+
+	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// submit queues a write. It needs the session's lock.
+func (s *Session) submit(ctx context.Context, r wire.Request) (Commit, error) {
+	store := s.home.store
+	if r.Err == nil && r.Resume != "" {
+		if _, known := s.home.recognize(r.Resume, store.Latest()); !known {
+			r.Err = &wire.Error{Code: wire.Conflict, Message: "the write's conditions are from a history that a restore has replaced; read again and retry"}
+		}
+	}
+	switch {
+	case r.Once.Seq != 0 && s.client != "":
+		r.Once.Client, s.lastSeq = s.client, max(s.lastSeq, r.Once.Seq)
+		return store.WriteOnce(ctx, r.Write, r.Once, r.Err), nil
+	case r.Err != nil:
+		return nil, r.Err
+	case r.Once.Seq != 0:
+		return nil, &wire.Error{Code: wire.BadRequest, Message: "a write with seq needs a hello with client before it"}
+	}
+	return store.Write(ctx, r.Write), nil
+}
+
+// settle returns the Seq of the client's last write in a view. The store is asked
+// only while writes are under way, which may be on a connection that the client
+// has given up.
+func (s *Session) settle(ctx context.Context, view *cache.View) (_ uint64, err error) {
+	s.mu.Lock()
+	client, lastSeq := s.client, s.lastSeq
+	s.mu.Unlock()
+	if s.settled < lastSeq {
+		s.settled, err = s.home.store.Settled(ctx, view, client)
+	}
+	return s.settled, err
+}
