@@ -20,6 +20,8 @@ const MaxHops = 256
 // Budget bounds a read. The zero Budget allows MaxHops, and any time.
 type Budget struct {
 	Hops int
+	// Shallow leaves links and aliases unfollowed.
+	Shallow bool
 	// Poll is called every thousand or so nodes. Its error ends the read.
 	Poll func() error
 }
@@ -95,7 +97,7 @@ type start struct {
 // begin queues a link that a query met. Doing so once for each target keeps
 // the work linear when many links lead to one place.
 func (r *getter) begin(link Value, want *query.Node) {
-	if s := (start{link.text, want}); !r.started[s] {
+	if s := (start{link.text, want}); !r.Shallow && !r.started[s] {
 		if r.started == nil {
 			r.started = map[start]bool{}
 		}

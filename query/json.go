@@ -27,6 +27,9 @@ func ParseJSON(text []byte) (Query, error) {
 	if err != nil {
 		return nil, err
 	}
+	if root.Alias != nil && form.Kind == jsonform.Array {
+		return nil, invalid(nil, errors.New(`a search is a window over a word index, as in {"postSearch": [{"search": "oak"}, 1]}`))
+	}
 	if root.Alias != nil {
 		return nil, invalid(nil, errors.New(`an alias needs a name, as in {"name": {"$alias": [...]}}`))
 	}
@@ -39,8 +42,7 @@ func parseNode(form jsonform.Value, path key.Path) (Node, error) {
 	case form.Kind == jsonform.Object:
 		return parseFields(form, path)
 	case form.Kind == jsonform.Array:
-		window, err := parseWindow(form, path)
-		return Node{Children: Query{window}}, err
+		return parseWindow(form, path)
 	case form.Kind == jsonform.Number && form.Text == "1", form.Kind == jsonform.Bool && form.Text == "true":
 		return Node{Sum: 1}, nil
 	}
@@ -77,7 +79,10 @@ func parseFields(form jsonform.Value, path key.Path) (n Node, err error) {
 		return n, invalid(path, errors.New("$query goes with $alias and no other member"))
 	default:
 		alias := n.Alias
-		if n, err = parseNode(*inner, path); err == nil && n.Alias != nil {
+		switch n, err = parseNode(*inner, path); {
+		case err == nil && n.Alias != nil && inner.Kind == jsonform.Array:
+			alias = Search(n.Alias[1], alias...)
+		case err == nil && n.Alias != nil:
 			err = invalid(path, errors.New("$query cannot be another alias"))
 		}
 		n.Alias = alias
@@ -85,6 +90,7 @@ func parseFields(form jsonform.Value, path key.Path) (n Node, err error) {
 	return n, err
 }
 
+// parseWindow returns the node that a window is over.
 func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
 	if len(form.Items) != 2 || form.Items[0].Kind != jsonform.Object {
 		return Node{}, invalid(path, errors.New(`a window is [options, fields], as in [{"first": 10}, {"title": 1}]`))
@@ -92,12 +98,17 @@ func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
 	options := map[string]string{}
 	for _, option := range form.Items[0].Items {
 		options[option.Name] = option.String()
-		if _, isBound := bounds[option.Name]; isBound {
+		if _, isBound := bounds[option.Name]; isBound || option.Name == "search" {
 			if option.Kind != jsonform.String {
 				return Node{}, invalid(path, fmt.Errorf("%s must be a key, which is a string, not %s", option.Name, option))
 			}
 			options[option.Name] = option.Text
 		}
+	}
+	var over Node
+	if text, searches := options["search"]; searches {
+		over.Alias = Search(text, path...)
+		delete(options, "search")
 	}
 	window, err := ParseWindow(options)
 	if err != nil {
@@ -109,5 +120,6 @@ func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
 	}
 	rows := window.node()
 	n.Key, n.End, n.Count = rows.Key, rows.End, rows.Count
-	return n, err
+	over.Children = Query{n}
+	return over, err
 }

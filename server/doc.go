@@ -6,6 +6,8 @@
 // [Server.Serve] does both until it is told to drain. [Server.Read] and
 // [Server.Write] reach the tree without a network.
 //
-// A Server is safe for concurrent use. It has no authentication: whoever can
-// connect can read and write everything.
+// An [Application] says who may read and write what, and declares indexes. Without
+// one, whoever can connect can do everything, so the server stays on loopback.
+//
+// A Server is safe for concurrent use.
 package server

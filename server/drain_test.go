@@ -21,7 +21,7 @@ import (
 // beginWrite returns once the server has taken a write and waits for its body.
 func (s *site) beginWrite(length int) (net.Conn, *bufio.Reader) {
 	s.t.Helper()
-	conn := s.connect(fmt.Sprintf("POST /v1/write HTTP/1.1\r\nHost: winnow\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", length))
+	conn := s.connect(fmt.Sprintf("POST /v1/write HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", length))
 	in := bufio.NewReader(conn)
 	response, err := http.ReadResponse(in, nil)
 	must(s.t, err)
@@ -90,8 +90,8 @@ func TestStalledPeersCannotHoldUpADrain(t *testing.T) {
 	}
 	query += "}"
 	for _, request := range []string{
-		"GET /v1/watch?q=" + url.QueryEscape(query) + " HTTP/1.1\r\nHost: winnow\r\n\r\n",
-		fmt.Sprintf("POST /v1/read HTTP/1.1\r\nHost: winnow\r\nContent-Length: %d\r\n\r\n%s", len(query), query),
+		"GET /v1/watch?q=" + url.QueryEscape(query) + " HTTP/1.1\r\nHost: localhost\r\n\r\n",
+		fmt.Sprintf("POST /v1/read HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s", len(query), query),
 	} {
 		_, err := s.connect(request).Read(make([]byte, 1))
 		must(t, err)

@@ -29,7 +29,7 @@ func TestOpenRefusals(t *testing.T) {
 func TestTheHandlerWorksUnderAPrefixAndWithoutDeadlines(t *testing.T) {
 	s := start(t, server.Config{})
 	recorder := httptest.NewRecorder()
-	http.StripPrefix("/winnow", s).ServeHTTP(recorder, httptest.NewRequest("POST", "/winnow/v1/write", strings.NewReader(`{"a":1}`)))
+	http.StripPrefix("/winnow", s).ServeHTTP(recorder, httptest.NewRequest("POST", "http://localhost/winnow/v1/write", strings.NewReader(`{"a":1}`)))
 	equal(t, recorder.Code, 200)
 	equal(t, s.read(`{"a":1}`), `{"a":1}`)
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -26,7 +27,8 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 		return err
 	}
 	defer leave()
-	session := s.hub.Open(s.config.Heartbeat)
+	session, pass := s.openSession(r)
+	defer pass.Close()
 	defer session.Close()
 	if err := session.Handle(ctx, wire.Request{Op: wire.OpWatch, ID: 1, Query: q}); err != nil {
 		return err
@@ -36,7 +38,7 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 	stream, control := eventStream{query: q}, http.NewResponseController(w)
 	for started := false; ; started = true {
 		frame, err := session.Next(ctx)
-		if err != nil && started {
+		if err != nil && started && !errors.Is(err, wire.Unauthorized) {
 			return nil //nolint:nilerr // The client has left, or is to reconnect.
 		}
 		var event []byte

@@ -18,12 +18,6 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// ServeHTTP serves the routes of docs/http.md. To mount them under a prefix,
-// use http.StripPrefix.
-func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.routes.ServeHTTP(w, r) }
-
-var errCrossOrigin = refusal(wire.Forbidden, "a page from another origin may not use this server")
-
 // A handler returns an error only if it has written nothing.
 type handler func(context.Context, http.ResponseWriter, *http.Request) error
 
@@ -38,8 +32,8 @@ func (s *Server) newRoutes() http.Handler {
 	}
 	route(http.MethodPost, "/v1/read", taking(s.serveRead, "asof"))
 	route(http.MethodPost, "/v1/write", taking(s.serveWrite, "client", "seq"))
-	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q"))
-	route(http.MethodGet, "/v1/sync", s.serveSync)
+	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q", "token"))
+	route(http.MethodGet, "/v1/sync", taking(s.serveSync))
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
 		return nil
@@ -47,13 +41,7 @@ func (s *Server) newRoutes() http.Handler {
 	mux.Handle("/", s.handle(func(_ context.Context, _ http.ResponseWriter, r *http.Request) error {
 		return refusal(wire.NotFound, "there is no route %.100q; use /v1/read, /v1/write, /v1/watch or /v1/sync", r.URL.Path)
 	}))
-
-	// Without this, any page that a user visits could write to a local server.
-	protection := http.NewCrossOriginProtection()
-	protection.SetDenyHandler(s.handle(func(context.Context, http.ResponseWriter, *http.Request) error {
-		return errCrossOrigin
-	}))
-	return protection.Handler(mux)
+	return mux
 }
 
 func (s *Server) handle(h handler) http.Handler {
@@ -110,6 +98,9 @@ func (s *Server) replyError(w http.ResponseWriter, err error) {
 	if refused.Code == wire.Internal {
 		s.config.Logger.Error("request failed", "error", err)
 	}
+	if refused.Code == wire.Unauthorized {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
 	s.reply(w, refused.Code.Status(), errorBody(refused))
 }
 
@@ -148,8 +139,16 @@ func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.R
 	if err != nil {
 		return err
 	}
+	// The view first, so that it is not newer than the rules.
 	view := s.tree.Latest()
+	viewer, err := s.viewer(ctx, r)
+	if err != nil {
+		return err
+	}
 	if asof, given := r.URL.Query()["asof"]; given {
+		if err := viewer.RequireAdmin("asof"); err != nil {
+			return err
+		}
 		clock, err := strconv.ParseUint(asof[0], 10, 64)
 		if err != nil {
 			return refusal(wire.BadRequest, "asof takes a clock, which is a whole number, not %.40q", asof[0])
@@ -158,7 +157,7 @@ func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.R
 			return err
 		}
 	}
-	answer, err := view.Query(ctx, q.Plain())
+	answer, err := live.Read(ctx, viewer, view, q.Plain())
 	if err == nil {
 		body, err = resultBody(answer, q, view.Clock())
 	}
@@ -177,6 +176,11 @@ func (s *Server) serveWrite(ctx context.Context, w http.ResponseWriter, r *http.
 	if err != nil {
 		return err
 	}
+	viewer, err := s.viewer(ctx, r)
+	if err != nil {
+		return err
+	}
+	ctx = viewer.Bind(ctx)
 	var commit live.Commit
 	if parameters := r.URL.Query(); len(parameters) == 0 {
 		commit = s.tree.Write(ctx, write)

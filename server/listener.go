@@ -14,6 +14,9 @@ import (
 // or l is closed. It closes l.
 func (s *Server) ServeText(l net.Listener) error {
 	defer l.Close()
+	if err := s.CheckListener(l); err != nil {
+		return err
+	}
 	defer context.AfterFunc(s.draining, func() { _ = l.Close() })()
 	for {
 		conn, err := l.Accept()

@@ -13,6 +13,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
 	"github.com/winnow-sync/winnow/server/tree"
@@ -33,6 +34,14 @@ type Config struct {
 	Heartbeat time.Duration
 	// DrainTimeout is how long Close waits for requests; 10 seconds if zero.
 	DrainTimeout time.Duration
+	// Application, if not nil, is configured at once. Otherwise there are no rules, and
+	// the indexes that the data folder has stay.
+	Application *Application
+	// Triggers run inside commits.
+	Triggers []tree.Trigger
+	// Insecure lets a server that checks no tokens listen beyond loopback, and be
+	// reached under any name.
+	Insecure bool
 	// Predictable makes GUIDs and timestamps repeatable, for tests.
 	Predictable bool
 	// Logger is slog's default if nil.
@@ -46,6 +55,12 @@ type Server struct {
 	hub    *live.Hub
 	text   *text.Server
 	routes http.Handler
+	gate   *access.Gate
+	front  atomic.Pointer[front]
+
+	configuring    sync.Mutex
+	endApplication context.CancelFunc
+	exposed        net.Addr // that others can reach
 
 	// Closing first ends draining, which asks everything to finish, and after a
 	// while running, which makes it.
@@ -78,11 +93,19 @@ func Open(config Config) (*Server, error) {
 		return nil, err
 	}
 	t.Limit(config.Limits.ofTree())
-	s := &Server{config: config, tree: t, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
+	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
 	s.hub.MaxWatches = config.Limits.Watches
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.running)
 	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
+	plain, _ := s.newFront(Application{}) // which has nothing to be wrong
+	s.front.Store(plain)
+	if err = t.On(config.Triggers...); err == nil && config.Application != nil {
+		err = s.Configure(context.Background(), *config.Application)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
 	return s, nil
 }
 
@@ -124,6 +147,9 @@ func (s *Server) enter(ctx context.Context) (_ context.Context, leave func(), er
 // Serve serves HTTP and WebSockets on web, and the text protocol on batch unless
 // that is nil. When ctx ends, or a listener fails, it closes the server.
 func (s *Server) Serve(ctx context.Context, web, batch net.Listener) error {
+	if err := s.CheckListener(web); err != nil {
+		return errors.Join(err, web.Close(), s.Close())
+	}
 	httpServer := &http.Server{
 		Handler: s, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
 		ErrorLog: slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelWarn),
@@ -152,7 +178,7 @@ func (s *Server) Serve(ctx context.Context, web, batch net.Listener) error {
 	return err
 }
 
-// Read returns the answer to q and the clock at which it is true. Shape it with
+// Read returns the answer to q, which no rule applies to, and the clock at which it is true. Shape it with
 // [graph.Graph.JSON] or [graph.Graph.Decode].
 func (s *Server) Read(ctx context.Context, q query.Query) (*graph.Graph, graph.Clock, error) {
 	ctx, leave, err := s.enter(ctx)
@@ -164,7 +190,7 @@ func (s *Server) Read(ctx context.Context, q query.Query) (*graph.Graph, graph.C
 		return nil, 0, err
 	}
 	view := s.tree.Latest()
-	answer, err := view.Query(ctx, q.Plain())
+	answer, err := live.Read(ctx, access.Owner(), view, q.Plain())
 	return answer.Stamp(view.Clock()), view.Clock(), err
 }
 

@@ -1,17 +1,20 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/websocket"
 
+	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -29,18 +32,16 @@ type socket struct {
 	conn    *websocket.Conn
 	codec   wire.Codec
 	session *live.Session
+	pass    *access.Pass
 	pinger  atomic.Pointer[time.Timer]
 }
 
 func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Request) error {
 	upgrader := websocket.Upgrader{
 		ReadBufferSize: 512, WriteBufferSize: 4096, WriteBufferPool: &socketBuffers,
-		Error: func(w http.ResponseWriter, _ *http.Request, status int, cause error) {
-			if status == http.StatusForbidden {
-				s.replyError(w, errCrossOrigin)
-			} else {
-				s.replyError(w, refusal(wire.BadRequest, "%v", cause))
-			}
+		CheckOrigin: func(*http.Request) bool { return true }, // as the front has
+		Error: func(w http.ResponseWriter, _ *http.Request, _ int, cause error) {
+			s.replyError(w, refusal(wire.BadRequest, "%v", cause))
 		},
 	}
 	codec, offered := wire.JSON, websocket.Subprotocols(r)
@@ -63,9 +64,12 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 		leave()
 		return nil //nolint:nilerr // The upgrader has replied.
 	}
+	k := &socket{server: s, conn: conn, codec: codec}
+	k.session, k.pass = s.openSession(r)
 	go func() {
 		defer leave()
-		(&socket{server: s, conn: conn, codec: codec, session: s.hub.Open(s.config.Heartbeat)}).run(ctx)
+		defer k.pass.Close()
+		k.run(ctx)
 	}()
 	return nil
 }
@@ -79,9 +83,9 @@ func (k *socket) run(ctx context.Context) {
 	k.ping(ctx)
 
 	err := k.send(ctx)
-	if errors.Is(err, live.ErrDrained) {
+	if farewell := closeMessage(err); farewell != nil {
 		linger := time.AfterFunc(lingerTime, func() { end(err) })
-		_ = k.conn.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(websocket.CloseGoingAway, wire.Draining), k.server.patience())
+		_ = k.conn.WriteControl(websocket.CloseMessage, farewell, k.server.patience())
 		reading.Wait()
 		linger.Stop()
 	}
@@ -91,6 +95,18 @@ func (k *socket) run(ctx context.Context) {
 	k.pinger.Load().Stop()
 	k.session.Close()
 	k.server.config.Logger.Debug("connection ended", "peer", k.conn.RemoteAddr(), "cause", context.Cause(ctx))
+}
+
+// closeMessage returns what tells a client why the server ends its session, if anything.
+func closeMessage(err error) []byte {
+	const maxReason = 123
+	switch {
+	case errors.Is(err, live.ErrDrained):
+		return websocket.FormatCloseMessage(websocket.CloseGoingAway, wire.Draining)
+	case errors.Is(err, wire.Unauthorized):
+		return websocket.FormatCloseMessage(wire.CloseUnauthorized, strings.ToValidUTF8(err.Error()[:min(len(err.Error()), maxReason)], ""))
+	}
+	return nil
 }
 
 // ping keeps pings going whatever the session is busy with. The pongs show that
@@ -136,8 +152,14 @@ func (k *socket) receive(ctx context.Context) error {
 		if err != nil {
 			requests = []wire.Request{{Err: err}}
 		}
-		// While draining it reads on, to see the peer's close.
-		if err := k.session.Handle(ctx, requests...); err != nil && !errors.Is(err, live.ErrDrained) {
+		// A token counts for all of its message, so that nothing is done in nobody's name.
+		token := ""
+		for _, r := range requests {
+			token = cmp.Or(r.Auth, token)
+		}
+		k.pass.Show(ctx, token)
+		// When the sender is about to close the connection, this reads on to see the peer agree.
+		if err := k.session.Handle(ctx, requests...); err != nil && closeMessage(err) == nil {
 			return err
 		}
 	}

@@ -223,12 +223,12 @@ func TestSilentPeersAreDropped(t *testing.T) {
 	_, err := io.Copy(io.Discard, s.dial().NetConn())
 	must(t, err)
 
-	answer, err := io.ReadAll(s.connect("POST /v1/write HTTP/1.1\r\nHost: winnow\r\nContent-Length: 8\r\n\r\n{\"a\":1}"))
+	answer, err := io.ReadAll(s.connect("POST /v1/write HTTP/1.1\r\nHost: localhost\r\nContent-Length: 8\r\n\r\n{\"a\":1}"))
 	must(t, err)
 	if !bytes.Contains(answer, []byte("cannot read the body")) {
 		t.Errorf("an unfinished body got %q", answer)
 	}
-	_, err = io.ReadAll(s.connect("POST /nowhere HTTP/1.1\r\nHost: winnow\r\nContent-Length: 8\r\n\r\n"))
+	_, err = io.ReadAll(s.connect("POST /nowhere HTTP/1.1\r\nHost: localhost\r\nContent-Length: 8\r\n\r\n"))
 	must(t, err)
 	_, clock, err := s.Read(t.Context(), nil)
 	must(t, err)

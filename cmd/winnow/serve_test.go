@@ -38,7 +38,7 @@ func TestServeDrainsOnSIGTERM(t *testing.T) {
 			t.Fatalf("got %s, want %d", response.Status, want)
 		}
 	}
-	send("POST /v1/write HTTP/1.1\r\nHost: winnow\r\nExpect: 100-continue\r\nContent-Length: 7\r\n\r\n", http.StatusContinue)
+	send("POST /v1/write HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\nContent-Length: 7\r\n\r\n", http.StatusContinue)
 
 	must(t, d.cmd.Process.Signal(syscall.SIGTERM))
 	_, err = io.ReadAll(stream.Body) // which ends as the drain begins

@@ -1,6 +1,8 @@
 package tree
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
@@ -65,7 +67,8 @@ func (r *reader) show(e *entry) (err error) {
 	return err
 }
 
-// A rootBranch has the server's keys too, which no range includes.
+// A rootBranch has the server's keys too, which no range includes, and lacks the
+// indexes that are not ready.
 type rootBranch struct {
 	storedBranch
 	mirror func() *mirror
@@ -75,10 +78,27 @@ func (b rootBranch) child(k string) (entry, error) {
 	if k == primitivesKey || k == typesKey {
 		return branchEntry(k, b.mirror().top(k)), nil
 	}
+	if hidden, err := b.unfinished(k, key.After(k)); len(hidden) > 0 || err != nil {
+		return entry{}, err
+	}
 	return b.storedBranch.child(k)
 }
 
-func (b rootBranch) children(from, to string, count int) (rows []entry, err error) {
+func (b rootBranch) children(from, to string, count int) ([]entry, error) {
+	hidden, err := b.unfinished(from, to)
+	if err != nil {
+		return nil, err
+	}
+	// No tree has so many rows, and adding to more could overflow.
+	count = max(-math.MaxInt32, min(count, math.MaxInt32))
+	rows, err := b.unreserved(from, to, count+cmp.Compare(count, 0)*len(hidden))
+	if rows = slices.DeleteFunc(rows, func(e entry) bool { return slices.Contains(hidden, e.key) }); count != 0 {
+		rows = rows[:min(len(rows), max(count, -count))]
+	}
+	return rows, err
+}
+
+func (b rootBranch) unreserved(from, to string, count int) (rows []entry, err error) {
 	parts := [...][2]string{{from, min(to, key.ReservedFrom)}, {max(from, key.ReservedTo), to}}
 	if count < 0 {
 		slices.Reverse(parts[:])
@@ -120,47 +140,30 @@ func answerKey(g *graph.Graph, b branch, want *query.Node) error {
 		g.PutAt(nil, graph.Absent(want.Key, 0))
 		return err
 	}
-	return answerEntry(g, e, want)
+	n, err := answerEntry(e, want)
+	g.PutAt(nil, n)
+	return err
 }
 
 func answerRange(g *graph.Graph, b branch, want *query.Node) error {
-	from, to := want.Key, want.End
-	rows, err := b.children(from, to, want.Count)
-	if err != nil {
-		return err
-	}
-	if want.Count < 0 {
-		if slices.Reverse(rows); len(rows) == -want.Count {
-			from = rows[0].key
-		}
-	} else if want.Count > 0 && len(rows) == want.Count {
-		to = key.After(rows[len(rows)-1].key)
-	}
+	rows, err := b.children(want.Key, want.End, want.Count)
 	_, isRoot := b.(rootBranch)
-	absent := func(to string) {
-		if isRoot {
-			g.PutAt(nil, graph.Range(from, min(to, key.ReservedFrom), 0))
-			from = max(from, key.ReservedTo)
+	g.PutWindow(want, func(yield func(graph.Node) bool) {
+		for i := 0; i < len(rows) && err == nil; i++ {
+			var n graph.Node
+			if n, err = answerEntry(rows[i], want); !yield(n) {
+				return
+			}
 		}
-		g.PutAt(nil, graph.Range(from, to, 0))
-	}
-	for _, e := range rows {
-		absent(e.key)
-		if err := answerEntry(g, e, want); err != nil {
-			return err
-		}
-		from = key.After(e.key)
-	}
-	absent(to)
-	return nil
+	}, isRoot)
+	return err
 }
 
-func answerEntry(g *graph.Graph, e entry, want *query.Node) (err error) {
-	n := graph.Leaf(e.key, e.shown.value, 0)
+func answerEntry(e entry, want *query.Node) (n graph.Node, err error) {
+	n = graph.Leaf(e.key, e.shown.value, 0)
 	if e.shown.branch != nil {
 		n.Kind = graph.KindBranch
 		n.Children, err = answer(e.shown.branch, want.Target(nil))
 	}
-	g.PutAt(nil, n)
-	return err
+	return n, err
 }

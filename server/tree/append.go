@@ -55,7 +55,7 @@ func (x *Txn) version(p repo.Primitive, parent, old *place) (repo.Primitive, err
 	if next, err := x.tx.Next(old.id); err == nil && next == 0 && p.Live && existing.id != 0 && existing.id != old.id {
 		return p, graph.InvalidWrite(old.path, errors.New("another lineage now holds this key; version that one"))
 	}
-	if !p.Live && old.parent.attached && (x.privileged || !old.parent.reserves(k)) {
+	if !p.Live && old.parent.attached && x.guard(old.parent.top(k)) == nil {
 		return x.record(p, old.parent)
 	}
 	p.Name = repo.NewText(k)
@@ -65,6 +65,9 @@ func (x *Txn) version(p repo.Primitive, parent, old *place) (repo.Primitive, err
 // admit records p as a child of parent, if that makes a sound node.
 func (x *Txn) admit(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	k := p.Name.String
+	if err := x.guard(parent.top(k)); err != nil {
+		return p, err
+	}
 	if err := x.limits.check(parent.path, k, p.Value.String); err != nil && !x.privileged {
 		return p, err
 	}
@@ -76,8 +79,6 @@ func (x *Txn) admit(p repo.Primitive, parent *place) (repo.Primitive, error) {
 		err = fmt.Errorf("%s is a value or a link, which has no children", parent.path)
 	case len(parent.path) >= key.MaxDepth:
 		err = parent.path.Child(k).Check()
-	case parent.reserves(k) && !x.privileged:
-		err = errReserved
 	case err == nil && p.Live:
 		_, err = nodeOf(&p)
 	}

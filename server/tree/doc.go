@@ -10,5 +10,8 @@
 // the index, at any clock ([Tree.Past]). A [Snapshot] shows the primitives,
 // as the keys $primitives and $types do to queries.
 //
+// A [Trigger] runs inside commits, and an [Index] is kept in step with its source
+// in the same way. Both see the tree as a [Node].
+//
 // A Tree is safe for concurrent use. A Txn and a Snapshot are not.
 package tree

@@ -29,9 +29,9 @@ func TestDeletedRowsCostAWindowNothing(t *testing.T) {
 	worn.write(rows(1020, 2020, graph.Delete()).At("rows"))
 	for _, window := range []query.Window{query.First(10), query.Last(10)} {
 		q := query.Under("rows", window.Of())
-		// One entry for the branch, and one for each row.
-		if a, b := fresh.work(q), worn.work(q); a != 11 || b != 11 {
-			t.Errorf("%v looks at %d entries, and at %d among deleted rows; want 11", q, a, b)
+		// One entry for the catalog of indexes, one for the branch, and one for each row.
+		if a, b := fresh.work(q), worn.work(q); a != 12 || b != 12 {
+			t.Errorf("%v looks at %d entries, and at %d among deleted rows; want 12", q, a, b)
 		}
 		want, err := fresh.Latest().Read(t.Context(), nil, q)
 		fresh.must(err)

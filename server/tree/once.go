@@ -27,7 +27,7 @@ type outcome struct {
 }
 
 // outcomePath has the user's name in the middle, which is empty for nobody's.
-func outcomePath(client string) key.Path { return key.Path{"$clients", "", client} }
+func outcomePath(user, client string) key.Path { return key.Path{"$clients", user, client} }
 
 // final are the refusals that trying again would not change.
 var final = []wire.Code{wire.BadRequest, wire.BadWrite, wire.Conflict, wire.Forbidden, wire.TooLarge}
@@ -38,23 +38,24 @@ func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, ref
 	if refusal == nil {
 		refusal = w.Check()
 	}
-	c, unavailable := new(onceCommit), t.refusal.Load()
+	c, unavailable, author := new(onceCommit), t.refusal.Load(), authorOf(ctx)
+	path := outcomePath(author.User, once.Client)
 	c.Commit = t.repo.Submit(ctx, func(tx *repo.Tx) error {
 		return tx.ReadIndex(func(index *repo.Index) (err error) {
 			x := t.newTxn(tx, index)
-			last, err := x.lastOutcome(once.Client)
+			last, err := x.lastOutcome(path)
 			switch {
 			case err != nil:
 				return err
 			case once.Seq <= last.Seq:
-				c.outcome, err = x.outcomeOf(once, last)
+				c.outcome, err = x.outcomeOf(path, once, last)
 				return err
 			case unavailable != nil:
 				return unavailable
 			case once.After > last.Seq:
 				return &wire.Error{Code: wire.Unavailable, Message: fmt.Sprintf("write %d has not been carried out; send that again first", once.After)}
 			}
-			c.outcome, err = t.attempt(tx, index, w, once, refusal)
+			c.outcome, err = t.attempt(tx, index, author, w, once, refusal)
 			return err
 		})
 	})
@@ -62,10 +63,10 @@ func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, ref
 }
 
 // attempt carries out a write, or nothing of it, and records which.
-func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, w graph.Write, once wire.Once, refusal error) (o outcome, err error) {
+func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, author Author, w graph.Write, once wire.Once, refusal error) (o outcome, err error) {
 	x := t.newTxn(tx, index)
 	if refusal == nil {
-		if refusal = x.write(w); refusal == nil {
+		if refusal = x.writeAs(author, w); refusal == nil {
 			refusal = x.finish()
 		}
 	}
@@ -80,15 +81,15 @@ func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, w graph.Write, once wire.
 	text, _ := json.Marshal(o) // a number and two strings cannot fail
 	x = t.newTxn(tx, index)
 	x.privileged = true
-	p, err := x.Place(outcomePath(once.Client), repo.Primitive{Value: repo.NewText(string(text)), Datatype: DatatypeJSON, Live: true, Archival: true})
+	p, err := x.Place(outcomePath(author.User, once.Client), repo.Primitive{Value: repo.NewText(string(text)), Datatype: DatatypeJSON, Live: true, Archival: true})
 	if o.clock = graph.Clock(p.ID); err != nil {
 		return o, err
 	}
 	return o, x.finish()
 }
 
-func (s *Snapshot) lastOutcome(client string) (o outcome, err error) {
-	id, err := s.Find(outcomePath(client))
+func (s *Snapshot) lastOutcome(path key.Path) (o outcome, err error) {
+	id, err := s.Find(path)
 	if id == 0 {
 		return o, err
 	}
@@ -100,11 +101,11 @@ func (s *Snapshot) lastOutcome(client string) (o outcome, err error) {
 }
 
 // outcomeOf finds the outcome of a write that is not after the last.
-func (s *Snapshot) outcomeOf(once wire.Once, last outcome) (outcome, error) {
+func (s *Snapshot) outcomeOf(path key.Path, once wire.Once, last outcome) (outcome, error) {
 	var failure error
 	if found := last; last.Seq != once.Seq {
 		sort.Search(int(last.clock), func(clock int) bool {
-			o, err := s.At(graph.Clock(clock)).lastOutcome(once.Client)
+			o, err := s.At(graph.Clock(clock)).lastOutcome(path)
 			if failure = errors.Join(failure, err); o.Seq >= once.Seq && o.Seq < found.Seq {
 				found = o
 			}
@@ -135,7 +136,7 @@ func (c *onceCommit) Wait() (graph.Clock, error) {
 
 // Settled returns the number of a client's last write that a view reflects.
 func (*Tree) Settled(ctx context.Context, view *cache.View, client string) (uint64, error) {
-	path := outcomePath(client)
+	path := outcomePath(authorOf(ctx).User, client)
 	found, err := view.Read(ctx, nil, new(query.Node).Target(path))
 	var o outcome
 	if n := found.Lookup(path...); n.Kind == graph.KindLeaf {

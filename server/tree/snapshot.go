@@ -117,12 +117,12 @@ func (p *place) child(id repo.ID, k string, branch bool) *place {
 	return &place{id: id, parent: p, path: p.path.Child(k), branch: branch, attached: p.attached}
 }
 
-// reserves reports whether the child k of p is, or is under, a key of the server's.
-func (p *place) reserves(k string) bool {
+// top returns the top-level key that the child k of p is, or is under.
+func (p *place) top(k string) string {
 	if len(p.path) > 0 {
-		k = p.path[0]
+		return p.path[0]
 	}
-	return key.IsReserved(k)
+	return k
 }
 
 // remember caches the place of a branch, and returns the one copy of it.

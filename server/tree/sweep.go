@@ -1,9 +1,6 @@
 package tree
 
 import (
-	"context"
-	"errors"
-
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/repo"
 )
@@ -65,33 +62,12 @@ func tombstone(branch repo.ID, child entry) repo.Primitive {
 	return repo.Primitive{Name: repo.NewText(child.key), Links: [4]repo.ID{repo.Left: branch}, Previous: child.id, Archival: true}
 }
 
-// sweep works through the index's list of detached branches, which is why it
-// goes on after a crash.
-func (t *Tree) sweep(ctx context.Context) {
-	defer close(t.stopped)
-	for {
-		found := false
-		var resumed <-chan struct{}
-		_, err := t.Submit(ctx, func(x *Txn) error {
-			if paused, err := x.justRestored(); paused || err != nil {
-				resumed = t.Latest().Superseded()
-				return err
-			}
-			return x.reader.scan([]byte{detachedSpace}, []byte{detachedSpace + 1}, false, func(k, v []byte) bool {
-				x.detached, found = append(x.detached, unswept{readID(k[1:]), string(v), true}), true
-				return len(x.detached) < sweepLimit/10
-			})
-		}).Wait()
-		if err != nil && !errors.Is(err, context.Canceled) {
-			t.log.Error("cannot sweep deleted branches", "error", err)
-		}
-		if err != nil || !found {
-			select {
-			case <-t.detached:
-			case <-resumed:
-			case <-ctx.Done():
-				return
-			}
-		}
-	}
+// resumeSweeps takes up the index's list of detached branches, which is why sweeps
+// go on after a crash, and reports whether it has any.
+func (x *Txn) resumeSweeps() (found bool, err error) {
+	err = x.reader.scan([]byte{detachedSpace}, []byte{detachedSpace + 1}, false, func(k, v []byte) bool {
+		x.detached, found = append(x.detached, unswept{readID(k[1:]), string(v), true}), true
+		return len(x.detached) < sweepLimit/10
+	})
+	return found, err
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"sync"
 	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph"
@@ -27,9 +28,15 @@ type Tree struct {
 	limits     atomic.Pointer[Limits]
 	refusal    atomic.Pointer[wire.Error]
 
-	detached chan struct{} // wakes the sweeper
-	stop     context.CancelFunc
-	stopped  chan struct{}
+	triggers    atomic.Pointer[[]trigger]
+	configuring sync.Mutex
+	// Owned by the writer: the indexes that are wanted, and those that a log has.
+	declared, catalog catalog
+	catalogLog        repo.View
+
+	chores  chan struct{} // wakes the goroutine that does them
+	stop    context.CancelFunc
+	stopped chan struct{}
 }
 
 // A history is the log since it was last erased, and the cache of its tree.
@@ -43,7 +50,8 @@ type history struct {
 func (t *Tree) follow() {
 	h := &history{tree: t, log: t.repo.Latest()}
 	h.cache = cache.New(h.source(nil), h.log.Clock(), t.cacheBytes)
-	h.cache.Derive, h.cache.Limits = h.mirrored, t.limits.Load().Limits
+	h.cache.DerivedKeys, h.cache.Derive = []string{primitivesKey, typesKey}, h.mirrored
+	h.cache.Limits = t.limits.Load().Limits
 	if old := t.current.Swap(h); old != nil {
 		old.cache.Retire()
 	}
@@ -53,7 +61,7 @@ func (t *Tree) follow() {
 // o.CacheBytes (256 MiB if zero) goes to the tree's cache and half to the
 // repository's. The tree sets o.Committed.
 func Open(dir string, o repo.Options) (*Tree, error) {
-	t := &Tree{log: cmp.Or(o.Logger, slog.Default()), detached: make(chan struct{}, 1), stopped: make(chan struct{})}
+	t := &Tree{log: cmp.Or(o.Logger, slog.Default()), chores: make(chan struct{}, 1), stopped: make(chan struct{})}
 	o.CacheBytes, o.Committed = max(1, cmp.Or(o.CacheBytes, 256<<20)/2), t.committed
 	var err error
 	if t.repo, err = repo.Open(dir, o); err != nil {
@@ -65,7 +73,7 @@ func Open(dir string, o repo.Options) (*Tree, error) {
 	t.Limit(Limits{})
 	ctx, stop := context.WithCancel(context.Background())
 	t.stop = stop
-	go t.sweep(ctx)
+	go t.doChores(ctx)
 	return t, nil
 }
 
@@ -79,23 +87,26 @@ func (t *Tree) Close() error {
 
 // A report is what a commit tells the tree once it is on disk.
 type report struct {
-	change  *graph.Graph
-	unswept bool
+	change   *graph.Graph
+	finished []string // indexes
+	chores   bool
 }
 
 func (t *Tree) committed(clock graph.Clock, reports []any) {
 	change := new(graph.Graph)
+	var finished []string
 	for _, r := range reports {
 		r := r.(report)
-		if change.Put(r.change); r.unswept {
+		finished = append(finished, r.finished...)
+		if change.Put(r.change); r.chores {
 			select {
-			case t.detached <- struct{}{}:
+			case t.chores <- struct{}{}:
 			default:
 			}
 		}
 	}
 	if h := t.current.Load(); h.log.SameLog(t.repo.Latest()) {
-		h.cache.Advance(clock, change)
+		h.cache.Advance(clock, change, finished...)
 	} else {
 		t.follow()
 	}
@@ -129,7 +140,7 @@ func (t *Tree) Write(ctx context.Context, w graph.Write) live.Commit {
 		if err != nil {
 			return err
 		}
-		return x.write(w)
+		return x.writeAs(authorOf(ctx), w)
 	})}
 }
 

@@ -1,32 +1,45 @@
 package tree
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
 // Txn is one commit in the making. Its Snapshot includes what it has written.
 type Txn struct {
 	Snapshot
+	tree   *Tree
+	user   string
 	tx     *repo.Tx
 	reader reader
 	start  repo.ID // the last ID before the commit
 
-	change    graph.Graph
+	// fresh is the last ID before the write that is being applied.
+	fresh repo.ID
+
+	change    *graph.Graph
 	marks     map[repo.ID]struct{} // older branches with a change under them
 	detached  []unswept
 	restoring bool
 	// privileged may write the server's keys, and beyond the limits.
 	privileged bool
 	limits     *Limits
+	// catalog caches the declared indexes, which recatalogued says it has changed.
+	catalog      catalog
+	recatalogued bool
+	// chores says that it leaves work for the background.
+	chores bool
+	spoilt error // by a trigger's write that failed
 }
 
 func (t *Tree) newTxn(tx *repo.Tx, index *repo.Index) *Txn {
 	return &Txn{
-		Snapshot: Snapshot{view: &tx.View}, tx: tx, limits: t.limits.Load(), start: repo.ID(tx.Clock()),
+		Snapshot: Snapshot{view: &tx.View}, tree: t, change: new(graph.Graph), tx: tx, limits: t.limits.Load(), start: repo.ID(tx.Clock()),
 		reader: reader{ctx: context.Background(), view: &tx.View, index: index},
 	}
 }
@@ -63,8 +76,10 @@ func (x *Txn) record(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	if err == nil && parent.attached && n.Kind != graph.KindUnknown {
 		x.change.PutAt(parent.path, n)
 		// Or the record of one write would fail the next one's condition on the root.
-		if !parent.reserves(n.Key) {
+		if top := parent.top(n.Key); !key.IsReserved(top) {
 			x.mark(parent)
+		} else if top == catalogKey {
+			x.catalog, x.tree.catalog, x.recatalogued = nil, nil, true
 		}
 	}
 	return p, err
@@ -103,7 +118,22 @@ func (x *Txn) mark(branch *place) {
 	}
 }
 
+// finish adds what follows from the commit's writes.
 func (x *Txn) finish() (err error) {
+	var finished []string
+	if !x.change.Empty() {
+		if !x.restoring {
+			if err = x.fire(); err == nil {
+				err = x.maintain()
+			}
+		}
+		if err == nil {
+			finished, err = x.conceal()
+		}
+	}
+	if err != nil {
+		return err
+	}
 	unswept := x.restoring
 	if x.restoring {
 		err = x.postpone()
@@ -111,10 +141,10 @@ func (x *Txn) finish() (err error) {
 		unswept, err = x.sweep()
 	}
 	for branch := range x.marks {
-		err = errors.Join(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, x.reader.now())))
+		err = cmp.Or(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, x.reader.now())))
 	}
-	if unswept || !x.change.Empty() {
-		x.tx.Report(report{x.change.Snapshot(), unswept})
+	if x.chores = x.chores || unswept; x.chores || !x.change.Empty() {
+		x.tx.Report(report{x.change.Snapshot(), finished, x.chores})
 	}
 	return err
 }

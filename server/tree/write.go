@@ -13,10 +13,11 @@ import (
 // write applies a write that has passed its Check.
 func (x *Txn) write(w graph.Write) error {
 	for k := range w.Children {
-		if key.IsReserved(k) {
-			return graph.InvalidWrite(key.Path{k}, errReserved)
+		if err := x.guard(k); err != nil {
+			return err
 		}
 	}
+	x.fresh = x.reader.now()
 	// First, so that the write does not conflict with itself.
 	if err := x.checkConditions(w, nil); err != nil {
 		return err
@@ -38,7 +39,7 @@ func (x *Txn) write(w graph.Write) error {
 func (x *Txn) emptyRoot(root *place) error {
 	children, err := x.reader.children(root.id, key.Min, key.Max, 0)
 	for _, child := range children {
-		if err == nil && !key.IsReserved(child.key) {
+		if err == nil && x.guard(child.key) == nil {
 			_, err = x.record(tombstone(root.id, child), root)
 		}
 	}
@@ -49,7 +50,7 @@ func (x *Txn) merge(branch *place, children map[string]graph.Write) (err error) 
 	for _, k := range slices.Sorted(maps.Keys(children)) {
 		var old entry
 		// A write visits each key once, so a branch that it made is still empty there.
-		if branch.id <= x.start {
+		if branch.id <= x.fresh {
 			old, err = x.reader.child(branch.id, k)
 		}
 		if old.key = k; err == nil {

@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"reflect"
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
 )
 
@@ -18,16 +18,18 @@ type Source func(ctx context.Context, at graph.Clock, q query.Query) (*graph.Gra
 
 // Cache is a bounded copy of the parts of a source that have been read.
 type Cache struct {
-	// Derive, if set before any use, returns the change between two clocks to what
-	// the source has under top-level keys that start with $ and leaves out of its
-	// commits. Nothing under such keys is cached, so only those who ask pay for it.
-	Derive func(ctx context.Context, from, to graph.Clock) (*graph.Graph, error)
+	// Derive, if set before any use, returns the change between two clocks to the
+	// source's DerivedKeys: top-level keys that start with $, and that its commits
+	// leave out. They are not cached, so only those who ask pay for them.
+	Derive      func(ctx context.Context, from, to graph.Clock) (*graph.Graph, error)
+	DerivedKeys []string
 
 	// Limits may be set before any use.
 	Limits Limits
 
 	source  Source
 	history uint64
+	passing bool       // it keeps nothing
 	mu      sync.Mutex // orders commits and fills
 	latest  atomic.Pointer[View]
 }
@@ -44,6 +46,7 @@ type View struct {
 type commit struct {
 	clock      graph.Clock
 	change     *graph.Graph
+	unsaid     []string
 	next       atomic.Pointer[commit]
 	superseded chan struct{}
 }
@@ -70,11 +73,17 @@ func (c *Cache) Latest() *View { return c.latest.Load() }
 // Advance tells the cache of a commit, which the source can already answer for.
 // The change, at clock zero, must not be altered afterwards. A branch that it
 // creates or replaces is in it completely; one that it passes through is not.
-func (c *Cache) Advance(clock graph.Clock, change *graph.Graph) {
+// Unsaid are top-level keys that have changed in ways too large to put into it.
+func (c *Cache) Advance(clock graph.Clock, change *graph.Graph, unsaid ...string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	last := c.Latest()
-	next := c.view(clock, change, last.held.Load().updated(change))
+	held := *last.held.Load()
+	if len(unsaid) > 0 {
+		held = held.Emptied()
+	}
+	next := c.view(clock, change, held.updated(change))
+	next.commit.unsaid = unsaid
 	last.commit.next.Store(next.commit)
 	c.latest.Store(next)
 	close(last.commit.superseded)
@@ -97,7 +106,8 @@ func (v *View) Size() int { return v.held.Load().Size() }
 // Superseded is closed once there is a later view.
 func (v *View) Superseded() <-chan struct{} { return v.commit.superseded }
 
-// Since returns all that changed between an earlier view and v, as one change.
+// Since returns all that changed between an earlier view and v, as one change,
+// but for the keys of Unsaid.
 func (v *View) Since(earlier *View) *graph.Graph {
 	changes := new(graph.Graph)
 	for c := earlier.commit; c != v.commit; {
@@ -107,7 +117,26 @@ func (v *View) Since(earlier *View) *graph.Graph {
 			changes.Put(c.change)
 		}
 	}
-	return changes
+	unsaid := v.Unsaid(earlier)
+	if len(unsaid) == 0 {
+		return changes
+	}
+	said := new(graph.Graph)
+	for n := range changes.Nodes() {
+		if !slices.Contains(unsaid, n.Key) {
+			said.PutAt(nil, n)
+		}
+	}
+	return said
+}
+
+// Unsaid returns the top-level keys of which, since an earlier view, nothing is known.
+func (v *View) Unsaid(earlier *View) (keys []string) {
+	for c := earlier.commit; c != v.commit; {
+		c = c.next.Load()
+		keys = append(keys, c.unsaid...)
+	}
+	return keys
 }
 
 // Derived returns what [Cache.Derive] adds to Since.
@@ -118,12 +147,22 @@ func (v *View) Derived(ctx context.Context, earlier *View) (*graph.Graph, error)
 	return v.cache.Derive(ctx, earlier.Clock(), v.Clock())
 }
 
-// HasReserved reports whether g has a top-level key that starts with $.
-func HasReserved(g *graph.Graph) bool {
-	for range g.Rows(key.ReservedFrom, key.ReservedTo, 1, false) {
-		return true
-	}
-	return false
+// DerivedKeys returns those of the cache.
+func (v *View) DerivedKeys() []string { return v.cache.DerivedKeys }
+
+// HasDerived reports whether g has any of them.
+func (v *View) HasDerived(g *graph.Graph) bool {
+	return slices.ContainsFunc(v.cache.DerivedKeys, func(k string) bool { return g.Lookup(k).Kind == graph.KindBranch })
+}
+
+// Through returns a view at v's clock, and with its limits, of another source.
+func (v *View) Through(source Source) *View {
+	return (&Cache{source: source, Limits: v.cache.Limits, passing: true}).view(v.Clock(), nil, Bounded{})
+}
+
+// Shallow is Read without following links, or a limit on the size.
+func (v *View) Shallow(ctx context.Context, q query.Query) (*graph.Graph, error) {
+	return (&reading{View: v, ctx: ctx, shallow: true}).read(nil, q)
 }
 
 // Read returns the whole answer to q, whose clocks must be zero. It looks first
@@ -175,7 +214,7 @@ func (r *reading) find(q query.Query) (_ *graph.Graph, complete bool, _ error) {
 		}
 		known.Put(fetched)
 	}
-	if aging || len(unknown) > 0 {
+	if (aging || len(unknown) > 0) && !r.cache.passing {
 		r.keep(known.Snapshot())
 	}
 	return known, len(unknown) == 0, nil
@@ -184,7 +223,7 @@ func (r *reading) find(q query.Query) (_ *graph.Graph, complete bool, _ error) {
 // keep adds a fill to v and, brought up to date, to the latest view. Commits
 // that landed while the source was being read would otherwise be lost.
 func (v *View) keep(fill *graph.Graph) {
-	if HasReserved(fill) {
+	if v.HasDerived(fill) {
 		fill, _, _ = fill.Get(query.All().Of()) // it follows no link, so it cannot fail
 	}
 	c, at := v.cache, v.cache.Latest()
@@ -203,6 +242,9 @@ func (v *View) keep(fill *graph.Graph) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	latest := c.Latest()
+	if len(latest.Unsaid(v)) > 0 {
+		return
+	}
 	if change := latest.Since(at); merged != nil {
 		latest.held.Store(new(merged.updated(change)))
 	} else {

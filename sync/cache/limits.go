@@ -22,12 +22,12 @@ type Limits struct {
 	Time  time.Duration
 }
 
-// Query is Read for a query as it was asked, which must be within the limits.
-func (v *View) Query(ctx context.Context, q query.Query) (*graph.Graph, error) {
+// CheckDepth returns an error if a query, as it was asked, nests beyond the limit.
+func (v *View) CheckDepth(q query.Query) error {
 	if most := v.cache.Limits.Depth; most > 0 && deeper(q, most) {
-		return nil, fmt.Errorf("%w: it is nested more than %d deep", query.ErrInvalid, most)
+		return fmt.Errorf("%w: it is nested more than %d deep", query.ErrInvalid, most)
 	}
-	return v.Read(ctx, nil, q)
+	return nil
 }
 
 func deeper(q query.Query, depth int) bool {
@@ -53,9 +53,12 @@ type reading struct {
 	*View
 	ctx      context.Context
 	deadline time.Time
+	shallow  bool
 }
 
-func (r *reading) budget() graph.Budget { return graph.Budget{Hops: r.cache.Limits.Hops, Poll: r.poll} }
+func (r *reading) budget() graph.Budget {
+	return graph.Budget{Hops: r.cache.Limits.Hops, Shallow: r.shallow, Poll: r.poll}
+}
 
 func (r *reading) poll() error {
 	switch limit := r.cache.Limits.Time; {

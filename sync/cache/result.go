@@ -36,6 +36,9 @@ func (r *Result) Snapshot() Result {
 	return Result{query: r.query, held: r.held.Snapshot(), applied: r.applied}
 }
 
+// Held returns the answer together with what has not been cut away yet.
+func (r *Result) Held() *graph.Graph { return r.held.Snapshot() }
+
 // Answer returns exactly what the query reads.
 func (r *Result) Answer() (*graph.Graph, error) {
 	if r.applied > 0 {

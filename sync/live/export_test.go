@@ -38,7 +38,7 @@ func (h *Hub) Step(write func()) (touched map[string]bool) {
 	write()
 	touched = map[string]bool{}
 	for sub := range h.hits(h.store.Latest().Since(h.view)) {
-		touched[sub.key] = true
+		touched[sub.query.String()] = true
 	}
 	h.advance()
 	return touched

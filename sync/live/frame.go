@@ -29,17 +29,23 @@ type update struct {
 	version *version
 }
 
+var errAgain = errors.New("the frame must be started again")
+
 func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, error) {
 	d := &draft{Session: s}
 	var started, changed []update
-	err := errCostly
-	for errors.Is(err, errCostly) {
+	err := errAgain
+	for errors.Is(err, errAgain) {
 		if s.misplaced {
 			s.move()
 		}
-		requests, started, changed, err = d.capture(requests)
+		var viewer Viewer
+		if viewer, err = s.Viewer(ctx); err == nil {
+			requests, started, changed, err = d.capture(viewer, requests)
+		}
 	}
 	if err == nil {
+		d.Token = seal(d.Token, d.Clock, s.viewer)
 		d.Settled, err = s.settle(ctx, d.view)
 	}
 	if err != nil {
@@ -47,6 +53,9 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 	}
 	for _, u := range changed {
 		change, err := u.version.since(u.watch.sent)
+		if err == nil {
+			d.noteHidden(ctx, u.watch, u.watch.sent.held, change)
+		}
 		if u.watch.sent = u.version; err != nil {
 			d.fail(u.watch, err)
 		} else if !change.Graph.Empty() {
@@ -62,7 +71,7 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 			*part.Written, err = r.commit.Wait()
 		case r.Op == wire.OpRead:
 			part.Result = new(wire.Payload)
-			part.Result.Graph, err = d.view.Query(ctx, r.Query)
+			part.Result.Graph, err = Read(ctx, s.viewer, d.view, r.Query)
 		case r.Op == wire.OpWatch && s.watches[r.ID] == started[i].watch:
 			d.start(ctx, started[i], r)
 			continue
@@ -86,10 +95,10 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 
 // capture fixes the frame's clock and starts and ends watches at it. It returns
 // the requests to answer, for each of which started has an element. After
-// errCostly the session has to move first, and nothing has been done.
-func (d *draft) capture(requests []request) (_ []request, started, changed []update, err error) {
+// errAgain the session has to move, or has another viewer, and nothing has been done.
+func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started, changed []update, err error) {
 	h := d.hub
-	again, asked := d.newWatches(d.again), d.newWatches(requests)
+	again, asked := d.newWatches(viewer, d.again), d.newWatches(viewer, requests)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if len(requests)+len(again) > 0 {
@@ -111,12 +120,13 @@ func (d *draft) capture(requests []request) (_ []request, started, changed []upd
 			w.costly, d.misplaced = true, true
 		}
 	}
-	if d.misplaced {
-		return requests, nil, nil, errCostly
+	if d.misplaced || viewer.Outdated() {
+		return requests, nil, nil, errAgain
 	}
-	if d.Reset, d.history = d.history != 0 && d.history != h.view.History(), h.view.History(); d.Reset {
+	d.Reset = d.history != 0 && (d.history != h.view.History() || d.viewer.Key() != viewer.Key())
+	if d.history, d.viewer = h.view.History(), viewer; d.Reset {
 		d.again, d.settled = append(d.again, d.suspend()...), 0
-		again = d.newWatches(d.again)
+		again = d.newWatches(viewer, d.again)
 	}
 	if started = asked; len(again) > 0 {
 		requests, started, d.again = append(d.again, requests...), append(again, asked...), nil
@@ -148,12 +158,13 @@ func (d *draft) capture(requests []request) (_ []request, started, changed []upd
 	return requests, started, changed, nil
 }
 
-func (d *draft) newWatches(requests []request) []update {
+func (d *draft) newWatches(viewer Viewer, requests []request) []update {
 	started := make([]update, len(requests))
 	for i, r := range requests {
 		if r.Op == wire.OpWatch && r.Err == nil {
-			started[i].watch = &watch{session: d.Session, id: r.ID, query: r.Query, key: r.Query.String()}
-			started[i].watch.costly = d.hub.admitted[started[i].watch.key]
+			w := &watch{session: d.Session, id: r.ID, query: r.Query, viewer: filter(viewer, r.Query)}
+			w.key = w.viewer.Key() + "\n" + r.Query.String()
+			started[i].watch, w.costly = w, d.hub.admitted[w.key]
 		}
 	}
 	return started
@@ -178,11 +189,12 @@ func (d *draft) fail(w *watch, err error) {
 func (d *draft) start(ctx context.Context, u update, r request) {
 	w, result := u.watch, new(wire.Payload)
 	since, resumes := d.resumes(r.Resume)
+	var inputs *graph.Graph
 	var err error
 	if w.sent = u.version; u.version != nil {
 		result, err = u.version.whole()
-	} else if result.Graph, err = d.view.Query(ctx, w.query); err == nil {
-		d.hub.subscribe(w, d.view, result.Graph)
+	} else if result.Graph, inputs, err = read(ctx, w.viewer, d.view, w.query); err == nil {
+		d.hub.subscribe(w, d.view, result.Graph, inputs)
 	}
 	if err != nil {
 		d.fail(w, err)
@@ -192,14 +204,14 @@ func (d *draft) start(ctx context.Context, u update, r request) {
 	switch {
 	case r.held != nil && !d.Reset:
 		if held, err := r.held.whole(); err == nil {
-			if part.Change = (&wire.Payload{Graph: graph.Diff(held.Graph, result.Graph)}); part.Change.Graph.Empty() {
+			if part.Change = d.noteHidden(ctx, w, held.Graph, &wire.Payload{Graph: graph.Diff(held.Graph, result.Graph)}); part.Change.Graph.Empty() {
 				return
 			}
 		}
 	case resumes && since == d.Clock:
 		part.Change = new(wire.Payload)
 	case resumes:
-		part.Change = d.hub.difference(ctx, d.view, w.query, since, result.Graph)
+		part.Change = d.difference(ctx, w, since, result.Graph)
 	}
 	if part.Change == nil {
 		part.Result = result
@@ -207,12 +219,19 @@ func (d *draft) start(ctx context.Context, u update, r request) {
 	d.Parts = append(d.Parts, part)
 }
 
+// noteHidden has the client forget what it has cached, if a change to a watch takes
+// away something that the viewer may no longer see. It returns the change.
+func (d *draft) noteHidden(ctx context.Context, w *watch, held *graph.Graph, change *wire.Payload) *wire.Payload {
+	d.Forget = d.Forget || w.viewer.Key() != "" && hides(ctx, d.view, held, change.Graph, nil)
+	return change
+}
+
 // resumes returns the clock of a token. One from another history resets the client.
 func (d *draft) resumes(token wire.ResumeToken) (since graph.Clock, ok bool) {
 	if token == "" || token == d.lastToken {
 		return d.lastClock, token != ""
 	}
-	if since, ok = d.hub.recognize(token, d.view); ok {
+	if since, ok = d.hub.recognize(token, d.viewer, d.view); ok {
 		d.lastToken, d.lastClock = token, since
 	}
 	d.Reset = d.Reset || !ok

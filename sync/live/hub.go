@@ -2,10 +2,10 @@ package live
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -112,10 +112,9 @@ func (h *Hub) advance() {
 	if h.view, h.token = latest, ""; len(h.subscriptions) == 0 {
 		return
 	}
-	change, err := h.since(earlier, h.index.hasReserved())
-	if err != nil {
-		// Too much has been written to follow, so its watchers read again.
-		for sub := range h.hits(graph.New(graph.Range(key.ReservedFrom, key.ReservedTo, 0))) {
+	change, unsaid := h.since(earlier, slices.ContainsFunc(latest.DerivedKeys(), h.index.has))
+	for _, k := range unsaid {
+		for sub := range h.hits(graph.New(graph.Absent(k, 0))) {
 			sub.reread(nil)
 		}
 	}
@@ -124,18 +123,21 @@ func (h *Hub) advance() {
 	}
 }
 
-// since returns the change from an earlier view to the hub's. That to the
-// server's own keys is worked out only on demand.
-func (h *Hub) since(earlier *cache.View, reserved bool) (*graph.Graph, error) {
-	change := h.view.Since(earlier)
-	if !reserved || earlier == h.view {
-		return change, nil
+// since returns the change from an earlier view to the hub's, and the top-level keys
+// that it leaves out. That to the derived keys is worked out only on demand.
+func (h *Hub) since(earlier *cache.View, derived bool) (change *graph.Graph, unsaid []string) {
+	if change, unsaid = h.view.Since(earlier), h.view.Unsaid(earlier); !derived || earlier == h.view {
+		return change, unsaid
 	}
 	ctx, cancel := h.allowance(h.admitted != nil)
 	defer cancel()
-	derived, err := h.view.Derived(ctx, earlier)
-	change.Put(derived)
-	return change, err
+	more, err := h.view.Derived(ctx, earlier)
+	if err != nil {
+		// Too much has been written to follow, so it is for the watchers to read again.
+		return change, append(unsaid, h.view.DerivedKeys()...)
+	}
+	change.Put(more)
+	return change, unsaid
 }
 
 // hits returns the subscriptions that a change touches, and where.
@@ -157,24 +159,28 @@ func (h *Hub) join(w *watch) *version {
 
 // subscribe makes w live. It was sent answer, which was read from an earlier
 // view so that the hub did not have to wait for it.
-func (h *Hub) subscribe(w *watch, view *cache.View, answer *graph.Graph) {
-	if w.sent = newVersion(cache.NewResult(w.query, answer)); answer.Size() > costlyBytes && !w.costly {
+func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph) {
+	if w.sent = newVersion(cache.NewResult(w.query, answer)); answer.Size()+inputs.Size() > costlyBytes && !w.costly {
 		w.costly, w.session.misplaced = true, true
-		w.session.wake()
+		w.session.Wake()
 		return
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if view.History() != h.view.History() {
-		w.session.wake() // to start again
+		w.session.Wake() // to start again
 		return
 	}
 	if h.join(w) == nil {
-		sub := &subscription{hub: h, key: w.key, query: w.query, costly: w.costly, watches: map[*watch]struct{}{}, version: w.sent}
+		sub := &subscription{hub: h, key: w.key, query: w.query, viewer: w.viewer, costly: w.costly, watches: map[*watch]struct{}{}, version: w.sent}
 		h.subscriptions[w.key] = sub
 		h.join(w)
+		if view == h.view {
+			sub.adopt(answer, inputs)
+			return
+		}
 		var current *graph.Graph // without which all is read again
-		if change, err := h.since(view, cache.HasReserved(answer)); err == nil {
+		if change, unsaid := h.since(view, view.HasDerived(answer)); len(unsaid) == 0 {
 			current = answer.Snapshot()
 			current.Update(change)
 		}

@@ -35,13 +35,9 @@ func (s *site) child(k string) *site {
 	return child
 }
 
-// hasReserved reports whether the root has a child that belongs to the server.
-func (s *site) hasReserved() (found bool) {
+func (s *site) has(k string) (found bool) {
 	if s.children != nil {
-		s.children.Ascend(key.ReservedFrom, func(k string, _ *site) bool {
-			found = key.IsReserved(k)
-			return false
-		})
+		_, found = s.children.Get(k)
 	}
 	return found
 }

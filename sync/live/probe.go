@@ -19,6 +19,7 @@ type probe struct {
 	order    uint64
 	position int // in the site's list
 	released bool
+	input    bool // of the subscription's viewer, rather than a part of its result
 
 	// What a probe has led to: the children of a branch, the target of a link,
 	// or the rows of a window.
@@ -50,7 +51,7 @@ type window struct {
 
 func (s *subscription) newProbe(at *site, want *query.Node) *probe {
 	s.hub.probes++
-	return &probe{sub: s, site: at, want: want, order: s.hub.probes}
+	return &probe{sub: s, site: at, want: want, order: s.hub.probes, input: s.probingInputs}
 }
 
 // probeAll sets the probes for q in a branch, whose answer is given along with

@@ -30,6 +30,9 @@ func (r *refresher) part(hits []hit) error {
 		return nil
 	case p.window != nil:
 		return r.window(p, hits)
+	case p.want.IsWhole() && r.sub.filtered():
+		_, _, err := r.read(p.site.parent.path(), touched(hits[0].node), true)
+		return err
 	case p.want.IsWhole():
 		// The change itself is all there is to know.
 		forwarded := new(graph.Graph)
@@ -59,7 +62,9 @@ func (r *refresher) read(path key.Path, want query.Node, wasInResult bool) (bran
 		err = r.ctx.Err()
 	}
 	if err == nil {
-		root, err = r.sub.hub.view.Read(r.ctx, r.change, q)
+		var inputs *graph.Graph
+		root, inputs, err = r.sub.read(r.ctx, r.change, q)
+		r.sub.watchInputs(inputs)
 	}
 	r.delta.Put(graph.Diff(then, root))
 	return root.Lookup(path...).Children, root, err

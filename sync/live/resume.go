@@ -2,11 +2,13 @@ package live
 
 import (
 	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -31,24 +33,36 @@ func (h *Hub) tokenAt(view *cache.View, clock graph.Clock) (wire.ResumeToken, er
 	return wire.ResumeToken(fmt.Sprintf(tokenFormat, clock, checksum)), h.checkHistory(view, err)
 }
 
-// recognize returns the clock of a token, if it is from the history of a view.
-func (h *Hub) recognize(token wire.ResumeToken, now *cache.View) (clock graph.Clock, ok bool) {
+// seal binds the token of a clock to what a viewer sees. Without the checksum, which
+// it hides, nobody can make one for a time or a sight that they have not had.
+func seal(token wire.ResumeToken, clock graph.Clock, viewer Viewer) wire.ResumeToken {
+	if viewer.Key() == "" {
+		return token
+	}
+	mac := hmac.New(sha256.New, []byte(token))
+	mac.Write([]byte(viewer.Key()))
+	return wire.ResumeToken(fmt.Sprintf(tokenFormat, clock, binary.BigEndian.Uint64(mac.Sum(nil))))
+}
+
+// recognize returns the clock of a token, if it is a viewer's from the history of a view.
+func (h *Hub) recognize(token wire.ResumeToken, viewer Viewer, now *cache.View) (clock graph.Clock, ok bool) {
 	var checksum uint64
 	if _, err := fmt.Sscanf(string(token), tokenFormat, &clock, &checksum); err != nil || clock > now.Clock() {
 		return 0, false
 	}
 	own, err := h.tokenAt(now, clock)
-	return clock, err == nil && own == token
+	return clock, err == nil && seal(own, clock, viewer) == token
 }
 
-// difference returns what turns the result of q at an earlier clock into now.
+// difference returns what turns the result of a watch at an earlier clock into now.
 // It returns nil if the whole result is the cheaper or the only way.
-func (h *Hub) difference(ctx context.Context, view *cache.View, q query.Query, since graph.Clock, now *graph.Graph) *wire.Payload {
+func (d *draft) difference(ctx context.Context, w *watch, since graph.Clock, now *graph.Graph) *wire.Payload {
 	// A few times the work of reading the present result.
 	budget := 10_000 + now.Size()/32
-	then, err := h.store.Past(since, budget).Query(ctx, q)
-	if h.checkHistory(view, err) != nil {
+	then, err := Read(ctx, w.viewer, d.hub.store.Past(since, budget), w.query)
+	if d.hub.checkHistory(d.view, err) != nil {
+		d.Forget = d.Forget || w.viewer.Key() != ""
 		return nil
 	}
-	return &wire.Payload{Graph: graph.Diff(then, now)}
+	return d.noteHidden(ctx, w, then, &wire.Payload{Graph: graph.Diff(then, now)})
 }

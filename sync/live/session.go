@@ -18,6 +18,10 @@ const maxUnanswered = 256
 
 // Session is the watches and the open requests of one connection.
 type Session struct {
+	// Viewer may be set before any use. It is asked before each message and frame, and
+	// its error ends the session. Call Wake when its answer has changed.
+	Viewer func(context.Context) (Viewer, error)
+
 	home      *Hub
 	heartbeat time.Duration
 	ticker    *time.Ticker
@@ -38,6 +42,7 @@ type Session struct {
 	greeted bool
 	blocked <-chan struct{} // the write that the inbox waits for
 	history uint64          // of the last frame
+	viewer  Viewer          // likewise
 	settled uint64
 	// hub is home or lane. If misplaced is set it may be the wrong one, and again
 	// holds the watches that are on their way to it.
@@ -61,6 +66,7 @@ type watch struct {
 	session *Session
 	id      uint64
 	query   query.Query
+	viewer  Viewer // that it goes through
 	key     string // equal for equal queries
 
 	// Owned by the session.
@@ -76,14 +82,15 @@ type watch struct {
 func (w *watch) wake() {
 	if !w.changed {
 		w.changed, w.session.changed = true, append(w.session.changed, w)
-		w.session.wake()
+		w.session.Wake()
 	}
 }
 
 // Open starts a session, which has a frame at least once every heartbeat.
 func (h *Hub) Open(heartbeat time.Duration) *Session {
 	return &Session{
-		home: h, hub: h, heartbeat: heartbeat, ticker: time.NewTicker(heartbeat),
+		Viewer: func(context.Context) (Viewer, error) { return everyone{}, nil },
+		home:   h, hub: h, heartbeat: heartbeat, ticker: time.NewTicker(heartbeat),
 		wakeup: make(chan struct{}, 1), room: make(chan struct{}, maxUnanswered), watches: map[uint64]*watch{},
 	}
 }
@@ -98,7 +105,8 @@ func (s *Session) Close() {
 	s.hub, s.lane = s.home, nil
 }
 
-func (s *Session) wake() {
+// Wake has Next look for news. Any goroutine may call it.
+func (s *Session) Wake() {
 	select {
 	case s.wakeup <- struct{}{}:
 	default:
@@ -109,6 +117,11 @@ func (s *Session) wake() {
 // them. It blocks, until ctx ends, while too many are unanswered. A write that
 // it has taken is carried out whatever becomes of the session.
 func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
+	viewer, err := s.Viewer(ctx)
+	if err != nil {
+		s.Wake() // for Next to end too
+		return err
+	}
 	select {
 	case s.room <- struct{}{}:
 	case <-ctx.Done():
@@ -127,7 +140,7 @@ func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
 	for i, r := range requests {
 		switch {
 		case r.Op == wire.OpWrite && r.ID != 0:
-			m[i].commit, m[i].Err = s.submit(context.WithoutCancel(ctx), r)
+			m[i].commit, m[i].Err = s.submit(context.WithoutCancel(ctx), viewer, r)
 		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "" && s.client != "":
 			m[i].Err = &wire.Error{Code: wire.BadRequest, Message: "the connection has a client already"}
 		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "":
@@ -135,7 +148,7 @@ func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
 		}
 	}
 	s.inbox = append(s.inbox, m)
-	s.wake()
+	s.Wake()
 	return nil
 }
 
@@ -145,7 +158,7 @@ func (s *Session) Drain() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.ended = true
-	s.wake()
+	s.Wake()
 }
 
 // take returns the requests that can be answered now. If it stops at a write
@@ -192,9 +205,9 @@ func (s *Session) Next(ctx context.Context) (*wire.Frame, error) {
 			return nil, err
 		}
 		if drained {
-			s.wake()
+			s.Wake()
 		}
-		if beat || frame.Reset || len(frame.Parts) > 0 {
+		if beat || frame.Reset || frame.Forget || len(frame.Parts) > 0 {
 			if !s.greeted {
 				frame.Heartbeat, s.greeted = s.heartbeat, true
 			}

@@ -23,6 +23,13 @@ type subscription struct {
 	version *version
 	probes  []*probe // of the query's top level
 	follows map[followKey]*follow
+
+	// viewer is everyone unless the query is filtered. Then inputs is what that has
+	// depended on, some of which may no longer matter once it is beyond maxInputs.
+	viewer        Viewer
+	inputs        *graph.Graph
+	maxInputs     int
+	probingInputs bool
 }
 
 // A hit is a probe and the node of a change that touches it.
@@ -33,6 +40,10 @@ type hit struct {
 
 // refresh reads again the parts of the result that a change has hit.
 func (s *subscription) refresh(change *graph.Graph, hits []hit) {
+	if s.inputs.Size() > s.maxInputs || slices.ContainsFunc(hits, func(h hit) bool { return h.probe.input }) {
+		s.reread(change)
+		return
+	}
 	// Outer parts go first, since reading them again often settles inner ones.
 	slices.SortStableFunc(hits, func(a, b hit) int { return cmp.Compare(a.probe.order, b.probe.order) })
 	r := refresher{sub: s, change: change, delta: new(graph.Graph)}
@@ -74,26 +85,44 @@ func (s *subscription) end(cause error) {
 	s.announce(&version{err: cause})
 }
 
-// reread reads the whole result, from have where it can, and sets new probes.
+// reread reads the whole result, from have where it can.
 func (s *subscription) reread(have *graph.Graph) {
 	then, err := s.version.whole()
-	var now *graph.Graph
+	var now, inputs *graph.Graph
 	if err == nil {
 		ctx, cancel := s.hub.allowance(s.costly)
-		now, err = s.hub.view.Read(ctx, have, s.query)
+		now, inputs, err = s.read(ctx, have, s.query)
 		cancel()
 	}
-	if s.outgrown(err, now.Size()) {
+	if s.outgrown(err, now.Size()+inputs.Size()) {
 		err = errCostly
 	}
 	if err != nil {
 		s.end(err)
 		return
 	}
-	releaseAll(s.probes)
-	s.result = cache.NewResult(s.query, now)
-	s.probes = s.probeAll(&s.hub.index, now, now, s.query)
+	s.adopt(now, inputs)
 	s.publish(graph.Diff(then.Graph, now))
+}
+
+// adopt takes the whole result at the hub's clock, and sets new probes.
+func (s *subscription) adopt(answer, inputs *graph.Graph) {
+	releaseAll(s.probes)
+	s.result = cache.NewResult(s.query, answer)
+	s.probes = s.probeAll(&s.hub.index, answer, answer, s.query)
+	s.inputs, s.maxInputs = nil, 2*inputs.Size()+16<<10
+	s.watchInputs(inputs)
+}
+
+func (s *subscription) filtered() bool { return s.viewer != Viewer(everyone{}) }
+
+// read answers a part of the query at the hub's clock, at which have is true.
+func (s *subscription) read(ctx context.Context, have *graph.Graph, q query.Query) (answer, inputs *graph.Graph, err error) {
+	if s.filtered() {
+		return s.viewer.Read(ctx, s.hub.view, q)
+	}
+	answer, err = s.hub.view.Read(ctx, have, q)
+	return answer, nil, err
 }
 
 func (s *subscription) publish(delta *graph.Graph) {

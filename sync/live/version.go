@@ -20,6 +20,8 @@ type version struct {
 	previous uint64
 	delta    *wire.Payload
 
+	// held has the result, and perhaps some of what has left it.
+	held  *graph.Graph
 	whole func() (*wire.Payload, error)
 
 	mu       sync.Mutex
@@ -30,7 +32,7 @@ type version struct {
 var versions atomic.Uint64
 
 func newVersion(result cache.Result) *version {
-	return &version{number: versions.Add(1), whole: sync.OnceValues(func() (*wire.Payload, error) {
+	return &version{number: versions.Add(1), held: result.Held(), whole: sync.OnceValues(func() (*wire.Payload, error) {
 		answer, err := result.Answer()
 		return &wire.Payload{Graph: answer}, err
 	})}

@@ -8,11 +8,11 @@ import (
 )
 
 // submit queues a write. It needs the session's lock.
-func (s *Session) submit(ctx context.Context, r wire.Request) (Commit, error) {
-	store := s.home.store
+func (s *Session) submit(ctx context.Context, viewer Viewer, r wire.Request) (Commit, error) {
+	ctx, store := viewer.Bind(ctx), s.home.store
 	if r.Err == nil && r.Resume != "" {
-		if _, known := s.home.recognize(r.Resume, store.Latest()); !known {
-			r.Err = &wire.Error{Code: wire.Conflict, Message: "the write's conditions are from a history that a restore has replaced; read again and retry"}
+		if _, known := s.home.recognize(r.Resume, viewer, store.Latest()); !known {
+			r.Err = &wire.Error{Code: wire.Conflict, Message: "the write's conditions are from before a restore or a change of rights; read again and retry"}
 		}
 	}
 	switch {
@@ -35,7 +35,7 @@ func (s *Session) settle(ctx context.Context, view *cache.View) (_ uint64, err e
 	client, lastSeq := s.client, s.lastSeq
 	s.mu.Unlock()
 	if s.settled < lastSeq {
-		s.settled, err = s.home.store.Settled(ctx, view, client)
+		s.settled, err = s.home.store.Settled(s.viewer.Bind(ctx), view, client)
 	}
 	return s.settled, err
 }

@@ -57,6 +57,8 @@ func (d *decoder) request(t token) (r Request) {
 		case "client":
 			r.Once.Client = d.text("client", t)
 			d.refuse(CheckClient(r.Once.Client))
+		case "auth":
+			r.Auth = d.text("auth", t)
 		case "seq":
 			r.Once.Seq = uint64(d.number("seq", t, 1))
 		case "after":
@@ -89,6 +91,8 @@ func (d *decoder) request(t token) (r Request) {
 		r.Err = &Error{BadRequest, "a write needs a member write, and nothing else takes one"}
 	case r.Resume != "" && (r.Op == OpRead || r.Op == OpUnwatch):
 		r.Err = &Error{BadRequest, "only a hello, a watch or a write takes resume"}
+	case r.Auth != "" && r.Op != OpHello:
+		r.Err = &Error{BadRequest, "only a hello takes auth"}
 	case r.Once != (Once{}) && (r.Op != OpHello || r.Once.Client == "" || r.Once.After != 0) && (r.Op != OpWrite || r.Once.Client != "" || r.Once.After >= r.Once.Seq):
 		r.Err = &Error{BadRequest, "a hello takes client and seq, and a write takes seq and a lower after"}
 	default:
@@ -212,6 +216,9 @@ func (c Codec) DecodeFrame(message []byte) (*Frame, error) {
 			f.Token = ResumeToken(d.text("a token", t))
 		case "reset":
 			f.Reset = t.value.Bool()
+			d.skip(t)
+		case "forget":
+			f.Forget = t.value.Bool()
 			d.skip(t)
 		case "heartbeat":
 			f.Heartbeat = time.Duration(d.number("a heartbeat", t, 1)) * time.Millisecond

@@ -17,7 +17,7 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 	e.open(listToken, len(requests))
 	for _, r := range requests {
 		hasQuery := r.Op == OpRead || r.Op == OpWatch
-		e.object(true, true, hasQuery, r.Op == OpWrite, r.Resume != "", r.Once.Client != "", r.Once.Seq != 0, r.Once.After != 0)
+		e.object(true, true, hasQuery, r.Op == OpWrite, r.Resume != "", r.Once.Client != "", r.Once.Seq != 0, r.Once.After != 0, r.Auth != "")
 		e.name("op").text(string(r.Op))
 		e.name("id").number(int64(r.ID))
 		if hasQuery {
@@ -31,6 +31,9 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 		}
 		if r.Once.Client != "" {
 			e.name("client").text(r.Once.Client)
+		}
+		if r.Auth != "" {
+			e.name("auth").text(r.Auth)
 		}
 		e.unlessZero("seq", int64(r.Once.Seq))
 		e.unlessZero("after", int64(r.Once.After))
@@ -49,11 +52,14 @@ func (c Codec) AppendFrame(b []byte, f *Frame) []byte {
 		e.close()
 		return e.bytes()
 	}
-	e.object(true, true, f.Reset, f.Heartbeat != 0, f.MaxMessage != 0, f.Settled != 0, len(f.Parts) > 0)
+	e.object(true, true, f.Reset, f.Forget, f.Heartbeat != 0, f.MaxMessage != 0, f.Settled != 0, len(f.Parts) > 0)
 	e.name("clock").number(int64(f.Clock))
 	e.name("token").text(string(f.Token))
 	if f.Reset {
 		e.name("reset").scalar(graph.Bool(true))
+	}
+	if f.Forget {
+		e.name("forget").scalar(graph.Bool(true))
 	}
 	if f.Heartbeat != 0 {
 		e.name("heartbeat").number(max(1, f.Heartbeat.Milliseconds()))

@@ -23,6 +23,8 @@ const (
 	BadQuery Code = "bad_query"
 	// BadWrite is a write that is malformed or does not fit the data.
 	BadWrite Code = "bad_write"
+	// Unauthorized is a token that is missing, not valid, or has expired.
+	Unauthorized Code = "unauthorized"
 	// Forbidden is a request that the sender may not make.
 	Forbidden Code = "forbidden"
 	// NotFound is an unknown HTTP route.
@@ -51,7 +53,7 @@ var statuses = map[Code]int{
 	BadRequest: http.StatusBadRequest, BadQuery: http.StatusBadRequest, BadWrite: http.StatusBadRequest,
 	Forbidden: http.StatusForbidden, NotFound: http.StatusNotFound, BadMethod: http.StatusMethodNotAllowed,
 	Conflict: http.StatusConflict, TooLarge: http.StatusRequestEntityTooLarge,
-	TooMany: http.StatusTooManyRequests, Timeout: http.StatusGatewayTimeout,
+	Unauthorized: http.StatusUnauthorized, TooMany: http.StatusTooManyRequests, Timeout: http.StatusGatewayTimeout,
 	LinkCycle: http.StatusUnprocessableEntity, Unavailable: http.StatusServiceUnavailable,
 }
 

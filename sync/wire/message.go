@@ -43,6 +43,8 @@ type Request struct {
 	// Once, on a hello, has the Client and the greatest Seq that it may have sent.
 	// On a write it has Seq and After.
 	Once Once
+	// Auth, on a hello, is a token that says who the client is from now on.
+	Auth string
 	// Err is set by the decoder on a request that is malformed.
 	Err error
 }
@@ -69,6 +71,9 @@ func CheckClient(id string) error {
 	return nil
 }
 
+// CloseUnauthorized is the close code for a token that is refused or has expired.
+const CloseUnauthorized = 4401
+
 // Draining is the reason that a stopping server gives with the close code 1001.
 // It has then answered every write that it carried out.
 const Draining = "draining"
@@ -80,6 +85,9 @@ type Frame struct {
 	// Reset says that a token was not from this server's history, or that the
 	// history has been replaced, so all that the client held is void.
 	Reset bool
+	// Forget says that the client has lost the right to some data, and is to drop all
+	// that it has cached outside the results of its watches.
+	Forget bool
 	// Heartbeat, set on a connection's first frame, is how often the server sends
 	// a frame even if nothing has changed.
 	Heartbeat time.Duration

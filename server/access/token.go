@@ -1,0 +1,146 @@
+package access
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/url"
+	"time"
+
+	"github.com/MicahParks/keyfunc/v3"
+	"github.com/golang-jwt/jwt/v5"
+	"golang.org/x/time/rate"
+)
+
+// Claims are what a token says of its holder, as JSON would decode them.
+type Claims map[string]any
+
+// Subject returns the user's id.
+func (c Claims) Subject() string {
+	subject, _ := c["sub"].(string)
+	return subject
+}
+
+// Expiry returns when the claims stop being true, or zero for never.
+func (c Claims) Expiry() time.Time {
+	const never = 1 << 40
+	switch exp := c["exp"].(type) {
+	case float64:
+		return time.UnixMilli(int64(min(exp, never) * 1000))
+	case int64:
+		return time.Unix(min(exp, never), 0)
+	case int:
+		return time.Unix(min(int64(exp), never), 0)
+	}
+	return time.Time{}
+}
+
+// Authenticator returns the claims of a token, which must include "sub" and may
+// include "exp". The client is told its error, which must not quote the token.
+type Authenticator func(ctx context.Context, token string) (Claims, error)
+
+// JWT says which JSON Web Tokens are good. Each must have an expiry.
+type JWT struct {
+	// Either Secret signs them with HMAC, or KeysURL has the JSON Web Key Set of
+	// their public keys.
+	Secret  []byte
+	KeysURL string
+	// Issuer and Audience are what a token must name, unless they are empty.
+	Issuer, Audience string
+}
+
+// MinSecretBytes is the least that RFC 7518 allows for HMAC with SHA-256.
+const MinSecretBytes = 32
+
+// Check reports what is wrong with j.
+func (j JWT) Check() error {
+	switch {
+	case len(j.Secret) > 0 == (j.KeysURL != ""):
+		return errors.New("give either a secret or the URL of a key set")
+	case j.KeysURL == "" && len(j.Secret) < MinSecretBytes:
+		return fmt.Errorf("the secret has %d bytes, and needs at least %d so that it cannot be guessed", len(j.Secret), MinSecretBytes)
+	case j.KeysURL == "":
+		return nil
+	case j.Issuer == "" || j.Audience == "":
+		return errors.New("with a key set, give the issuer and the audience, or tokens meant for other applications would do")
+	}
+	u, err := url.Parse(j.KeysURL)
+	if err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http" {
+		return errors.New("the URL of the key set must be an http or https URL, without a password")
+	}
+	return nil
+}
+
+// Authenticator returns the function that checks tokens. Until ctx ends, a key set is
+// fetched again every hour, and when a token names a key that it lacks.
+func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator, error) {
+	if err := j.Check(); err != nil {
+		return nil, err
+	}
+	methods := []string{"HS256", "HS384", "HS512"}
+	keyFor := func(context.Context) jwt.Keyfunc { return func(*jwt.Token) (any, error) { return j.Secret, nil } }
+	if j.KeysURL != "" {
+		keys, err := keyfunc.NewDefaultOverrideCtx(ctx, []string{j.KeysURL}, keyfunc.Override{
+			HTTPTimeout: 10 * time.Second, RateLimitWaitMax: 10 * time.Second,
+			// So that made-up key ids cannot flood the provider.
+			RefreshUnknownKID: rate.NewLimiter(rate.Every(5*time.Second), 3),
+			RefreshErrorHandlerFunc: func(string) func(context.Context, error) {
+				return func(_ context.Context, err error) { log.Error("cannot fetch the key set", "error", err) }
+			},
+		})
+		if err != nil {
+			return nil, err
+		}
+		methods, keyFor = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}, keys.KeyfuncCtx
+	}
+	options := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithIssuer(j.Issuer)}
+	if j.Audience != "" {
+		options = append(options, jwt.WithAudience(j.Audience))
+	}
+	parser := jwt.NewParser(options...)
+	return func(ctx context.Context, token string) (Claims, error) {
+		claims := jwt.MapClaims{}
+		if _, err := parser.ParseWithClaims(token, claims, keyFor(ctx)); err != nil {
+			return nil, plainly(err)
+		}
+		return Claims(claims), nil
+	}, nil
+}
+
+// plainly returns the kind of a token's fault, without anything taken from the token.
+func plainly(err error) error {
+	for _, kind := range []struct {
+		cause error
+		text  string
+	}{
+		{jwt.ErrTokenMalformed, "it is not a JSON Web Token"},
+		{jwt.ErrTokenExpired, "it has expired"},
+		{jwt.ErrTokenNotValidYet, "it is not valid yet"},
+		{jwt.ErrTokenInvalidIssuer, "it is from another issuer"},
+		{jwt.ErrTokenInvalidAudience, "it is for another audience"},
+		{jwt.ErrTokenRequiredClaimMissing, "it lacks an expiry, issuer or audience"},
+		{jwt.ErrTokenInvalidClaims, "its claims are malformed"},
+	} {
+		if errors.Is(err, kind.cause) {
+			return errors.New(kind.text)
+		}
+	}
+	return errors.New("it is not signed with a key of this server's")
+}
+
+// Mint returns a token, signed with the secret, for a user with further claims.
+func (j JWT) Mint(user string, lifetime time.Duration, more Claims) (string, error) {
+	if len(j.Secret) == 0 {
+		return "", errors.New("tokens can be minted only with a secret; those for a key set come from its provider")
+	}
+	claims := jwt.MapClaims{"sub": user, "iat": time.Now().Unix(), "exp": time.Now().Add(lifetime).Unix()}
+	for name, value := range map[string]string{"iss": j.Issuer, "aud": j.Audience} {
+		if value != "" {
+			claims[name] = value
+		}
+	}
+	maps.Copy(claims, more)
+	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(j.Secret)
+}

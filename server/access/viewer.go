@@ -1,0 +1,80 @@
+package access
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/tree"
+	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// Viewer is one client's claims under one policy. It is a live.Viewer.
+type Viewer struct {
+	*policy
+	claims Claims
+	user   string
+	// unlimited says that no rule applies to it.
+	unlimited bool
+	key       string
+}
+
+// Owner returns the viewer of the program that has opened the tree, which no rule
+// applies to.
+var Owner = sync.OnceValue(func() *Viewer {
+	v, _ := NewGate().policy.Load().viewer(nil) // which has no claims to be wrong
+	return v
+})
+
+// RequireAdmin returns a refusal of something, unless no rule applies to v.
+func (v *Viewer) RequireAdmin(what string) error {
+	switch {
+	case v.unlimited:
+		return nil
+	case v.claims == nil && v.Authenticate != nil:
+		return &wire.Error{Code: wire.Unauthorized, Message: what + " needs an admin's token"}
+	}
+	return &wire.Error{Code: wire.Forbidden, Message: what + " is for admins, since it shows what the rules hide"}
+}
+
+// Key is the same for viewers that see the same, and empty for an unlimited one.
+func (v *Viewer) Key() string { return v.key }
+
+// Outdated reports whether the policy has been replaced.
+func (v *Viewer) Outdated() bool { return v.replaced.Err() != nil }
+
+// Filters reports whether q's answer may differ from the tree's.
+func (v *Viewer) Filters(q query.Query) bool {
+	return !v.unlimited || slices.ContainsFunc(q, func(n query.Node) bool { return n.Key == query.SearchKey && !n.IsRange() })
+}
+
+// Bind returns the context in which the tree's writes are v's.
+func (v *Viewer) Bind(ctx context.Context) context.Context {
+	author := tree.Author{User: v.user}
+	if !v.unlimited {
+		author.Permit = v.permit
+	}
+	return tree.WithAuthor(ctx, author)
+}
+
+// Read answers q as v sees it, and returns what was read of the tree to decide that.
+func (v *Viewer) Read(ctx context.Context, view *cache.View, q query.Query) (answer, inputs *graph.Graph, err error) {
+	inputs = new(graph.Graph)
+	within := ctx // with the deadline of the read
+	data := tree.NewNode(func(q query.Query) (*graph.Graph, error) { return view.Shallow(within, q) })
+	s := v.newSight(ctx, tree.NewNode(func(q query.Query) (*graph.Graph, error) {
+		found, err := view.Shallow(within, q)
+		inputs.Put(found)
+		return found, err
+	}))
+	answer, err = view.Through(func(ctx context.Context, _ graph.Clock, q query.Query) (*graph.Graph, error) {
+		within, s.ctx = ctx, ctx
+		found := filter{s, data}.answer(v.reading.start(), q)
+		return found, cmp.Or(data.Err(), s.failure())
+	}).Read(ctx, nil, q)
+	return answer, inputs, err
+}

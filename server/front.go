@@ -1,0 +1,88 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/rs/cors"
+
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// A front keeps away the pages that a user merely happens to visit. They could write
+// to a local server from their own origin, or pass for its own by pointing their
+// name at its address.
+type front struct {
+	http.Handler
+	origins []string
+}
+
+var errCrossOrigin = refusal(wire.Forbidden, "a page from another origin may not use this server, unless the configuration lists it under origins")
+
+// ServeHTTP serves the routes of docs/http.md. To mount them under a prefix,
+// use http.StripPrefix.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.front.Load().ServeHTTP(w, r) }
+
+func checkOrigin(origin string) error {
+	u, err := url.Parse(origin)
+	if origin != "*" && (err != nil || u.Scheme == "" || u.Host == "" || strings.Contains(origin, "*") || origin != u.Scheme+"://"+u.Host) {
+		return fmt.Errorf("%q is not an origin such as https://app.example.com, which has no path, or * for any", origin)
+	}
+	return nil
+}
+
+func (s *Server) newFront(a Application) (*front, error) {
+	f := &front{origins: a.Origins}
+	for _, origin := range a.Origins {
+		if err := checkOrigin(origin); err != nil {
+			return nil, err
+		} else if origin == "*" && !a.authenticates() && !s.config.Insecure {
+			return nil, fmt.Errorf("the origin * would let any page read and write everything; configure auth, or pass --insecure")
+		}
+	}
+	anyHost := len(a.Hosts) == 0 && (a.authenticates() || s.config.Insecure)
+	sameOrigin := http.NewCrossOriginProtection()
+	refuse := func(err error) http.Handler {
+		return s.handle(func(context.Context, http.ResponseWriter, *http.Request) error { return err })
+	}
+	f.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		next := s.routes
+		switch {
+		case !anyHost && !isOwnHost(r.Host, a.Hosts):
+			next = refuse(refusal(wire.Forbidden, "the server is not to be reached as %.100q, unless the configuration lists that under hosts", r.Host))
+		case f.lists(r.Header.Get("Origin")):
+		case !isOwnOrigin(r) || sameOrigin.Check(r) != nil:
+			next = refuse(errCrossOrigin)
+		}
+		next.ServeHTTP(w, r)
+	})
+	if len(a.Origins) > 0 {
+		f.Handler = cors.New(cors.Options{
+			AllowOriginFunc: f.lists, AllowedHeaders: []string{"Authorization", "Content-Type"}, MaxAge: 600,
+		}).Handler(f.Handler)
+	}
+	return f, nil
+}
+
+func (f *front) lists(origin string) bool {
+	return origin != "" && slices.ContainsFunc(f.origins, func(listed string) bool { return listed == "*" || strings.EqualFold(listed, origin) })
+}
+
+// isOwnOrigin is true too for a request that no page has made.
+func isOwnOrigin(r *http.Request) bool {
+	origin := r.Header.Get("Origin")
+	u, err := url.Parse(origin)
+	return origin == "" || r.Header.Get("Sec-Fetch-Site") == "same-origin" || err == nil && strings.EqualFold(u.Host, r.Host)
+}
+
+func isOwnHost(host string, listed []string) bool {
+	name := strings.ToLower(strings.TrimSuffix((&url.URL{Host: host}).Hostname(), "."))
+	_, err := netip.ParseAddr(name)
+	return err == nil || name == "" || name == "localhost" || strings.HasSuffix(name, ".localhost") ||
+		slices.ContainsFunc(listed, func(l string) bool { return strings.EqualFold(l, name) || strings.EqualFold(l, host) })
+}

@@ -1,0 +1,40 @@
+package tree
+
+import (
+	"context"
+
+	"github.com/winnow-sync/winnow/graph"
+)
+
+// Author is whoever makes a write. The zero Author is nobody, and may do anything.
+type Author struct {
+	User string
+	// Permit, if set, is asked inside the commit before the write is applied. It
+	// returns the function that has the last word, given the tree afterwards or the
+	// write's failure.
+	Permit func(before Node, w graph.Write) (confirm func(after Node, failure error) error, _ error)
+}
+
+type authorKey struct{}
+
+// WithAuthor returns a context in which [Tree.Write], [Tree.WriteOnce] and
+// [Tree.Settled] are an author's.
+func WithAuthor(ctx context.Context, a Author) context.Context {
+	return context.WithValue(ctx, authorKey{}, a)
+}
+
+func authorOf(ctx context.Context) Author {
+	a, _ := ctx.Value(authorKey{}).(Author)
+	return a
+}
+
+func (x *Txn) writeAs(a Author, w graph.Write) error {
+	if x.user = a.User; a.Permit == nil {
+		return x.write(w)
+	}
+	confirm, err := a.Permit(x.At(graph.Clock(x.start)).Root(), w)
+	if err != nil {
+		return err
+	}
+	return confirm(x.Root(), x.write(w))
+}
