@@ -21,7 +21,9 @@ func (s *session) horizon(r *request) *tree.Upcoming {
 // those after it, however far ahead they are when its turn comes.
 func (s *session) reading(r *request, read func(template.Store, *protocol.Reply) error) func() answer {
 	return func() answer {
-		snapshot, upcoming := s.tree.Snapshot(), s.horizon(r)
+		// In this order: a write that lands between the two is then in the snapshot.
+		upcoming := s.horizon(r)
+		snapshot := s.tree.Snapshot()
 		return func(reply *protocol.Reply) error {
 			if upcoming != nil {
 				s.await(upcoming.Done())

@@ -147,6 +147,9 @@ func parseSync(s *session, r *request, l *protocol.Lexer) func() answer {
 		return func(reply *protocol.Reply) error {
 			s.await(upcoming.Done())
 			clock, err := upcoming.Wait()
+			if err == nil {
+				r.stamp(upcoming.Snapshot().View().Database(), clock)
+			}
 			reply.Number(uint64(clock))
 			return err
 		}

@@ -23,6 +23,8 @@ type Server struct {
 	settings atomic.Pointer[settings]
 	// unsynced is the last write that may be answered before it is on disk.
 	unsynced atomic.Pointer[repo.Commit]
+	// unsyncedOrder keeps two connections from noting theirs in the wrong order.
+	unsyncedOrder sync.Mutex
 
 	mu          sync.Mutex // guards the rest, and orders changes of the settings
 	sessions    []*session

@@ -12,6 +12,10 @@ import (
 // commit queues a request's write, and returns the answer that waits for it.
 func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.Writer) error, then func(*protocol.Reply)) answer {
 	var database uint64
+	if mode == repo.Unhurried {
+		s.unsyncedOrder.Lock()
+		defer s.unsyncedOrder.Unlock()
+	}
 	c := s.tree.SubmitAs(r.ctx, mode, func(x *tree.Txn) error {
 		return r.measure(func() error {
 			w, postings := template.NewWriter(txn{x}, &r.account.Meter), x.View().PostingsWritten()
