@@ -2,7 +2,6 @@ package repo
 
 import (
 	"encoding/binary"
-	"errors"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -129,15 +128,49 @@ func (r *Reader) storedPostings(t term.Term, within Range, visit func(ID) bool) 
 
 // Terms is like Postings for each term of a span, from the first to the last or,
 // if backward, from the last to the first. The term that visit gets is valid
-// during the call. The view must not be that of a Tx.
+// during the call.
 func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
-	if r.view.group != nil {
-		return errors.New("a span of terms cannot be read inside a commit")
+	// Postings reads the terms that are not all on disk, and the lone term of a
+	// span, where it can seek to the range. The walk of the disk goes around them.
+	var apart []term.Term
+	if span == span.From.Only() {
+		apart = []term.Term{span.From}
+	} else if r.view.group != nil {
+		apart = r.view.group.postings.termsIn(span)
+	}
+	if backward {
+		slices.Reverse(apart)
+	}
+	more := true
+	proceed := func(t []byte, id ID) bool {
+		more = visit(t, id)
+		return more
+	}
+	for _, t := range apart {
+		before, name := span, []byte(t)
+		if backward {
+			before.From, span.To = t.After(), t
+		} else {
+			before.To, span.From = t, t.After()
+		}
+		err := r.storedTerms(before, backward, within, proceed)
+		if err == nil && more {
+			err = r.Postings(t, within, func(id ID) bool { return proceed(name, id) })
+		}
+		if err != nil || !more {
+			return err
+		}
+	}
+	return r.storedTerms(span, backward, within, visit)
+}
+
+func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
+	if within.Last = min(within.Last, ID(r.view.stored())); span.From >= span.To || within.Last < max(within.First, 1) {
+		return nil
 	}
 	if err := r.open(); err != nil {
 		return err
 	}
-	within.Last = min(within.Last, ID(r.view.clock))
 	var t []byte
 	stopped := false
 	visitID := func(id ID) bool {

@@ -135,6 +135,17 @@ func (pp *pendingPostings) of(t term.Term) []ID {
 	return nil
 }
 
+// termsIn returns the terms of a span that have postings, in order.
+func (pp *pendingPostings) termsIn(span term.Span) (terms []term.Term) {
+	for _, run := range pp.runs {
+		if span.From <= run.term && run.term < span.To && len(run.ids) > 0 {
+			terms = append(terms, run.term)
+		}
+	}
+	slices.Sort(terms)
+	return terms
+}
+
 // write puts the runs into a batch, after which pp is of no use.
 func (pp *pendingPostings) write(batch *pebble.Batch) error {
 	// In order, since Pebble inserts neighbours faster.
