@@ -111,7 +111,7 @@ func (r *Reader) collect(n *node, parent *repo.Primitive, want needs) *set {
 			if q.size() <= uint64(q.limit) && !found.complete {
 				found = q.scan()
 			}
-		} else if !found.complete && !hopeful && !r.lenient {
+		} else if !found.complete && !hopeful && n != r.lenient {
 			continue
 		}
 		if c.read(&found, q) {
@@ -217,7 +217,7 @@ func (c *collector) read(found *candidates, q search) (settled bool) {
 			c.add(&p)
 		}
 		settled = s.matches >= c.enough && (!c.sorted || found.stops != nil && found.stops[i])
-		if c.exceeded != nil && n.parent == nil && !settled && s.matches >= n.start && c.keep > n.start {
+		if c.exceeded != nil && n == c.lenient && !settled && s.matches >= n.start && c.keep > n.start {
 			if s.cutShort, settled = c.exceeded, true; s.matches < c.keep {
 				s.last = id
 			}

@@ -39,7 +39,7 @@ func (r *Reader) narrowest(n *node, tests []*clause, s search, best candidates) 
 			break
 		}
 		// One span serves all the ranges of a field.
-		if c.op.isRange() || c.word == wordTimestamp {
+		if c.op.isRange() || c.word == wordTimestamp && c.op == equal {
 			if ranged.has(c.word) {
 				continue
 			}

@@ -47,9 +47,9 @@ type Reader struct {
 	log   *repo.Reader
 	types types
 	meter *Meter
-	// lenient is set while a soft limit can be met with a part of the result, and
-	// exceeded once it has been.
-	lenient  bool
+	// lenient is the template, if any, that may meet a soft limit with a part of its
+	// set, and exceeded is set once it has to. Look-ups on its behalf run to the end.
+	lenient  *node
 	exceeded error
 }
 
@@ -66,8 +66,10 @@ func (r *Reader) Close() error { return r.log.Close() }
 // template has too few or too many matches.
 func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 	n := read.root
-	r.meter, r.exceeded = meter, nil
-	r.lenient = meter.Soft && n.needs&needProgress != 0 && n.inSerialOrder()
+	r.meter, r.lenient, r.exceeded = meter, nil, nil
+	if meter.Soft && n.needs&needProgress != 0 && n.inSerialOrder() {
+		r.lenient = n
+	}
 	return protocol.Catch(func() {
 		s := r.collect(n, nil, n.needs)
 		if meter.Exceeded = s.cutShort; !s.succeeds() {
@@ -82,7 +84,7 @@ func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 func (r *Reader) ClockAt(t repo.Timestamp, meter *Meter) (clock repo.Clock, err error) {
 	n := lookup(&clause{word: wordTimestamp, op: less | equal, number: int64(t)}, anyLiveness, anyVersion)
 	n.order = []sortKey{{pattern: &pattern{word: wordTimestamp}, descending: true}, {pattern: &pattern{word: wordGUID}, descending: true}}
-	r.meter, r.lenient = meter, false
+	r.meter, r.lenient = meter, nil
 	err = protocol.Catch(func() { clock = repo.Clock(r.find(n)) })
 	return clock, err
 }
@@ -97,7 +99,7 @@ func (m *Meter) Step() error {
 }
 
 func (r *Reader) step() {
-	if err := r.meter.Step(); err != nil && r.lenient && r.meter.Soft && errors.Is(err, protocol.Cost) {
+	if err := r.meter.Step(); err != nil && r.lenient != nil && r.meter.Soft && errors.Is(err, protocol.Cost) {
 		r.exceeded = err
 	} else {
 		protocol.Check(err)
