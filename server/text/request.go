@@ -15,6 +15,7 @@ import (
 type request struct {
 	text       string
 	line, size int
+	tokens     int
 	verb       string
 	received   time.Time
 
@@ -78,7 +79,7 @@ func (r *request) parse(s *session) bool {
 		}
 		r.start = start
 	})
-	if r.err == nil {
+	if r.tokens = l.Tokens(); r.err == nil {
 		r.err = err
 	}
 	return !blank

@@ -93,7 +93,11 @@ func until(ctx context.Context, requests <-chan *request) func(func(*request) bo
 	}
 }
 
-func (r *request) weight() int64 { return int64(min(len(r.text), maxUnansweredBytes)) }
+// weight estimates the memory of r, most of which is what it was parsed into.
+func (r *request) weight() int64 {
+	const tokenBytes = 96
+	return min(int64(len(r.text))+tokenBytes*int64(r.tokens), maxUnansweredBytes)
+}
 
 func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) error {
 	for {

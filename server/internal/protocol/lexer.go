@@ -46,6 +46,7 @@ type Lexer struct {
 	at     int
 	ahead  Token
 	peeked bool
+	tokens int
 }
 
 // NewLexer returns a lexer for a request that starts on a line of its input.
@@ -53,6 +54,9 @@ func NewLexer(source string, line int) Lexer { return Lexer{source: source, line
 
 // Source returns the text from the start of one token to the end of another.
 func (l *Lexer) Source(first, last Token) string { return l.source[first.Start:last.End] }
+
+// Tokens returns how many tokens have been read.
+func (l *Lexer) Tokens() int { return l.tokens }
 
 // Fail abandons the request, blaming a token.
 func (l *Lexer) Fail(label Label, t Token, format string, args ...any) {
@@ -70,6 +74,7 @@ func (l *Lexer) Fail(label Label, t Token, format string, args ...any) {
 func (l *Lexer) Peek() Token {
 	if !l.peeked {
 		l.ahead, l.peeked = l.scan(), true
+		l.tokens++
 	}
 	return l.ahead
 }

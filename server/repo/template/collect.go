@@ -172,6 +172,7 @@ type collector struct {
 	keep, enough int64
 	sorted       bool
 	ranked       []ranked
+	keyBytes     int // the memory of the keys in ranked, and beyond its length
 }
 
 type ranked struct {
@@ -240,7 +241,12 @@ func (c *collector) add(p *repo.Primitive) {
 	// The keys of rows that were dropped are used again.
 	c.ranked = slices.Grow(c.ranked, 1)
 	row := &c.ranked[:len(c.ranked)+1][len(c.ranked)]
-	if row.key, row.id = c.sortKey(row.key[:0], s.node, p), p.ID; c.after != nil && bytes.Compare(row.key, c.after) <= 0 {
+	had := cap(row.key)
+	row.key, row.id = c.sortKey(row.key[:0], s.node, p), p.ID
+	if c.keyBytes += cap(row.key) - had; c.keyBytes > maxSortBytes {
+		protocol.TooBig.Fail("the sort needs more than %d bytes; ask for a smaller page, and use a cursor rather than start", maxSortBytes)
+	}
+	if c.after != nil && bytes.Compare(row.key, c.after) <= 0 {
 		return
 	}
 	s.matches++

@@ -39,6 +39,7 @@ func ParseWrite(l *protocol.Lexer) (w *Write, err error) {
 		root.attach(l)
 		w = &Write{newDraft(l, root, nil)}
 		w.root.spreadAnchors(l, false)
+		w.root.replyItems(l)
 	})
 	return w, err
 }

@@ -11,11 +11,25 @@ import (
 // maxNesting bounds the recursion of everything that walks a template.
 const maxNesting = 512
 
+// maxParts bounds the memory of a template, since a clause, a pattern or an operand
+// takes far more of it than its text does.
+const maxParts = 1 << 20
+
+// maxPatternBytes bounds the work and the memory of one match of ~=.
+const maxPatternBytes = 4096
+
 // A parser reads clauses. What they mean together is for a compiler to check.
 type parser struct {
 	*protocol.Lexer
 	writing bool
 	depth   int
+	parts   int
+}
+
+func (p *parser) count(t protocol.Token, parts int) {
+	if p.parts += parts; p.parts > maxParts {
+		p.Fail(protocol.TooBig, t, "the template has more than %d clauses, patterns and operands; send it in parts", maxParts)
+	}
 }
 
 func (p *parser) enter(t protocol.Token) {
@@ -48,6 +62,7 @@ func (p *parser) items(clauses []*clause, closing string) []*clause {
 func (p *parser) choice(first []*clause) *clause {
 	c := &clause{word: wordChoice, token: p.Peek(), branches: [][]*clause{first}}
 	for p.Accept("|") || p.Accept("||") {
+		p.count(c.token, p.depth) // a branch lists all those around it
 		var branch []*clause
 		if !p.Peek().Is(")") && !p.Peek().Is("}") {
 			branch = p.clause(nil)
@@ -60,6 +75,7 @@ func (p *parser) choice(first []*clause) *clause {
 // clause appends one clause, or all those of a group in braces.
 func (p *parser) clause(clauses []*clause) []*clause {
 	t := p.Next()
+	p.count(t, 1)
 	c := &clause{token: t, op: equal}
 	switch {
 	case t.Kind == protocol.Atom:
@@ -175,7 +191,7 @@ func (p *parser) setting(c *clause) {
 	case wordCursor:
 		c.texts = []repo.Text{p.Text()}
 	case wordPath, wordLink:
-		p.Each(func() { c.texts = append(c.texts, repo.NewText(p.Quoted("a key").Text)) })
+		p.operandList(func() { c.texts = append(c.texts, repo.NewText(p.Quoted("a key").Text)) })
 	case wordComparator:
 		p.comparator(c, protocol.Syntax)
 	case wordValueComparator:
@@ -213,15 +229,29 @@ func (p *parser) flag(other string) int64 {
 	return 0
 }
 
+// operandList calls take for one operand, or for each of a list.
+func (p *parser) operandList(take func()) {
+	p.Each(func() {
+		p.count(p.Peek(), 1)
+		take()
+	})
+}
+
 func (p *parser) texts(c *clause) {
-	if p.Each(func() { c.texts = append(c.texts, p.Text()) }); len(c.texts) == 0 {
+	p.operandList(func() {
+		t := p.Peek()
+		if c.texts = append(c.texts, p.Text()); c.op == similar && len(t.Text) > maxPatternBytes {
+			p.Fail(protocol.TooBig, t, "a pattern has at most %d bytes", maxPatternBytes)
+		}
+	})
+	if len(c.texts) == 0 {
 		c.texts = []repo.Text{{}}
 	}
 }
 
 func (p *parser) guids(c *clause) {
 	p.operator(c, " = != ~= ")
-	p.Each(func() {
+	p.operandList(func() {
 		if g, given := p.GUID(); given {
 			c.guids = append(c.guids, g)
 		} else {
@@ -258,6 +288,7 @@ func (p *parser) fields(c *clause, unknown protocol.Label) {
 func (p *parser) pattern() *pattern {
 	descending := !p.Accept("+") && p.Accept("-")
 	t := p.Next()
+	p.count(t, 1)
 	w, known := words[t.Keyword()]
 	pt := &pattern{word: w, token: t, descending: descending}
 	switch {

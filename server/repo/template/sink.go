@@ -57,10 +57,27 @@ const (
 	keyNull
 )
 
-func (k *keyWriter) open()  { k.key = append(k.key, keyList) }
+// Nested variables multiply the size of a key, and start the number that are held.
+const (
+	maxSortKeyBytes = 16 << 20
+	maxSortBytes    = 512 << 20
+)
+
+func (k *keyWriter) checkSize() {
+	if len(k.key) > maxSortKeyBytes {
+		protocol.TooBig.Fail("the sort keys of one primitive have more than %d bytes", maxSortKeyBytes)
+	}
+}
+
+func (k *keyWriter) open() {
+	k.checkSize()
+	k.key = append(k.key, keyList)
+}
+
 func (k *keyWriter) close() { k.key = append(k.key, keyEnd) }
 
 func (k *keyWriter) scalar(v scalar) {
+	k.checkSize()
 	switch v.form {
 	case formNull, formNothing:
 		k.key = append(k.key, keyNull)

@@ -7,7 +7,7 @@ import (
 )
 
 // maxVariables bounds the assignments of a request, and their uses.
-const maxVariables = 4096
+const maxVariables = 1024
 
 // An assignment gives a variable the value of a pattern over one template's set.
 type assignment struct {

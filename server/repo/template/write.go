@@ -101,6 +101,10 @@ func (w *Writer) write(d *draft) {
 	if d.id == 0 {
 		w.describe(d, &p)
 	}
+	// The tree checks the size of its values, but a tombstone's is not one of them.
+	if !p.Live && len(p.Value.String) > maxPrimitiveBytes {
+		protocol.TooBig.Fail("a tombstone's value has %d bytes, and the limit is %d", len(p.Value.String), maxPrimitiveBytes)
+	}
 	if d.attachment == referrer {
 		p.Links[d.linkage] = d.parent.id
 	}
@@ -173,16 +177,45 @@ func (w *Writer) count(write func() (repo.Primitive, error)) repo.Primitive {
 }
 
 // Reply adds the result of a template that has been written.
-func (write *Write) Reply(reply *protocol.Reply) { write.root.reply(reply) }
+func (write *Write) Reply(reply *protocol.Reply) { write.root.print(write.root.resultPattern(), reply) }
 
 var defaultWriteResult = &pattern{word: wordList, items: []*pattern{{word: wordGUID}, {word: wordContents}}}
 
-func (d *draft) reply(reply *protocol.Reply) {
+func (d *draft) resultPattern() *pattern {
 	if d.result == nil || d.key != nil {
-		d.print(defaultWriteResult, reply)
-	} else {
-		d.print(d.result, reply)
+		return defaultWriteResult
 	}
+	return d.result
+}
+
+// maxReplyItems is more than the default results of the largest template have.
+const maxReplyItems = 4 * maxParts
+
+// replyItems returns the size of d's reply. Repeating contents at each level makes
+// that grow exponentially, which must be refused before anything is written.
+func (d *draft) replyItems(l *protocol.Lexer) int {
+	contents := 1
+	limited := func(items int) int {
+		if items > maxReplyItems {
+			l.Fail(protocol.TooBig, d.token, "the reply would have more than %d items", maxReplyItems)
+		}
+		return items
+	}
+	for _, sub := range d.subs {
+		contents = limited(contents + sub.replyItems(l))
+	}
+	var size func(*pattern) int
+	size = func(pt *pattern) int {
+		if pt.word == wordContents {
+			return contents
+		}
+		items := 1
+		for _, item := range pt.items {
+			items = limited(items + size(item))
+		}
+		return items
+	}
+	return size(d.resultPattern())
 }
 
 func (d *draft) print(pt *pattern, reply *protocol.Reply) {
@@ -195,7 +228,7 @@ func (d *draft) print(pt *pattern, reply *protocol.Reply) {
 		reply.Close()
 	case wordContents:
 		for _, sub := range d.subs {
-			sub.reply(reply)
+			sub.print(sub.resultPattern(), reply)
 		}
 	case wordGUID:
 		reply.GUID(d.guid)

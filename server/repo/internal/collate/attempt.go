@@ -6,9 +6,10 @@ import "strings"
 type attempt struct {
 	*Pattern
 	value string
-	// tried holds the places, in pattern and value, that a star has led to. They
-	// all failed, and trying each once keeps the work from growing exponentially.
-	tried map[[2]int]bool
+	// tried holds, for the place after each star, a bit for each place in the value
+	// where the rest has failed. Trying each once keeps the work from growing
+	// exponentially.
+	tried map[int][]byte
 }
 
 func isNotWord(c byte) bool { return !isWord(c) }
@@ -70,18 +71,23 @@ func (a *attempt) from(i, v int, inside bool) bool {
 
 // afterStar matches the pattern from i on at each place in the rest of a word.
 func (a *attempt) afterStar(i, v int) bool {
+	tried := a.tried[i]
 	for ; ; v++ {
 		if next := at(a.value, v); a.escapes(i) || lower(next) == lower(a.text[i]) {
-			if a.tried[[2]int{i, v}] {
+			if tried != nil && tried[v/8]&(1<<(v%8)) != 0 {
 				return false
 			}
 			if a.from(i, v, true) {
 				return true
 			}
 			if a.tried == nil {
-				a.tried = map[[2]int]bool{}
+				a.tried = map[int][]byte{}
 			}
-			a.tried[[2]int{i, v}] = true
+			if tried == nil {
+				tried = make([]byte, len(a.value)/8+1)
+				a.tried[i] = tried
+			}
+			tried[v/8] |= 1 << (v % 8)
 		}
 		if !isWord(at(a.value, v)) {
 			return false
