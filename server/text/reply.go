@@ -110,6 +110,10 @@ func (s *session) refusalOf(r *request, err error) *protocol.Error {
 			return l.label.Errorf("%v", err)
 		}
 	}
-	s.log.Error("text request failed", "peer", s.activity.peer, "verb", r.verb, "error", err)
+	log := s.log
+	if fault, isBug := errors.AsType[*protocol.Fault](err); isBug {
+		log = log.With("request", r.excerpt(), "stack", fault.Stack)
+	}
+	log.Error("text request failed", "peer", s.activity.peer, "verb", r.verb, "error", err)
 	return protocol.System.Errorf("%v", err)
 }

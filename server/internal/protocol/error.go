@@ -1,6 +1,10 @@
 package protocol
 
-import "fmt"
+import (
+	"fmt"
+	"runtime"
+	"runtime/debug"
+)
 
 // Label is the part of an error that programs go by. It is an error itself, for
 // errors.Is.
@@ -65,15 +69,27 @@ func Must[T any](v T, err error) T {
 // Fail abandons the request with this label.
 func (l Label) Fail(format string, args ...any) { Check(l.Errorf(format, args...)) }
 
-// Catch runs work and returns the error that it was abandoned with, if any.
+// Fault is a bug that a request has run into.
+type Fault struct {
+	Cause runtime.Error
+	Stack string
+}
+
+func (f *Fault) Error() string { return "the server has a bug: " + f.Cause.Error() }
+
+// Catch runs work and returns the error that it was abandoned with, if any. A
+// run-time error becomes a [Fault], so that it costs one request and not the server.
+// Other panics go on: the store uses them when it cannot continue safely.
 func Catch(work func()) (err error) {
 	defer func() {
-		if r := recover(); r != nil {
-			a, ours := r.(abort)
-			if !ours {
-				panic(r)
-			}
-			err = a.err
+		switch r := recover().(type) {
+		case nil:
+		case abort:
+			err = r.err
+		case runtime.Error:
+			err = &Fault{r, string(debug.Stack())}
+		default:
+			panic(r)
 		}
 	}()
 	work()
