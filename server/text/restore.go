@@ -59,6 +59,9 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 	}
 	if had == 0 && len(d.tuples) > 0 {
 		protocol.Check(x.Adopt(d.database(x.View().Database())))
+		if d.version.namesTypes() {
+			protocol.Check(w.Bootstrap())
+		}
 	}
 	for i := range d.tuples {
 		t, at := &d.tuples[i], repo.ID(d.start)+repo.ID(i)+1

@@ -93,7 +93,7 @@ func (c *compiler) tests(clauses []*clause) []*clause {
 
 func (c *compiler) paging(n *node) {
 	n.most = unlimited
-	var position *clause
+	var position, comparators *clause
 	pageSize, resultPageSize, countLimit := int64(unlimited), int64(-1), int64(-1)
 	for _, cl := range n.clauses {
 		switch cl.word {
@@ -113,7 +113,12 @@ func (c *compiler) paging(n *node) {
 			n.sortClause = cl
 		case wordResult:
 			n.result = cl.pattern
+		case wordSortComparator:
+			comparators = cl
 		}
+	}
+	if n.sortClause == nil && len(n.sortComparators) > 0 {
+		c.Fail(protocol.Semantics, comparators.token, "the template has no sort for these comparators")
 	}
 	// pagesize only supplies the defaults of the other two.
 	if n.pageSize, n.countLimit = defaultPageSize, unlimited; pageSize != unlimited {

@@ -96,13 +96,20 @@ func (w *Writer) Type(name string) (id repo.ID, err error) {
 	return id, err
 }
 
-func (w *Writer) typeNamed(name string) repo.ID {
-	r, folded := w.reader(), foldedName(name)
-	if w.types.root == 0 && r.hasTypes() {
+// Bootstrap creates what types are named in, unless the repository has that.
+func (w *Writer) Bootstrap() error { return protocol.Catch(w.needTypes) }
+
+func (w *Writer) needTypes() {
+	if r := w.reader(); w.types.root == 0 && r.hasTypes() {
 		w.types = types{scope: r.types.scope, hasKey: r.types.hasKey, root: r.types.root, ids: map[string]repo.ID{}}
 	} else if w.types.root == 0 {
 		w.bootstrap()
 	}
+}
+
+func (w *Writer) typeNamed(name string) repo.ID {
+	w.needTypes()
+	r, folded := w.reader(), foldedName(name)
 	id := w.types.ids[folded]
 	if id == 0 {
 		id = r.typeNamed(name)
