@@ -18,6 +18,7 @@ const maxHeldBytes = 256 << 20
 // reply answers r. An error ends the connection.
 func (s *session) reply(r *request) error {
 	began, streaming := time.Now(), false
+	var unsent error
 	s.body.Reset()
 	s.body.Spill = func() {
 		// The cost goes before the data, and a limit may yet turn ok into an error.
@@ -31,15 +32,18 @@ func (s *session) reply(r *request) error {
 			s.writeHead(r, nil)
 			_ = s.out.WriteByte(' ') // an error stays with the writer
 		}
-		_, err := s.out.Write(s.body.Bytes)
+		_, unsent = s.out.Write(s.body.Bytes)
 		streaming, s.body.Bytes = true, s.body.Bytes[:0]
-		protocol.Check(err)
+		protocol.Check(unsent)
 	}
 	err := r.err
 	if err == nil && r.answer != nil {
 		if abandoned := protocol.Catch(func() { err = r.answer(&s.body) }); abandoned != nil {
 			err = abandoned
 		}
+	}
+	if unsent != nil {
+		return unsent
 	}
 	refusal := s.refusalOf(r, err)
 	switch {
