@@ -79,13 +79,17 @@ func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 	})
 }
 
-// ClockAt returns the clock just after the primitive with the latest timestamp
-// that is not after t.
+// ClockAt returns the clock at a time. Timestamps need not rise with the log, so it
+// goes from the latest one that is not after t up to the next one that is.
 func (r *Reader) ClockAt(t repo.Timestamp, meter *Meter) (clock repo.Clock, err error) {
 	n := lookup(&clause{word: wordTimestamp, op: less | equal, number: int64(t)}, anyLiveness, anyVersion)
 	n.order = []sortKey{{pattern: &pattern{word: wordTimestamp}, descending: true}, {pattern: &pattern{word: wordGUID}, descending: true}}
 	r.meter, r.lenient = meter, nil
-	err = protocol.Catch(func() { clock = repo.Clock(r.find(n)) })
+	err = protocol.Catch(func() {
+		for clock = repo.Clock(r.find(n)); clock < r.view.Clock() && r.primitive(repo.ID(clock+1)).Timestamp <= t; {
+			clock++
+		}
+	})
 	return clock, err
 }
 
