@@ -85,11 +85,17 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 // database returns the id for the GUIDs of what is written from now on.
 func (d *restore) database(own uint64) uint64 {
 	dumped := d.tuples[0].GUID.Database()
+	// What is written must not take the GUIDs of the dump. The types that a restore
+	// creates would, and so would later writes if a serial is ahead of its place.
+	adoptable := !d.version.namesTypes()
+	for place := range d.tuples {
+		g := d.tuples[place].GUID
+		adoptable = adoptable && (g.Database() != dumped || g.Serial() <= uint64(place))
+	}
 	switch {
-	case !d.version.namesTypes():
+	case adoptable:
 		return dumped
 	case own == dumped:
-		// The types that it creates must not take the GUIDs of the dump.
 		return (own + 1) & (1<<48 - 1)
 	}
 	return own
