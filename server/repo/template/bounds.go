@@ -89,6 +89,24 @@ func (b *bounds) narrow(op operator, t term.Term) {
 	}
 }
 
+// sharedStart returns what a lower and an upper bound on the value both start
+// with. Bytewise, so does all that lies between them.
+func sharedStart(tests []*clause) string {
+	var low, high string
+	for _, c := range tests {
+		if c.word == wordValue && c.op.isRange() && c.op&less == 0 {
+			low = c.texts[0].String
+		} else if c.word == wordValue && c.op.isRange() {
+			high = c.texts[0].String
+		}
+	}
+	size := 0
+	for size < min(len(low), len(high)) && low[size] == high[size] {
+		size++
+	}
+	return low[:size]
+}
+
 // termOf returns the term by which the index of b sorts p, unless p is null or
 // otherwise follows all of that index.
 func (b bounds) termOf(p *repo.Primitive) (_ term.Term, within bool) {

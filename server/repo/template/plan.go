@@ -77,6 +77,11 @@ func (r *Reader) index(n *node, tests []*clause, c *clause, s search) (found can
 		found = r.having(s, term.Tombstone)
 	case c.word == wordLink:
 		found = r.having(s, term.Value.Text(r.bind(n, c).link.String))
+	case c.word == wordValue && c.op.isRange() && n.valueComparator == collate.Octet:
+		// No index has this order, but one has the values that start alike together.
+		if start := sharedStart(tests); start != "" {
+			found, source = r.spanning(s, term.Folded.Text(start).Extensions()), "value prefix"
+		}
 	case c.word == wordTimestamp || c.word == wordValue && c.op.isRange():
 		if b, indexed := r.boundsOf(n, tests, c.word, n.comparatorOf(c)); indexed {
 			found, source = r.spanning(s, b.all()...), source+" range"
