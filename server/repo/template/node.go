@@ -74,7 +74,8 @@ func (n *node) mandatory() bool { return n.least > 0 && n.cursor == nil }
 
 // within reports whether n is outer or lies inside it.
 func (n *node) within(outer *node) bool {
-	for ; n != nil && n != outer; n = n.parent {
+	for n != nil && n != outer {
+		n = n.parent
 	}
 	return n != nil
 }
