@@ -20,14 +20,15 @@ const (
 // An input cuts a stream into requests.
 type input struct {
 	from   io.Reader
+	limit  int // on any request but a restore
 	buffer []byte
 	unread []byte
 	err    error
 	line   int // on which the next request starts
 }
 
-func newInput(from io.Reader) *input {
-	return &input{from: from, buffer: make([]byte, 32<<10), line: 1}
+func newInput(from io.Reader, limit int) *input {
+	return &input{from: from, limit: limit, buffer: make([]byte, 32<<10), line: 1}
 }
 
 // next returns the next request. One that is too long is skipped, and comes back
@@ -57,7 +58,7 @@ func (in *input) next() (*request, error) {
 		case r.err == nil:
 			held = append(held, part...)
 		}
-		if limit := limitFor(held); r.err == nil && r.size > limit {
+		if limit := in.limitFor(held); r.err == nil && r.size > limit {
 			held = bytes.Clone(held[:1024])
 			r.err = protocol.TooBig.Errorf("the request on line %d has more than %d bytes; send it in parts", r.line, limit)
 		}
@@ -68,11 +69,11 @@ func (in *input) next() (*request, error) {
 
 var restoreVerb = regexp.MustCompile(`^(?i)\x{feff}?\s*restore\b`)
 
-func limitFor(start []byte) int {
-	if len(start) > maxRequestBytes && restoreVerb.Match(start[:1024]) {
+func (in *input) limitFor(start []byte) int {
+	if len(start) > in.limit && restoreVerb.Match(start[:1024]) {
 		return maxRestoreBytes
 	}
-	return maxRequestBytes
+	return in.limit
 }
 
 // httpRequest matches the first line from a browser. Any page can make one post

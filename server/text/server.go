@@ -16,6 +16,8 @@ type Server struct {
 	tree    *tree.Tree
 	log     *slog.Logger
 	version string
+	// requestBytes is maxRequestBytes, unless a test has lowered it.
+	requestBytes int
 
 	draining context.Context
 	drain    context.CancelFunc
@@ -34,7 +36,7 @@ type Server struct {
 
 // NewServer returns a server of a tree. Its version is for status to report.
 func NewServer(t *tree.Tree, logger *slog.Logger, version string) *Server {
-	s := &Server{tree: t, log: logger, version: version}
+	s := &Server{tree: t, log: logger, version: version, requestBytes: maxRequestBytes}
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.settings.Store(&settings{access: readWrite, sync: true, levels: []string{"operator-error"}})
 	return s

@@ -56,7 +56,7 @@ func (s *Server) Serve(ctx context.Context, peer string, in io.Reader, out io.Wr
 	var readErr error
 	go func() {
 		defer close(parsed)
-		readErr = n.read(ctx, newInput(in), parsed)
+		readErr = n.read(ctx, newInput(in, s.requestBytes), parsed)
 	}()
 	go func() {
 		defer close(started)
