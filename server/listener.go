@@ -46,10 +46,29 @@ func (s *Server) serveTextConnection(conn net.Conn) {
 	defer leave()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	defer context.AfterFunc(s.draining, func() { _ = conn.SetReadDeadline(time.Now()) })()
-	if err := s.text.Serve(ctx, conn.RemoteAddr().String(), conn, conn); err != nil {
+	if err := s.text.ServeGuarded(ctx, conn.RemoteAddr().String(), conn, conn, s.textGuard()); err != nil {
 		s.config.Logger.Debug("text connection ended", "peer", conn.RemoteAddr(), "error", err)
 	}
 	linger(conn)
+}
+
+// textGuard lets admins in. Where tokens are not checked there are none, and it lets in
+// whoever can connect.
+func (s *Server) textGuard() text.Guard {
+	pass := s.gate.Pass("", nil)
+	return func(ctx context.Context, token string) error {
+		if token != "" {
+			pass.Show(ctx, token)
+		}
+		if !s.gate.Authenticates() {
+			return nil
+		}
+		viewer, err := pass.Viewer(ctx)
+		if err != nil {
+			return err
+		}
+		return viewer.RequireAdmin("the text protocol")
+	}
 }
 
 // linger reads what the peer still sends. Closing with input unread would reset

@@ -94,6 +94,7 @@ func Open(config Config) (*Server, error) {
 	}
 	t.Limit(config.Limits.ofTree())
 	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
+	s.text.LimitTime(config.Limits.RequestTime)
 	s.hub.MaxWatches = config.Limits.Watches
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.running)

@@ -25,6 +25,7 @@ const (
 	Mismatch   Label = "DATELINE"   // the dateline has another instance id
 	Empty      Label = "EMPTY"      // nothing matches
 	Exists     Label = "EXISTS"     // a unique clause found a duplicate
+	Forbidden  Label = "FORBIDDEN"  // the connection has shown no admin's token
 	Lexical    Label = "LEXICAL"    // a stray character, or a string that does not end
 	NotReplica Label = "NOTREPLICA" // it makes sense only on a replica
 	Outdated   Label = "OUTDATED"   // the primitive to replace has a newer version

@@ -63,6 +63,8 @@ type account struct {
 	systemBase [systemCounters]int64
 	system     [systemCounters]int64
 	polls      int
+	// paused is how long the work has waited for the peer to read.
+	paused time.Duration
 }
 
 var errTimeout = protocol.Cost.Errorf("the request took longer than its timeout")
@@ -78,24 +80,45 @@ func (r *request) measure(work func() error) error {
 		return err
 	}
 	a := &r.account
-	if a.Poll, a.Interval = r.ctx.Err, 256; !r.measured() {
+	a.began = time.Now()
+	if a.Poll, a.Interval = r.overdue, 256; !r.measured() {
 		return work()
 	}
 	// The system counts by thread.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	a.began, a.systemBase = time.Now(), threadUsage()
+	a.systemBase = threadUsage()
 	a.Interval, a.Soft = 1, r.soft || r.timeout > 0
 	a.Poll = func() error {
 		if a.polls++; a.polls%64 == 0 {
-			if a.readClocks(); r.ctx.Err() != nil {
-				return r.ctx.Err()
+			a.readClocks()
+			if err := r.overdue(); err != nil {
+				a.Soft = false
+				return err
 			}
 		}
 		return a.check(r)
 	}
 	defer a.readClocks()
 	return work()
+}
+
+// A write holds up all others, so it may not search for long: beyond these, together.
+const (
+	maxWriteTime  = 2 * time.Second
+	maxWriteReads = 100_000
+)
+
+// overdue returns an error if r has been cancelled, or is past the server's limit.
+func (r *request) overdue() error {
+	a, most := &r.account, r.settings.requestTime
+	switch worked := time.Since(a.began) - a.paused; {
+	case r.verb == "read" && most > 0 && worked > most:
+		return protocol.Cost.Errorf("the read took more than the server's limit of %v; ask for less at a time", most)
+	case r.verb == "write" && worked > maxWriteTime && a.Reads+a.Postings > maxWriteReads:
+		return protocol.Cost.Errorf("the write searched for more than %v, while all others waited; make its keys and anchors more selective", maxWriteTime)
+	}
+	return r.ctx.Err()
 }
 
 func (a *account) readClocks() {

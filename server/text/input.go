@@ -19,12 +19,13 @@ const (
 
 // An input cuts a stream into requests.
 type input struct {
-	from   io.Reader
-	limit  int // on any request but a restore
-	buffer []byte
-	unread []byte
-	err    error
-	line   int // on which the next request starts
+	from     io.Reader
+	limit    int  // on any request but a restore
+	stranger bool // the peer has not been let in
+	buffer   []byte
+	unread   []byte
+	err      error
+	line     int // on which the next request starts
 }
 
 func newInput(from io.Reader, limit int) *input {
@@ -70,6 +71,9 @@ func (in *input) next() (*request, error) {
 var restoreVerb = regexp.MustCompile(`^(?i)\x{feff}?\s*restore\b`)
 
 func (in *input) limitFor(start []byte) int {
+	if in.stranger {
+		return maxStrangerBytes
+	}
 	if len(start) > in.limit && restoreVerb.Match(start[:1024]) {
 		return maxRestoreBytes
 	}

@@ -32,7 +32,9 @@ func (s *session) reply(r *request) error {
 			s.writeHead(r, nil)
 			_ = s.out.WriteByte(' ') // an error stays with the writer
 		}
+		blocked := time.Now()
 		_, unsent = s.out.Write(s.body.Bytes)
+		r.account.paused += time.Since(blocked)
 		streaming, s.body.Bytes = true, s.body.Bytes[:0]
 		protocol.Check(unsent)
 	}

@@ -22,6 +22,7 @@ type request struct {
 	// echoes are the modifiers that the reply repeats, in order.
 	echoes   []string
 	id       string
+	token    string // of auth
 	dateline *protocol.Dateline
 	asOf     *moment
 	timeout  time.Duration
@@ -53,7 +54,7 @@ type answer func(*protocol.Reply) error
 type verb func(*session, *request, *protocol.Lexer) (start func() answer)
 
 var verbs = map[string]verb{
-	"read": parseRead, "write": parseWrite, "dump": parseDump, "restore": parseRestore, "set": parseSet,
+	"auth": parseAuth, "read": parseRead, "write": parseWrite, "dump": parseDump, "restore": parseRestore, "set": parseSet,
 	"status": parseStatus, "sync": parseSync, "cancel": parseCancel, "replica": parseReplica, "replica-write": parseReplica,
 }
 

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/repo/template"
@@ -41,6 +42,9 @@ func NewServer(t *tree.Tree, logger *slog.Logger, version string) *Server {
 	s.settings.Store(&settings{access: readWrite, sync: true, levels: []string{"operator-error"}})
 	return s
 }
+
+// LimitTime bounds the work on a read. Call it before the server is used.
+func (s *Server) LimitTime(most time.Duration) { s.settings.Load().requestTime = most }
 
 // Drain makes requests give up waiting for a dateline, from now on.
 func (s *Server) Drain() { s.drain() }

@@ -25,6 +25,7 @@ const (
 // A session is one connection.
 type session struct {
 	*Server
+	guard    Guard
 	room     *semaphore.Weighted
 	activity activity
 
@@ -45,14 +46,21 @@ type session struct {
 // and all that was read is answered, or when ctx ends or out fails; a read of in
 // may then still be under way.
 func (s *Server) Serve(ctx context.Context, peer string, in io.Reader, out io.Writer) error {
+	return s.ServeGuarded(ctx, peer, in, out, nil)
+}
+
+// ServeGuarded is Serve for a peer that a guard has to let in. The first request that
+// it refuses ends the connection.
+func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, out io.Writer, guard Guard) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	n := &session{Server: s, room: semaphore.NewWeighted(maxUnansweredBytes)}
+	n := &session{Server: s, guard: guard, room: semaphore.NewWeighted(maxUnansweredBytes)}
 	n.out = bufio.NewWriterSize(countingWriter{out, &n.activity}, 32<<10)
 	defer s.register(n, peer)()
 
-	// The buffers let each stage run for a while without waking the next.
-	parsed, started := make(chan *request, 128), make(chan *request, maxUnanswered)
+	// The buffers let each stage run for a while without waking the next, and let a
+	// cancel be read from behind requests that wait.
+	parsed, started := make(chan *request, maxUnanswered), make(chan *request, maxUnanswered)
 	var readErr error
 	go func() {
 		defer close(parsed)
@@ -101,6 +109,9 @@ func (r *request) weight() int64 {
 
 func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) error {
 	for {
+		if in.stranger = s.guard != nil && s.guard(ctx, "") != nil; ctx.Err() != nil {
+			return ctx.Err()
+		}
 		r, err := in.next()
 		if err != nil {
 			return err
@@ -108,7 +119,9 @@ func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) e
 		if r.line == 1 && httpRequest.MatchString(r.text) {
 			return errHTTP
 		}
-		if r.ctx, r.received = ctx, time.Now(); !r.parse(s) {
+		r.ctx, r.received = ctx, time.Now()
+		isRequest, last := s.admit(r)
+		if !isRequest {
 			continue
 		}
 		s.activity.noteRequest(r)
@@ -123,6 +136,9 @@ func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) e
 		}
 		select {
 		case parsed <- r:
+			if last != nil {
+				return last
+			}
 		case <-ctx.Done():
 			return ctx.Err()
 		}

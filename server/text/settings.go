@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
@@ -17,6 +18,8 @@ type settings struct {
 	instance   string
 	limits     limits
 	levels     []string
+	// requestTime is the one that set cannot change.
+	requestTime time.Duration
 }
 
 // The access modes.

@@ -4,33 +4,36 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+
+	"github.com/winnow-sync/winnow/client/text"
 )
 
 // Label is the part of an error that programs go by. It is an error itself, for
 // errors.Is.
 type Label string
 
-// The labels. docs/text-protocol.md says when each occurs.
+// The labels, which are those that clients know.
 const (
-	Again      Label = "AGAIN"
-	BadCursor  Label = "BADCURSOR"
-	Cancelled  Label = "CANCELLED"
-	Cost       Label = "COST"
-	Mismatch   Label = "DATELINE"
-	Empty      Label = "EMPTY"
-	Exists     Label = "EXISTS"
-	Lexical    Label = "LEXICAL"
-	NotReplica Label = "NOTREPLICA"
-	Outdated   Label = "OUTDATED"
-	ReadOnly   Label = "READONLY"
-	Restoring  Label = "RESTORE"
-	Semantic   Label = "SEMANTIC"
-	Semantics  Label = "SEMANTICS"
-	Shutdown   Label = "SHUTDOWN"
-	Syntax     Label = "SYNTAX"
-	System     Label = "SYSTEM"
-	TooBig     Label = "TOOBIG"
-	TooMany    Label = "TOOMANY"
+	Again      = Label(text.Again)
+	BadCursor  = Label(text.BadCursor)
+	Cancelled  = Label(text.Cancelled)
+	Cost       = Label(text.Cost)
+	Mismatch   = Label(text.Mismatch)
+	Empty      = Label(text.Empty)
+	Exists     = Label(text.Exists)
+	Forbidden  = Label(text.Forbidden)
+	Lexical    = Label(text.Lexical)
+	NotReplica = Label(text.NotReplica)
+	Outdated   = Label(text.Outdated)
+	ReadOnly   = Label(text.ReadOnly)
+	Restoring  = Label(text.Restoring)
+	Semantic   = Label(text.Semantic)
+	Semantics  = Label(text.Semantics)
+	Shutdown   = Label(text.Shutdown)
+	Syntax     = Label(text.Syntax)
+	System     = Label(text.System)
+	TooBig     = Label(text.TooBig)
+	TooMany    = Label(text.TooMany)
 )
 
 func (l Label) Error() string { return string(l) }

@@ -304,7 +304,8 @@ func (p *parser) pattern() *pattern {
 		p.Fail(protocol.Syntax, t, "expected a pattern, such as guid, value, count, a $variable or a list")
 	case w == wordLiteral:
 		p.Expect("=")
-		pt.literal = p.Word("a string or a word").Text
+		// It is printed as it is, but a newline would end the reply.
+		pt.literal = strings.ReplaceAll(p.Word("a string or a word").Text, "\n", `\n`)
 	}
 	return pt
 }
