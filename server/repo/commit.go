@@ -2,7 +2,6 @@ package repo
 
 import (
 	"context"
-	"fmt"
 	"time"
 )
 
@@ -100,11 +99,11 @@ func (c *Commit) Outcome() (Clock, error) {
 func (r *Repo) write() {
 	defer close(r.stopped)
 	for c := range r.queue {
-		for c != nil && r.failure == nil {
+		for c != nil && r.Failure() == nil {
 			c = r.writeGroup(c)
 		}
 		if c != nil {
-			c.refuse(r.failure)
+			c.refuse(r.Failure())
 		}
 	}
 }
@@ -147,11 +146,11 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 		err = g.commit()
 	}
 	if err != nil {
-		r.options.Logger.Error("refusing writes from now on", "error", err)
-		r.failure = fmt.Errorf("%w: %w", ErrFailed, err)
+		r.disk.fail(err)
+		err = r.Failure()
 	}
 	for _, c := range commits {
-		c.failure, c.write = r.failure, nil
+		c.failure, c.write = err, nil
 		close(c.done)
 	}
 	return left

@@ -1,6 +1,7 @@
 package repo
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -20,9 +21,13 @@ const (
 	storeFolder   = "store"
 )
 
-// openFolder locks the data folder, checks or writes its format version, and
-// opens the Pebble database in it.
-func openFolder(dir string, o Options) (*pebble.DB, *pebble.Lock, error) {
+// openFolder checks or writes the data folder's format version, locks it, and
+// opens the Pebble database in it on d, which may fail meanwhile.
+func openFolder(dir string, o Options, d *disk) (*pebble.DB, *pebble.Lock, error) {
+	// Before all else, since even the lock would change a folder of another format.
+	if err := checkFormat(o.FS, dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, nil, err
+	}
 	store := o.FS.PathJoin(dir, storeFolder)
 	if err := o.FS.MkdirAll(store, 0o700); err != nil {
 		return nil, nil, err
@@ -33,23 +38,27 @@ func openFolder(dir string, o Options) (*pebble.DB, *pebble.Lock, error) {
 	} else if err != nil {
 		return nil, nil, fmt.Errorf("%w (%v)", ErrLocked, err)
 	}
+	if err = checkFormat(o.FS, dir); errors.Is(err, fs.ErrNotExist) {
+		err = writeFormat(o.FS, dir)
+	}
 	var db *pebble.DB
-	if err = checkFormat(o.FS, dir); err == nil {
-		db, err = pebble.Open(store, storeOptions(o, lock))
+	if err == nil {
+		options := storeOptions(o, lock)
+		d.guard(options)
+		db, err = pebble.Open(store, options)
 	}
 	if err != nil {
-		return nil, nil, errors.Join(err, lock.Close())
+		return nil, nil, errors.Join(err, d.failure(), lock.Close())
 	}
 	return db, lock, nil
 }
 
 func storeOptions(o Options, lock *pebble.Lock) *pebble.Options {
 	options := &pebble.Options{
-		FS:           o.FS,
 		Lock:         lock,
 		Logger:       storeLogger{o.Logger},
 		CacheSize:    o.CacheBytes / 2,
-		MemTableSize: 16 << 20,
+		MemTableSize: cmp.Or(o.MemTableBytes, 16<<20),
 		// Named, so that a newer Pebble does not change the format unasked.
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 	}
@@ -61,9 +70,7 @@ func storeOptions(o Options, lock *pebble.Lock) *pebble.Options {
 
 func checkFormat(fsys vfs.FS, dir string) error {
 	f, err := fsys.Open(fsys.PathJoin(dir, formatFile))
-	if errors.Is(err, fs.ErrNotExist) {
-		return writeFormat(fsys, dir)
-	} else if err != nil {
+	if err != nil {
 		return err
 	}
 	text, err := io.ReadAll(io.LimitReader(f, 100))

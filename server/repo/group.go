@@ -155,11 +155,7 @@ func (g *group) commit() error {
 		r.erased.freeze(old)
 	}
 	g.history.written.Store(uint64(g.end.clock))
-	// Unlike Apply, this pair returns a failed sync rather than ending the process.
-	if err := r.db.ApplyNoSyncWait(g.batch, pebble.Sync); err != nil {
-		return err
-	}
-	if err := g.batch.SyncWait(); err != nil {
+	if err := r.disk.write(func() error { return r.db.Apply(g.batch, pebble.Sync) }); err != nil {
 		return err
 	}
 	g.history.pages.install(pages)

@@ -42,6 +42,9 @@ var (
 type Options struct {
 	// CacheBytes bounds the caches of pages and disk blocks; 64 MiB if zero.
 	CacheBytes int64
+	// MemTableBytes is how much Pebble gathers before it writes a table; 16 MiB if
+	// zero.
+	MemTableBytes uint64
 	// Predictable makes GUIDs and timestamps depend on the writes alone.
 	Predictable bool
 	// FS is the file system; the real one if nil.
@@ -59,6 +62,7 @@ const predictableDatabase = 0x123456
 // Repo is an open repository.
 type Repo struct {
 	options Options
+	disk    *disk
 	db      *pebble.DB
 	lock    *pebble.Lock
 
@@ -69,7 +73,6 @@ type Repo struct {
 	closed  bool
 	queue   chan *Commit
 	stopped chan struct{}
-	failure error // owned by the writer
 }
 
 // Open opens the repository in dir, creating it if there is none.
@@ -77,16 +80,17 @@ func Open(dir string, o Options) (*Repo, error) {
 	o.CacheBytes = cmp.Or(o.CacheBytes, 64<<20)
 	o.FS = cmp.Or(o.FS, vfs.Default)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
-	db, lock, err := openFolder(dir, o)
+	d := newDisk(o.FS, o.Logger)
+	db, lock, err := openFolder(dir, o, d)
 	if err != nil {
 		return nil, fmt.Errorf("data folder %s: %w", dir, err)
 	}
-	h, err := loadHead(db, o.Predictable)
+	h, err := loadHead(db, d, o.Predictable)
 	if err != nil {
 		return nil, fmt.Errorf("data folder %s: %w", dir, errors.Join(err, db.Close(), lock.Close()))
 	}
 	r := &Repo{
-		options: o, db: db, lock: lock, erased: new(frozenSet),
+		options: o, disk: d, db: db, lock: lock, erased: new(frozenSet),
 		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
 	}
 	r.history.Store(newHistory(db, h, o.CacheBytes/2))
@@ -94,7 +98,7 @@ func Open(dir string, o Options) (*Repo, error) {
 	return r, nil
 }
 
-func loadHead(db *pebble.DB, predictable bool) (head, error) {
+func loadHead(db *pebble.DB, d *disk, predictable bool) (head, error) {
 	stored, found, err := fetch(db, []byte{headSpace})
 	switch {
 	case err != nil:
@@ -106,7 +110,7 @@ func loadHead(db *pebble.DB, predictable bool) (head, error) {
 	if !predictable {
 		h.database = 1 + rand.Uint64N(1<<48-1)
 	}
-	return h, db.Set([]byte{headSpace}, h.encode(), pebble.Sync)
+	return h, d.write(func() error { return db.Set([]byte{headSpace}, h.encode(), pebble.Sync) })
 }
 
 // Close finishes the commits that were submitted and releases the folder.
