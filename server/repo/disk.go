@@ -122,6 +122,11 @@ func (d *disk) create(name string, onDisk func() (vfs.File, error)) (f vfs.File,
 }
 
 func (d *disk) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	// Pebble does not sync the folder between creating a manifest and the marker that
+	// names it, so a power loss could keep the marker alone, and the store not open.
+	if strings.HasPrefix(d.PathBase(name), "marker.") {
+		d.change(func() error { return syncFolder(d.FS, d.PathDir(name)) })
+	}
 	return d.create(name, func() (vfs.File, error) { return d.FS.Create(name, category) })
 }
 

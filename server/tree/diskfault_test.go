@@ -120,7 +120,8 @@ func TestAFailedDiskRefusesWritesAndServesReads(t *testing.T) {
 			var broken atomic.Bool
 			mem := vfs.NewCrashableMem()
 			f := openSmall(t, errorfs.Wrap(mem, errorfs.InjectorFunc(func(op errorfs.Op) error {
-				if broken.Load() && fault.strikes(op) {
+				// A table is opened once for all, so readers would share that error.
+				if broken.Load() && fault.strikes(op) && !inside("sstable.NewReader") {
 					return cause
 				}
 				return nil

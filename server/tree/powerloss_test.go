@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -114,6 +115,23 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 			enter(f, m, n+1, n+1)
 			f.must(f.Close())
 		}
+		m.recover(t, fixture.expectLedger)
+	})
+
+	// Only a few of these keep the new manifest's marker and lose the manifest.
+	t.Run("while the manifest is replaced", func(t *testing.T) {
+		m := newMains()
+		f := openSmall(t, m)
+		enter(f, m, 1, 1)
+		f.must(f.Close())
+		openSmall(t, errorfs.Wrap(m, errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if op.Kind == errorfs.OpRemove && strings.Contains(op.Path, "marker.manifest") {
+				for range 100 {
+					m.cut("after the new marker was created")
+				}
+			}
+			return nil
+		})))
 		m.recover(t, fixture.expectLedger)
 	})
 
