@@ -34,12 +34,12 @@ func newGroup(r *Repo) *group {
 // erase makes an empty group the start of a new history. Time goes on.
 func (g *group) erase() error {
 	g.start = head{database: g.start.database, time: g.start.time}
-	g.end, g.history = g.start, newHistory(g.repo.db, g.start, g.history.pages.limit)
+	g.end, g.history = g.start, newHistory(g.repo.db, g.repo.tidier, g.start, g.history.pages.limit)
 	return g.batch.DeleteRange([]byte{0}, []byte{0xff}, nil)
 }
 
 func (g *group) use(batch *pebble.Batch) {
-	g.batch, g.index = batch, Index{from: batch, exact: true}
+	g.batch, g.index = batch, Index{from: batch, tidier: g.repo.tidier, exact: true}
 }
 
 func (g *group) full() bool {

@@ -12,8 +12,9 @@ import (
 // A history is the log from one erasure to the next. Views belong to one, and
 // go on reading it, from a Pebble snapshot, once it has been erased.
 type history struct {
-	db    *pebble.DB
-	pages *pageCache
+	db     *pebble.DB
+	pages  *pageCache
+	tidier *tidier
 
 	head atomic.Pointer[head] // what is on disk
 	// written runs ahead of head while a group is on its way to the disk, where
@@ -24,8 +25,8 @@ type history struct {
 	frozen *pebble.Snapshot
 }
 
-func newHistory(db *pebble.DB, h head, cacheBytes int64) *history {
-	log := &history{db: db}
+func newHistory(db *pebble.DB, t *tidier, h head, cacheBytes int64) *history {
+	log := &history{db: db, tidier: t}
 	log.pages = newPageCache(log, cacheBytes)
 	log.head.Store(&h)
 	log.written.Store(uint64(h.clock))

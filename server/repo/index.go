@@ -1,6 +1,7 @@
 package repo
 
 import (
+	"bytes"
 	"errors"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -11,10 +12,11 @@ import (
 // may be ahead of its view's clock; the layer keeps whatever history it needs.
 // An Index is not safe for concurrent use.
 type Index struct {
-	from  pebble.Reader
-	exact bool
-	idle  []*pebble.Iterator
-	key   []byte
+	from   pebble.Reader
+	exact  bool
+	idle   []*pebble.Iterator
+	key    []byte
+	tidier *tidier
 }
 
 // ReadIndex calls read with one consistent state of the index, which is not
@@ -27,7 +29,7 @@ func (v View) ReadIndex(read func(*Index) error) error {
 		return read(x)
 	}
 	snapshot, release := v.history.snapshot()
-	x := &Index{from: snapshot, exact: v.history.written.Load() == uint64(v.clock)}
+	x := &Index{from: snapshot, tidier: v.history.tidier, exact: v.history.written.Load() == uint64(v.clock)}
 	err := read(x)
 	if closeErr := errors.Join(x.release(), release()); err == nil {
 		return closeErr
@@ -68,8 +70,21 @@ func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte
 	if reverse {
 		start, step = it.Last, it.Prev
 	}
-	for more := start(); more && visit(it.Key()[1:], it.Value()); {
-		more = step()
+	it.ResetStats()
+	var live uint64
+	for more := start(); more; more = step() {
+		if live++; !visit(it.Key()[1:], it.Value()) {
+			break
+		}
+	}
+	if it.Stats().InternalStats.PointCount > maxDeadKeys+maxDeadKeysPerLive*live {
+		passed := span{bounds.LowerBound[1:], bounds.UpperBound[1:]}
+		if it.Valid() && reverse {
+			passed.first = bytes.Clone(it.Key()[1:])
+		} else if it.Valid() {
+			passed.last = bytes.Clone(it.Key()[1:])
+		}
+		x.tidier.offer(passed)
 	}
 	x.idle = append(x.idle, it)
 	return it.Error()

@@ -68,6 +68,7 @@ type Repo struct {
 
 	history atomic.Pointer[history]
 	erased  *frozenSet
+	tidier  *tidier
 
 	closing sync.RWMutex // held exclusively to close queue
 	closed  bool
@@ -90,11 +91,12 @@ func Open(dir string, o Options) (*Repo, error) {
 		return nil, fmt.Errorf("data folder %s: %w", dir, errors.Join(err, db.Close(), lock.Close()))
 	}
 	r := &Repo{
-		options: o, disk: d, db: db, lock: lock, erased: new(frozenSet),
+		options: o, disk: d, db: db, lock: lock, erased: new(frozenSet), tidier: new(tidier),
 		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
 	}
-	r.history.Store(newHistory(db, h, o.CacheBytes/2))
+	r.history.Store(newHistory(db, r.tidier, h, o.CacheBytes/2))
 	go r.write()
+	r.tidier.start(r)
 	return r, nil
 }
 
@@ -115,6 +117,7 @@ func loadHead(db *pebble.DB, d *disk, predictable bool) (head, error) {
 
 // Close finishes the commits that were submitted and releases the folder.
 func (r *Repo) Close() error {
+	r.tidier.close()
 	r.closing.Lock()
 	defer r.closing.Unlock()
 	if r.closed {

@@ -1,0 +1,124 @@
+package repo
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// A shelf is a repository whose index holds numbered rows.
+type shelf struct {
+	*Repo
+	t *testing.T
+}
+
+func newShelf(t *testing.T) shelf {
+	r, err := Open("data", Options{FS: vfs.NewMem(), Logger: slog.New(slog.DiscardHandler)})
+	s := shelf{r, t}
+	s.check(err)
+	t.Cleanup(func() { s.check(r.Close()) })
+	return s
+}
+
+func (s shelf) check(err error) {
+	s.t.Helper()
+	if err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+func rowKey(n int) []byte { return fmt.Appendf(nil, "r%06d", n) }
+
+func setRow(tx *Tx, k []byte) error { return tx.SetIndex(k, k) }
+
+func (s shelf) each(from, to int, change func(*Tx, []byte) error) {
+	s.t.Helper()
+	_, err := s.Submit(s.t.Context(), func(tx *Tx) (err error) {
+		for n := from; n < to; n++ {
+			err = errors.Join(err, change(tx, rowKey(n)))
+		}
+		return err
+	}).Wait()
+	s.check(err)
+}
+
+// window checks the first or last rows, and returns how many keys Pebble passed.
+func (s shelf) window(from, to int, reverse bool) (steps uint64) {
+	s.t.Helper()
+	var got, want []string
+	for n := from; n < to; n++ {
+		want = append(want, string(rowKey(n)))
+	}
+	s.check(s.Latest().ReadIndex(func(x *Index) error {
+		err := x.Scan([]byte("r"), []byte("s"), reverse, func(_, value []byte) bool {
+			got = append(got, string(value))
+			return len(got) < len(want)
+		})
+		steps = x.idle[0].Stats().InternalStats.PointCount
+		return err
+	}))
+	if slices.Sort(got); !slices.Equal(got, want) {
+		s.t.Fatalf("the window is %q, want %q", got, want)
+	}
+	return steps
+}
+
+// awaitCheap reads a window until that takes few steps.
+func (s shelf) awaitCheap(from, to int, reverse bool) {
+	s.t.Helper()
+	// The deadline only turns a hang into a failure.
+	for giveUp := time.Now().Add(time.Minute); ; runtime.Gosched() {
+		if steps := s.window(from, to, reverse); steps <= uint64(2*(to-from)) {
+			return
+		} else if time.Now().After(giveUp) {
+			s.t.Fatalf("%d rows still take %d steps", to-from, steps)
+		}
+	}
+}
+
+func TestAWindowBehindDeletedRowsBecomesCheap(t *testing.T) {
+	// The dead are too few among the live for Pebble to drop them unasked.
+	const dead, live = 2500, 30_000
+	for _, flushed := range []bool{false, true} {
+		for _, reverse := range []bool{false, true} {
+			t.Run(fmt.Sprintf("flushed=%t,reverse=%t", flushed, reverse), func(t *testing.T) {
+				s := newShelf(t)
+				if s.each(0, dead+live, setRow); flushed {
+					s.check(s.db.Flush())
+				}
+				deleted, window := 0, dead
+				if reverse {
+					deleted, window = live, live-10
+				}
+				s.each(deleted, deleted+dead, (*Tx).DeleteIndex)
+				if steps := s.window(window, window+10, reverse); steps < dead {
+					t.Fatalf("the first read takes %d steps, so there is nothing to tidy", steps)
+				}
+				s.awaitCheap(window, window+10, reverse)
+			})
+		}
+	}
+}
+
+func TestTheLastFiftyCostTheSameAfterLongIngest(t *testing.T) {
+	s := newShelf(t)
+	const batch = 1000
+	for end := batch; end <= 30*batch; end += batch {
+		if s.each(end-batch, end, setRow); end > 5*batch {
+			s.each(end-6*batch, end-5*batch, (*Tx).DeleteIndex)
+		}
+		// Pebble looks one key ahead.
+		if steps := s.window(end-50, end, true); steps > 51 {
+			t.Fatalf("after %d rows the last 50 take %d steps", end, steps)
+		}
+		if end%(4*batch) == 0 {
+			s.check(s.db.Flush())
+		}
+	}
+}
