@@ -1,0 +1,23 @@
+package main
+
+import (
+	"math/rand/v2"
+	"testing"
+)
+
+func TestAcknowledgedWritesSurviveAKill(t *testing.T) {
+	d := serve(t)
+	l, random := newLoad(t, d), rand.New(rand.NewPCG(1, 1))
+	for range 5 {
+		stop := l.start()
+		l.await(5 + random.IntN(30))
+		d.kill()
+		stop()
+		d.restart()
+		audit(t, d.web, l.acknowledged)
+	}
+	must(t, l.client.Flush(t.Context()))
+	if held := audit(t, d.web, l.acknowledged); held["socket"] != l.queued {
+		t.Errorf("%d queued increments had %d effects", l.queued, held["socket"])
+	}
+}

@@ -1,0 +1,174 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/client/text"
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// call posts a form, on a connection of its own, and decodes the data of the reply
+// into data unless that is nil.
+func call(ctx context.Context, address, route, form string, data any) (clock uint64, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+address+route, strings.NewReader(form))
+	if err != nil {
+		return 0, err
+	}
+	request.Close = true
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return 0, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return 0, wire.ErrorOfResponse(response)
+	}
+	reply := struct {
+		Data  any
+		Clock uint64
+	}{Data: data}
+	err = json.NewDecoder(response.Body).Decode(&reply)
+	return reply.Clock, err
+}
+
+// A load is three writers, each on an interface of its own. A writer's nth commit
+// puts n in two places under its name, and all but the text one count it as well.
+type load struct {
+	t         *testing.T
+	web, text string
+	client    *client.Client
+
+	mu           sync.Mutex
+	progress     *sync.Cond
+	acknowledged map[string]int
+	queued       int // by the client
+	running      int
+}
+
+func newLoad(t *testing.T, d *daemon) *load {
+	c, err := client.Dial(t.Context(), d.web)
+	must(t, err)
+	t.Cleanup(func() { _ = c.Close() })
+	l := &load{t: t, web: d.web, text: d.text, client: c, acknowledged: map[string]int{}}
+	l.progress = sync.NewCond(&l.mu)
+	return l
+}
+
+func entry(writer string, n int) string {
+	return fmt.Sprintf(`{%q:{"count":{"$inc":1},"%d":{"a":%[2]d,"b":%[2]d}}}`, writer, n)
+}
+
+// start sets the writers going, each from after its last acknowledged commit, until
+// it fails or is stopped.
+func (l *load) start() (stop func()) {
+	ctx, cancel := context.WithCancel(l.t.Context())
+	batch, err := text.Dial(ctx, l.text)
+	must(l.t, err)
+	var pending []*client.Pending
+	writers := map[string]func(n int) error{
+		"http": func(n int) error {
+			_, err := call(ctx, l.web, fmt.Sprintf("/v1/write?client=load&seq=%d", n), entry("http", n), nil)
+			return err
+		},
+		"text": func(n int) error {
+			_, err := batch.Do(ctx, fmt.Sprintf(`write (path=("text" "%d") (<-left name="a" datatype=integer value="%[1]d") (<-left name="b" datatype=integer value="%[1]d"))`, n))
+			return err
+		},
+		// Several are always under way, and the client itself sends them again.
+		"socket": func(n int) error {
+			for l.queued < n+4 {
+				w, err := graph.ParseWrite([]byte(entry("socket", l.queued+1)))
+				if err != nil {
+					return err
+				}
+				p, err := l.client.Queue(w)
+				if err != nil {
+					return err
+				}
+				l.queued, pending = l.queued+1, append(pending, p)
+			}
+			_, err := pending[0].Wait(ctx)
+			pending = pending[1:]
+			return err
+		},
+	}
+	must(l.t, l.client.Flush(ctx))
+	l.acknowledged["socket"], l.running = l.queued, len(writers)
+	var group sync.WaitGroup
+	for name, write := range writers {
+		group.Go(func() {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			defer l.progress.Broadcast()
+			for n := l.acknowledged[name] + 1; ; n++ {
+				l.mu.Unlock()
+				err := write(n)
+				if l.mu.Lock(); err != nil {
+					l.t.Logf("%s ends at write %d: %v", name, n, err)
+					l.running--
+					return
+				}
+				l.acknowledged[name] = n
+				l.progress.Broadcast()
+			}
+		})
+	}
+	stop = func() {
+		cancel()
+		group.Wait()
+		_ = batch.Close()
+	}
+	l.t.Cleanup(stop)
+	return stop
+}
+
+// await waits for each writer to have some more commits acknowledged, and returns
+// how many they had before.
+func (l *load) await(more int) map[string]int {
+	l.t.Helper()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	before := maps.Clone(l.acknowledged)
+	for _, name := range []string{"http", "text", "socket"} {
+		for l.acknowledged[name] < before[name]+more {
+			if l.running < 3 {
+				l.t.Fatal("a writer has failed")
+			}
+			l.progress.Wait()
+		}
+	}
+	return before
+}
+
+// audit checks that a server has each writer's commits whole, once and without a
+// gap, at least up to those acknowledged. It returns how many it has.
+func audit(t *testing.T, address string, acknowledged map[string]int) map[string]int {
+	t.Helper()
+	var tree map[string]map[string]json.RawMessage
+	_, err := call(t.Context(), address, "/v1/read", `{"http":1,"text":1,"socket":1}`, &tree)
+	must(t, err)
+	held := map[string]int{}
+	for name, rows := range tree {
+		count := string(rows["count"])
+		delete(rows, "count")
+		if held[name] = len(rows); len(rows) < acknowledged[name] || name != "text" && rows != nil && count != strconv.Itoa(len(rows)) {
+			t.Fatalf("%s has %d commits and the count %s, after %d were acknowledged", name, len(rows), count, acknowledged[name])
+		}
+		for n := 1; n <= len(rows); n++ {
+			if got := string(rows[strconv.Itoa(n)]); got != fmt.Sprintf(`{"a":%d,"b":%[1]d}`, n) {
+				t.Fatalf("commit %d of %s left %q", n, name, got)
+			}
+		}
+	}
+	return held
+}
