@@ -34,6 +34,7 @@ func (s *Server) newRoutes() http.Handler {
 	route(http.MethodPost, "/v1/write", taking(s.serveWrite, "client", "seq"))
 	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q", "token"))
 	route(http.MethodGet, "/v1/sync", taking(s.serveSync))
+	route(http.MethodGet, "/v1/backup", taking(s.forAdmins("a backup", s.serveBackup)))
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
 		return nil
