@@ -1,0 +1,115 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/http"
+	"os"
+	"path/filepath"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/spf13/cobra"
+
+	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+func backupCommand() *cobra.Command {
+	var address string
+	c := &cobra.Command{
+		Use:     "backup DIR",
+		Short:   "Copy a running server's data into a new data folder",
+		Example: "  winnow backup monday\n  winnow serve --data monday",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(c *cobra.Command, args []string) error {
+			dir, err := vacant(args[0])
+			if err != nil {
+				return err
+			}
+			backup, err := fetchBackup(c.Context(), address)
+			if err != nil {
+				return err
+			}
+			defer backup.Close()
+			clock, err := install(dir, backup)
+			if err != nil {
+				return fmt.Errorf("cannot back up into %s: %w", args[0], err)
+			}
+			_, err = fmt.Fprintf(c.OutOrStdout(), "{\"clock\":%d}\n", clock)
+			return err
+		},
+	}
+	c.Flags().StringVar(&address, "server", defaultHTTPAddress, "the server's HTTP address")
+	return c
+}
+
+// vacant returns the real path of a folder that is empty or does not exist.
+func vacant(name string) (string, error) {
+	if name == "" {
+		return "", errors.New("the name of the folder is empty")
+	}
+	entries, err := os.ReadDir(name)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return filepath.Abs(name)
+	case err != nil:
+		return "", err
+	case len(entries) > 0:
+		return "", fmt.Errorf("%s is not empty; name a new folder", name)
+	}
+	if name, err = filepath.Abs(name); err != nil {
+		return "", err
+	}
+	return filepath.EvalSymlinks(name)
+}
+
+func fetchBackup(ctx context.Context, address string) (io.ReadCloser, error) {
+	base, err := client.ParseAddress(address)
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base.JoinPath("v1/backup").String(), nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return nil, withHint(err)
+	}
+	if response.StatusCode != http.StatusOK {
+		defer response.Body.Close()
+		return nil, wire.ErrorOfResponse(response)
+	}
+	return response.Body, nil
+}
+
+// install unpacks beside dir and then renames, so that dir is whole if it is there.
+func install(dir string, backup io.Reader) (repo.Clock, error) {
+	partial, err := os.MkdirTemp(filepath.Dir(dir), filepath.Base(dir)+".partial-")
+	if err != nil {
+		return 0, err
+	}
+	defer os.RemoveAll(partial)
+	clock, err := repo.Unpack(partial, backup)
+	if err != nil {
+		return 0, err
+	}
+	// Rename replaces no folder, and Remove takes only one that is still empty.
+	if info, err := os.Lstat(dir); err == nil && info.IsDir() {
+		if err := os.Remove(dir); err != nil {
+			return 0, err
+		}
+	}
+	if err := os.Rename(partial, dir); err != nil {
+		return 0, err
+	}
+	parent, err := vfs.Default.OpenDir(filepath.Dir(dir)) // whose Sync works on Windows too
+	if err != nil {
+		return 0, err
+	}
+	return clock, errors.Join(parent.Sync(), parent.Close())
+}
