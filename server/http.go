@@ -36,6 +36,9 @@ func (s *Server) newRoutes() http.Handler {
 	route(http.MethodGet, "/v1/sync", taking(s.serveSync))
 	route(http.MethodGet, "/v1/backup", taking(s.forAdmins("a backup", s.serveBackup)))
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
+		if err := s.tree.Failure(); err != nil {
+			return refusal(wire.Unavailable, "%v", err)
+		}
 		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
 		return nil
 	})
