@@ -6,14 +6,15 @@ package jsonform
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"strconv"
+	"unicode/utf16"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/winnow-sync/winnow/graph/key"
 )
@@ -70,17 +71,52 @@ func Parse(text []byte) (Value, error) {
 		offset, err = syntax.ByteOffset, syntax.Err
 		if errors.Is(err, jsontext.ErrDuplicateName) {
 			err = fmt.Errorf("the member %.80q appears twice", syntax.JSONPointer.LastToken())
+		} else if isTrailingComma(text[min(int(offset), len(text)):]) {
+			err = errors.New("JSON allows no comma before a closing bracket; remove it")
 		}
 	}
-	before := text[:min(int(offset), len(text))]
-	line, column := 1+bytes.Count(before, []byte("\n")), 1+len(bytes.Runes(before[bytes.LastIndexByte(before, '\n')+1:]))
-	return Value{}, fmt.Errorf("bad JSON on line %d, column %d: %w", line, column, err)
+	return Value{}, errorAfter(text[:min(int(offset), len(text))], err)
+}
+
+func errorAfter(before []byte, cause error) error {
+	line, column := 1+bytes.Count(before, []byte("\n")), 1+utf8.RuneCount(before[bytes.LastIndexByte(before, '\n')+1:])
+	return fmt.Errorf("bad JSON on line %d, column %d: %w", line, column, cause)
+}
+
+// isTrailingComma reports whether text starts with a comma that a bracket follows.
+func isTrailingComma(text []byte) bool {
+	rest, isComma := bytes.CutPrefix(text, []byte(","))
+	rest = bytes.TrimLeft(rest, " \t\r\n")
+	return isComma && len(rest) > 0 && (rest[0] == '}' || rest[0] == ']')
+}
+
+// fromUTF16 refuses what the usual decoders replace with U+FFFD.
+func fromUTF16(units []byte, order binary.ByteOrder) (text []byte, _ error) {
+	for ; len(units) >= 2; units = units[2:] {
+		r := rune(order.Uint16(units))
+		if half := r; utf16.IsSurrogate(half) {
+			if r = utf8.RuneError; len(units) >= 4 {
+				units = units[2:]
+				r = utf16.DecodeRune(half, rune(order.Uint16(units)))
+			}
+			if r == utf8.RuneError {
+				return nil, errorAfter(text, fmt.Errorf("%U is half of a UTF-16 surrogate pair", half))
+			}
+		}
+		text = utf8.AppendRune(text, r)
+	}
+	if len(units) > 0 {
+		return nil, errorAfter(text, errors.New("the input ends in the middle of a UTF-16 character"))
+	}
+	return text, nil
 }
 
 func toUTF8(text []byte) ([]byte, error) {
-	if bytes.HasPrefix(text, []byte("\xff\xfe")) || bytes.HasPrefix(text, []byte("\xfe\xff")) {
-		decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text)
-		return decoded, err
+	if units, marked := bytes.CutPrefix(text, []byte("\xff\xfe")); marked {
+		return fromUTF16(units, binary.LittleEndian)
+	}
+	if units, marked := bytes.CutPrefix(text, []byte("\xfe\xff")); marked {
+		return fromUTF16(units, binary.BigEndian)
 	}
 	if bytes.IndexByte(text[:min(2, len(text))], 0) >= 0 {
 		return nil, errors.New("the input looks like UTF-16 without a byte-order mark; save it as UTF-8")
