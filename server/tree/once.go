@@ -137,7 +137,7 @@ func (c *onceCommit) Wait() (graph.Clock, error) {
 // Settled returns the number of a client's last write that a view reflects.
 func (*Tree) Settled(ctx context.Context, view *cache.View, client string) (uint64, error) {
 	path := outcomePath(authorOf(ctx).User, client)
-	found, err := view.Read(ctx, nil, new(query.Node).Target(path))
+	found, err := view.Shallow(ctx, new(query.Node).Target(path))
 	var o outcome
 	if n := found.Lookup(path...); n.Kind == graph.KindLeaf {
 		err = json.Unmarshal([]byte(n.Value.Text()), &o)

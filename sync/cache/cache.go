@@ -160,7 +160,8 @@ func (v *View) Through(source Source) *View {
 	return (&Cache{source: source, Limits: v.cache.Limits, passing: true}).view(v.Clock(), nil, Bounded{})
 }
 
-// Shallow is Read without following links, or a limit on the size.
+// Shallow is Read for the server's own look-ups. It follows no links, and has no
+// limit on its size or time but that of ctx.
 func (v *View) Shallow(ctx context.Context, q query.Query) (*graph.Graph, error) {
 	return (&reading{View: v, ctx: ctx, shallow: true}).read(nil, q)
 }

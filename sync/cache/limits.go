@@ -62,7 +62,7 @@ func (r *reading) budget() graph.Budget {
 
 func (r *reading) poll() error {
 	switch limit := r.cache.Limits.Time; {
-	case limit == 0:
+	case limit == 0 || r.shallow:
 	case r.deadline.IsZero():
 		r.deadline = time.Now().Add(limit)
 	case time.Now().After(r.deadline):
