@@ -13,8 +13,9 @@ import (
 // Subscriptions are refreshed under their hub's lock, so a costly one would hold
 // up all the rest. A session that has any therefore moves, with all its watches,
 // to a lane: a hub of its own, shared only with sessions that have the same costly
-// queries. A query is costly once its result or one refresh has passed these.
-const (
+// queries. A query is costly once its result or one refresh has passed these,
+// which only tests change.
+var (
 	costlyBytes = 1 << 20
 	costlyTime  = 25 * time.Millisecond
 )
@@ -82,6 +83,10 @@ func (s *Session) move() {
 		s.hub = s.lane.Hub
 	}
 	s.home.exit(old)
+	// The new hub may lag behind the clock that the session has been told.
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	s.hub.advance()
 }
 
 // suspend ends the watches, and returns the requests that start them again. It
