@@ -1,5 +1,10 @@
 package live
 
+import (
+	"testing"
+	"time"
+)
+
 // Census counts what a hub holds.
 type Census struct{ Subscriptions, Sites, Probes, Windows int }
 
@@ -9,6 +14,20 @@ func (h *Hub) Census() Census {
 	c := Census{Subscriptions: len(h.subscriptions)}
 	c.add(&h.index)
 	return c
+}
+
+// Lanes counts those that are open.
+func (h *Hub) Lanes() int {
+	h.lanes.mu.Lock()
+	defer h.lanes.mu.Unlock()
+	return len(h.lanes.open)
+}
+
+// SetCostly moves the thresholds for the rest of a test that has no hub yet.
+func SetCostly(t *testing.T, size int, refresh time.Duration) {
+	oldSize, oldRefresh := costlyBytes, costlyTime
+	costlyBytes, costlyTime = size, refresh
+	t.Cleanup(func() { costlyBytes, costlyTime = oldSize, oldRefresh })
 }
 
 func (c *Census) add(s *site) {

@@ -3,8 +3,10 @@ package live_test
 import (
 	"errors"
 	"maps"
+	"math"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"pgregory.net/rapid"
@@ -69,6 +71,12 @@ func drawQuery(t *rapid.T, depth int) (q query.Query) {
 
 // The peers check themselves after every frame.
 func TestEveryFrameLeavesResultsEqualToAFreshRead(t *testing.T) {
+	live.SetCostly(t, math.MaxInt, time.Hour)
+	checkModel(t, false)
+}
+
+// With inLanes, where a subscription is kept depends on how it came about.
+func checkModel(t *testing.T, inLanes bool) {
 	rapid.Check(t, func(t *rapid.T) {
 		w := newWorldOn(t, vfs.NewMem(), rapid.SampledFrom([]int64{0, 4 << 10, 1}).Draw(t, "cache"))
 		clocks := []graph.Clock{0}
@@ -138,13 +146,13 @@ func TestEveryFrameLeavesResultsEqualToAFreshRead(t *testing.T) {
 			clear(p.watches)
 			p.poll()
 		}
-		if left := w.hub.Census(); left != (live.Census{}) {
-			t.Fatalf("without watches the hub holds %+v", left)
+		if left := w.hub.Census(); left != (live.Census{}) || w.lanesAfterPolling(peers...) > 0 {
+			t.Fatalf("without watches the hub holds %+v and %d lanes", left, w.hub.Lanes())
 		}
 		for _, q := range queries {
 			peers[0].send(peers[0].request(q))
 		}
-		if peers[0].poll(); w.hub.Census() != kept {
+		if peers[0].poll(); w.hub.Census() != kept && !inLanes {
 			t.Fatalf("the hub held %+v, but needs %+v", kept, w.hub.Census())
 		}
 	})
