@@ -221,7 +221,9 @@ func (c Codec) DecodeFrame(message []byte) (*Frame, error) {
 			f.Forget = t.value.Bool()
 			d.skip(t)
 		case "heartbeat":
-			f.Heartbeat = time.Duration(d.number("a heartbeat", t, 1)) * time.Millisecond
+			// Bounded, so that neither it nor a few times it overflows.
+			const year = 365 * 24 * 3600 * 1000
+			f.Heartbeat = time.Duration(min(d.number("a heartbeat", t, 1), year)) * time.Millisecond
 		case "maxMessage":
 			f.MaxMessage = int(d.number("a size", t, 1))
 		case "settled":
@@ -265,6 +267,9 @@ func (d *decoder) part(t token) (p Part) {
 		default:
 			d.skip(t)
 		}
+	}
+	if p == (Part{ID: p.ID}) {
+		d.refuse(errors.New("a part needs a result, a change, written or an error"))
 	}
 	return p
 }

@@ -56,7 +56,9 @@ func FuzzFrames(f *testing.F) {
 			f.Add(c == wire.JSON, c.AppendFrame(nil, anyFrame.Example(seed)))
 		}
 	}
-	f.Add(true, []byte(`{"chunks":2}`))
+	for _, text := range []string{`{"chunks":2}`, `{"parts":[{}]}`, `{"heartbeat":9223372036854775807}`} {
+		f.Add(true, []byte(text))
+	}
 	f.Fuzz(func(t *testing.T, isJSON bool, message []byte) {
 		c := codecOf(isJSON)
 		want, err := c.DecodeFrame(message)
