@@ -3,6 +3,7 @@ package tree_test
 import (
 	"errors"
 	"fmt"
+	"io"
 	"runtime"
 	"slices"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"go.uber.org/goleak"
 
+	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -208,4 +210,39 @@ func TestStartingOnAFailingDisk(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestADamagedTableFailsItsReadsAndNotTheProcess(t *testing.T) {
+	mem := vfs.NewMem()
+	f := openOn(t, mem, 0)
+	for n := range 20 {
+		_, err := f.enter(n + 1)
+		f.must(err)
+	}
+	f.must(f.Close())
+	f.must(openOn(t, mem, 0).Close()) // which writes the table
+	names, err := mem.List("data/store")
+	f.must(err)
+	for _, name := range names {
+		if strings.HasSuffix(name, ".sst") {
+			table, err := mem.OpenReadWrite("data/store/"+name, vfs.WriteCategoryUnspecified)
+			f.must(err)
+			info, err := table.Stat()
+			f.must(err)
+			_, err = table.WriteAt([]byte("damage"), info.Size()/2) // among the long values
+			f.must(errors.Join(err, table.Close()))
+		}
+	}
+
+	f = openOn(t, mem, 0)
+	if _, err := f.Latest().Read(t.Context(), nil, query.Fields("rows")); !strings.Contains(fmt.Sprint(err), "checksum") {
+		t.Errorf("the read got %v", err)
+	}
+	if err := f.Backup(io.Discard); err == nil {
+		t.Error("a backup passes over the damage")
+	}
+	if _, err := f.enter(21); !errors.Is(err, wire.Unavailable) || !strings.Contains(err.Error(), "is damaged") {
+		t.Errorf("a write got %v", err)
+	}
+	f.expect(f.Latest(), `{"count":1}`, `{"count":20}`)
 }
