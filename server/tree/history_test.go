@@ -62,7 +62,8 @@ func TestReadsDuringCommitsSeeWholeOnes(t *testing.T) {
 	}
 }
 
-// The cache is bypassed, and the disk has had no time to compact.
+// The cache is bypassed. The first reads pass the deleted rows, until the compaction
+// that they start has ended, so the mean falls as -benchtime grows.
 func BenchmarkFirstTenBehindDeletedRows(b *testing.B) {
 	for _, deleted := range []int{0, 200_000} {
 		b.Run(fmt.Sprint(deleted), func(b *testing.B) {
