@@ -50,7 +50,7 @@ func (g *group) full() bool {
 // failure of the whole group.
 func (g *group) run(c *Commit) error {
 	if c.err = c.ctx.Err(); c.err != nil {
-		return g.failure
+		return nil //nolint:nilerr // It refuses the commit, not the group.
 	}
 	if c.mode == Erasing {
 		if err := g.erase(); err != nil {
