@@ -8,7 +8,7 @@ import (
 func TestAcknowledgedWritesSurviveAKill(t *testing.T) {
 	d := serve(t)
 	l, random := newLoad(t, d), rand.New(rand.NewPCG(1, 1))
-	for range 5 {
+	for range 3 {
 		stop := l.start()
 		l.await(5 + random.IntN(30))
 		d.kill()

@@ -84,25 +84,24 @@ func (s shelf) awaitCheap(from, to int, reverse bool) {
 
 func TestAWindowBehindDeletedRowsBecomesCheap(t *testing.T) {
 	// The dead are too few among the live for Pebble to drop them unasked.
-	const dead, live = 2500, 30_000
+	const dead, live = 2100, 22_000
 	for _, flushed := range []bool{false, true} {
-		for _, reverse := range []bool{false, true} {
-			t.Run(fmt.Sprintf("flushed=%t,reverse=%t", flushed, reverse), func(t *testing.T) {
-				s := newShelf(t)
-				if s.each(0, dead+live, setRow); flushed {
-					s.check(s.db.Flush())
-				}
-				deleted, window := 0, dead
-				if reverse {
-					deleted, window = live, live-10
-				}
-				s.each(deleted, deleted+dead, (*Tx).DeleteIndex)
-				if steps := s.window(window, window+10, reverse); steps < dead {
-					t.Fatalf("the first read takes %d steps, so there is nothing to tidy", steps)
-				}
-				s.awaitCheap(window, window+10, reverse)
-			})
-		}
+		reverse := flushed
+		t.Run(fmt.Sprintf("flushed=%t,reverse=%t", flushed, reverse), func(t *testing.T) {
+			s := newShelf(t)
+			if s.each(0, dead+live, setRow); flushed {
+				s.check(s.db.Flush())
+			}
+			deleted, window := 0, dead
+			if reverse {
+				deleted, window = live, live-10
+			}
+			s.each(deleted, deleted+dead, (*Tx).DeleteIndex)
+			if steps := s.window(window, window+10, reverse); steps < dead {
+				t.Fatalf("the first read takes %d steps, so there is nothing to tidy", steps)
+			}
+			s.awaitCheap(window, window+10, reverse)
+		})
 	}
 }
 

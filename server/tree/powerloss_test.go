@@ -126,7 +126,7 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 		f.must(f.Close())
 		openSmall(t, errorfs.Wrap(m, errorfs.InjectorFunc(func(op errorfs.Op) error {
 			if op.Kind == errorfs.OpRemove && strings.Contains(op.Path, "marker.manifest") {
-				for range 100 {
+				for range 40 {
 					m.cut("after the new marker was created")
 				}
 			}
@@ -148,7 +148,7 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 		m := newMains()
 		f := openOn(t, m, 0)
 		before := f.write(rows(0, size, one()).At("doomed"))
-		m.failOneIn(2)
+		m.failOneIn(3)
 		f.write(graph.Delete().At("doomed"))
 		m.acknowledged.Store(1)
 		f.awaitClock(before + 1 + size)

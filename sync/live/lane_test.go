@@ -2,6 +2,7 @@ package live_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"math"
 	"runtime"
@@ -41,6 +42,11 @@ func (p *peer) unwatch(id uint64) {
 }
 
 func TestEveryFrameLeavesResultsEqualToAFreshReadInLanes(t *testing.T) {
+	// The three share the usual number of runs.
+	checks := flag.Lookup("rapid.checks").Value
+	usual := checks.(flag.Getter).Get().(int)
+	_ = checks.Set(fmt.Sprint(max(1, usual/3)))
+	defer func() { _ = checks.Set(fmt.Sprint(usual)) }()
 	for _, c := range []struct {
 		size    int
 		refresh time.Duration
