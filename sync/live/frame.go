@@ -175,7 +175,7 @@ func (d *draft) end(w *watch) {
 	d.hub.leave(w)
 	if delete(d.watches, w.id); w.costly {
 		d.misplaced = true
-		d.wake() // to leave the lane now
+		d.Wake() // to leave the lane now
 	}
 }
 
