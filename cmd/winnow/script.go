@@ -7,16 +7,16 @@ import (
 	"io"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
 	"github.com/winnow-sync/winnow/client/text"
+	"github.com/winnow-sync/winnow/query/jsonform/bom"
 )
 
 // newScript undoes what editors do to a script: a byte-order mark, UTF-16 and CRLF.
 // Lines and columns stay as the editor shows them.
 func newScript(in io.Reader, warnings io.Writer) io.Reader {
-	return transform.NewReader(in, transform.Chain(unicode.BOMOverride(transform.Nop), &scriptCleaner{warnings: warnings}))
+	return transform.NewReader(in, transform.Chain(bom.Decoder(), &scriptCleaner{warnings: warnings}))
 }
 
 // A scriptCleaner turns CRLF into LF, and looks out for forms that it cannot undo.

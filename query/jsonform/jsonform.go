@@ -6,17 +6,17 @@ package jsonform
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"strconv"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/text/transform"
 
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query/jsonform/bom"
 )
 
 // Kind is the type of a JSON value.
@@ -90,38 +90,18 @@ func isTrailingComma(text []byte) bool {
 	return isComma && len(rest) > 0 && (rest[0] == '}' || rest[0] == ']')
 }
 
-// fromUTF16 refuses what the usual decoders replace with U+FFFD.
-func fromUTF16(units []byte, order binary.ByteOrder) (text []byte, _ error) {
-	for ; len(units) >= 2; units = units[2:] {
-		r := rune(order.Uint16(units))
-		if half := r; utf16.IsSurrogate(half) {
-			if r = utf8.RuneError; len(units) >= 4 {
-				units = units[2:]
-				r = utf16.DecodeRune(half, rune(order.Uint16(units)))
-			}
-			if r == utf8.RuneError {
-				return nil, errorAfter(text, fmt.Errorf("%U is half of a UTF-16 surrogate pair", half))
-			}
-		}
-		text = utf8.AppendRune(text, r)
-	}
-	if len(units) > 0 {
-		return nil, errorAfter(text, errors.New("the input ends in the middle of a UTF-16 character"))
-	}
-	return text, nil
-}
-
 func toUTF8(text []byte) ([]byte, error) {
-	if units, marked := bytes.CutPrefix(text, []byte("\xff\xfe")); marked {
-		return fromUTF16(units, binary.LittleEndian)
+	if bom.Marked(text) {
+		decoded, _, err := transform.Bytes(bom.Decoder(), text)
+		if err != nil {
+			return nil, errorAfter(decoded, err)
+		}
+		return decoded, nil
 	}
-	if units, marked := bytes.CutPrefix(text, []byte("\xfe\xff")); marked {
-		return fromUTF16(units, binary.BigEndian)
-	}
-	if bytes.IndexByte(text[:min(2, len(text))], 0) >= 0 {
+	if bom.Wide(text) {
 		return nil, errors.New("the input looks like UTF-16 without a byte-order mark; save it as UTF-8")
 	}
-	return bytes.TrimPrefix(text, []byte("\ufeff")), nil
+	return text, nil
 }
 
 type parser struct {

@@ -1,0 +1,85 @@
+// Package bom undoes the byte-order marks that editors put on text, for every
+// part of Winnow that reads a user's file.
+package bom
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"golang.org/x/text/transform"
+)
+
+// Decoder drops a mark, and turns the UTF-16 that it announces into UTF-8.
+// Other bytes pass as they are, so that a reader can name those that are invalid.
+// Unlike that of x/text, it fails on bad UTF-16 rather than replacing it.
+func Decoder() transform.Transformer { return new(decoder) }
+
+type decoder struct {
+	begun bool
+	order binary.ByteOrder // nil unless it is UTF-16
+}
+
+func (d *decoder) Reset() { *d = decoder{} }
+
+func (d *decoder) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	if !d.begun {
+		switch {
+		case bytes.HasPrefix(src, []byte("\xff\xfe")):
+			d.order, read = binary.LittleEndian, 2
+		case bytes.HasPrefix(src, []byte("\xfe\xff")):
+			d.order, read = binary.BigEndian, 2
+		case bytes.HasPrefix(src, []byte("\ufeff")):
+			read = 3
+		case len(src) < 3 && !atEOF && (len(src) == 0 || src[0] >= utf8.RuneSelf):
+			return 0, 0, transform.ErrShortSrc
+		}
+		d.begun = true
+	}
+	if d.order == nil {
+		written, n, err := transform.Nop.Transform(dst, src[read:], atEOF)
+		return written, read + n, err
+	}
+	for read < len(src) {
+		r, size, err := d.next(src[read:], atEOF)
+		if err == nil && written+utf8.RuneLen(r) > len(dst) {
+			err = transform.ErrShortDst
+		}
+		if err != nil {
+			return written, read, err
+		}
+		written, read = written+utf8.EncodeRune(dst[written:], r), read+size
+	}
+	return written, read, nil
+}
+
+func (d *decoder) next(units []byte, atEOF bool) (r rune, size int, _ error) {
+	if size = 2; len(units) >= size {
+		if r = rune(d.order.Uint16(units)); !utf16.IsSurrogate(r) {
+			return r, size, nil
+		}
+		size = 4
+	}
+	switch {
+	case len(units) < size && !atEOF:
+		return 0, 0, transform.ErrShortSrc
+	case size == 2:
+		return 0, 0, errors.New("the input ends in the middle of a UTF-16 character")
+	case len(units) >= size:
+		if whole := utf16.DecodeRune(r, rune(d.order.Uint16(units[2:]))); whole != utf8.RuneError {
+			return whole, size, nil
+		}
+	}
+	return 0, 0, fmt.Errorf("%U is half of a UTF-16 surrogate pair", r)
+}
+
+// Marked reports whether text starts with the mark of UTF-8 or UTF-16.
+func Marked(text []byte) bool {
+	return bytes.HasPrefix(text, []byte("\ufeff")) || bytes.HasPrefix(text, []byte("\xff\xfe")) || bytes.HasPrefix(text, []byte("\xfe\xff"))
+}
+
+// Wide reports whether text starts as UTF-16 or UTF-32 does without a mark.
+func Wide(text []byte) bool { return bytes.IndexByte(text[:min(2, len(text))], 0) >= 0 }
