@@ -22,9 +22,7 @@ import (
 func (f *treeFlags) form(c *cobra.Command, args []string, fallback string) (text []byte, err error) {
 	var path key.Path
 	if len(args) == 2 || len(args) == 1 && !looksLikeJSON(args[0]) {
-		if trimmed := strings.Trim(args[0], "/"); trimmed != "" {
-			path = strings.Split(trimmed, "/")
-		} else if fallback != "" {
+		if path = splitPath(args[0]); path == nil && fallback != "" {
 			fallback = "[{}, 1]"
 		}
 		args = args[1:]
@@ -47,6 +45,14 @@ func (f *treeFlags) form(c *cobra.Command, args []string, fallback string) (text
 		return text, err
 	}
 	return nest(path, text)
+}
+
+// splitPath returns the keys of a PATH argument, and nil for the root.
+func splitPath(arg string) key.Path {
+	if trimmed := strings.Trim(arg, "/"); trimmed != "" {
+		return strings.Split(trimmed, "/")
+	}
+	return nil
 }
 
 func looksLikeJSON(arg string) bool {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -22,28 +23,38 @@ const (
 
 // post sends a form to a route and prints the reply.
 func (f *treeFlags) post(c *cobra.Command, route string, parameters url.Values, form []byte) error {
-	base, err := client.ParseAddress(f.server)
+	reply, err := f.call(c.Context(), route, parameters, form)
 	if err != nil {
 		return err
 	}
-	base.RawQuery = parameters.Encode()
-	request, err := http.NewRequestWithContext(c.Context(), http.MethodPost, base.JoinPath(route).String(), bytes.NewReader(form))
+	defer reply.Close()
+	_, err = io.Copy(c.OutOrStdout(), reply)
+	return err
+}
+
+// call sends a form to a route and returns the body of the reply.
+func (f *treeFlags) call(ctx context.Context, route string, parameters url.Values, form []byte) (io.ReadCloser, error) {
+	base, err := client.ParseAddress(f.server)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	base.RawQuery = parameters.Encode()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, base.JoinPath(route).String(), bytes.NewReader(form))
+	if err != nil {
+		return nil, err
 	}
 	request.Header.Set("Content-Type", "application/json")
 	response, err := http.DefaultClient.Do(request)
 	if err != nil && route == writeRoute && !unreachable(err) {
-		return fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
+		return nil, fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
 	} else if err != nil {
-		return withHint(err)
+		return nil, withHint(err)
 	}
-	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK || response.Header.Get("Content-Type") != "application/json" {
-		return wire.ErrorOfResponse(response)
+		defer response.Body.Close()
+		return nil, wire.ErrorOfResponse(response)
 	}
-	_, err = io.Copy(c.OutOrStdout(), response.Body)
-	return err
+	return response.Body, nil
 }
 
 func unreachable(err error) bool {
