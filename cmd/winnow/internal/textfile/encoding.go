@@ -1,0 +1,125 @@
+package textfile
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/transform"
+
+	"github.com/winnow-sync/winnow/query/jsonform/bom"
+)
+
+func (f *File) chooseDecoder(ctx context.Context, name string) error {
+	head, err := io.ReadAll(io.LimitReader(f.saved(ctx), 4))
+	if err != nil {
+		return err
+	}
+	f.decoder = bom.Decoder
+	if name != "" {
+		named, err := htmlindex.Get(name)
+		if err != nil {
+			return fmt.Errorf("--encoding takes a name such as utf-8, utf-16le, windows-1252 or shift_jis, not %q", name)
+		}
+		if canonical, _ := htmlindex.Name(named); canonical != "utf-8" && !bom.Marked(head) {
+			f.decoder = func() transform.Transformer { return named.NewDecoder() }
+			return f.checkDecoding(ctx, name)
+		}
+	}
+	switch {
+	case string(head) == "PK\x03\x04", string(head) == "\xd0\xcf\x11\xe0", bytes.HasPrefix(head, []byte("\x1f\x8b")):
+		return errors.New("the input is a workbook or an archive, not text; save it as CSV, or unpack it")
+	case string(head) == "\xff\xfe\x00\x00", bytes.HasPrefix(head, []byte{0, 0}):
+		return errors.New("line 1: the input looks like UTF-32; save it as UTF-8")
+	case bom.Wide(head):
+		return fmt.Errorf("line 1: the input looks like UTF-16 without a byte-order mark; if it is, give --encoding %s", map[bool]string{true: "utf-16be", false: "utf-16le"}[head[0] == 0])
+	case bom.Marked(head) && head[0] != 0xef:
+		if f.Size%2 != 0 {
+			return errors.New("the input is UTF-16 that ends in the middle of a character; it may have been cut short")
+		}
+		return nil
+	}
+	return f.infer(ctx, name == "" && !bom.Marked(head))
+}
+
+// infer accepts UTF-8, and if it may guess, Windows-1252 that reads as Western text.
+func (f *File) infer(ctx context.Context, mayGuess bool) error {
+	var invalidLine, run int
+	var invalid byte
+	var before, last rune // as Windows-1252
+	err := eachRune(f.saved(ctx), func(line int, r rune, raw []byte) bool {
+		switch {
+		case r < utf8.RuneSelf:
+			run = 0
+		case len(raw) > 1:
+			mayGuess = false
+		default:
+			if r = charmap.Windows1252.DecodeByte(raw[0]); invalidLine == 0 {
+				invalidLine, invalid = line, raw[0]
+			}
+			// Other scripts come out as whole words of accented letters.
+			if run++; run > 3 || r == utf8.RuneError || unicode.IsControl(r) {
+				mayGuess = false
+			}
+		}
+		// The letters of other Latin code pages come out as symbols inside words.
+		if last >= utf8.RuneSelf && !unicode.IsLetter(last) && unicode.IsLetter(before) && unicode.IsLetter(r) && !strings.ContainsRune("’‘´–—…·°\u00a0\u00ad", last) {
+			mayGuess = false
+		}
+		before, last = last, r
+		return mayGuess || invalidLine == 0
+	})
+	switch {
+	case err != nil || invalidLine == 0:
+		return err
+	case !mayGuess:
+		return fmt.Errorf("line %d: the byte 0x%02X is not UTF-8; name the file's encoding, as in --encoding windows-1252, windows-1250, windows-1251 or shift_jis", invalidLine, invalid)
+	}
+	f.decoder = func() transform.Transformer { return charmap.Windows1252.NewDecoder() }
+	f.Guess = fmt.Sprintf("read as Windows-1252, in which line %d has %q; if that is wrong, give --encoding", invalidLine, charmap.Windows1252.DecodeByte(invalid))
+	return nil
+}
+
+// checkDecoding finds what a decoder would silently replace.
+func (f *File) checkDecoding(ctx context.Context, name string) error {
+	var bad error
+	err := eachRune(transform.NewReader(f.saved(ctx), f.decoder()), func(line int, r rune, _ []byte) bool {
+		if r == utf8.RuneError {
+			bad = fmt.Errorf("line %d is not valid %s; give another --encoding", line, name)
+		}
+		return bad == nil
+	})
+	return errors.Join(err, bad)
+}
+
+func eachRune(text io.Reader, visit func(line int, r rune, raw []byte) bool) error {
+	in, line := bufio.NewReaderSize(text, 64<<10), 1
+	for {
+		chunk, err := in.Peek(in.Size())
+		if err != nil && err != io.EOF {
+			return err
+		}
+		rest := chunk
+		for len(rest) >= utf8.UTFMax || err != nil && len(rest) > 0 {
+			r, size := utf8.DecodeRune(rest)
+			if !visit(line, r, rest[:size]) {
+				return nil
+			}
+			if rest = rest[size:]; r == '\n' {
+				line++
+			}
+		}
+		if err != nil {
+			return nil //nolint:nilerr // It is the end of the text.
+		}
+		_, _ = in.Discard(len(chunk) - len(rest)) // they are buffered
+	}
+}
