@@ -1,0 +1,116 @@
+// Package importer writes a file into a server's tree.
+//
+// It reads the whole file to check it, and only then again to write it, in atomic
+// batches and in order. So what a failed import has written is a start of the file.
+package importer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/jsonfile"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/record"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/remote"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/sheet"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/textfile"
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+)
+
+// Options describe an import.
+type Options struct {
+	Path key.Path
+	// Format is found from Name and the content if it is empty.
+	Format record.Format
+	Name   string
+	// Key is the column or member that holds each row's key.
+	Key string
+	// Form is as in [jsonfile.Options].
+	Form string
+	CSV  sheet.Options
+	// KeyBytes and ValueBytes are the server's limits, which it does not tell.
+	KeyBytes, ValueBytes int
+	// BatchBytes is roughly the size of a batch; zero stands for a good one.
+	BatchBytes int
+	// Patience is how long to keep trying a server that has gone away.
+	Patience time.Duration
+	DryRun   bool
+	// Stage, if not nil, is told what each reading of the file is for.
+	Stage func(name string)
+}
+
+// A Summary says what an import wrote, or in a dry run would write.
+type Summary struct {
+	// Rows counts the children of the path, and Values the leaves at any depth.
+	Rows, Values int
+	Clock        graph.Clock
+	// Notes are the decisions that the user may want to overrule.
+	Notes []string
+}
+
+func (s *Summary) note(text string) {
+	if text != "" && !slices.Contains(s.Notes, text) {
+		s.Notes = append(s.Notes, text)
+	}
+}
+
+// Run imports a file. An error says what was written.
+func Run(ctx context.Context, server remote.Server, f *textfile.File, o Options) (s Summary, err error) {
+	if o.Stage == nil {
+		o.Stage = func(string) {}
+	}
+	s.note(f.Guess)
+	var source record.Source
+	tree, err := server.Snapshot(ctx, nil)
+	if err == nil {
+		o.Stage("reading")
+		source, err = o.source(ctx, f, s.note)
+	}
+	if err == nil {
+		o.Stage("checking")
+		err = o.check(ctx, tree, source, &s)
+	}
+	if err != nil {
+		return s, Unwritten(err)
+	}
+	if s.Rows == 0 && s.Values == 0 {
+		s.note("the input has no rows")
+	}
+	if o.DryRun {
+		return s, nil
+	}
+	o.Stage("writing")
+	b := batcher{writer: server.NewWriter(o.Patience), path: o.Path, full: cmp.Or(o.BatchBytes, batchBytes)}
+	err = b.run(ctx, source)
+	s.Clock = b.clock
+	return s, err
+}
+
+// Unwritten adds to an error that it came before any write.
+func Unwritten(err error) error { return fmt.Errorf("%w (nothing was written)", err) }
+
+func (o *Options) source(ctx context.Context, f *textfile.File, note func(string)) (record.Source, error) {
+	format := o.Format
+	if format == "" {
+		format = jsonfile.Sniff(ctx, f, record.FormatOf(o.Name), o.Key != "")
+	}
+	if o.Form != "" && o.Form != jsonfile.Plain && o.Form != jsonfile.Winnow {
+		return nil, fmt.Errorf("--form takes plain or winnow, not %q", o.Form)
+	}
+	if c := o.CSV; format != record.CSV {
+		if c.Delimiter != "" || c.HeaderLine != 0 || c.LastLine != 0 || c.Columns != nil || c.Decimal != "" || len(c.Types) > 0 {
+			return nil, errors.New("the input is read as JSON, so the flags for CSV do not apply; if it is CSV, give --format csv")
+		}
+		return jsonfile.Source(f, jsonfile.Options{Lines: format == record.Lines, Key: o.Key, Form: o.Form, Note: note}), nil
+	}
+	o.CSV.Key, o.CSV.Note, o.CSV.Plain = o.Key, note, o.Form == jsonfile.Plain
+	s, err := sheet.Open(ctx, f, o.CSV)
+	if err != nil {
+		return nil, err
+	}
+	return s.Records, nil
+}
