@@ -1,0 +1,71 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/exporter"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/record"
+	"github.com/winnow-sync/winnow/graph"
+)
+
+type exportFlags struct {
+	treeFlags
+	exporter.Options
+	asof uint64
+}
+
+func exportCommand() *cobra.Command {
+	var f exportFlags
+	c := f.declare(&cobra.Command{
+		Use:     "export [PATH] [FILE]",
+		Short:   "Write a part of the tree as JSON, JSON Lines or CSV",
+		Example: "  winnow export users users.csv\n  winnow export > tree.json",
+		RunE:    f.run,
+	})
+	c.Flags().Lookup("file").Usage = "the same as FILE"
+	c.Flags().Var(&f.Format, "format", "json, jsonl or csv (default: by extension, or else json)")
+	c.Flags().Uint64Var(&f.asof, "asof", 0, "export the tree as it was at this clock")
+	c.Flags().BoolVar(&f.BOM, "bom", false, "start with a byte-order mark, by which Excel knows UTF-8")
+	return c
+}
+
+func (f *exportFlags) run(c *cobra.Command, args []string) error {
+	path, name, err := f.pathAndFile(args)
+	if err != nil {
+		return err
+	}
+	f.Path, f.Format = path, cmp.Or(f.Format, record.FormatOf(name), record.JSON)
+	var asof *graph.Clock
+	if c.Flags().Changed("asof") {
+		asof = new(graph.Clock(f.asof))
+	}
+	tree, err := f.routes().Snapshot(c.Context(), asof)
+	if err != nil {
+		return err
+	}
+	// A bar would be drawn over the data.
+	bar := newBar(c, "rows read", -1, name != "" || !onTerminal(os.Stdout))
+	f.Progress = func() { _ = bar.Add(1) }
+	var summary exporter.Summary
+	write := func(out io.Writer) (err error) {
+		summary, err = exporter.Run(c.Context(), tree, out, f.Options)
+		return err
+	}
+	if name == "" {
+		err = write(c.OutOrStdout())
+	} else if err = exporter.ToFile(name, write); err != nil {
+		err = fmt.Errorf("%w (%s was not written)", err, name)
+	}
+	_ = bar.Finish() // a bar that cannot be drawn is no reason to fail
+	if err != nil {
+		return err
+	}
+	printNotes(c, summary.Notes)
+	fmt.Fprintf(c.ErrOrStderr(), "Exported %s of %s at clock %d.\n", counted(summary.Rows, "row"), path, tree.Clock)
+	return nil
+}

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/importer"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/record"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/textfile"
+	"github.com/winnow-sync/winnow/server"
+)
+
+type importFlags struct {
+	treeFlags
+	importer.Options
+	encoding string
+}
+
+func importCommand() *cobra.Command {
+	var f importFlags
+	c := f.declare(&cobra.Command{
+		Use:     "import PATH [FILE]",
+		Short:   "Write a JSON, JSON Lines or CSV file into the tree",
+		Example: "  winnow import users users.csv --key email\n  winnow import / < tree.json",
+		RunE:    f.run,
+	})
+	limits, flags := server.DefaultLimits(), c.Flags()
+	f.KeyBytes, f.ValueBytes = limits.KeyBytes, limits.ValueBytes
+	flags.Lookup("file").Usage = "the same as FILE"
+	flags.Var(&f.Format, "format", "json, jsonl or csv (default: by extension or content)")
+	flags.StringVar(&f.Key, "key", "", "the column or member with each row's key (default: rows are numbered)")
+	flags.StringVar(&f.Form, "form", "", "plain if names such as $link are data, winnow if they are as in an export (default: winnow for an export)")
+	flags.StringVar(&f.encoding, "encoding", "", "the encoding of a file without a byte-order mark, such as windows-1250")
+	flags.StringVar(&f.CSV.Delimiter, "delimiter", "", "CSV: the character between cells, or tab")
+	flags.IntVar(&f.CSV.HeaderLine, "header-line", 0, "CSV: the line that names the columns")
+	flags.IntVar(&f.CSV.LastLine, "last-line", 0, "CSV: the line of the last row, above any totals or footer")
+	flags.StringSliceVar(&f.CSV.Columns, "columns", nil, "CSV: names for a file without a header, or in place of the --header-line")
+	flags.StringVar(&f.CSV.Decimal, "decimal", "", "CSV: point for 1,234.5 or comma for 1.234,5")
+	flags.StringToStringVar(&f.CSV.Types, "type", nil, "CSV: COLUMN=text, number or boolean; * stands for all other columns")
+	flags.BoolVar(&f.CSV.KeepSpaces, "keep-spaces", false, "CSV: keep the spaces around cells")
+	flags.BoolVar(&f.CSV.LooseQuotes, "loose-quotes", false, "CSV: take a stray quote as part of its cell")
+	flags.Var((*size)(&f.KeyBytes), "max-key", "the server's longest key")
+	flags.Var((*size)(&f.ValueBytes), "max-value", "the server's largest value")
+	flags.DurationVar(&f.Patience, "retry", 30*time.Second, "how long to keep trying a server that goes away")
+	flags.BoolVar(&f.DryRun, "dry-run", false, "check the file and write nothing")
+	return c
+}
+
+func (f *importFlags) run(c *cobra.Command, args []string) error {
+	file, err := f.open(c, args)
+	if err != nil {
+		return importer.Unwritten(err)
+	}
+	defer file.Close()
+	var bar *progressbar.ProgressBar
+	finish := func() {
+		if bar != nil {
+			_ = bar.Finish() // a bar that cannot be drawn is no reason to stop
+		}
+	}
+	f.Stage = func(name string) {
+		finish()
+		// One more, since a full bar is gone for good and a stage may read twice.
+		bar = newBar(c, name, file.Size+1, true)
+		file.Progress = func(bytes int64) { _ = bar.Set64(bytes) }
+	}
+	summary, err := importer.Run(c.Context(), f.routes(), file, f.Options)
+	finish()
+	printNotes(c, summary.Notes)
+	if err != nil {
+		return err
+	}
+	what := fmt.Sprintf("%s (%s) into %s", counted(summary.Rows, "row"), counted(summary.Values, "value"), f.Path)
+	if f.DryRun {
+		_, err = fmt.Fprintf(c.OutOrStdout(), "Would import %s.\n", what)
+	} else {
+		_, err = fmt.Fprintf(c.OutOrStdout(), "Imported %s at clock %d.\n", what, summary.Clock)
+	}
+	return err
+}
+
+func (f *importFlags) open(c *cobra.Command, args []string) (_ *textfile.File, err error) {
+	f.Path, f.Name, err = f.pathAndFile(args)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(args) == 0, len(args) == 1 && f.file == "" && (record.FormatOf(args[0]) != "" || onTerminal(os.Stdin)):
+		return nil, errors.New("give a PATH in the tree and then the file, as in: winnow import users users.csv (/ is the root, and - is standard input)")
+	case f.Name == "":
+		return textfile.Spool(c.Context(), interruptible(c.Context(), c.InOrStdin()), f.encoding)
+	}
+	return textfile.Open(c.Context(), f.Name, f.encoding)
+}

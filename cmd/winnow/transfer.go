@@ -1,0 +1,68 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/remote"
+	"github.com/winnow-sync/winnow/graph/key"
+)
+
+// routes returns the server that the flags name, for import and export.
+func (f *treeFlags) routes() remote.Server {
+	route := func(name string) remote.Route {
+		return func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error) {
+			return f.call(ctx, name, parameters, form)
+		}
+	}
+	return remote.Server{Read: route(readRoute), Write: route(writeRoute)}
+}
+
+// pathAndFile reads the arguments [PATH] [FILE]. The name is empty for a standard stream.
+func (f *treeFlags) pathAndFile(args []string) (path key.Path, name string, err error) {
+	if name = f.file; len(args) == 2 && name != "" {
+		return nil, "", errors.New("give the file as an argument or with --file, not both")
+	} else if len(args) == 2 {
+		name = args[1]
+	}
+	if name == "-" {
+		name = ""
+	}
+	if len(args) > 0 {
+		path = splitPath(args[0])
+	}
+	return path, name, path.Check()
+}
+
+// newBar returns a bar for a number of bytes, or for -1 a count of rows. Only a
+// terminal sees it.
+func newBar(c *cobra.Command, stage string, bytes int64, wanted bool) *progressbar.ProgressBar {
+	return progressbar.NewOptions64(bytes,
+		progressbar.OptionSetVisibility(wanted && onTerminal(os.Stderr)), progressbar.OptionSetWriter(c.ErrOrStderr()),
+		progressbar.OptionSetDescription(stage), progressbar.OptionShowBytes(bytes > 0), progressbar.OptionShowCount(),
+		progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(),
+		progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionSetRenderBlankState(true))
+}
+
+func onTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+func printNotes(c *cobra.Command, notes []string) {
+	for _, note := range notes {
+		fmt.Fprintln(c.ErrOrStderr(), "winnow: note:", note)
+	}
+}
+
+func counted(n int, noun string) string {
+	return humanize.Comma(int64(n)) + " " + english.PluralWord(n, noun, "")
+}
