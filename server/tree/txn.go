@@ -23,7 +23,7 @@ type Txn struct {
 	fresh repo.ID
 
 	change    *graph.Graph
-	marks     map[repo.ID]struct{} // older branches with a change under them
+	marks     map[repo.ID]repo.ID // branches, and a change of the last commit under each
 	detached  []unswept
 	restoring bool
 	// privileged may write the server's keys, and beyond the limits.
@@ -103,17 +103,18 @@ func (x *Txn) unlink(parent *place, old, successor *repo.Primitive) error {
 }
 
 // mark notes a change under a branch. One that this commit made needs no mark,
-// since its ID says as much.
+// since its ID says as much. Neither that nor an earlier mark will do in a
+// restore, which holds many commits.
 func (x *Txn) mark(branch *place) {
 	for ; branch != nil; branch = branch.parent {
-		if _, marked := x.marks[branch.id]; marked {
+		if _, marked := x.marks[branch.id]; marked && !x.restoring {
 			return
 		}
-		if branch.id <= x.start {
+		if branch.id <= x.start || x.restoring {
 			if x.marks == nil {
-				x.marks = map[repo.ID]struct{}{}
+				x.marks = map[repo.ID]repo.ID{}
 			}
-			x.marks[branch.id] = struct{}{}
+			x.marks[branch.id] = x.reader.now()
 		}
 	}
 }
@@ -140,8 +141,8 @@ func (x *Txn) finish() (err error) {
 	} else {
 		unswept, err = x.sweep()
 	}
-	for branch := range x.marks {
-		err = cmp.Or(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, x.reader.now())))
+	for branch, change := range x.marks {
+		err = cmp.Or(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, change)))
 	}
 	if x.chores = x.chores || unswept; x.chores || !x.change.Empty() {
 		x.tx.Report(report{x.change.Snapshot(), finished, x.chores})
