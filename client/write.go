@@ -31,8 +31,12 @@ type Pending struct {
 func (p *Pending) Wait(ctx context.Context) (graph.Clock, error) {
 	select {
 	case <-p.done:
-		return p.clock, p.err
 	case <-ctx.Done():
+	}
+	select {
+	case <-p.done: // an answer counts even if ctx has ended too
+		return p.clock, p.err
+	default:
 		return 0, ctx.Err()
 	}
 }
