@@ -53,13 +53,14 @@ func (p *past) recall(q query.Query) (_ *graph.Graph, clock graph.Clock, token w
 }
 
 // clocks returns the least and the greatest clock of what g, which is not empty,
-// says. A branch says no more than what is in it.
+// says. A branch is as old as what is in it, but may have come to exist only later:
+// a field is also absent where there is no branch.
 func clocks(g *graph.Graph) (oldest, newest graph.Clock) {
 	oldest = ^graph.Clock(0)
 	for n := range g.Nodes() {
 		from, to := n.Clock, n.Clock
 		if !n.Children.Empty() {
-			from, to = clocks(n.Children)
+			from, _ = clocks(n.Children)
 		}
 		oldest, newest = min(oldest, from), max(newest, to)
 	}
