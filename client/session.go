@@ -78,7 +78,7 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 		c.resets++
 		c.past.forget()
 		for _, w := range c.watches {
-			w.void = w.started && (!w.live || conn.hello == 0)
+			w.void = w.primed && (!w.live || conn.hello == 0)
 		}
 	}
 	for _, part := range frame.Parts {

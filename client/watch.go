@@ -46,7 +46,7 @@ func (w *watch) prime(answer *graph.Graph, clock graph.Clock, token wire.ResumeT
 
 // reveal lets the reader have what w holds, since the server is not to be had.
 func (w *watch) reveal() {
-	if w.primed && !w.started {
+	if w.primed && !w.started && !w.void {
 		answer, _ := w.result.Answer() // which is whole
 		w.started, w.unseen = true, &Change{Graph: answer.Stamp(w.clock)}
 	}
@@ -126,7 +126,7 @@ func (w *watch) wake() {
 func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 	var change *graph.Graph
 	// A whole result alone is no reset: one also comes when resuming is costly.
-	reset := w.void && part.Result != nil
+	reset := w.void && w.started && part.Result != nil
 	switch {
 	case part.Err != nil:
 		return part.Err
