@@ -81,6 +81,7 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 			w.void = w.primed && (!w.live || conn.hello == 0)
 		}
 	}
+	changed := false
 	for _, part := range frame.Parts {
 		if part.ID == conn.hello {
 			if conn.hello = 0; part.Err != nil {
@@ -89,17 +90,19 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 			c.connected, c.outage = true, nil
 			c.announce()
 		} else if w := c.watches[part.ID]; w != nil {
-			c.current, c.predicted, c.unsaved = nil, nil, true
+			changed = true
 			if err := w.apply(part, frame); err != nil {
 				c.endWatch(w, err)
 			}
 		}
 	}
+	if changed {
+		c.resultsChanged()
+	}
 	// Until the hello is answered, the cache may be from another history.
 	if conn.hello == 0 {
 		if c.clock, c.token = frame.Clock, frame.Token; frame.Settled != c.queue.settled {
-			c.queue.settled = frame.Settled
-			c.overlayChanged()
+			c.settleWrites(frame.Settled)
 		}
 	}
 	for _, part := range frame.Parts {
@@ -114,8 +117,24 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 	return nil
 }
 
-// results unites those of some watches. It needs the client's lock, as do the
-// next two.
+// settleWrites takes the writes up to seq out of the overlay. A watch that the server
+// has yet to answer must go on showing them. It needs the client's lock, as do the
+// next four.
+func (c *Client) settleWrites(seq uint64) {
+	before := c.queue.unsettled()
+	c.queue.settled = seq
+	settled := before[:max(0, len(before)-len(c.queue.unsettled()))]
+	for _, w := range c.watches {
+		for _, p := range settled {
+			if w.primed && !w.live && !slices.Contains(w.lacks, p) {
+				w.lacks = append(w.lacks, p)
+			}
+		}
+	}
+	c.overlayChanged()
+}
+
+// results unites those of some watches.
 func (c *Client) results(include func(*watch) bool) *graph.Graph {
 	united := new(graph.Graph)
 	for _, w := range c.watches {
@@ -133,6 +152,14 @@ func (c *Client) watched() *graph.Graph {
 		c.current = c.results(func(w *watch) bool { return w.live })
 	}
 	return c.current.Snapshot()
+}
+
+// resultsChanged notes that some watch has another result, or has ended. Any other
+// may have drawn on it to show a pending write.
+func (c *Client) resultsChanged() {
+	if c.current, c.predicted, c.unsaved = nil, nil, true; len(c.queue.unsettled()) > 0 {
+		c.overlayChanged()
+	}
 }
 
 // overlayChanged has every watch see whether the pending writes alter its result.

@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
@@ -26,6 +27,8 @@ type watch struct {
 	token wire.ResumeToken
 	// void says that the client has been reset since then.
 	void bool
+	// lacks holds the writes that frames have settled since then.
+	lacks []*Pending
 
 	// The reader last saw this status, and this answer if that was pending. If
 	// doubtful is set, either may have changed although unseen is nil.
@@ -57,7 +60,7 @@ func (w *watch) reveal() {
 // present returns w's answer with the pending writes, and whether the reader has
 // yet to see it. It needs the client's lock.
 func (c *Client) present(w *watch) (answer *graph.Graph, news bool, err error) {
-	status, pending := Status{Stale: !w.live}, c.queue.unsettled()
+	status, pending := Status{Stale: !w.live}, c.missingFrom(w)
 	if w.unseen == nil && (w.err != nil || !w.doubtful || len(pending) == 0 && status == w.status) {
 		return nil, false, nil
 	}
@@ -65,7 +68,7 @@ func (c *Client) present(w *watch) (answer *graph.Graph, news bool, err error) {
 		return nil, true, err
 	}
 	if len(pending) > 0 {
-		answer, status.Pending = overlay(answer, c.prediction(w, answer), w.query)
+		answer, status.Pending = overlay(answer, c.prediction(w, answer, pending), w.query)
 	}
 	news = w.unseen != nil || status != w.status || status.Pending && !graph.Diff(w.shown, answer).Empty()
 	if w.status, w.shown, w.doubtful = status, nil, false; status.Pending {
@@ -74,16 +77,29 @@ func (c *Client) present(w *watch) (answer *graph.Graph, news bool, err error) {
 	return answer, news, nil
 }
 
+// missingFrom returns the client's writes that w's result does not reflect.
+func (c *Client) missingFrom(w *watch) []*Pending {
+	pending := c.queue.unsettled()
+	if len(w.lacks) == 0 {
+		return pending
+	}
+	// A reset can unsettle a write again.
+	lacks := slices.DeleteFunc(slices.Clone(w.lacks), func(p *Pending) bool {
+		return p.err != nil || len(pending) > 0 && p.seq >= pending[0].seq
+	})
+	return append(lacks, pending...)
+}
+
 // prediction returns what is known at w's clock, after the pending writes. The
 // other watches may hold what those make w need.
-func (c *Client) prediction(w *watch, answer *graph.Graph) *graph.Graph {
+func (c *Client) prediction(w *watch, answer *graph.Graph, pending []*Pending) *graph.Graph {
 	if !w.live {
 		known := c.results(func(other *watch) bool { return other.started && !other.live && other.clock == w.clock })
 		known.Put(answer)
-		return predict(known, c.queue.unsettled())
+		return predict(known, pending)
 	}
 	if c.predicted == nil {
-		c.predicted = predict(c.watched(), c.queue.unsettled())
+		c.predicted = predict(c.watched(), pending)
 	}
 	return c.predicted
 }
@@ -149,7 +165,7 @@ func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 		err = w.note(change, frame.Clock, reset)
 	}
 	w.primed, w.started, w.live, w.void, w.clock = true, true, true, false, frame.Clock
-	w.doubtful = true
+	w.doubtful, w.lacks = true, nil
 	w.wake()
 	return err
 }
@@ -191,7 +207,8 @@ func (c *Client) endWatch(w *watch, cause error) {
 		w.live, w.clock = false, c.clock
 	}
 	delete(c.watches, w.id)
-	w.err, c.current, c.predicted = cause, nil, nil
+	w.err = cause
+	c.resultsChanged()
 	w.stop()
 	w.wake()
 	_ = c.enqueue(c.prepare(&call{}, wire.Request{Op: wire.OpUnwatch, ID: w.id})) // it fails only once closed
