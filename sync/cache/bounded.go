@@ -75,5 +75,12 @@ func (b Bounded) trimmed() Bounded {
 	return b
 }
 
+// Widened returns b with room for some more bytes. With twice the size of a graph,
+// it is sure to keep that graph if it is put next.
+func (b Bounded) Widened(bytes int) Bounded {
+	b.limit += bytes
+	return b
+}
+
 // Emptied returns a graph with b's limit that knows nothing.
 func (b Bounded) Emptied() Bounded { return NewBounded(b.limit) }
