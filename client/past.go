@@ -52,6 +52,11 @@ func (p *past) recall(q query.Query) (_ *graph.Graph, clock graph.Clock, token w
 	return known.Stamp(0), clock, token
 }
 
+// withWatched returns a cache and what watches hold, which its bound does not count.
+func withWatched(old cache.Bounded, watched *graph.Graph) cache.Bounded {
+	return old.Widened(2 * watched.Size()).With(watched)
+}
+
 // clocks returns the least and the greatest clock of what g, which is not empty,
 // says. A branch is as old as what is in it, but may have come to exist only later:
 // a field is also absent where there is no branch.

@@ -60,6 +60,10 @@ func (c *Client) read(ctx context.Context, s *selection) (r reading, err error) 
 	c.mu.Lock()
 	r.moment = c.now(true)
 	past, closed := c.past.Bounded, c.closed
+	var held *graph.Graph
+	if s.notBefore != nil {
+		held = c.staleResults()
+	}
 	c.mu.Unlock()
 	if closed {
 		return r, ErrClosed
@@ -70,7 +74,8 @@ func (c *Client) read(ctx context.Context, s *selection) (r reading, err error) 
 		recent, live := s.fromRoot.NotBefore(*s.notBefore), r.known.Stamp(r.clock)
 		// The watches come first, since the cache may have no room for what they hold.
 		if r.known, unknown, err = live.Get(recent); len(unknown) > 0 {
-			r.known, unknown, _, err = past.With(live).Get(recent)
+			held.Put(live)
+			r.known, unknown, _, err = withWatched(past, held).Get(recent)
 			r.stale = true
 		}
 	}
@@ -102,6 +107,19 @@ func (c *Client) read(ctx context.Context, s *selection) (r reading, err error) 
 		r.clock, _ = clocks(r.known)
 	}
 	return r, nil
+}
+
+// staleResults unites the results of the watches that are not live, each with its
+// clock. It needs the client's lock.
+func (c *Client) staleResults() *graph.Graph {
+	united := new(graph.Graph)
+	for _, w := range c.watches {
+		if w.started && !w.live && !w.void {
+			answer, _ := w.result.Answer() // its watcher reports an error
+			united.Put(answer.Stamp(w.clock))
+		}
+	}
+	return united
 }
 
 // fetch asks the server for all of q.
