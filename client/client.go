@@ -29,6 +29,7 @@ type Client struct {
 	dial      func(ctx context.Context, network, address string) (net.Conn, error)
 	path      string
 	file      *file
+	fileStep  func(name string) // lets a test stop the process at each
 	onRefusal func(graph.Write, error)
 	close     func() error
 	lastID    atomic.Uint64
@@ -79,7 +80,7 @@ func WithFile(path string) DialOption { return func(c *Client) { c.path = path }
 
 // OnRefusal has report called, in order, with each refused write that no call of
 // Write is waiting for: those of [Client.Queue], and those from an earlier run.
-// It must not call Close.
+// After a crash it may hear of one again. It must not call Close.
 func OnRefusal(report func(graph.Write, error)) DialOption {
 	return func(c *Client) { c.onRefusal = report }
 }
@@ -125,10 +126,11 @@ func Dial(ctx context.Context, address string, options ...DialOption) (*Client, 
 		reporting.Go(c.report)
 	}
 	c.close = sync.OnceValue(func() error {
-		defer reporting.Wait()
 		stop()
 		running.Wait()
-		return c.shutDown()
+		err := c.shutDown()
+		reporting.Wait()
+		return errors.Join(err, c.file.close())
 	})
 	return c, nil
 }
@@ -142,7 +144,7 @@ func (c *Client) shutDown() (err error) {
 	c.submitting.Lock()
 	defer c.submitting.Unlock()
 	if c.file != nil {
-		err = errors.Join(c.save(), c.file.close())
+		err = c.save()
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -187,15 +187,20 @@ func (c *Client) finish(p *Pending, clock graph.Clock, err error) {
 }
 
 // report passes refusals on, outside the client's lock, until the client is closed.
+// Each stays in the file until then, so that a crash cannot lose it.
 func (c *Client) report() {
 	for last := false; !last; {
 		c.mu.Lock()
 		refusals, changed := c.refusals, c.changes()
-		c.refusals, last = nil, c.closed
+		last = c.closed
 		c.mu.Unlock()
 		for _, p := range refusals {
 			c.onRefusal(p.write, p.err)
+			_ = c.file.remove(p) // or else the next save does
 		}
+		c.mu.Lock()
+		c.refusals = c.refusals[len(refusals):]
+		c.mu.Unlock()
 		if !last {
 			<-changed
 		}
