@@ -65,7 +65,7 @@ func (g *Graph) predictChildren(path key.Path, w Write) error {
 func (g *Graph) predict(parent key.Path, k string, w Write) (err error) {
 	path := parent.Child(k)
 	switch old := g.Lookup(path...); {
-	case w.Op == OpMerge && old.Value.typ == TypeLink, w.Op == OpIncrement && old.Kind == KindBranch:
+	case len(parent) == 0 && key.IsReserved(k), w.Op == OpMerge && old.Value.typ == TypeLink, w.Op == OpIncrement && old.Kind == KindBranch:
 		return errForeseen
 	case w.Op == OpMerge && old.Kind == KindBranch:
 		return g.predictChildren(path, w)
