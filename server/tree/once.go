@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -33,11 +34,10 @@ func outcomePath(user, client string) key.Path { return key.Path{"$clients", use
 var final = []wire.Code{wire.BadRequest, wire.BadWrite, wire.Conflict, wire.Forbidden, wire.TooLarge}
 
 // WriteOnce is Write for one that may be sent again, and then has no further
-// effect and the same answer. If refusal is not nil, it is that answer.
-func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, refusal error) live.Commit {
-	if refusal == nil {
-		refusal = w.Check()
-	}
+// effect and the same answer. Admit, unless nil, can refuse it. It is called in
+// the write's turn, so that it sees a restore that was ahead in the queue.
+func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, admit func() error) live.Commit {
+	refusal := w.Check() // here, to spare the one writer
 	c, unavailable, author := new(onceCommit), t.refusal.Load(), authorOf(ctx)
 	path := outcomePath(author.User, once.Client)
 	c.Commit = t.repo.Submit(ctx, func(tx *repo.Tx) error {
@@ -54,6 +54,9 @@ func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, ref
 				return unavailable
 			case once.After > last.Seq:
 				return &wire.Error{Code: wire.Unavailable, Message: fmt.Sprintf("write %d has not been carried out; send that again first", once.After)}
+			}
+			if admit != nil {
+				refusal = cmp.Or(admit(), refusal)
 			}
 			c.outcome, err = t.attempt(tx, index, author, w, once, refusal)
 			return err

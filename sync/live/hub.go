@@ -24,8 +24,8 @@ type Store interface {
 	// Write queues a write. Writes are committed in the order of the calls.
 	Write(ctx context.Context, w graph.Write) Commit
 	// WriteOnce is Write for one that has a single effect and answer however often
-	// it comes. If refusal is not nil, it is to be that answer.
-	WriteOnce(ctx context.Context, w graph.Write, once wire.Once, refusal error) Commit
+	// it comes. Admit is called in the write's turn, and its error is that answer.
+	WriteOnce(ctx context.Context, w graph.Write, once wire.Once, admit func() error) Commit
 	// Settled returns the Seq of a client's last write that a view reflects.
 	Settled(ctx context.Context, view *cache.View, client string) (uint64, error)
 }

@@ -9,19 +9,25 @@ import (
 
 // submit queues a write. It needs the session's lock.
 func (s *Session) submit(ctx context.Context, viewer Viewer, r wire.Request) (Commit, error) {
-	ctx, store := viewer.Bind(ctx), s.home.store
-	if r.Err == nil && r.Resume != "" {
-		if _, known := s.home.recognize(r.Resume, viewer, store.Latest()); !known {
-			r.Err = &wire.Error{Code: wire.Conflict, Message: "the write's conditions are from before a restore or a change of rights; read again and retry"}
+	ctx = viewer.Bind(ctx)
+	store, malformed, token := s.home.store, r.Err, r.Resume
+	admit := func() error {
+		if malformed != nil || token == "" {
+			return malformed
 		}
+		if _, known := s.home.recognize(token, viewer, store.Latest()); !known {
+			return &wire.Error{Code: wire.Conflict, Message: "the write's conditions are from before a restore or a change of rights; read again and retry"}
+		}
+		return nil
 	}
-	switch {
-	case r.Once.Seq != 0 && s.client != "":
+	if r.Once.Seq != 0 && s.client != "" {
 		r.Once.Client, s.lastSeq = s.client, max(s.lastSeq, r.Once.Seq)
-		return store.WriteOnce(ctx, r.Write, r.Once, r.Err), nil
-	case r.Err != nil:
-		return nil, r.Err
-	case r.Once.Seq != 0:
+		return store.WriteOnce(ctx, r.Write, r.Once, admit), nil
+	}
+	if err := admit(); err != nil {
+		return nil, err
+	}
+	if r.Once.Seq != 0 {
 		return nil, &wire.Error{Code: wire.BadRequest, Message: "a write with seq needs a hello with client before it"}
 	}
 	return store.Write(ctx, r.Write), nil
