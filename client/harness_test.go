@@ -99,7 +99,17 @@ type user struct {
 
 func (s *site) dial(codec wire.Codec, options ...client.DialOption) user {
 	s.t.Helper()
-	l := &link{codec: codec, changed: make(chan struct{})}
+	return s.dialOver(&link{codec: codec, changed: make(chan struct{})}, options...)
+}
+
+// startOffline starts a client from a file, on a link that is down until mend.
+func (s *site) startOffline(file string, options ...client.DialOption) user {
+	s.t.Helper()
+	return s.dialOver(&link{codec: wire.MessagePack, changed: make(chan struct{}), down: true}, append(options, client.WithFile(file))...)
+}
+
+func (s *site) dialOver(l *link, options ...client.DialOption) user {
+	s.t.Helper()
 	options = append(options, client.WithDialer(func(ctx context.Context, network, _ string) (net.Conn, error) {
 		return l.open(ctx, func() (net.Conn, error) {
 			if address := s.address.Load(); address != nil {
@@ -108,7 +118,7 @@ func (s *site) dial(codec wire.Codec, options ...client.DialOption) user {
 			return nil, errors.New("the server is down")
 		})
 	}))
-	if codec == wire.JSON {
+	if l.codec == wire.JSON {
 		options = append(options, client.WithJSON())
 	}
 	c, err := client.Dial(s.ctx, *s.address.Load(), options...)

@@ -21,7 +21,9 @@ type link struct {
 	conn     *linkConn
 	down     bool
 	stalled  bool
-	dials    int // that have begun
+	held     wire.Op
+	holding  bool // it has met a message to hold
+	dials    int  // that have begun
 	requests []wire.Request
 	received []byte
 }
@@ -81,6 +83,10 @@ func (l *link) stall() { l.update(func() { l.stalled = true }) }
 
 func (l *link) mend() { l.update(func() { l.down, l.stalled = false, false }) }
 
+// hold keeps the next message that starts with op from the server, and all after
+// it, until it is called with another.
+func (l *link) hold(op wire.Op) { l.update(func() { l.held, l.holding = op, false }) }
+
 // awaitRequest returns once a request has been sent since the last traffic.
 func (u user) awaitRequest() {
 	u.t.Helper()
@@ -139,10 +145,16 @@ func (c *linkConn) Read(b []byte) (int, error) {
 }
 
 func (c *linkConn) Write(b []byte) (n int, err error) {
+	requests, _ := c.link.codec.DecodeRequests(unmask(b)) // none in a handshake or a pong
+	if len(requests) > 0 {
+		c.link.update(func() { c.link.holding = c.link.held == requests[0].Op })
+		if c.link.until(c.ctx, func() bool { return c.link.held != requests[0].Op }) != nil {
+			return 0, errors.New("the link was cut")
+		}
+	}
 	// Under the lock, so that a request is on record before its answer arrives.
 	c.link.update(func() {
 		n, err = c.Conn.Write(b)
-		requests, _ := c.link.codec.DecodeRequests(unmask(b)) // none in a handshake or a pong
 		c.link.requests = append(c.link.requests, requests...)
 	})
 	return n, err

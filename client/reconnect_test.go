@@ -2,6 +2,7 @@ package client_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -188,4 +189,55 @@ func TestAServerThatComesBackWithALowerLimit(t *testing.T) {
 		u.write(`{"%d%s":7}`, i, long)
 		equal(t, next(u, w).Value, 7)
 	}
+}
+
+func TestAWriteAtEachStepOfStartingAWatchIsSeenOnce(t *testing.T) {
+	u := newUser(t)
+	const form = `{"rows":[{},1]}`
+	var w *client.Watcher[json.RawMessage]
+	u.write(`{"rows":{"1":"before the request"}}`)
+	u.hold(wire.OpWatch)
+	u.stall()
+	started := inBackground(func() (err error) {
+		w, err = client.Watch[json.RawMessage](u.ctx, u.Client, client.Query(parse(t, form)))
+		return err
+	})
+	must(t, u.until(u.ctx, func() bool { return u.holding }))
+	u.write(`{"rows":{"2":"before the server has it"}}`)
+	u.hold("")
+	u.write(`{"rows":{"3":"as the server answers"}}`)
+	must(t, u.until(u.ctx, func() bool { return strings.Contains(string(u.received), "before the request") }))
+	u.write(`{"rows":{"4":"before the answer arrives"}}`)
+	u.mend()
+	must(t, started())
+	u.write(`{"rows":{"5":"before the first look"}}`)
+	u.catchUp()
+	u.shows(w, u.fresh(form), client.Current)
+	_, received := u.traffic()
+	equal(t, strings.Count(received, "before the")+strings.Count(received, "as the"), 5)
+}
+
+func TestAWatchDoesNotResumeFromARowThatIsNewerThanItsFields(t *testing.T) {
+	u := newUser(t)
+	u.write(`{"other":1}`)
+	const form = `{"row":{"a":1}}`
+	equal(t, u.readJSON(form), `{"row":null}`)
+	u.write(`{"row":{"b":1}}`)
+	u.readJSON(`{"row":{"b":1}}`)
+	u.write(`{"row":null}`)
+	// Nothing differs between the first read and now, but the cache has the row.
+	u.watchJSON(form)
+}
+
+func TestALargeFrameComesInChunks(t *testing.T) {
+	inBothCodecs(t, func(t *testing.T, u user) {
+		w := u.watchJSON(`{"large":1}`)
+		long := strings.Repeat("€", 200_000) // a chunk may end inside a character
+		u.write(`{"large":{"a":%q,"bb":%[1]q,"c":%[1]q,"d":%[1]q}}`, long)
+		equal(t, string(next(u, w).Value), u.fresh(`{"large":1}`))
+		_, received := u.traffic()
+		equal(t, strings.Count(received, "chunks"), 1)
+		u.write(`{"large":1}`)
+		equal(t, string(next(u, w).Value), `{"large":1}`)
+	})
 }

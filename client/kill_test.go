@@ -1,0 +1,94 @@
+package client_test
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/graph"
+)
+
+const (
+	victimVariable = "WINNOW_TEST_VICTIM"
+	victimWrites   = 2
+)
+
+// beVictim is the child process. It names each step, and then waits to be let on.
+func beVictim(t *testing.T, address, file string) {
+	var mu sync.Mutex // once one goroutine is waiting, no other gets past a step
+	step := func(name string) {
+		mu.Lock()
+		defer mu.Unlock()
+		fmt.Println("step", name)
+		_, err := io.ReadFull(os.Stdin, make([]byte, 1))
+		must(t, err)
+	}
+	c, err := client.Dial(t.Context(), address, client.WithFile(file), client.AtEachFileStep(step))
+	must(t, err)
+	_, err = client.Watch[int](t.Context(), c, client.At("n"))
+	must(t, err)
+	for range victimWrites {
+		p, err := c.Queue(graph.Increment(graph.Int(1)), "n")
+		must(t, err)
+		step("queued")
+		_, err = p.Wait(t.Context())
+		must(t, err)
+		step("answered")
+		must(t, c.Save())
+	}
+	must(t, c.Close())
+	step("closed")
+}
+
+func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
+	if address, file, isVictim := strings.Cut(os.Getenv(victimVariable), " "); isVictim {
+		beVictim(t, address, file)
+		return
+	}
+	s, folder := newSiteAndFile(t)
+	for steps, last := 1, ""; last != "closed"; steps++ {
+		s.write(`{"n":0}`)
+		file := fmt.Sprint(folder, steps)
+		victim := exec.CommandContext(s.ctx, os.Args[0], "-test.run=^"+t.Name()+"$")
+		victim.Env = append(os.Environ(), victimVariable+"="+*s.address.Load()+" "+file)
+		in, err := victim.StdinPipe()
+		must(t, err)
+		out, err := victim.StdoutPipe()
+		must(t, err)
+		must(t, victim.Start())
+		stored, lines := 0, bufio.NewScanner(out)
+		for i := range steps {
+			if i > 0 {
+				_, err = in.Write([]byte{0})
+				must(t, err)
+			}
+			lines.Scan()
+			var ok bool
+			if last, ok = strings.CutPrefix(lines.Text(), "step "); !ok {
+				t.Fatalf("the child said %q", lines.Text())
+			} else if last == "after add the write to" {
+				stored++
+			}
+		}
+		must(t, victim.Process.Kill())
+		equal(t, fmt.Sprint(victim.Wait()), "signal: killed")
+
+		u := s.startOffline(file)
+		if stored > 0 && last == "closed" {
+			equal(t, stored, victimWrites)
+			equal(t, u.State().Pending, 0)
+		}
+		u.mend()
+		must(t, u.increment(u.ctx)) // which must not be taken for one of the child's
+		if got, want := s.fresh(`{"n":1}`), fmt.Sprintf(`{"n":%d}`, stored+1); got != want {
+			t.Fatalf("after a kill at step %d, %q, the server has %s, want %s", steps, last, got, want)
+		}
+		must(t, u.Close())
+	}
+}
