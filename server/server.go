@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
+
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/access"
@@ -46,6 +48,8 @@ type Config struct {
 	Predictable bool
 	// Logger is slog's default if nil.
 	Logger *slog.Logger
+
+	fs vfs.FS // the real one, except in tests
 }
 
 // Server serves one data folder.
@@ -88,7 +92,7 @@ func Open(config Config) (*Server, error) {
 	config.Heartbeat = cmp.Or(config.Heartbeat, 15*time.Second)
 	config.DrainTimeout = cmp.Or(config.DrainTimeout, 10*time.Second)
 	config.Logger = cmp.Or(config.Logger, slog.Default())
-	t, err := tree.Open(config.Data, repo.Options{CacheBytes: config.CacheBytes, Predictable: config.Predictable, Logger: config.Logger})
+	t, err := tree.Open(config.Data, repo.Options{CacheBytes: config.CacheBytes, Predictable: config.Predictable, Logger: config.Logger, FS: config.fs})
 	if err != nil {
 		return nil, err
 	}
