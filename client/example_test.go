@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"net"
 	"net/http/httptest"
 	"os"
+	"path/filepath"
 
 	"github.com/winnow-sync/winnow/client"
 	"github.com/winnow-sync/winnow/graph"
@@ -85,6 +87,92 @@ func ExampleClient_Write_compareAndSet() {
 	// Output:
 	// Ada is too late: false
 	// Grace is too late: true
+}
+
+func ExampleModify() {
+	ctx := context.Background()
+	address, stop := exampleServer()
+	defer stop()
+	c, err := client.Dial(ctx, address)
+	check(err)
+	defer c.Close()
+
+	for _, tag := range []string{"novel", "dystopia"} {
+		_, err := client.Modify(ctx, c, func(tags []string) (any, error) {
+			return append(tags, tag), nil
+		}, "posts", "1", "tags")
+		check(err)
+	}
+	tags, err := client.Read[[]string](ctx, c, client.At("posts", "1", "tags"))
+	check(err)
+	fmt.Println(tags.Value)
+	// Output: [novel dystopia]
+}
+
+func ExampleWithFile() {
+	ctx := context.Background()
+	address, stop := exampleServer()
+	defer stop()
+	folder, err := os.MkdirTemp("", "winnow")
+	check(err)
+	defer os.RemoveAll(folder)
+	file := filepath.Join(folder, "cache")
+	noNetwork := client.WithDialer(func(context.Context, string, string) (net.Conn, error) {
+		return nil, errors.New("no network")
+	})
+
+	c, err := client.Dial(ctx, address, client.WithFile(file), noNetwork)
+	check(err)
+	_, err = c.Queue(graph.Increment(graph.Int(1)), "visits")
+	check(err)
+	check(c.Close())
+
+	c, err = client.Dial(ctx, address, client.WithFile(file)) // the next run
+	check(err)
+	defer c.Close()
+	check(c.Flush(ctx))
+	visits, err := client.Read[int](ctx, c, client.At("visits"))
+	check(err)
+	fmt.Println(visits.Value, visits.Status)
+	// Output: 1 current
+}
+
+func ExampleOnRefusal() {
+	ctx := context.Background()
+	address, stop := exampleServer()
+	defer stop()
+
+	c, err := client.Dial(ctx, address, client.OnRefusal(func(_ graph.Write, err error) {
+		fmt.Println("rolled back:", err)
+	}))
+	check(err)
+	defer c.Close()
+
+	_, err = c.Queue("1984", "title")
+	check(err)
+	_, err = c.Queue(graph.Increment(graph.Int(1)), "title")
+	check(err)
+	check(c.Flush(ctx))
+	// Output: rolled back: invalid write at /title: the string "1984" is not a number, and cannot be incremented
+}
+
+func ExampleClient_States() {
+	ctx := context.Background()
+	address, stop := exampleServer()
+	defer stop()
+	c, err := client.Dial(ctx, address)
+	check(err)
+	defer c.Close()
+	_, err = c.Queue("hello", "greeting")
+	check(err)
+
+	for state := range c.States(ctx) {
+		if state.Connected && state.Pending == 0 {
+			fmt.Println("all saved")
+			break
+		}
+	}
+	// Output: all saved
 }
 
 func exampleServer() (address string, stop func()) {
