@@ -221,7 +221,7 @@ func (d *device) failed(q query.Query, err error) bool {
 }
 
 func (d *device) checkView(v *view) {
-	if v.started != nil && len(v.started) > 0 {
+	if len(v.started) > 0 {
 		v.ended, v.started = d.failed(v.query, <-v.started), nil
 	}
 	if v.started != nil || v.ended {
