@@ -62,9 +62,11 @@ func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
 		out, err := victim.StdoutPipe()
 		must(t, err)
 		must(t, victim.Start())
-		stored, lines := 0, bufio.NewScanner(out)
+		// A periodic save may be the step that is reached while a write is being added.
+		stored, adding, lines := 0, false, bufio.NewScanner(out)
 		for i := range steps {
 			if i > 0 {
+				adding = adding || last == "before add the write to"
 				_, err = in.Write([]byte{0})
 				must(t, err)
 			}
@@ -73,21 +75,21 @@ func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
 			if last, ok = strings.CutPrefix(lines.Text(), "step "); !ok {
 				t.Fatalf("the child said %q", lines.Text())
 			} else if last == "after add the write to" {
-				stored++
+				stored, adding = stored+1, false
 			}
 		}
 		must(t, victim.Process.Kill())
 		equal(t, fmt.Sprint(victim.Wait()), "signal: killed")
 
 		u := s.startOffline(file)
-		if stored > 0 && last == "closed" {
+		if last == "closed" {
 			equal(t, stored, victimWrites)
 			equal(t, u.State().Pending, 0)
 		}
 		u.mend()
 		must(t, u.increment(u.ctx)) // which must not be taken for one of the child's
-		if got, want := s.fresh(`{"n":1}`), fmt.Sprintf(`{"n":%d}`, stored+1); got != want {
-			t.Fatalf("after a kill at step %d, %q, the server has %s, want %s", steps, last, got, want)
+		if got := read[int](u, client.At("n")).Value - 1; got != stored && (!adding || got != stored+1) {
+			t.Fatalf("after a kill at step %d, %q, %d writes have had %d effects", steps, last, stored, got)
 		}
 		must(t, u.Close())
 	}
