@@ -6,12 +6,14 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
 
 	"github.com/winnow-sync/winnow/client"
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/server"
 )
 
 const (
@@ -51,10 +53,9 @@ func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
 		beVictim(t, address, file)
 		return
 	}
-	s, folder := newSiteAndFile(t)
+	t.Parallel()
 	for steps, last := 1, ""; last != "closed"; steps++ {
-		s.write(`{"n":0}`)
-		file := fmt.Sprint(folder, steps)
+		s, file := newSite(t, server.Config{}), filepath.Join(t.TempDir(), "cache")
 		victim := exec.CommandContext(s.ctx, os.Args[0], "-test.run=^"+t.Name()+"$")
 		victim.Env = append(os.Environ(), victimVariable+"="+*s.address.Load()+" "+file)
 		in, err := victim.StdinPipe()
@@ -92,5 +93,6 @@ func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
 			t.Fatalf("after a kill at step %d, %q, %d writes have had %d effects", steps, last, stored, got)
 		}
 		must(t, u.Close())
+		s.stop()
 	}
 }
