@@ -8,3 +8,10 @@ func (c *Client) Save() error { return c.save() }
 func AtEachFileStep(step func(name string)) DialOption {
 	return func(c *Client) { c.fileStep = step }
 }
+
+// NumberFrom makes the client go on as if it had made this many writes.
+func (c *Client) NumberFrom(seq uint64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.queue.lastSeq = seq
+}

@@ -32,7 +32,8 @@ var (
 	stateBucket          = []byte("winnow")
 	formatKey, headerKey = []byte("format"), []byte("header")
 	pastKey, watchedKey  = []byte("past"), []byte("watched")
-	// The queue bucket holds MessagePack requests by their big-endian Seq.
+	// The queue bucket holds MessagePack requests by their big-endian Seq. Its
+	// sequence is the last Seq that was added, since that write may be removed first.
 	queueBucket = []byte("queue")
 )
 
@@ -123,7 +124,8 @@ func inspect(tx *bolt.Tx, size int64) error {
 
 func (f *file) add(p *Pending) error {
 	return f.update("add the write to", func(_, queue *bolt.Bucket) error {
-		return queue.Put(seqKey(p.seq), seal(wire.MessagePack.AppendRequests(nil, p.request(1, 0))))
+		message := seal(wire.MessagePack.AppendRequests(nil, p.request(1, 0)))
+		return errors.Join(queue.Put(seqKey(p.seq), message), queue.SetSequence(p.seq))
 	})
 }
 

@@ -127,6 +127,27 @@ func TestARefusalStaysInTheFileUntilItIsReported(t *testing.T) {
 	equal(t, <-reporting, first)
 }
 
+func TestTheNumberOfARefusedWriteIsNotUsedAgainAfterACrash(t *testing.T) {
+	s, file := newSiteAndFile(t)
+	removed := make(chan struct{})
+	u := s.startOffline(file, client.OnRefusal(func(graph.Write, error) {}), client.AtEachFileStep(func(step string) {
+		if step == "after remove the write from" {
+			close(removed)
+		}
+	}))
+	u.NumberFrom(1 << 62) // beyond the time, as when that has been set back
+	u.queue(`{"n":1}`)
+	u.queue(`{"n":{"$if":0}}`)
+	u.mend()
+	<-removed
+	atACrash := contents(t, file)
+	must(t, u.Close())
+
+	overwrite(t, file, atACrash)
+	must(t, s.startOnline(file).increment(s.ctx))
+	equal(t, s.fresh(`{"n":1}`), `{"n":2}`)
+}
+
 func TestAnOldCopyOfTheFileRepeatsAndLosesNoWrite(t *testing.T) {
 	s, file := newSiteAndFile(t)
 	u := s.startOffline(file)

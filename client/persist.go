@@ -72,14 +72,13 @@ func (c *Client) restore(state, writes *bolt.Bucket) error {
 			return damaged("a write in its queue cannot be read")
 		}
 		r := requests[0]
-		q.lastSeq = r.Once.Seq
 		q.writes = append(q.writes, &Pending{seq: r.Once.Seq, write: r.Write, history: r.Resume, exposed: true, done: make(chan struct{})})
 		return nil
 	})
 	// The file may be a copy, whose id and numbers have been used since. So it keeps
 	// its id only for the writes that need that, and then numbers from the time.
 	if len(q.writes) > 0 {
-		q.client, q.settled, q.lastSeq = h.Client, h.Settled, max(q.lastSeq, h.LastSeq, uint64(time.Now().UnixMicro()))
+		q.client, q.settled, q.lastSeq = h.Client, h.Settled, max(writes.Sequence(), h.LastSeq, uint64(time.Now().UnixMicro()))
 	}
 	return err
 }
