@@ -61,7 +61,8 @@ func (w *watch) reveal() {
 // yet to see it. It needs the client's lock.
 func (c *Client) present(w *watch) (answer *graph.Graph, news bool, err error) {
 	status, pending := Status{Stale: !w.live}, c.missingFrom(w)
-	if ended := w.err != nil; w.unseen == nil && (ended || !w.doubtful || len(pending) == 0 && status == w.status) {
+	mayDiffer := w.err == nil && w.doubtful && (len(pending) > 0 || status != w.status)
+	if w.unseen == nil && !mayDiffer {
 		return nil, false, nil
 	}
 	if answer, err = w.result.Answer(); err != nil {
