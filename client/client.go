@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"crypto/rand"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -27,6 +28,8 @@ type Client struct {
 	url       string
 	codec     wire.Codec
 	dial      func(ctx context.Context, network, address string) (net.Conn, error)
+	tls       *tls.Config
+	identity  identity
 	path      string
 	file      *file
 	fileStep  func(name string) // lets a test stop the process at each
@@ -52,7 +55,7 @@ type Client struct {
 	// Of the last frame.
 	clock graph.Clock
 	token wire.ResumeToken
-	// resets counts the times that the server's history has been replaced.
+	// resets counts the times that the server has declared the cache void.
 	resets int
 	// current unites the results of the live watches, and predicted is that with
 	// the pending writes. Each is nil if it must be rebuilt.
@@ -90,6 +93,9 @@ func WithDialer(dial func(ctx context.Context, network, address string) (net.Con
 	return func(c *Client) { c.dial = dial }
 }
 
+// WithTLS configures the connections to an https or wss address.
+func WithTLS(config *tls.Config) DialOption { return func(c *Client) { c.tls = config } }
+
 // Dial connects to the server at an address such as "127.0.0.1:7420" or
 // "https://example.com/winnow". Without [WithFile], it fails if this first attempt
 // does. Ctx does not affect the client afterwards.
@@ -106,6 +112,9 @@ func Dial(ctx context.Context, address string, options ...DialOption) (*Client, 
 	}
 	for _, option := range options {
 		option(c)
+	}
+	if err = c.identity.settle(ctx); err != nil {
+		return nil, err
 	}
 	var first *connection
 	if c.path != "" {

@@ -20,6 +20,7 @@ import (
 type connection struct {
 	socket *websocket.Conn
 	link   *idleConn
+	shown  credential
 	hello  uint64 // the id of its first request, or zero once that is answered
 }
 
@@ -43,10 +44,15 @@ const firstPatience = 45 * time.Second
 
 // connect opens a connection and resumes the watches on it.
 func (c *Client) connect(ctx context.Context) (*connection, error) {
-	conn := &connection{link: new(idleConn)}
+	shown, err := c.identity.next(ctx)
+	if err != nil {
+		return nil, err
+	}
+	conn := &connection{link: new(idleConn), shown: shown}
 	interrupt := func() bool { return true }
 	dialer := websocket.Dialer{
 		Proxy: http.ProxyFromEnvironment, HandshakeTimeout: 15 * time.Second, Subprotocols: []string{c.codec.Subprotocol()},
+		TLSClientConfig: c.tls,
 		NetDialContext: func(dialCtx context.Context, network, address string) (_ net.Conn, err error) {
 			if conn.link.Conn, err = c.dial(dialCtx, network, address); err != nil {
 				return nil, err
@@ -78,7 +84,7 @@ func (c *Client) connect(ctx context.Context) (*connection, error) {
 
 func (c *Client) greet(conn *connection) (err error) {
 	conn.hello = c.lastID.Add(1)
-	for _, message := range c.opening(conn.hello) {
+	for _, message := range c.opening(conn) {
 		if err == nil {
 			err = c.write(conn, message)
 		}
@@ -116,7 +122,9 @@ func (c *Client) receive(conn *connection) error {
 	if err == nil && frame.Chunks > 0 {
 		frame, err = c.decode(conn, frame.Chunks)
 	}
-	if err != nil {
+	if closed, isClose := errors.AsType[*websocket.CloseError](err); isClose && closed.Code == wire.CloseUnauthorized {
+		return &wire.Error{Code: wire.Unauthorized, Message: closed.Text}
+	} else if err != nil {
 		return err
 	}
 	if frame.Heartbeat != 0 {
@@ -178,6 +186,9 @@ func (c *Client) serve(ctx context.Context, conn *connection) (err error) {
 	// A failed write leaves the connection to the reader, which may still find
 	// answers in it and will then fail too.
 	tasks.Go(func() { c.send(ctx, conn) })
+	if !conn.shown.expires.IsZero() {
+		tasks.Go(func() { c.refresh(ctx, conn.shown) })
+	}
 	for err == nil {
 		err = c.receive(conn)
 	}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
@@ -21,6 +22,7 @@ import (
 // crash it is still shown, and sent again to no effect. A nil file keeps nothing.
 type file struct {
 	db   *bolt.DB
+	user string
 	step func(name string) // nil outside tests
 }
 
@@ -28,7 +30,7 @@ const fileFormat = "1"
 
 // Every value but the format is sealed.
 var (
-	// The state bucket holds the format, a header, and two graphs in their notation.
+	// Each user has a state bucket, with the format, a header, and two graphs in their notation.
 	stateBucket          = []byte("winnow")
 	formatKey, headerKey = []byte("format"), []byte("header")
 	pastKey, watchedKey  = []byte("past"), []byte("watched")
@@ -36,6 +38,14 @@ var (
 	// sequence is the last Seq that was added, since that write may be removed first.
 	queueBucket = []byte("queue")
 )
+
+// bucketOf returns the name of a user's state or queue bucket.
+func bucketOf(user string, bucket []byte) []byte {
+	if user == "" {
+		return bucket
+	}
+	return fmt.Appendf(nil, "%s/%s", bucket, user)
+}
 
 func seqKey(seq uint64) []byte { return binary.BigEndian.AppendUint64(nil, seq) }
 
@@ -58,8 +68,8 @@ func damaged(how any) error {
 	return fmt.Errorf("it is damaged (%v); move it away to start without its cache and its queued writes", how)
 }
 
-// openFile opens or creates a file, and calls read with it unless it is new.
-func openFile(path string, read func(state, queue *bolt.Bucket) error) (*file, error) {
+// openFile opens or creates a file, and calls read with what it has of a user's.
+func openFile(path, user string, read func(state, queue *bolt.Bucket) error) (*file, error) {
 	// First only to look: opening for writing trusts the file, and may change it.
 	if info, err := os.Stat(path); err == nil && info.Size() > 0 {
 		db, err := openDatabase(path, true, func(tx *bolt.Tx) error { return inspect(tx, info.Size()) })
@@ -69,15 +79,15 @@ func openFile(path string, read func(state, queue *bolt.Bucket) error) (*file, e
 		_ = db.Close() // nothing was written
 	}
 	db, err := openDatabase(path, false, func(tx *bolt.Tx) error {
-		if state := tx.Bucket(stateBucket); state != nil {
-			return read(state, tx.Bucket(queueBucket))
+		if state := tx.Bucket(bucketOf(user, stateBucket)); state != nil {
+			return read(state, tx.Bucket(bucketOf(user, queueBucket)))
 		}
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	return &file{db: db}, nil
+	return &file{db: db, user: user}, nil
 }
 
 func openDatabase(path string, readOnly bool, view func(*bolt.Tx) error) (db *bolt.DB, err error) {
@@ -112,8 +122,9 @@ func inspect(tx *bolt.Tx, size int64) error {
 	if first, _ := tx.Cursor().First(); first == nil {
 		return nil // its first client ended before it could write
 	}
-	state := tx.Bucket(stateBucket)
-	if state == nil || state.Get(formatKey) == nil {
+	name, _ := tx.Cursor().Seek(stateBucket) // whoever's: all have one format
+	state := tx.Bucket(name)
+	if !bytes.HasPrefix(name, stateBucket) || state == nil || state.Get(formatKey) == nil {
 		return errors.New("it belongs to another program")
 	}
 	if format := state.Get(formatKey); string(format) != fileFormat {
@@ -139,8 +150,8 @@ func (f *file) update(action string, change func(state, queue *bolt.Bucket) erro
 		return nil
 	}
 	err := f.db.Update(func(tx *bolt.Tx) error {
-		state, err := tx.CreateBucketIfNotExists(stateBucket)
-		queue, queueErr := tx.CreateBucketIfNotExists(queueBucket)
+		state, err := tx.CreateBucketIfNotExists(bucketOf(f.user, stateBucket))
+		queue, queueErr := tx.CreateBucketIfNotExists(bucketOf(f.user, queueBucket))
 		if err = cmp.Or(err, queueErr); err != nil {
 			return err
 		}

@@ -41,7 +41,7 @@ func (h header) store(state *bolt.Bucket) error {
 
 // load opens the file of a client that has not started yet.
 func (c *Client) load(path string) (err error) {
-	if c.file, err = openFile(path, c.restore); err == nil {
+	if c.file, err = openFile(path, c.identity.user, c.restore); err == nil {
 		c.file.step = c.fileStep
 		err = c.file.update("note the client in", func(state, _ *bolt.Bucket) error { return c.header().store(state) })
 	}

@@ -12,11 +12,11 @@ import (
 
 // opening returns the first messages of a connection. All watches go in one if
 // they fit, so that they come back at one clock.
-func (c *Client) opening(hello uint64) [][]byte {
+func (c *Client) opening(conn *connection) [][]byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.outbox = slices.DeleteFunc(c.outbox, func(k *call) bool { return k.answered == nil })
-	requests := []wire.Request{{Op: wire.OpHello, ID: hello, Resume: c.token, Once: c.queue.hello()}}
+	requests := []wire.Request{{Op: wire.OpHello, ID: conn.hello, Resume: c.token, Once: c.queue.hello(), Auth: conn.shown.token}}
 	for _, id := range slices.Sorted(maps.Keys(c.watches)) {
 		w := c.watches[id]
 		requests = append(requests, wire.Request{Op: wire.OpWatch, ID: id, Query: w.query, Resume: w.token})
@@ -74,11 +74,16 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 			return part.Err
 		}
 	}
-	if frame.Reset {
+	if frame.Reset || frame.Forget {
 		c.resets++
 		c.past.forget()
+		c.unsaved = true
 		for _, w := range c.watches {
-			w.void = w.primed && (!w.live || conn.hello == 0)
+			if frame.Reset {
+				w.void = w.primed && (!w.live || conn.hello == 0)
+			} else if !w.started {
+				w.void = w.primed // from the cache
+			}
 		}
 	}
 	changed := false

@@ -74,7 +74,7 @@ func (s *Server) textGuard() text.Guard {
 // linger reads what the peer still sends. Closing with input unread would reset
 // the connection, and could take the last replies with it.
 func linger(conn net.Conn) {
-	if tcp, ok := conn.(*net.TCPConn); ok && tcp.CloseWrite() == nil && conn.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+	if stream, ok := conn.(interface{ CloseWrite() error }); ok && stream.CloseWrite() == nil && conn.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
 		_, _ = io.Copy(io.Discard, conn)
 	}
 }

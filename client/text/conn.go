@@ -31,10 +31,10 @@ type Conn struct {
 	err        error
 }
 
-// Dial connects to an address such as "127.0.0.1:8100". The context bounds only
-// the connecting.
-func Dial(ctx context.Context, address string) (*Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+// Dial connects to an address such as "127.0.0.1:8100" or "tls://example.com:8100".
+// The context bounds only the connecting.
+func Dial(ctx context.Context, address string, options ...DialOption) (*Conn, error) {
+	conn, err := Connect(ctx, address, options...)
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -13,13 +12,11 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/spf13/cobra"
 
-	"github.com/winnow-sync/winnow/client"
 	"github.com/winnow-sync/winnow/server/repo"
-	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 func backupCommand() *cobra.Command {
-	var address string
+	var server endpoint
 	c := &cobra.Command{
 		Use:     "backup DIR",
 		Short:   "Copy a running server's data into a new data folder",
@@ -30,12 +27,12 @@ func backupCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			backup, err := fetchBackup(c.Context(), address)
+			backup, err := server.do(c.Context(), http.MethodGet, "v1/backup", nil, nil)
 			if err != nil {
 				return err
 			}
-			defer backup.Close()
-			clock, err := install(dir, backup)
+			defer backup.Body.Close()
+			clock, err := install(dir, backup.Body)
 			if err != nil {
 				return fmt.Errorf("cannot back up into %s: %w", args[0], err)
 			}
@@ -43,7 +40,7 @@ func backupCommand() *cobra.Command {
 			return err
 		},
 	}
-	c.Flags().StringVar(&address, "server", defaultHTTPAddress, "the server's HTTP address")
+	server.declareHTTP(c)
 	return c
 }
 
@@ -65,26 +62,6 @@ func vacant(name string) (string, error) {
 		return "", err
 	}
 	return filepath.EvalSymlinks(name)
-}
-
-func fetchBackup(ctx context.Context, address string) (io.ReadCloser, error) {
-	base, err := client.ParseAddress(address)
-	if err != nil {
-		return nil, err
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base.JoinPath("v1/backup").String(), nil)
-	if err != nil {
-		return nil, err
-	}
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return nil, withHint(err)
-	}
-	if response.StatusCode != http.StatusOK {
-		defer response.Body.Close()
-		return nil, wire.ErrorOfResponse(response)
-	}
-	return response.Body, nil
 }
 
 // install unpacks beside dir and then renames, so that dir is whole if it is there.

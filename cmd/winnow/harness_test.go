@@ -86,22 +86,23 @@ func (p *process) stop(signal syscall.Signal) int {
 // A daemon is a running winnow serve.
 type daemon struct {
 	*process
-	data string
+	data  string
+	flags []string
 	// web and text are its two addresses, as host:port.
 	web, text string
 }
 
 // serve starts a server on a new folder and free ports, and waits until it listens.
-func serve(t *testing.T) *daemon {
+func serve(t *testing.T, flags ...string) *daemon {
 	t.Helper()
-	d := &daemon{data: t.TempDir(), web: "127.0.0.1:0", text: "127.0.0.1:0"}
+	d := &daemon{data: t.TempDir(), flags: flags, web: "127.0.0.1:0", text: "127.0.0.1:0"}
 	d.start(t)
 	return d
 }
 
 func (d *daemon) start(t *testing.T) {
 	t.Helper()
-	d.process = launch(t, "", "serve", "--data", d.data, "--listen", d.web, "--text-listen", d.text)
+	d.process = launch(t, "", append([]string{"serve", "--data", d.data, "--listen", d.web, "--text-listen", d.text}, d.flags...)...)
 	address := func(label string) string {
 		line := d.line()
 		rest, found := strings.CutPrefix(line, label)

@@ -6,29 +6,32 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"regexp"
 	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/client/text"
 )
 
-// remoteSession returns a session that has a connection of its own each time.
-func remoteSession(address string) session {
-	return func(ctx context.Context, in io.Reader, out io.Writer) error {
-		conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-		if err != nil {
-			return fmt.Errorf("%w; is a server running, with this as its --text-listen?", err)
-		}
-		defer conn.Close()
-		defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-		return relay(conn.(*net.TCPConn), in, out)
+// session is one that has a connection of its own each time.
+func (e *endpoint) session(ctx context.Context, in io.Reader, out io.Writer) error {
+	config, err := e.tls()
+	if err != nil {
+		return err
 	}
+	conn, err := text.Connect(ctx, e.server, text.WithTLS(config), text.WithToken(e.token()))
+	if unreachable(err) {
+		return fmt.Errorf("%w; is a server running, with this as its --text-listen?", err)
+	} else if err != nil {
+		return withHint(err)
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	return relay(conn, in, out)
 }
 
 // relay counts what it passes on, because a server that stops or dies hangs up
 // just like one that has answered everything.
-func relay(conn *net.TCPConn, in io.Reader, out io.Writer) error {
+func relay(conn text.Stream, in io.Reader, out io.Writer) error {
 	requests, replies := &requestCounter{from: in}, &replyCounter{to: out}
 	go func() {
 		_, _ = io.Copy(conn, requests) // the counters tell what went wrong

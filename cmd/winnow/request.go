@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/winnow-sync/winnow/client"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -34,23 +34,11 @@ func (f *treeFlags) post(c *cobra.Command, route string, parameters url.Values, 
 
 // call sends a form to a route and returns the body of the reply.
 func (f *treeFlags) call(ctx context.Context, route string, parameters url.Values, form []byte) (io.ReadCloser, error) {
-	base, err := client.ParseAddress(f.server)
+	response, err := f.do(ctx, http.MethodPost, route, parameters, bytes.NewReader(form))
 	if err != nil {
 		return nil, err
 	}
-	base.RawQuery = parameters.Encode()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, base.JoinPath(route).String(), bytes.NewReader(form))
-	if err != nil {
-		return nil, err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	response, err := http.DefaultClient.Do(request)
-	if err != nil && route == writeRoute && !unreachable(err) {
-		return nil, fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
-	} else if err != nil {
-		return nil, withHint(err)
-	}
-	if response.StatusCode != http.StatusOK || response.Header.Get("Content-Type") != "application/json" {
+	if response.Header.Get("Content-Type") != "application/json" {
 		defer response.Body.Close()
 		return nil, wire.ErrorOfResponse(response)
 	}
@@ -62,9 +50,19 @@ func unreachable(err error) bool {
 	return ok && failure.Op == "dial"
 }
 
+func untrusted(err error) bool {
+	_, unverified := errors.AsType[*tls.CertificateVerificationError](err)
+	return unverified
+}
+
 func withHint(err error) error {
-	if unreachable(err) {
+	switch {
+	case unreachable(err):
 		return fmt.Errorf("%w; is a server running, with this as its --listen?", err)
+	case untrusted(err):
+		return fmt.Errorf("%w; name the certificate to trust with --ca", err)
+	case errors.Is(err, wire.Unauthorized):
+		return fmt.Errorf("%w; give a token with --token or WINNOW_TOKEN", err)
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -40,6 +41,7 @@ func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error
 
 func serveCommand() *cobra.Command {
 	var store storeFlags
+	var files serveFiles
 	var webAddress, textAddress string
 	c := &cobra.Command{
 		Use:   "serve",
@@ -49,42 +51,60 @@ func serveCommand() *cobra.Command {
 			if webAddress == "" {
 				return errors.New("--listen needs an address such as " + defaultHTTPAddress)
 			}
+			if c.Flags().Changed("config") && files.config == "" {
+				return errors.New("--config needs the name of a file")
+			}
+			var err error
+			store.config.Application, err = files.application()
+			if err = errors.Join(err, files.loadCertificate()); err != nil {
+				return err
+			}
 			s, logger, err := store.open(c)
 			if err != nil {
 				return err
 			}
 			defer s.Close()
-			web, err := listen("--listen", webAddress, logger)
+			web, err := listen(s, "--listen", webAddress, files.tls())
 			if err != nil {
 				return err
 			}
 			defer web.Close()
-			addresses := fmt.Sprintf("HTTP and WebSocket: http://%s\n", web.Addr())
+			webScheme, textScheme := "http://", ""
+			if files.tls() != nil {
+				webScheme, textScheme = "https://", "tls://"
+			}
+			addresses := fmt.Sprintf("HTTP and WebSocket: %s%s\n", webScheme, web.Addr())
 			var batch net.Listener
 			if textAddress != "" {
-				if batch, err = listen("--text-listen", textAddress, logger); err != nil {
+				if batch, err = listen(s, "--text-listen", textAddress, files.tls()); err != nil {
 					return err
 				}
-				addresses += fmt.Sprintf("Text protocol:      %s\n", batch.Addr())
+				addresses += fmt.Sprintf("Text protocol:      %s%s\n", textScheme, batch.Addr())
 			}
+			files.reloadOnHangUp(c.Context(), s, logger)
 			logger.Info("serving", "data", store.config.Data, "version", server.Version())
 			fmt.Fprint(c.OutOrStdout(), addresses)
 			return s.Serve(c.Context(), web, batch)
 		},
 	}
 	store.declare(c, "winnow-data", "info")
+	files.declare(c)
+	c.Flags().BoolVar(&store.config.Insecure, "insecure", false, "listen beyond loopback, and under any name, although no tokens are checked")
 	c.Flags().StringVar(&webAddress, "listen", defaultHTTPAddress, "the address for HTTP and WebSockets")
 	c.Flags().StringVar(&textAddress, "text-listen", defaultTextAddress, `the address for the text protocol, or "" for none`)
 	return c
 }
 
-func listen(flag, address string, logger *slog.Logger) (net.Listener, error) {
+func listen(s *server.Server, flag, address string, secure *tls.Config) (net.Listener, error) {
 	l, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with %s", err, flag)
 	}
-	if !l.Addr().(*net.TCPAddr).IP.IsLoopback() {
-		logger.Warn("whoever reaches this address can read and write everything", "address", l.Addr())
+	if err := s.CheckListener(l); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	if secure != nil {
+		l = tls.NewListener(l, secure)
 	}
 	return l, nil
 }

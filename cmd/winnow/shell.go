@@ -16,14 +16,14 @@ type session func(ctx context.Context, in io.Reader, out io.Writer) error
 
 func shellCommand() *cobra.Command {
 	var store storeFlags
-	var address string
+	var server endpoint
 	c := &cobra.Command{
 		Use:   "shell (--data DIR [--predictable] | --server ADDRESS)",
 		Short: "Speak the text protocol, at a prompt or from a script on standard input",
 		Args:  cobra.NoArgs,
 		RunE: func(c *cobra.Command, _ []string) error {
 			if c.Flags().Changed("server") {
-				return runShell(c, remoteSession(address))
+				return runShell(c, server.session)
 			}
 			s, _, err := store.open(c)
 			if err != nil {
@@ -33,7 +33,7 @@ func shellCommand() *cobra.Command {
 		},
 	}
 	store.declare(c, "", "warn")
-	c.Flags().StringVar(&address, "server", "", "the text address of a running server, such as "+defaultTextAddress)
+	server.declare(c, "", "the text address of a running server, such as "+defaultTextAddress+"; for TLS, start it with tls://")
 	c.MarkFlagsOneRequired("data", "server")
 	for _, local := range []string{"data", "predictable", "cache", "log-level"} {
 		c.MarkFlagsMutuallyExclusive(local, "server")

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/url"
@@ -12,14 +13,18 @@ import (
 
 	"github.com/winnow-sync/winnow/client"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // treeFlags are those of the commands that talk to a server's tree.
-type treeFlags struct{ server, file string }
+type treeFlags struct {
+	endpoint
+	file string
+}
 
 func (f *treeFlags) declare(c *cobra.Command) *cobra.Command {
 	c.Args = cobra.MaximumNArgs(2)
-	c.Flags().StringVar(&f.server, "server", defaultHTTPAddress, "the server's HTTP address")
+	f.declareHTTP(c)
 	c.Flags().StringVarP(&f.file, "file", "f", "", `read the JSON from this file, or "-" for standard input`)
 	return c
 }
@@ -72,7 +77,7 @@ func watchCommand() *cobra.Command {
 		RunE: func(c *cobra.Command, args []string) error {
 			form, err := flags.form(c, args, "1")
 			if err == nil {
-				err = watch(c.Context(), flags.server, form, c.OutOrStdout())
+				err = watch(c.Context(), &flags.endpoint, form, c.OutOrStdout())
 			}
 			if c.Context().Err() != nil {
 				return nil //nolint:nilerr // A signal is how a watch is meant to end.
@@ -82,22 +87,35 @@ func watchCommand() *cobra.Command {
 	})
 }
 
-func watch(ctx context.Context, address string, form []byte, out io.Writer) error {
+func watch(ctx context.Context, server *endpoint, form []byte, out io.Writer) error {
 	q, err := query.ParseJSON(form)
 	if err != nil {
 		return err
 	}
-	c, err := client.Dial(ctx, address)
+	c, err := server.dial(ctx)
 	if err != nil {
-		return withHint(err)
+		return err
 	}
 	defer c.Close()
+	// The client outlasts an outage, but there is no other token to be had.
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	go func() {
+		for state := range c.States(ctx) {
+			if errors.Is(state.Err, wire.Unauthorized) {
+				end(state.Err)
+			}
+		}
+	}()
 	w, err := client.Watch[json.RawMessage](ctx, c, client.Query(q))
 	if err != nil {
 		return err
 	}
 	first := true
 	for update, err := range w.Updates(ctx) {
+		if ctx.Err() != nil {
+			break
+		}
 		// An outage, and its end, change only the status.
 		if err == nil && (!update.Change.Graph.Empty() || first) {
 			first = false
@@ -107,5 +125,5 @@ func watch(ctx context.Context, address string, form []byte, out io.Writer) erro
 			return err
 		}
 	}
-	return nil
+	return context.Cause(ctx)
 }

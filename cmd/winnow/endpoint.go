@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// An endpoint is how a command reaches a running server.
+type endpoint struct {
+	server, givenToken, authority string
+	http                          *http.Client
+}
+
+func (e *endpoint) declare(c *cobra.Command, address, usage string) {
+	c.Flags().StringVar(&e.server, "server", address, usage)
+	c.Flags().StringVar(&e.givenToken, "token", "", "the token to show; WINNOW_TOKEN keeps it out of the list of processes")
+	c.Flags().StringVar(&e.authority, "ca", "", "a PEM file of the certificates to trust, instead of the system's")
+}
+
+func (e *endpoint) declareHTTP(c *cobra.Command) {
+	e.declare(c, defaultHTTPAddress, "the server's HTTP address")
+}
+
+func (e *endpoint) token() string {
+	return strings.TrimSpace(cmp.Or(e.givenToken, os.Getenv("WINNOW_TOKEN")))
+}
+
+func (e *endpoint) tls() (*tls.Config, error) {
+	config := new(tls.Config)
+	if e.authority == "" {
+		return config, nil
+	}
+	pem, err := os.ReadFile(e.authority)
+	if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
+		err = fmt.Errorf("%s holds no certificate in PEM form", e.authority)
+	}
+	return config, err
+}
+
+// do makes a request, and returns the response if that is a success.
+func (e *endpoint) do(ctx context.Context, method, route string, parameters url.Values, body io.Reader) (*http.Response, error) {
+	base, err := client.ParseAddress(e.server)
+	if err != nil {
+		return nil, err
+	}
+	if e.http == nil {
+		transport := http.DefaultTransport.(*http.Transport).Clone()
+		if transport.TLSClientConfig, err = e.tls(); err != nil {
+			return nil, err
+		}
+		e.http = &http.Client{Transport: transport}
+	}
+	base.RawQuery = parameters.Encode()
+	request, err := http.NewRequestWithContext(ctx, method, base.JoinPath(route).String(), body)
+	if err != nil {
+		return nil, err
+	}
+	if request.Header.Set("Content-Type", "application/json"); e.token() != "" {
+		request.Header.Set("Authorization", "Bearer "+e.token())
+	}
+	response, err := e.http.Do(request)
+	if err != nil && route == writeRoute && !unreachable(err) && !untrusted(err) {
+		return nil, fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
+	} else if err != nil {
+		return nil, withHint(err)
+	}
+	if response.StatusCode != http.StatusOK {
+		defer response.Body.Close()
+		return nil, withHint(wire.ErrorOfResponse(response))
+	}
+	return response, nil
+}
+
+func (e *endpoint) dial(ctx context.Context) (*client.Client, error) {
+	config, err := e.tls()
+	if err != nil {
+		return nil, err
+	}
+	c, err := client.Dial(ctx, e.server, client.WithTLS(config), client.WithToken(func(context.Context) (string, error) { return e.token(), nil }))
+	return c, withHint(err)
+}
