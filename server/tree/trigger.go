@@ -77,7 +77,8 @@ const maxRounds = 16
 // fire runs the triggers on the commit's change, and again on what they change.
 func (x *Txn) fire() error {
 	triggers := x.tree.triggers.Load()
-	if triggers == nil {
+	// An index being filled or an outcome being recorded is no write of the application's.
+	if triggers == nil || x.privileged || x.recatalogued {
 		return nil
 	}
 	whole, since := new(graph.Graph), x.start
