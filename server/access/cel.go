@@ -11,6 +11,7 @@ import (
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/ext"
 	"cel.dev/cel-go/interpreter"
 
@@ -30,6 +31,19 @@ const (
 
 // maxCost stops an expression that loops over too much. It then denies.
 const maxCost = 1_000_000
+
+// branchCosts prices a call on a branch at one step. CEL's own prices go by the sizes of
+// the operands, so even "data != null" would read, and then depend on, every child.
+type branchCosts struct{}
+
+func (branchCosts) CallCost(_, _ string, operands []ref.Val, _ ref.Val) *uint64 {
+	for _, operand := range operands {
+		if _, isBranch := operand.(branchValue); isBranch {
+			return new(uint64(1))
+		}
+	}
+	return nil
+}
 
 // ExpressionError is a fault in a CEL expression.
 type ExpressionError struct {
@@ -84,7 +98,7 @@ func compile(path, expression string, nodes ...string) (*Condition, error) {
 	if out := checked.OutputType(); !out.IsExactType(cel.BoolType) && !out.IsExactType(cel.DynType) {
 		return nil, errors.New("a condition must be true or false, but this is of the type " + out.String())
 	}
-	program, err := env.Program(checked, cel.EvalOptions(cel.OptOptimize), cel.CostLimit(maxCost))
+	program, err := env.Program(checked, cel.EvalOptions(cel.OptOptimize), cel.CostLimit(maxCost), cel.CostTracking(branchCosts{}))
 	c := &Condition{text: expression, holds: func(r *Request) bool {
 		out, _, err := program.Eval(activation{r})
 		return err == nil && out == types.True

@@ -28,7 +28,7 @@ func (f filter) answer(p place, q query.Query) *graph.Graph {
 			g.PutAt(nil, located(f.data.Get(p.path...).Get(want.Key).Read(*want), want.Key))
 		default:
 			child, n := p.child(want.Key), graph.Absent(want.Key, 0)
-			if found := f.data.Get(child.path...).Look(); f.visible(child, found) {
+			if found := f.data.Get(child.path...).Look(); f.visible(child, found, want.Children) {
 				n = f.fill(child, found, want)
 			}
 			g.PutAt(nil, n)
@@ -61,7 +61,7 @@ func (f filter) answerRange(g *graph.Graph, p place, want *query.Node) {
 	batch := cmp.Or(max(want.Count, -want.Count), 256)
 	rows := func(yield func(graph.Node) bool) {
 		for row := range f.candidates(p, f.data, want.Key, want.End, want.Count < 0, batch) {
-			if child := p.child(row.Key); f.failure() != nil || (f.unlimited || f.visible(child, row)) && !yield(f.fill(child, row, want)) {
+			if child := p.child(row.Key); f.failure() != nil || (f.unlimited || f.visible(child, row, want.Children)) && !yield(f.fill(child, row, want)) {
 				return
 			}
 		}

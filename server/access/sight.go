@@ -9,6 +9,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
@@ -79,8 +80,9 @@ func (s *sight) open(p place) bool {
 	return s.unlimited || len(p.path) > 0 && p.uniform() && s.index(p.path) == nil && s.granted(p)
 }
 
-// visible reports whether the viewer sees n, which is at a place.
-func (s *sight) visible(p place, n graph.Node) bool {
+// visible reports whether the viewer sees n, which is at a place. The keys that are
+// asked of it are the likeliest witnesses, and spare a scan.
+func (s *sight) visible(p place, n graph.Node, asked query.Query) bool {
 	switch d := s.index(p.path); {
 	case n.Kind < graph.KindLeaf || key.IsReserved(p.path[0]):
 		return false
@@ -91,8 +93,13 @@ func (s *sight) visible(p place, n graph.Node) bool {
 	case n.Kind == graph.KindLeaf:
 		return false
 	}
+	for _, want := range asked {
+		if child := p.child(want.Key); !want.IsRange() && s.visible(child, s.root.Get(child.path...).Look(), want.Children) {
+			return true
+		}
+	}
 	for row := range s.candidates(p, s.root, key.Min, key.Max, false, 1) {
-		if s.visible(p.child(row.Key), row) {
+		if s.visible(p.child(row.Key), row, nil) {
 			return true
 		}
 	}
@@ -105,11 +112,7 @@ func (s *sight) revealed(d *tree.Declared, row key.Path) bool {
 		return true
 	}
 	p := s.reading.start().at(row)
-	fields := d.Fields()
-	if len(fields) == 0 {
-		return s.granted(p)
-	}
-	return !slices.ContainsFunc(fields, func(field key.Path) bool { return !s.granted(p.at(field)) })
+	return !slices.ContainsFunc(d.Fields(), func(field key.Path) bool { return !s.granted(p.at(field)) })
 }
 
 // candidates yields the children of a branch, in the tree of a root, that may be visible.
@@ -139,7 +142,7 @@ func withKey(n graph.Node, k string) graph.Node {
 
 // anyKey reports whether something may be visible under a child of p, whatever its key.
 func (s *sight) anyKey(p place) bool {
-	if len(p.path) == 0 || s.index(p.path) != nil {
+	if len(p.path) == 0 { // where indexes are, which need no rule
 		return true
 	}
 	inherits := true

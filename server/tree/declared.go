@@ -76,7 +76,8 @@ func (i Index) check() (*Declared, error) {
 	return d, err
 }
 
-// Fields returns the paths inside a row that the index gives away.
+// Fields returns the paths inside a row that the index gives away. They include the
+// empty one if a row may be listed without having any of the others.
 func (d *Declared) Fields() (fields []key.Path) {
 	names := slices.Concat(d.By, d.Words)
 	for _, group := range d.groups {
@@ -84,8 +85,12 @@ func (d *Declared) Fields() (fields []key.Path) {
 			names = append(names, group)
 		}
 	}
-	for name := range d.where {
-		names = append(names, name)
+	mayLackAll := len(names) == 0
+	for name, want := range d.where {
+		names, mayLackAll = append(names, name), mayLackAll && want.Type() == graph.TypeNull
+	}
+	if mayLackAll {
+		fields = append(fields, nil)
 	}
 	for _, name := range names {
 		fields = append(fields, strings.Split(name, "/"))
