@@ -51,28 +51,33 @@ func (p *permit) forbid(action string, path key.Path) error {
 }
 
 func (p *permit) check(write, read place, w graph.Write) error {
+	switch {
 	// Whether a condition holds says that something has changed, at any depth.
-	if w.Unchanged != nil && !p.open(read) {
+	case (w.Unchanged != nil || w.Op == graph.OpKeep && len(write.path) > 0) && !p.open(read):
 		return p.forbid("put a condition on", write.path)
-	}
-	if w.Op == graph.OpKeep {
+	case w.Op == graph.OpKeep:
 		return nil
+	// Whether a sum overflows would give the number away, a bit for each try.
+	case w.Op == graph.OpIncrement && !p.open(read):
+		return p.forbid("increment", write.path)
+	// Conditions look into such a value as into a branch, but no rule has judged its parts.
+	case w.Op == graph.OpSet && w.Value.Type() == graph.TypeJSON && !write.uniform():
+		return p.forbid("store an array or a whole object at", write.path)
 	}
-	// A merge passes through a branch, or makes one for its children, unasked.
-	if _, isLeaf := p.root.Get(write.path...).Value(); w.Op != graph.OpMerge || isLeaf || len(w.Children) == 0 && len(write.path) > 0 {
-		if p.unseen == nil && !p.open(read) {
-			p.unseen = write.path
-		}
-		if err := p.demandAll(write, w.Op != graph.OpMerge); err != nil {
-			return err
-		}
-	}
+	// The children first, so that a refusal of theirs does not depend on what is here.
 	for _, k := range slices.Sorted(maps.Keys(w.Children)) {
 		if err := p.check(write.child(k), read.child(k), w.Children[k]); err != nil {
 			return err
 		}
 	}
-	return nil
+	// A merge passes through a branch, or makes one for its children, unasked.
+	if _, isLeaf := p.root.Get(write.path...).Value(); w.Op == graph.OpMerge && !isLeaf && (len(w.Children) > 0 || len(write.path) == 0) {
+		return nil
+	}
+	if p.unseen == nil && !p.open(read) {
+		p.unseen = write.path
+	}
+	return p.demandAll(write, w.Op != graph.OpMerge)
 }
 
 // demandAll asks for the right to write a place and, if what is there goes, also for

@@ -32,6 +32,12 @@ func (x *Txn) writeAs(a Author, w graph.Write) error {
 	if x.user = a.User; a.Permit == nil {
 		return x.write(w)
 	}
+	// First, or a rule for any key would be asked about the server's data.
+	for k := range w.Children {
+		if err := x.guard(k); err != nil {
+			return err
+		}
+	}
 	confirm, err := a.Permit(x.At(graph.Clock(x.start)).Root(), w)
 	if err != nil {
 		return err
