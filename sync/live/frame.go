@@ -223,7 +223,7 @@ func (d *draft) start(ctx context.Context, u update, r request) {
 // noteHidden has the client forget what it has cached, if a change to a watch takes
 // away something that the viewer may no longer see. It returns the change.
 func (d *draft) noteHidden(ctx context.Context, w *watch, held *graph.Graph, change *wire.Payload) *wire.Payload {
-	d.Forget = d.Forget || w.viewer.Key() != "" && hides(ctx, d.view, held, change.Graph, nil)
+	d.Forget = d.Forget || w.viewer.Key() != "" && hides(ctx, d.view, held, change.Graph)
 	return change
 }
 

@@ -87,8 +87,13 @@ func (s *site) match(change *graph.Graph, touch func(*probe, graph.Node)) {
 		if n.Kind != graph.KindAbsent {
 			n.End = key.After(n.Key)
 		}
-		if !leadsOn && (s.parent != nil || !key.IsReserved(n.Key)) {
-			s.windows.overlapping(n.Key, n.End, func(p *probe) { touch(p, n) })
+		if !leadsOn {
+			s.windows.overlapping(n.Key, n.End, func(p *probe) {
+				// The server's keys are no rows, but a viewer may depend on their absence.
+				if p.input || s.parent != nil || !key.IsReserved(n.Key) {
+					touch(p, n)
+				}
+			})
 		}
 		if s.children == nil {
 			continue

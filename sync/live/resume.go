@@ -9,6 +9,7 @@ import (
 	"fmt"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -59,10 +60,17 @@ func (h *Hub) recognize(token wire.ResumeToken, viewer Viewer, now *cache.View) 
 func (d *draft) difference(ctx context.Context, w *watch, since graph.Clock, now *graph.Graph) *wire.Payload {
 	// A few times the work of reading the present result.
 	budget := 10_000 + now.Size()/32
-	then, err := Read(ctx, w.viewer, d.hub.store.Past(since, budget), w.query)
+	then, inputs, err := read(ctx, w.viewer, d.hub.store.Past(since, budget), w.query)
 	if d.hub.checkHistory(d.view, err) != nil {
 		d.Forget = d.Forget || w.viewer.Key() != ""
 		return nil
 	}
-	return d.noteHidden(ctx, w, then, &wire.Payload{Graph: graph.Diff(then, now)})
+	change := graph.Diff(then, now)
+	// A token can be offered for any query and any number of times. So the answer must
+	// neither name what the viewer has lost since, nor tell whether that still exists.
+	if w.viewer.Key() != "" && removes(then, change, nil, func(key.Path) bool { return true }) && !stillHolds(ctx, d.view, inputs) {
+		d.Forget = true
+		return nil
+	}
+	return &wire.Payload{Graph: change}
 }

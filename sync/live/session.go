@@ -117,15 +117,17 @@ func (s *Session) Wake() {
 // them. It blocks, until ctx ends, while too many are unanswered. A write that
 // it has taken is carried out whatever becomes of the session.
 func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
-	viewer, err := s.Viewer(ctx)
-	if err != nil {
-		s.Wake() // for Next to end too
-		return err
-	}
 	select {
 	case s.room <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
+	}
+	// After the wait, during which its rights may have ended.
+	viewer, err := s.Viewer(ctx)
+	if err != nil {
+		<-s.room
+		s.Wake() // for Next to end too
+		return err
 	}
 	m := make(message, len(requests))
 	for i, r := range requests {

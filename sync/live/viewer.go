@@ -59,24 +59,37 @@ func read(ctx context.Context, v Viewer, view *cache.View, q query.Query) (answe
 	return filter(v, q).Read(ctx, view, q)
 }
 
-// hides reports whether a change takes from what was held anything that the store
-// still has, or may have.
-func hides(ctx context.Context, view *cache.View, held, change *graph.Graph, path key.Path) bool {
+// removes reports whether a change takes from what was held a path that counts.
+func removes(held, change *graph.Graph, path key.Path, counts func(key.Path) bool) bool {
 	for n := range change.Nodes() {
-		if n.Kind == graph.KindBranch && hides(ctx, view, held.Lookup(n.Key).Children, n.Children, path.Child(n.Key)) {
+		if n.Kind == graph.KindBranch && removes(held.Lookup(n.Key).Children, n.Children, path.Child(n.Key), counts) {
 			return true
 		}
 		for gone := range held.Rows(n.Key, n.End, 0, false) {
-			at := path.Child(gone.Key)
-			if key.IsReserved(at[0]) {
-				return true
-			}
-			if found, err := view.Shallow(ctx, (&query.Node{Exists: true}).Target(at)); err != nil || found.Lookup(at...).Kind != graph.KindAbsent {
+			if counts(path.Child(gone.Key)) {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// hides reports whether a change takes from what was held anything that the store
+// still has, or may have.
+func hides(ctx context.Context, view *cache.View, held, change *graph.Graph) bool {
+	return removes(held, change, nil, func(at key.Path) bool {
+		if key.IsReserved(at[0]) {
+			return true
+		}
+		found, err := view.Shallow(ctx, (&query.Node{Exists: true}).Target(at))
+		return err != nil || found.Lookup(at...).Kind != graph.KindAbsent
+	})
+}
+
+// stillHolds reports whether a view is known to have the inputs of an earlier read.
+func stillHolds(ctx context.Context, view *cache.View, inputs *graph.Graph) bool {
+	now, err := view.Shallow(ctx, inputs.Sieve())
+	return err == nil && graph.Diff(inputs, now).Empty()
 }
 
 // watchInputs adds probes for what a read has newly depended on.
