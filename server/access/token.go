@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/url"
+	"strconv"
 	"time"
 
 	"github.com/MicahParks/keyfunc/v3"
@@ -23,18 +24,22 @@ func (c Claims) Subject() string {
 	return subject
 }
 
-// Expiry returns when the claims stop being true, or zero for never.
+// Expiry returns when the claims stop being true, or zero for never. An "exp" that is
+// neither a time nor seconds since 1970 has passed.
 func (c Claims) Expiry() time.Time {
 	const never = 1 << 40
+	var seconds float64
 	switch exp := c["exp"].(type) {
+	case nil:
+		return time.Time{}
+	case time.Time:
+		return exp
 	case float64:
-		return time.UnixMilli(int64(min(exp, never) * 1000))
-	case int64:
-		return time.Unix(min(exp, never), 0)
-	case int:
-		return time.Unix(min(int64(exp), never), 0)
+		seconds = exp
+	default:
+		seconds, _ = strconv.ParseFloat(fmt.Sprint(exp), 64)
 	}
-	return time.Time{}
+	return time.UnixMilli(int64(max(0, min(seconds, never)) * 1000))
 }
 
 // Authenticator returns the claims of a token, which must include "sub" and may
@@ -84,6 +89,8 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 	if j.KeysURL != "" {
 		keys, err := keyfunc.NewDefaultOverrideCtx(ctx, []string{j.KeysURL}, keyfunc.Override{
 			HTTPTimeout: 10 * time.Second, RateLimitWaitMax: 10 * time.Second,
+			// Without keys it would turn every client away.
+			NoErrorReturnFirstHTTPReq: new(false),
 			// So that made-up key ids cannot flood the provider.
 			RefreshUnknownKID: rate.NewLimiter(rate.Every(5*time.Second), 3),
 			RefreshErrorHandlerFunc: func(string) func(context.Context, error) {
@@ -91,7 +98,7 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 			},
 		})
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("cannot fetch the key set: %w", err)
 		}
 		methods, keyFor = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}, keys.KeyfuncCtx
 	}
