@@ -24,19 +24,21 @@ var (
 func (s *session) admit(r *request) (bool, error) {
 	l, first := protocol.NewLexer(r.text, r.line), protocol.Token{Kind: protocol.Symbol}
 	_ = protocol.Catch(func() { first = l.Next() }) // parse meets the same error
-	if first.Keyword() != "auth" {
-		if s.guard == nil || first.Kind == protocol.End || s.guard(r.ctx, "") == nil {
-			return r.parse(s), nil
-		}
-	} else if r.parse(s); r.err != nil {
+	isAuth := first.Keyword() == "auth"
+	if isAuth && r.parse(s) && r.err != nil {
 		r.err = errAuthForm // and not one that quotes it
 	}
-	// The text may be a token, which must reach neither the log nor status.
-	if r.text = "auth (...)"; s.guard == nil {
-		return true, nil
+	// It is asked once, since its answer may change at any moment.
+	var refusal error
+	if s.guard != nil && first.Kind != protocol.End {
+		refusal = s.guard(r.ctx, r.token)
 	}
-	if err := s.guard(r.ctx, r.token); err != nil {
-		r.err = protocol.Forbidden.Errorf(`%v; the first request is auth ("TOKEN")`, err)
+	if !isAuth && refusal == nil {
+		return r.parse(s), nil
+	}
+	// The text may be a token, which must reach neither the log nor status.
+	if r.text = "auth (...)"; refusal != nil {
+		r.err = protocol.Forbidden.Errorf(`%v; the first request is auth ("TOKEN")`, refusal)
 		return true, errRefused
 	}
 	return true, nil

@@ -1,0 +1,24 @@
+package text_test
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"testing"
+)
+
+func TestARefusalStandsThoughTheGuardThenRelents(t *testing.T) {
+	f, asked := open(t), 0
+	guard := func(context.Context, string) error {
+		// Once before the request is read, and once after.
+		if asked++; asked <= 2 {
+			return errors.New("not yet")
+		}
+		return nil
+	}
+	var replies strings.Builder
+	err := f.server.ServeGuarded(t.Context(), "peer", strings.NewReader("sync ()\n"), &replies, guard)
+	if err == nil || !strings.HasPrefix(replies.String(), "error FORBIDDEN") {
+		t.Errorf("got %q and %v", replies.String(), err)
+	}
+}
