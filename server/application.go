@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"strings"
 
 	"github.com/winnow-sync/winnow/server/access"
@@ -70,8 +71,9 @@ func (s *Server) Configure(ctx context.Context, a Application) (err error) {
 // CheckListener refuses a listener that others can reach, unless the server checks
 // tokens or is Insecure. From then on it cannot be configured to check none.
 func (s *Server) CheckListener(l net.Listener) error {
-	address, isTCP := l.Addr().(*net.TCPAddr)
-	if !isTCP || address.IP.IsLoopback() {
+	// By its text, since a listener that wraps another may wrap the address too.
+	address := l.Addr()
+	if ip, err := netip.ParseAddrPort(address.String()); ip.Addr().IsLoopback() || err != nil && !strings.HasPrefix(address.Network(), "tcp") {
 		return nil
 	}
 	s.configuring.Lock()

@@ -36,6 +36,13 @@ func checkOrigin(origin string) error {
 	return nil
 }
 
+func checkHost(host string) error {
+	if u, err := url.Parse("//" + host); err != nil || host == "" || u.Host != host || strings.Contains(host, "*") {
+		return fmt.Errorf("%q is not a host such as db.example.com, which has no scheme, path or *", host)
+	}
+	return nil
+}
+
 func (s *Server) newFront(a Application) (*front, error) {
 	f := &front{origins: a.Origins}
 	for _, origin := range a.Origins {
@@ -43,6 +50,11 @@ func (s *Server) newFront(a Application) (*front, error) {
 			return nil, err
 		} else if origin == "*" && !a.authenticates() && !s.config.Insecure {
 			return nil, fmt.Errorf("the origin * would let any page read and write everything; configure auth, or pass --insecure")
+		}
+	}
+	for _, host := range a.Hosts {
+		if err := checkHost(host); err != nil {
+			return nil, err
 		}
 	}
 	anyHost := len(a.Hosts) == 0 && (a.authenticates() || s.config.Insecure)

@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -39,7 +40,7 @@ func start(t *testing.T, config server.Config) *site {
 	if config.Data == "" {
 		config.Data = t.TempDir()
 	}
-	config.Logger = slog.New(slog.DiscardHandler)
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	s, err := server.Open(config)
 	must(t, err)
 	l, err := net.Listen("tcp", "127.0.0.1:0")

@@ -153,6 +153,9 @@ func (s *Server) enter(ctx context.Context) (_ context.Context, leave func(), er
 // that is nil. When ctx ends, or a listener fails, it closes the server.
 func (s *Server) Serve(ctx context.Context, web, batch net.Listener) error {
 	if err := s.CheckListener(web); err != nil {
+		if batch != nil {
+			err = errors.Join(err, batch.Close())
+		}
 		return errors.Join(err, web.Close(), s.Close())
 	}
 	httpServer := &http.Server{
