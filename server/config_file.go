@@ -1,11 +1,9 @@
 package server
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -25,23 +23,16 @@ func ReadApplication(path string) (a Application, _ error) {
 	if err != nil {
 		return a, err
 	}
-	var document, more yaml.Node
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-		// As an editor leaves it for a moment. Taking that would lift all rules.
-		return a, fmt.Errorf("%s is empty; for no rules and no indexes, write {}", path)
-	} else if err != nil {
-		return a, fmt.Errorf("%s: %s", path, strings.TrimPrefix(err.Error(), "yaml: "))
-	}
 	f := &configFile{path: path}
-	if err := decoder.Decode(&more); !errors.Is(err, io.EOF) {
-		f.fail(&more, "a second document follows, which would be ignored; remove the ---")
+	document, err := f.parse(text)
+	if err != nil {
+		return a, err
 	}
-	f.fields(document.Content[0], "the file", map[string]func(*yaml.Node){
+	f.fields(document, "the file", map[string]func(*yaml.Node){
 		"auth":    func(n *yaml.Node) { f.auth(n, &a) },
 		"rules":   func(n *yaml.Node) { f.rules(n, &a.Access) },
 		"indexes": func(n *yaml.Node) { a.Indexes = f.indexes(n) },
-		"hosts":   func(n *yaml.Node) { a.Hosts = f.texts(n, nil) },
+		"hosts":   func(n *yaml.Node) { a.Hosts = f.texts(n, checkHost) },
 		"origins": func(n *yaml.Node) { a.Origins = f.texts(n, checkOrigin) },
 	})
 	return a, errors.Join(f.faults...)
@@ -49,11 +40,16 @@ func ReadApplication(path string) (a Application, _ error) {
 
 type configFile struct {
 	path   string
+	lines  []string
 	faults []error
 }
 
+func (f *configFile) fault(line int, message string) error {
+	return fmt.Errorf("%s: line %d: %s", f.path, line, message)
+}
+
 func (f *configFile) fail(n *yaml.Node, format string, args ...any) {
-	f.faults = append(f.faults, fmt.Errorf("%s: line %d: %s", f.path, n.Line, fmt.Sprintf(format, args...)))
+	f.faults = append(f.faults, f.fault(n.Line, fmt.Sprintf(format, args...)))
 }
 
 func (f *configFile) check(n *yaml.Node, err error) bool {
@@ -105,7 +101,7 @@ func (f *configFile) text(n *yaml.Node) string {
 	switch {
 	case n.Kind != yaml.ScalarNode || n.ShortTag() == "!!null":
 		f.fail(n, "expected text here; put it in quotes if it starts with { or [")
-	case !strings.HasPrefix(n.ShortTag(), "!!") || n.Style&yaml.TaggedStyle != 0:
+	case f.isTagged(n):
 		f.fail(n, "text that starts with ! needs quotes, or YAML takes that for a tag")
 	}
 	return n.Value
