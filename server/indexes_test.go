@@ -11,13 +11,6 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-func (s *site) shell(requests string) string {
-	s.t.Helper()
-	var replies strings.Builder
-	must(s.t, s.Shell(s.t.Context(), strings.NewReader(requests+"\n"), &replies))
-	return strings.TrimSpace(replies.String())
-}
-
 func (s *site) restoreFrom(other *site) {
 	s.t.Helper()
 	equal(s.t, s.shell("restore"+strings.TrimPrefix(other.shell("dump ()"), "ok")), "ok")
