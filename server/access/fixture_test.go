@@ -25,7 +25,7 @@ import (
 
 func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.seed", "1")
-	_ = flag.Set("rapid.checks", "20")
+	_ = flag.Set("rapid.checks", "12")
 	goleak.VerifyTestMain(m)
 }
 

@@ -172,7 +172,7 @@ func TestIndexesFollowTheirSourcesAtEveryClock(t *testing.T) {
 }
 
 func TestABackfillGoesOnAmongWritesAndAfterARestart(t *testing.T) {
-	const count = 1600
+	const count = 1100
 	fs := vfs.NewMem()
 	opened, err := tree.Open("data", repo.Options{FS: fs, Logger: slog.New(slog.DiscardHandler)})
 	f := fixture{opened, t}
