@@ -14,6 +14,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/web"
 	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -35,6 +36,11 @@ func (s *Server) newRoutes() http.Handler {
 	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q", "token"))
 	route(http.MethodGet, "/v1/sync", taking(s.serveSync))
 	route(http.MethodGet, "/v1/backup", taking(s.forAdmins("a backup", s.serveBackup)))
+	route(http.MethodGet, "/winnow.js", func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
+		s.extend(http.NewResponseController(w).SetWriteDeadline)
+		web.Client.ServeHTTP(w, r)
+		return nil
+	})
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		if err := s.tree.Failure(); err != nil {
 			return refusal(wire.Unavailable, "%v", err)

@@ -1,0 +1,51 @@
+// Package web holds the files that the server gives to browsers.
+//
+// They are built from client/js by "npm run build" and committed, so that building
+// the server needs no Node.js. They are the same for everybody, and need no token.
+package web
+
+import (
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	_ "embed"
+	"fmt"
+	"net/http"
+	"regexp"
+	"sync"
+	"time"
+)
+
+//go:embed assets/winnow.js
+var client []byte
+
+// Client serves the TypeScript client as one ES module.
+var Client = asset("text/javascript; charset=utf-8", client)
+
+// acceptsGzip does not match a weight of zero, which is a refusal.
+var acceptsGzip = regexp.MustCompile(`(?i)\bgzip\s*(,|$|;\s*q=[0.]*[1-9])`)
+
+func asset(contentType string, content []byte) http.Handler {
+	digest := sha256.Sum256(content)
+	compressed := sync.OnceValue(func() []byte {
+		var b bytes.Buffer
+		w := gzip.NewWriter(&b)
+		_, _ = w.Write(content) // a buffer cannot fail
+		_ = w.Close()
+		return b.Bytes()
+	})
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		header, body := w.Header(), content
+		header.Set("Content-Type", contentType)
+		header.Set("X-Content-Type-Options", "nosniff")
+		// The name stays when the server is upgraded, so a browser has to ask each time.
+		header.Set("Cache-Control", "no-cache")
+		header.Set("ETag", fmt.Sprintf(`W/"%x"`, digest[:12]))
+		header.Add("Vary", "Accept-Encoding")
+		if acceptsGzip.MatchString(r.Header.Get("Accept-Encoding")) {
+			header.Set("Content-Encoding", "gzip")
+			body = compressed()
+		}
+		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(body))
+	})
+}
