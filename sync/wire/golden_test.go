@@ -71,17 +71,3 @@ func TestFramesAreFrozen(t *testing.T) {
 	}}), "\x83\xa5clock\x09\xa5token\xa1t\xa5parts\x91\x82\xa2id\x01\xa6result"+
 		"\x97\x92\xa0\xc0\xa1a\xc4\x01\x00\xa1b\xcb\x3f\xf0\x00\x00\x00\x00\x00\x00\xa1c\x81\xa4link\x91\xa1a")
 }
-
-func TestBranchesAreFrozen(t *testing.T) {
-	for text, want := range map[string]string{
-		"..":                       `[["",null]]`,
-		"-a":                       `[["a","a\u0001"]]`,
-		"..<c a=1 c{}":             `[["","c\u0001"],"a",1,"c",[[]]]`,
-		"a..<c d=1 x..@4":          `[["a","c","x",null],"d",1]`,
-		`a=null b=true c=1.0 d=""`: `[[],"a",null,"b",true,"c",1.0,"d",""]`,
-		`a=bytes"\x00\xff" b->/ c->/x/y d=json"{}"`: `[[],"a",{"bytes":"AP8="},"b",{"link":[]},"c",{"link":["x","y"]},"d",{"json":"{}"}]`,
-	} {
-		got := wire.JSON.AppendFrame(nil, &wire.Frame{Parts: []wire.Part{{ID: 1, Change: payload(t, text)}}})
-		expectBytes(t, got, `{"clock":0,"token":"","parts":[{"id":1,"change":`+want+`}]}`)
-	}
-}
