@@ -9,7 +9,7 @@ import { isolated } from "./listeners.js";
 import { abortable, fetchNode, read } from "./read.js";
 import type { KnownRange } from "./replica.js";
 import { type Result, select } from "./result.js";
-import type { At, Checked, Data, Query, Whole, Write } from "./schema.js";
+import type { At, Checked, Data, Link, Query, Whole, Write } from "./schema.js";
 import { Session } from "./session.js";
 import { Subscription, type Watch } from "./subscription.js";
 import type { Frame } from "./wire.js";
@@ -133,7 +133,7 @@ export class Client<S = unknown> {
    * whatever becomes of the connection. Resolves to the clock of the commit, or rejects with the refusal.
    */
   write(write: Extract<Write<S>, object>): Promise<number>;
-  write<const P extends Path>(path: P, write: Write<At<S, P>>): Promise<number>;
+  write<const P extends Path>(path: P, write: Write<At<S, P, Link>>): Promise<number>;
   write(...given: unknown[]): Promise<number> {
     const written = new Promise<number>((resolve, reject) => {
       const write = given.length > 1 ? parseWrite(given[0] as Path, given[1]) : parseWrite([], given[0]);
@@ -157,14 +157,14 @@ export class Client<S = unknown> {
    */
   async modify<const P extends Path>(
     path: P,
-    change: (value: Whole<At<S, P>> | null) => Write<At<S, P>> | Promise<Write<At<S, P>>>,
+    change: (value: Whole<At<S, P, Link>> | null) => Write<At<S, P, Link>> | Promise<Write<At<S, P, Link>>>,
     { signal }: { signal?: AbortSignal } = {},
   ): Promise<number> {
     refusing("bad_write", () => checkPath(path));
     for (let failures = 0; ; failures++) {
       await abortable(signal, (resolve, reject) => this.flush().then(resolve, reject));
       const { data, clock, token } = await fetchNode(this.#session, path, signal);
-      const write = parseWrite(path, await change(data as Whole<At<S, P>> | null), clock);
+      const write = parseWrite(path, await change(data as Whole<At<S, P, Link>> | null), clock);
       const outcome = await abortable<number | Error>(signal, (done) =>
         this.#session.submit({ write, resume: token, done }),
       );

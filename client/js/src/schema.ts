@@ -32,9 +32,9 @@ type Child<S, K, B = Follow<NonNullable<S>>> = unknown extends S
             ? Exclude<B[keyof B], undefined>
             : never;
 
-/** The type of the node at a path. */
-export type At<S, P> = P extends readonly [infer K, ...infer Rest]
-  ? At<Child<S, K>, Rest>
+/** The type of the node at a path, which may not pass through a node of type `Barred`. */
+export type At<S, P, Barred = never> = P extends readonly [infer K, ...infer Rest]
+  ? At<Child<Exclude<S, Barred>, K>, Rest, Barred>
   : P extends readonly []
     ? S
     : unknown;

@@ -62,7 +62,7 @@ export class Storage {
     return storage;
   }
 
-  constructor(db: IDBDatabase, failed: (error: Error) => void) {
+  private constructor(db: IDBDatabase, failed: (error: Error) => void) {
     this.#db = db;
     this.#failed = failed;
   }

@@ -28,7 +28,15 @@ const vectors = parse(readFileSync("../../sync/wire/testdata/vectors.json", "utf
   order: string[];
   keys: { value: Typed; key: string }[];
   put: { held: string; change: string; result: string }[];
-  get: { graph: string; query: unknown; notBefore?: number; cycle?: true; known: string; unknown: []; data?: unknown }[];
+  get: {
+    graph: string;
+    query: unknown;
+    notBefore?: number;
+    cycle?: true;
+    known: string;
+    unknown: [];
+    data?: unknown;
+  }[];
   predict: { graph: string; write: unknown; result: string }[];
   requests: { query?: unknown; write?: unknown; wire?: unknown[] }[];
   branches: { graph: string; wire: Parameters<typeof decodeBranch>[0] }[];
@@ -55,7 +63,8 @@ function keyValue({ bool, int, float, time, string, tuple }: Typed): KeyValue {
 function withBytes(data: unknown): unknown {
   if (Array.isArray(data)) return data.map(withBytes);
   if (!isObject(data)) return data;
-  if (typeof data.$bytes !== "string") return Object.fromEntries(Object.entries(data).map(([k, v]) => [k, withBytes(v)]));
+  if (typeof data.$bytes !== "string")
+    return Object.fromEntries(Object.entries(data).map(([k, v]) => [k, withBytes(v)]));
   return "$key" in data ? { $key: data.$key, $value: fromBase64(data.$bytes) } : fromBase64(data.$bytes);
 }
 
@@ -91,7 +100,9 @@ each("predict", vectors.predict, ({ graph, write, result }) => {
 each("requests", vectors.requests, (vector) => {
   const isRead = "query" in vector;
   const request = () =>
-    sent(isRead ? { op: "read", query: select(vector.query).query } : { op: "write", write: parseWrite([], vector.write) });
+    sent(
+      isRead ? { op: "read", query: select(vector.query).query } : { op: "write", write: parseWrite([], vector.write) },
+    );
   if (!vector.wire) return assert.throws(request, { code: isRead ? "bad_query" : "bad_write" });
   assert.deepEqual([request()], vector.wire);
   if (!isRead) assert.deepEqual(parseWrite([], formOf(parseWrite([], vector.write))), parseWrite([], vector.write));

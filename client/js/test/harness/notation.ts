@@ -14,8 +14,7 @@ export function parseGraph(text: string): Graph {
     rest = rest.slice(token?.length ?? 0);
     return token;
   };
-  const quoted = (): string | undefined =>
-    JSON.parse(take(QUOTED)?.replaceAll("\\x", "\\u00") ?? "null") ?? undefined;
+  const quoted = (): string | undefined => JSON.parse(take(QUOTED)?.replaceAll("\\x", "\\u00") ?? "null") ?? undefined;
   const key = () => take(/^[\w$]+/) ?? quoted();
 
   function value(): Value {
