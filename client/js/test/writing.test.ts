@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import WebSocket from "ws";
 import { join, setUp } from "./harness/client.js";
 import { until } from "./harness/until.js";
 
@@ -21,6 +22,25 @@ test("a write shows at once, through links and in windows, and then with no gap 
       [true, false],
     ],
   );
+});
+
+test("a stale watch keeps a write that is answered before the watch is", async (t) => {
+  const late: (() => void)[] = [];
+  class SlowToWatch extends WebSocket {
+    override send(text: string) {
+      if (text.includes('"watch"')) late.push(() => super.send(text));
+      else super.send(text);
+    }
+  }
+  const { db } = await setUp(t, { WebSocket: SlowToWatch });
+  await db.read({ n: 1 });
+  const watch = db.watch({ n: 1 });
+  watch.subscribe(() => {});
+  await until(() => late.length, 1);
+  const clock = await db.write({ n: { $inc: 1 } });
+  assert.deepEqual(watch.snapshot(), { data: { n: 1 }, clock: 0, stale: true, pending: true });
+  late[0]?.();
+  await until(watch.snapshot, { data: { n: 1 }, clock, stale: false, pending: false });
 });
 
 test("a refusal undoes that write alone, and gives its reason", async (t) => {
