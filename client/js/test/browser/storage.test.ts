@@ -8,12 +8,13 @@ const config = `hosts: [${INSECURE_HOST}]`;
 
 test("a page starts from its cache, marked stale until the server confirms it", async (t) => {
   const { server, relay, open } = await setUp(t);
-  await server.write({ a: 1, b: 1 });
-  const tab = await open();
-  await (await tab.subscribe({ a: 1, b: 1 })).shows({ a: 1, b: 1 });
+  const first = await open();
+  await (await first.subscribe({ a: 1, b: 1 })).shows({ a: null, b: null });
+  await until(() => first.storedClocks(), [await server.write({ a: 1, b: 1 })]);
+  await first.crash();
   relay.down();
   await server.write({ b: 2 });
-  await tab.reload();
+  const tab = await open();
   const view = await tab.subscribe({ a: 1, b: 1 });
   await view.shows({ a: 1, b: 1 }, { stale: true });
   const frame = tab.page.evaluateHandle(() => ({ first: new Promise((resolve) => db.onFrame(resolve)) }));

@@ -70,7 +70,25 @@ export class Tab {
     );
   }
 
+  /** Returns the clock of each stored cache, once the transactions that have begun are over. */
+  storedClocks(): Promise<unknown[]> {
+    return this.page.evaluate(async () => {
+      const resultOf = <T>(request: IDBRequest<T>) =>
+        new Promise<T>((resolve) => request.addEventListener("success", () => resolve(request.result)));
+      const clocks: unknown[] = [];
+      for (const { name = "" } of await indexedDB.databases()) {
+        const database = await resultOf(indexedDB.open(name));
+        clocks.push((await resultOf(database.transaction("cache").objectStore("cache").get(0)))?.clock);
+        database.close();
+      }
+      return clocks;
+    });
+  }
+
+  /** Hides the page first, since a browser may drop what a page stores while it is being unloaded. */
   async reload(options?: TabOptions): Promise<void> {
+    await this.page.evaluate(() => document.dispatchEvent(new Event("visibilitychange")));
+    await this.storedClocks();
     await this.page.reload();
     await this.connect(options);
   }
