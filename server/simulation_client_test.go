@@ -102,6 +102,7 @@ func (d *device) launch() {
 			d.deeds[name].refusal = err
 		}
 	})}
+	options = append(options, client.WithToken(func(context.Context) (string, error) { return d.name, nil }))
 	if d.codec == wire.JSON {
 		options = append(options, client.WithJSON())
 	}
@@ -115,8 +116,12 @@ func (d *device) launch() {
 		c, err = client.Dial(d.t.Context(), "127.0.0.1:1", options...)
 		dialled <- err
 	}()
-	for d.settle(); len(dialled) == 0; {
+	d.settle()
+	if len(dialled) == 0 {
 		d.flow(d)
+	}
+	if len(dialled) == 0 {
+		d.fail("%s cannot connect", d.name)
 	}
 	d.must(<-dialled)
 	d.Client = c
@@ -212,7 +217,7 @@ func (d *device) check() {
 // failed reports whether a query has failed, which only a cycle may make it do.
 func (d *device) failed(q query.Query, err error) bool {
 	if err != nil && (!errors.Is(err, wire.LinkCycle) || !slices.ContainsFunc(d.instants, func(i instant) bool {
-		_, err := i.answer(q)
+		_, err := i.answers(d.name, q)
 		return errors.Is(err, graph.ErrCycle)
 	})) {
 		d.fail("%s: %v failed: %v", d.name, q, err)
@@ -268,7 +273,7 @@ func (d *device) checkView(v *view) {
 }
 
 func (d *device) expect(q query.Query, got []byte, at instant) {
-	if want, err := at.answer(q); string(got) != want {
+	if want, err := at.answers(d.name, q); !slices.Contains(want, string(got)) {
 		d.fail("%s: %v at clock %d is\n%s, but the model has\n%s, %v", d.name, q, at.clock, got, want, err)
 	}
 }

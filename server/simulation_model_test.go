@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"errors"
 	"maps"
 	"slices"
 
@@ -78,18 +79,34 @@ type instant struct {
 	clock graph.Clock
 	root  *item
 	whole *graph.Graph
+	// books were in force while it was the latest, since new rules do not move the clock.
+	books *[]*rulebook
 }
 
-func (i instant) answer(q query.Query) (string, error) {
-	text, err := i.whole.JSON(q)
-	return string(text), err
+func (i instant) under(book *rulebook) {
+	if !slices.Contains(*i.books, book) {
+		*i.books = append(*i.books, book)
+	}
+}
+
+// answers returns the results that a user may get, and the errors that q may meet.
+func (i instant) answers(user string, q query.Query) (all []string, failures error) {
+	for _, book := range *i.books {
+		seen := i.whole
+		if book != nil {
+			seen = book.visible(i.root, user, nil).graph()
+		}
+		text, err := seen.JSON(q)
+		all, failures = append(all, string(text)), errors.Join(failures, err)
+	}
+	return all, failures
 }
 
 // A timeline is a history of the tree. It is only ever extended by copying.
 type timeline []instant
 
 func (h timeline) with(clock graph.Clock, root *item) timeline {
-	return append(slices.Clip(h), instant{clock, root, root.graph()})
+	return append(slices.Clip(h), instant{clock, root, root.graph(), new([]*rulebook)})
 }
 
 func (h timeline) now() instant { return h[len(h)-1] }

@@ -220,4 +220,4 @@ func (s *switchboard) Close() error {
 	return nil
 }
 
-func (*switchboard) Addr() net.Addr { return new(net.TCPAddr) }
+func (*switchboard) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv6loopback} }

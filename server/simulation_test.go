@@ -21,6 +21,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -28,7 +29,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("sim.seed", 1, "the first seed of the simulation")
-	seeds     = flag.Uint64("sim.count", 12, "how many seeds to simulate")
+	seeds     = flag.Uint64("sim.count", 20, "how many seeds to simulate")
 )
 
 // TestSimulation runs the real server and three real clients over a faulty network,
@@ -44,7 +45,7 @@ func TestSimulation(t *testing.T) {
 	}
 	emptyPools()
 	t.Log(tally)
-	for _, event := range []string{"commits", "refusals", "resets", "current results", "pending results", "stale results"} {
+	for _, event := range []string{"commits", "refusals", "resets", "current results", "pending results", "stale results", "revocations"} {
 		if *seeds >= 10 && tally[event] == 0 {
 			t.Errorf("the simulation had no %s", event)
 		}
@@ -74,6 +75,7 @@ type simulation struct {
 	era      int // how many have been restored
 	devices  []*device
 	window   int
+	book     *rulebook // nil without rules
 
 	model    timeline
 	instants []instant // of every history
@@ -98,8 +100,14 @@ func simulate(t *testing.T, seed uint64, tally map[string]int) {
 	cancel()
 	s.config = server.Config{Data: "data", CacheBytes: pick[int64](s.dice, 4<<10, 1<<20), Logger: slog.New(slog.DiscardHandler)}
 	s.disk, s.window, s.model = vfs.NewCrashableMem(), pick(s.dice, 1, 3, 100), s.model.with(0, &item{children: map[string]*item{}})
+	if seed%2 == 0 {
+		s.adopt(pick(s.dice, rulebooks...))
+	}
 	defer s.end()
 	s.start()
+	if s.book != nil {
+		s.furnish()
+	}
 	folder := t.TempDir()
 	for i, name := range []string{"A", "B", "C"} {
 		d := &device{simulation: s, name: name, codec: pick(s.dice, wire.MessagePack, wire.JSON), cache: pick(s.dice, 2<<10, 1<<20, 1<<20)}
@@ -152,10 +160,12 @@ func (s *simulation) must(err error) {
 func (s *simulation) step() {
 	d := pick(s.dice, s.devices...)
 	switch n := s.IntN(200); {
+	case s.book != nil && s.oneIn(7):
+		s.changeRights()
 	case n < 40:
 		d.queue()
 	case n < 50:
-		s.writeText()
+		s.writeText(s.path(), s.IntN(3))
 	case n < 64:
 		d.watch(pick(s.dice, d.queries...))
 	case n < 76:
@@ -195,6 +205,7 @@ func (s *simulation) step() {
 // settle lets everything come to rest, and then checks it.
 func (s *simulation) settle() {
 	synctest.Wait()
+	s.model.now().under(s.book)
 	s.replay()
 	s.label()
 	for _, d := range s.devices {
@@ -229,6 +240,7 @@ func (s *simulation) replay() {
 			}
 		}
 		s.model, w, current = s.model.with(graph.Clock(id), root), nil, nil
+		s.model.now().under(s.book)
 		s.instants = append(s.instants, s.model.now())
 		s.note("clock %d: %v", id, s.model.now().whole)
 	}
@@ -275,6 +287,7 @@ func (s *simulation) receive(d *device, c circuit, most int) {
 		if d.clock, d.history = frame.Clock, p.history; d.history.from(d.clock)[0].clock != d.clock {
 			s.fail("no commit ends at clock %d", d.clock)
 		}
+		d.checkDisclosure(frame, d.history.from(d.clock)[0])
 	}
 	s.settle()
 }
@@ -422,10 +435,10 @@ func (s *simulation) setReadOnly(on bool) {
 	equal(s.t, s.shell(map[bool]string{true: "set (access=read-only)", false: "set (access=read-write)"}[on]), "ok\n")
 }
 
-func (s *simulation) writeText() {
+// writeText deletes a node, or sets it to a string or a link, for the kinds 0 to 2.
+func (s *simulation) writeText(path key.Path, kind int) {
 	list := func(path []string) string { return `("` + strings.Join(path, `" "`) + `")` }
-	path, target, value := s.path(), s.path(), fmt.Sprint("t", s.IntN(9))
-	kind, root := s.IntN(3), s.model.now().root
+	target, value, root := s.path(), fmt.Sprint("t", s.IntN(9)), s.model.now().root
 	clause := []string{"live=false", fmt.Sprintf("value=%q", value), "link=" + list(target)}[kind]
 	s.text = new([]graph.Write{graph.Delete(), graph.Set(graph.String(value)), graph.Set(graph.Link(target...))}[kind].At(path...))
 	refused := s.readOnly
@@ -481,10 +494,11 @@ func (s *simulation) checkOutcomes() {
 		case w.era != s.era:
 		case refusal != nil:
 			s.tally["refusals"]++
-			justified := false
+			justified := s.refusedByRules(w, refusal)
 			for end := len(s.model) - len(s.model.from(w.queued)); end < len(s.model); end++ {
 				_, code := s.model[:end+1].outcome(w.write)
-				justified = justified || errors.Is(refusal, code)
+				justified = justified || errors.Is(refusal, code) ||
+					s.book != nil && code == wire.BadWrite && errors.Is(refusal, wire.Forbidden) // which would quote hidden data
 			}
 			if !justified || w.committed {
 				s.fail("%s was refused: %v; committed: %v", w.name, refusal, w.committed)
