@@ -217,3 +217,14 @@ func TestTheTextProtocolIsForAdminsAndNoTokenIsLogged(t *testing.T) {
 	}
 	equal(t, strings.Contains(said, "text request") && strings.Contains(said, "connection ended"), true)
 }
+
+func TestAStrangersRefusalsAreNotRecorded(t *testing.T) {
+	s := start(t, server.Config{Application: application(t, ownNotes+"  guests: {write: true}\n")})
+	s.post("/v1/write?client=c&seq=1", `{"notes":{"ann":2}}`).refused(t, 403, wire.Forbidden, "without a token")
+	s.post("/v1/write?client=c&seq=2", `{"$$clients":1}`).refused(t, 400, wire.BadWrite, "belong to the server")
+	equal(t, s.clock(), 0)
+
+	s.succeed("/v1/write?client=c&seq=3", `{"guests":1}`)
+	s.post("/v1/write?client=c&seq=4", `{"notes":{"ann":2}}`).refused(t, 403, wire.Forbidden, "/notes/ann")
+	s.post("/v1/write?client=c&seq=4", `{"guests":2}`).refused(t, 403, wire.Forbidden, "/notes/ann")
+}

@@ -58,15 +58,17 @@ func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, adm
 			if admit != nil {
 				refusal = cmp.Or(admit(), refusal)
 			}
-			c.outcome, err = t.attempt(tx, index, author, w, once, refusal)
+			stranger := author.User == "" && author.Permit != nil && last.Seq == 0
+			c.outcome, err = t.attempt(tx, index, author, w, once, refusal, stranger)
 			return err
 		})
 	})
 	return c
 }
 
-// attempt carries out a write, or nothing of it, and records which.
-func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, author Author, w graph.Write, once wire.Once, refusal error) (o outcome, err error) {
+// attempt carries out a write, or nothing of it, and records which. A stranger has
+// shown no right to write, and must not be able to fill the disk with refusals.
+func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, author Author, w graph.Write, once wire.Once, refusal error, stranger bool) (o outcome, err error) {
 	x := t.newTxn(tx, index)
 	if refusal == nil {
 		if refusal = x.writeAs(author, w); refusal == nil {
@@ -74,7 +76,7 @@ func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, author Author, w graph.Wr
 		}
 	}
 	if o.Seq = once.Seq; refusal != nil {
-		if o.Error = wire.ErrorOf(refusal); !slices.Contains(final, o.Error.Code) {
+		if o.Error = wire.ErrorOf(refusal); stranger || !slices.Contains(final, o.Error.Code) {
 			return o, refusal
 		}
 		if err := tx.Undo(); err != nil {
