@@ -258,7 +258,7 @@ func TestConnectionsOfAllKindsShareALimit(t *testing.T) {
 	s := start(t, server.Config{Limits: server.Limits{Connections: 3}})
 	port, socket := s.listenText(), s.caller()
 	const events = "/v1/watch?q=%7B%7D"
-	status, err := bufio.NewReader(s.connect("GET " + events + " HTTP/1.1\r\nHost: h\r\n\r\n")).ReadString('\n')
+	status, err := bufio.NewReader(s.connect("GET " + events + " HTTP/1.1\r\nHost: localhost\r\n\r\n")).ReadString('\n')
 	must(t, err)
 	equal(t, status, "HTTP/1.1 200 OK\r\n")
 	const request = "read (name=\"none\" result=count)\n"

@@ -9,13 +9,6 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-func (s *site) shellReply(request string) string {
-	s.t.Helper()
-	var reply strings.Builder
-	must(s.t, s.Shell(s.t.Context(), strings.NewReader(request), &reply))
-	return reply.String()
-}
-
 func TestANumberedWriteHasOneEffectEvenAfterADumpIsRestored(t *testing.T) {
 	s := start(t, server.Config{})
 	const addOne = `{"n":{"$inc":1}}`
@@ -24,7 +17,7 @@ func TestANumberedWriteHasOneEffectEvenAfterADumpIsRestored(t *testing.T) {
 	third := s.succeed("/v1/write?client=c&seq=5", addOne).Clock
 
 	restored := start(t, server.Config{})
-	equal(t, restored.shellReply("restore"+strings.TrimPrefix(s.shellReply("dump ()"), "ok")), "ok\n")
+	equal(t, restored.shell("restore"+strings.TrimPrefix(s.shell("dump ()"), "ok")), "ok")
 	for _, s := range []*site{s, restored} {
 		equal(t, s.succeed("/v1/write?client=c&seq=1", addOne).Clock, first)
 		s.post("/v1/write?client=c&seq=2", addOne).refused(t, http.StatusConflict, wire.Conflict, "/n has changed")
@@ -58,7 +51,7 @@ func TestOutcomesCannotBeWrittenAndAreNoRows(t *testing.T) {
 		`write (path=("$clients" "" "c") value="x")`, `write (path=("$clients" "" "new") value="x")`,
 		`write (path=("$clients" "") (<-left name="c" value="x"))`,
 	} {
-		if reply := s.shellReply(request); !strings.Contains(reply, "belong to the server") {
+		if reply := s.shell(request); !strings.Contains(reply, "belong to the server") {
 			t.Errorf("%s: %s", request, reply)
 		}
 	}

@@ -104,7 +104,9 @@ func TestAnExportLeavesOutIndexes(t *testing.T) {
 	t.Parallel()
 	d := serve(t, "--config", save(t, "winnow.yaml", "indexes:\n  byAge: {source: users, by: age}\n"))
 	d.run("put", "users/ann/age", "30").prints(`{"clock":`)
-	for w := launch(t, "", "watch", "--server", d.web, "byAge"); !strings.Contains(w.line(), "$link"); {
+	w := launch(t, "", "watch", "--server", d.web, "byAge")
+	for filled := false; !filled; {
+		filled = strings.Contains(w.line(), "$link")
 	}
 	if o := d.run("export"); o.status != 0 || !strings.Contains(o.stdout, "ann") || strings.Contains(o.stdout, "byAge") {
 		t.Errorf("status %d, %s, %s", o.status, o.stdout, o.stderr)

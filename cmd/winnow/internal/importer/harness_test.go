@@ -37,7 +37,7 @@ func open(t *testing.T, limits server.Limits) *site {
 	route := func(path string) remote.Route {
 		return func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error) {
 			reply := httptest.NewRecorder()
-			s.ServeHTTP(reply, httptest.NewRequestWithContext(ctx, http.MethodPost, path+"?"+parameters.Encode(), bytes.NewReader(form)))
+			s.ServeHTTP(reply, httptest.NewRequestWithContext(ctx, http.MethodPost, "http://localhost"+path+"?"+parameters.Encode(), bytes.NewReader(form)))
 			if reply.Code != http.StatusOK {
 				return nil, wire.ErrorOfResponse(&http.Response{Body: io.NopCloser(reply.Body)})
 			}
