@@ -61,6 +61,10 @@ func (l *Lexer) Tokens() int { return l.tokens }
 // Fail abandons the request, blaming a token.
 func (l *Lexer) Fail(label Label, t Token, format string, args ...any) {
 	before := l.source[:t.Start]
+	if t.Start == len(l.source) {
+		// Not past the newline that ends the request, which is the next one's line.
+		before = strings.TrimRight(before, "\r\n")
+	}
 	column := 1 + utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:])
 	found := "at the end"
 	if t.End > t.Start {
