@@ -114,6 +114,9 @@ func (w *Writer) write(d *draft) {
 			p.Links[sub.linkage] = sub.id
 		}
 	}
+	if d.version != nil && d.version.op == similar {
+		p.Previous = w.newestSoFar(d.previous)
+	}
 	if path := d.field(wordPath); d.id != 0 {
 		p = w.reader().primitive(d.id)
 	} else if path != nil {
@@ -126,6 +129,17 @@ func (w *Writer) write(d *draft) {
 		if sub.attachment == referrer {
 			w.write(sub)
 		}
+	}
+}
+
+// newestSoFar follows a lineage through the versions that this commit has added.
+func (w *Writer) newestSoFar(id repo.ID) repo.ID {
+	for {
+		next := protocol.Must(w.txn.View().Next(id))
+		if next == 0 {
+			return id
+		}
+		id = next
 	}
 }
 
