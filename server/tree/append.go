@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -110,12 +111,13 @@ func (x *Txn) Place(path key.Path, p repo.Primitive) (repo.Primitive, error) {
 		if err != nil {
 			return p, err
 		}
-		return x.tx.Get(root.id)
+		existing, err := x.tx.Get(root.id)
+		return existing, cmp.Or(err, checkReuse(path, &existing, &p))
 	case id == 0 && !p.Live && p.Previous == 0:
 		return x.record(p, nil)
 	case id != 0 && plainBranch && p.Previous == 0:
 		if existing, err := x.tx.Get(id); err != nil || !existing.Value.Valid {
-			return existing, err
+			return existing, cmp.Or(err, checkReuse(path, &existing, &p))
 		}
 	}
 	parent, err := x.branchAt(path[:len(path)-1])
@@ -124,6 +126,27 @@ func (x *Txn) Place(path key.Path, p repo.Primitive) (repo.Primitive, error) {
 	}
 	p.Name, p.Links[repo.Left] = repo.NewText(path[len(path)-1]), parent.id
 	return x.Append(p)
+}
+
+// checkReuse refuses to let a branch stand for a primitive that says more than it
+// does, since that would be lost.
+func checkReuse(path key.Path, branch, p *repo.Primitive) error {
+	differs := ""
+	for _, l := range [...]struct {
+		repo.Linkage
+		name string
+	}{{repo.Right, "right"}, {repo.Scope, "scope"}, {repo.Type, "type"}} {
+		if id := p.Links[l.Linkage]; id != 0 && id != branch.Links[l.Linkage] {
+			differs = l.name
+		}
+	}
+	if branch.Archival && !p.Archival {
+		differs = "archival flag"
+	}
+	if differs == "" {
+		return nil
+	}
+	return graph.InvalidWrite(path, fmt.Errorf("the branch that is here has another %s, and a branch cannot change; leave that out, or replace the branch", differs))
 }
 
 // branchAt returns the place of the node at path, creating what is missing as
