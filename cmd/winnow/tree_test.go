@@ -121,3 +121,10 @@ func TestAnotherKindOfServerIsNotTakenForWinnow(t *testing.T) {
 	defer other.Close()
 	winnow(t, "put", "a", "1", "--server", other.URL).fails("not that of a Winnow server")
 }
+
+func TestTheTextAddressIsNamedAsTheWrongOne(t *testing.T) {
+	d := serve(t)
+	for _, command := range []string{"get", "put", "watch"} {
+		winnow(t, command, "--server", d.text, "k", "1").fails("speaks the text protocol", "--listen")
+	}
+}
