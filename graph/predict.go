@@ -25,7 +25,7 @@ func (w Write) Creates() bool {
 func (v Value) Plus(by Value) (Value, error) {
 	switch {
 	case v.typ != TypeInt && v.typ != TypeFloat:
-		return v, fmt.Errorf("the %s %.60s is not a number, and cannot be incremented", v.typ, v)
+		return v, fmt.Errorf("%s is not a number, and cannot be incremented", v.describe())
 	case v.typ == TypeFloat || by.typ == TypeFloat:
 		v = Float(v.Float() + by.Float())
 		return v, v.Check()

@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,7 +18,8 @@ var ErrMismatch = errors.New("the data does not fit the type")
 // Decode stores what want asks of the node at path in the variable that into
 // points to, by the rules of [QueryFor]. What is absent leaves its zero value.
 // A json.RawMessage receives the JSON form, and an interface receives maps,
-// slices and the Go types of values. The graph must know the whole answer to
+// slices and the Go types of values. As a field or a row, a json.RawMessage
+// receives a whole value as it was written, without $value. The graph must know the whole answer to
 // want.Target(path), of whatever age.
 func (g *Graph) Decode(path key.Path, want query.Node, into any) error {
 	target := reflect.ValueOf(into)
@@ -30,16 +32,27 @@ func (g *Graph) Decode(path key.Path, want query.Node, into any) error {
 	}
 	want.Alias, s.path = append(key.Path{}, path...), append(key.Path{}, path...)
 	target.Elem().SetZero()
-	return s.decode(s.resolve(fact{}, &want), target.Elem())
+	p := s.resolve(fact{}, &want)
+	if target.Elem().Type() == rawType {
+		return s.decodeForm(p, target.Elem())
+	}
+	return s.decode(p, target.Elem())
+}
+
+func (s *shaper) decodeForm(p part, v reflect.Value) error {
+	text, err := s.appendPart(nil, p)
+	v.SetBytes(text)
+	return err
 }
 
 func (s *shaper) decode(p part, v reflect.Value) error {
 	t := v.Type()
 	switch {
-	case t == rawType:
-		text, err := s.appendPart(nil, p)
-		v.SetBytes(text)
-		return err
+	case t == rawType && p.kind == KindLeaf && (p.value.typ == TypeJSON || p.value.typ == TypeNull):
+		v.SetBytes(p.value.appendJSON(nil))
+		return nil
+	case t == rawType && (p.present() || p.window() != nil):
+		return s.decodeForm(p, v)
 	case !p.present() || p.kind == KindLeaf && p.value.typ == TypeNull:
 		return nil
 	case t.Kind() == reflect.Pointer:
@@ -76,7 +89,7 @@ func (s *shaper) decodeRow(k string, p part, v reflect.Value) error {
 	}
 	if v.Kind() == reflect.Struct && !isLeaf(v.Type()) {
 		if layout, err := layoutOf(v.Type()); err == nil && layout.key != nil {
-			v.FieldByIndex(layout.key.index).SetString(k)
+			layout.key.makeIn(v).SetString(k)
 		}
 	}
 	return s.decode(p, v)
@@ -88,19 +101,19 @@ func (s *shaper) decodeStruct(p part, v reflect.Value) error {
 		return err
 	}
 	if layout.key != nil && len(s.path) > 0 {
-		v.FieldByIndex(layout.key.index).SetString(s.path[len(s.path)-1])
+		layout.key.makeIn(v).SetString(s.path[len(s.path)-1])
 	}
 	switch {
 	case layout.value != nil:
-		return s.decode(p, v.FieldByIndex(layout.value.index))
+		return s.decode(p, layout.value.makeIn(v))
 	case len(layout.fields) == 0:
 		return nil
 	case p.kind == KindLeaf:
 		return s.decodeLeaf(p.value, v)
 	}
 	return s.children(p, func(k string, child part) error {
-		if f := layout.byKey[k]; f != nil {
-			return s.decode(child, v.FieldByIndex(f.index))
+		if f := layout.byKey[k]; f != nil && child.present() {
+			return s.decode(child, f.makeIn(v))
 		}
 		return nil
 	})
@@ -151,8 +164,10 @@ func (s *shaper) decodeLeaf(leaf Value, v reflect.Value) error {
 		v.SetBytes([]byte(leaf.text))
 	case leaf.typ == TypeLink || leaf.typ == TypeBytes || t == pathType:
 		return s.mismatch(leaf.describe(), t)
-	case leaf.typ == TypeJSON || codesItself(t):
-		if err := json.Unmarshal(leaf.appendJSON(nil), v.Addr().Interface()); err != nil {
+	case leaf.typ == TypeJSON || codesItself(t) || t == digitsType:
+		decoder := json.NewDecoder(bytes.NewReader(leaf.appendJSON(nil)))
+		decoder.UseNumber() // a float64 would round a large integer
+		if err := decoder.Decode(v.Addr().Interface()); err != nil {
 			return fmt.Errorf("%w: %w", s.mismatch(leaf.describe(), t), err)
 		}
 	case t.Kind() == reflect.Bool && leaf.typ == TypeBool:
@@ -171,7 +186,12 @@ func (s *shaper) decodeLeaf(leaf Value, v reflect.Value) error {
 	return nil
 }
 
-func (v Value) describe() string { return fmt.Sprintf("the %s %.60s", v.typ, v) }
+func (v Value) describe() string {
+	if v.typ == TypeNull {
+		return "a stored null"
+	}
+	return fmt.Sprintf("the %s %.60s", v.typ, v)
+}
 
 func (s *shaper) mismatch(found string, t reflect.Type) error {
 	return fmt.Errorf("%w: %s is %s, which cannot be read into %s", ErrMismatch, s.path, found, t)

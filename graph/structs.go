@@ -21,7 +21,8 @@ import (
 // A struct is a branch, and is read through a link. A field's key comes from
 // its winnow tag, else from its json tag, else from its name with the leading
 // capitals lowered (AuthorID is "authorID"). The tag "-" skips a field, and the
-// fields of an untagged embedded struct count as the outer struct's own.
+// fields of an untagged embedded struct, or pointer to one, count as the outer
+// struct's own, unless a less deeply embedded field has their key.
 //
 // A map with string keys is a branch of which all rows are read. So is a slice
 // whose elements have a field tagged "$key", which receives the row's key; a
@@ -91,10 +92,11 @@ func queryForStruct(t reflect.Type, outer []reflect.Type) (n query.Node, err err
 }
 
 var (
-	valueType = reflect.TypeFor[Value]()
-	writeType = reflect.TypeFor[Write]()
-	pathType  = reflect.TypeFor[key.Path]()
-	rawType   = reflect.TypeFor[json.RawMessage]()
+	valueType  = reflect.TypeFor[Value]()
+	writeType  = reflect.TypeFor[Write]()
+	pathType   = reflect.TypeFor[key.Path]()
+	rawType    = reflect.TypeFor[json.RawMessage]()
+	digitsType = reflect.TypeFor[json.Number]()
 
 	selfCoding = []reflect.Type{
 		reflect.TypeFor[json.Marshaler](), reflect.TypeFor[json.Unmarshaler](),
@@ -155,7 +157,7 @@ func layoutOf(t reflect.Type) (*layout, error) {
 		return cached.(*layout), nil
 	}
 	l := &layout{byKey: map[string]*field{}}
-	if err := l.add(t, nil); err != nil {
+	if err := l.add(t, nil, nil); err != nil {
 		return nil, err
 	}
 	if l.value != nil && len(l.fields) > 0 {
@@ -165,18 +167,25 @@ func layoutOf(t reflect.Type) (*layout, error) {
 	return l, nil
 }
 
-func (l *layout) add(t reflect.Type, index []int) error {
+func (l *layout) add(t reflect.Type, index []int, outer []reflect.Type) error {
+	if slices.Contains(outer, t) {
+		return nil // it embeds itself, and each of these fields is hidden
+	}
 	for sf := range t.Fields() {
 		tag, own := sf.Tag.Lookup("winnow")
 		if !own {
 			tag = sf.Tag.Get("json")
 		}
 		f := &field{name: sf.Name, typ: sf.Type, index: slices.Concat(index, sf.Index)}
+		embedded := sf.Type
+		if embedded.Kind() == reflect.Pointer && sf.IsExported() { // or it could not be set
+			embedded = embedded.Elem()
+		}
 		var err error
 		switch {
 		case tag == "-":
-		case sf.Anonymous && tag == "" && sf.Type.Kind() == reflect.Struct && !isLeaf(sf.Type):
-			err = l.add(sf.Type, f.index)
+		case sf.Anonymous && tag == "" && embedded.Kind() == reflect.Struct && !isLeaf(embedded):
+			err = l.add(embedded, f.index, append(outer, t))
 		case sf.IsExported():
 			err = l.addField(f, tag, own)
 		}
@@ -213,19 +222,49 @@ func (l *layout) addField(f *field, tag string, ownTag bool) error {
 		}
 		f.rows = &rows
 	}
-	switch {
+	switch other := l.byKey[f.key]; {
 	case f.key == "$key" && f.typ.Kind() != reflect.String:
 		return errors.New("a $key field must be a string")
 	case f.key == "$key":
-		l.key = f
+		l.key = shallower(l.key, f)
 	case f.key == "$value":
-		l.value = f
-	case l.byKey[f.key] != nil:
-		return fmt.Errorf("%s already has the key %q", l.byKey[f.key].name, f.key)
-	default:
+		l.value = shallower(l.value, f)
+	case other == nil:
 		l.fields, l.byKey[f.key] = append(l.fields, f), f
+	case len(other.index) == len(f.index):
+		return fmt.Errorf("%s already has the key %q", other.name, f.key)
+	default:
+		*other = *shallower(other, f)
 	}
 	return nil
+}
+
+// shallower returns the field that hides the other. The first may be nil.
+func shallower(a, b *field) *field {
+	if a != nil && len(a.index) < len(b.index) {
+		return a
+	}
+	return b
+}
+
+// in returns f's part of a struct, which is invalid behind a nil embedded pointer.
+func (f *field) in(v reflect.Value) reflect.Value {
+	part, _ := v.FieldByIndexErr(f.index)
+	return part
+}
+
+// makeIn is like in, but allocates the embedded structs on the way.
+func (f *field) makeIn(v reflect.Value) reflect.Value {
+	for _, i := range f.index {
+		if v.Kind() == reflect.Pointer {
+			if v.IsNil() {
+				v.Set(reflect.New(v.Type().Elem()))
+			}
+			v = v.Elem()
+		}
+		v = v.Field(i)
+	}
+	return v
 }
 
 // lowerInitials turns Title into title, ID into id and URLPath into urlPath.

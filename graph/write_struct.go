@@ -53,12 +53,12 @@ func writeOfStruct(v reflect.Value, path key.Path) (Write, error) {
 		return Write{}, InvalidWrite(path, err)
 	}
 	if layout.value != nil {
-		return writeOf(v.FieldByIndex(layout.value.index), path)
+		return writeOf(layout.value.in(v), path)
 	}
 	w := Merge(make(map[string]Write, len(layout.fields)))
 	for _, f := range layout.fields {
-		child := v.FieldByIndex(f.index)
-		if f.alias != nil || f.omitEmpty && child.IsZero() {
+		child := f.in(v)
+		if !child.IsValid() || f.alias != nil || f.omitEmpty && child.IsZero() {
 			continue
 		}
 		if f.rows != nil && child.Kind() == reflect.Slice && !isRows(f.typ) {
@@ -104,7 +104,11 @@ func keyOfRow(row reflect.Value) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return row.FieldByIndex(layout.key.index).String(), nil
+	k := layout.key.in(row)
+	if !k.IsValid() {
+		return "", errors.New("a row's $key is in an embedded struct that is nil")
+	}
+	return k.String(), nil
 }
 
 func leafOf(v reflect.Value) (Value, error) {
@@ -118,7 +122,7 @@ func leafOf(v reflect.Value) (Value, error) {
 		return Bytes(v.Bytes()), nil
 	case t.Kind() == reflect.Bool:
 		return Bool(v.Bool()), nil
-	case t == reflect.TypeFor[json.Number]():
+	case t == digitsType:
 	case t.Kind() == reflect.String:
 		return String(v.String()), nil
 	case v.CanInt():
