@@ -15,7 +15,8 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Claims are what a token says of its holder, as JSON would decode them.
+// Claims are what a token says of its holder, as JSON would decode them, except that
+// a [JWT] gives an integer as an int64.
 type Claims map[string]any
 
 // Subject returns the user's id.
@@ -102,7 +103,7 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 		}
 		methods, keyFor = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}, keys.KeyfuncCtx
 	}
-	options := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithIssuer(j.Issuer)}
+	options := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithIssuer(j.Issuer), jwt.WithJSONNumber()}
 	if j.Audience != "" {
 		options = append(options, jwt.WithAudience(j.Audience))
 	}
@@ -112,6 +113,7 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 		if _, err := parser.ParseWithClaims(token, claims, keyFor(ctx)); err != nil {
 			return nil, plainly(err)
 		}
+		exactly(map[string]any(claims))
 		return Claims(claims), nil
 	}, nil
 }

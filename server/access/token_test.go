@@ -110,3 +110,26 @@ func TestAConditionCanSayWhoIsAnAdmin(t *testing.T) {
 	w.reads("ann staff", `{"a":1}`, `{"a":1}`)
 	w.reads("root", `{"a":1}`, `{"a":null}`)
 }
+
+func TestIntegersInClaimsAndWholeValuesAreExact(t *testing.T) {
+	w := newWorld(t, `{"orgs":{"mine":{"id":9007199254740993},"other":{"id":9007199254740992}},
+		"docs":{"mine":{"to":[9007199254740993]},"other":{"to":[9007199254740992]}},"levels":{"3":true},"sums":1}`)
+	j := access.JWT{Secret: []byte(strings.Repeat("s", access.MinSecretBytes))}
+	authenticate, err := j.Authenticator(t.Context(), slog.New(slog.DiscardHandler))
+	w.must(err)
+	policy := access.Policy{Authenticate: authenticate}
+	for path, text := range map[string]string{
+		"orgs/{o}": "data.id == auth.org",
+		"docs/{d}": "auth.teams[0].id in data.to",
+		"sums":     "auth.level + 1 == 4 && auth.share * 2.0 == 1.0 && exists('levels', auth.level)",
+	} {
+		read, err := access.ReadCondition(path, text)
+		w.must(err)
+		policy.Rules = append(policy.Rules, access.Rule{Path: path, Read: read})
+	}
+	w.must(w.gate.Set(policy))
+	const id = int64(1<<53 + 1)
+	token, err := j.Mint("ann", time.Hour, access.Claims{"org": id, "teams": []any{map[string]any{"id": id}}, "level": 3, "share": 0.5})
+	w.must(err)
+	w.reads(token, `{"docs":[{},{}],"orgs":[{},{}],"sums":1}`, `{"docs":[{"$key":"mine"}],"orgs":[{"$key":"mine"}],"sums":1}`)
+}

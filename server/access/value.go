@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"reflect"
+	"strconv"
+	"strings"
 
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
@@ -35,19 +37,49 @@ func valueOf(n tree.Node) ref.Val {
 		return types.DefaultTypeAdapter.NativeToValue(map[string][]string{"$link": v.Path()})
 	case graph.TypeJSON:
 		var native any
-		if err := json.Unmarshal([]byte(v.Text()), &native); err != nil {
+		decoder := json.NewDecoder(strings.NewReader(v.Text()))
+		decoder.UseNumber()
+		if err := decoder.Decode(&native); err != nil {
 			return types.WrapErr(err)
 		}
-		return types.DefaultTypeAdapter.NativeToValue(native)
+		return types.DefaultTypeAdapter.NativeToValue(exactly(native))
 	}
 	return types.NullValue
 }
 
-// look follows keys from the root. A list among them stands for its elements.
+// exactly gives the numbers in decoded JSON, in place, the types that they would have
+// in the tree. As floats, neighbouring 64-bit ids would be equal.
+func exactly(decoded any) any {
+	switch v := decoded.(type) {
+	case json.Number:
+		number, err := graph.ParseNumber(v.String())
+		if err != nil {
+			return v.String() // which keeps its digits
+		} else if number.Type() == graph.TypeInt {
+			return number.Int()
+		}
+		return number.Float()
+	case []any:
+		for i := range v {
+			v[i] = exactly(v[i])
+		}
+	case map[string]any:
+		for name := range v {
+			v[name] = exactly(v[name])
+		}
+	}
+	return decoded
+}
+
+// look follows keys from the root. A list among them stands for its elements, and an
+// integer for its digits.
 func look(root, keys ref.Val) ref.Val {
 	at := root.(branchValue).Node
 	var follow func(ref.Val) bool
 	follow = func(v ref.Val) bool {
+		if n, isInt := v.(types.Int); isInt {
+			v = types.String(strconv.FormatInt(int64(n), 10))
+		}
 		list, isList := v.(traits.Lister)
 		if !isList {
 			k, isKey := v.(types.String)
@@ -62,7 +94,7 @@ func look(root, keys ref.Val) ref.Val {
 		return true
 	}
 	if !follow(keys) {
-		return types.NewErr("a key is a string")
+		return types.NewErr("a key is a string or an integer")
 	}
 	return valueOf(at)
 }
