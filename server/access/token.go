@@ -60,6 +60,10 @@ type JWT struct {
 // MinSecretBytes is the least that RFC 7518 allows for HMAC with SHA-256.
 const MinSecretBytes = 32
 
+// issuerLead is how far an issuer's clock may be ahead. Many start a token's life at
+// the moment that they sign it.
+const issuerLead = 5 * time.Second
+
 // Check reports what is wrong with j.
 func (j JWT) Check() error {
 	switch {
@@ -101,9 +105,12 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 		if err != nil {
 			return nil, fmt.Errorf("cannot fetch the key set: %w", err)
 		}
+		if found, _ := keys.Storage().KeyReadAll(ctx); len(found) == 0 {
+			return nil, errors.New("the key set has no keys; if its URL is that of an OpenID configuration, give the jwks_uri from there")
+		}
 		methods, keyFor = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}, keys.KeyfuncCtx
 	}
-	options := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithIssuer(j.Issuer), jwt.WithJSONNumber()}
+	options := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithIssuer(j.Issuer), jwt.WithJSONNumber(), jwt.WithLeeway(issuerLead)}
 	if j.Audience != "" {
 		options = append(options, jwt.WithAudience(j.Audience))
 	}
@@ -113,7 +120,10 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 		if _, err := parser.ParseWithClaims(token, claims, keyFor(ctx)); err != nil {
 			return nil, plainly(err)
 		}
-		exactly(map[string]any(claims))
+		// The leeway is for the start alone.
+		if exactly(map[string]any(claims)); !time.Now().Before(Claims(claims).Expiry()) {
+			return nil, plainly(jwt.ErrTokenExpired)
+		}
 		return Claims(claims), nil
 	}, nil
 }

@@ -60,6 +60,8 @@ func TestTokensSignedWithASecret(t *testing.T) {
 	} {
 		check(jwt.SigningMethodHS256, secret, "", changes, mention)
 	}
+	check(jwt.SigningMethodHS256, secret, "", jwt.MapClaims{"nbf": time.Now().Unix() + 4}, "")
+	check(jwt.SigningMethodHS256, secret, "", jwt.MapClaims{"exp": time.Now().Unix() - 1}, "expired")
 	check(jwt.SigningMethodHS256, append(secret, 1), "", nil, "not signed")
 	check(jwt.SigningMethodNone, jwt.UnsafeAllowNoneSignatureType, "", nil, "not signed")
 }
@@ -84,6 +86,17 @@ func TestTokensOfAKeySetThatRotates(t *testing.T) {
 	current.Store("2")
 	check(jwt.SigningMethodEdDSA, keyOf("2"), "2", nil, "")
 	check(jwt.SigningMethodEdDSA, keyOf("1"), "1", nil, "not signed")
+}
+
+func TestADocumentWithoutKeysIsNoKeySet(t *testing.T) {
+	provider := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = fmt.Fprint(w, `{"issuer":"us","jwks_uri":"/keys"}`)
+	}))
+	defer provider.Close()
+	_, err := access.JWT{KeysURL: provider.URL, Issuer: "us", Audience: "app"}.Authenticator(t.Context(), slog.New(slog.DiscardHandler))
+	if !strings.Contains(fmt.Sprint(err), "jwks_uri") {
+		t.Errorf("got %v", err)
+	}
 }
 
 func TestAnAuthenticatorsExpiryIsNeverIgnored(t *testing.T) {
