@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -111,18 +112,49 @@ func (f *configFile) into(s *string) func(*yaml.Node) {
 	return func(n *yaml.Node) { *s = f.text(n) }
 }
 
-// texts reads a list, or one item by itself.
-func (f *configFile) texts(n *yaml.Node, check func(string) error) (list []string) {
-	items := n.Content
-	if n.Kind != yaml.SequenceNode {
-		items = []*yaml.Node{n}
+// items returns those of a list, or one by itself. A list that is left blank has none.
+func items(n *yaml.Node) []*yaml.Node {
+	if n.Kind == yaml.SequenceNode || n.ShortTag() == "!!null" {
+		return n.Content
 	}
-	for _, item := range items {
-		if list = append(list, f.text(resolved(item))); check != nil {
-			f.check(item, check(list[len(list)-1]))
-		}
+	return []*yaml.Node{n}
+}
+
+func (f *configFile) texts(n *yaml.Node, check func(string) error) (list []string) {
+	for _, item := range items(n) {
+		list = append(list, f.text(resolved(item)))
+		f.check(item, check(list[len(list)-1]))
 	}
 	return list
+}
+
+// notFields are what people write in place of a field's name. No row would have such
+// a field, so the index would stay empty and nothing would say why.
+var notFields = []struct {
+	form   *regexp.Regexp
+	advice string
+}{
+	{regexp.MustCompile(`^-|(?i) (asc|desc)(ending)?$`), "an index always ascends, and is read from its end with last"},
+	{regexp.MustCompile(`,`), "several fields go in brackets, as in [owner, time]"},
+	{regexp.MustCompile(`\pL\.\pL`), "a nested field has a slash, as in author/name"},
+	{regexp.MustCompile(`^\$key$`), "the row's key is no field, and orders the rows last of all"},
+}
+
+func (f *configFile) fieldName(n *yaml.Node) string {
+	name := f.text(n)
+	for _, mistake := range notFields {
+		if n.Style == 0 && mistake.form.MatchString(name) {
+			f.fail(n, "%s; if %q is the name of one field, put it in quotes", mistake.advice, name)
+		}
+	}
+	return name
+}
+
+func (f *configFile) fieldNames(n *yaml.Node) (names []string) {
+	for _, item := range items(n) {
+		names = append(names, f.fieldName(resolved(item)))
+	}
+	return names
 }
 
 func (f *configFile) auth(n *yaml.Node, a *Application) {
@@ -139,7 +171,7 @@ func (f *configFile) auth(n *yaml.Node, a *Application) {
 		}
 	}
 	f.fields(n, "auth", map[string]func(*yaml.Node){
-		"secret":      secret(func(s string) (string, error) { return s, nil }),
+		"secret":      secret(secretAsGiven),
 		"secret_env":  secret(secretFromEnvironment),
 		"secret_file": secret(f.secretFromFile),
 		"jwks_url":    f.into(&a.JWT.KeysURL), "issuer": f.into(&a.JWT.Issuer), "audience": f.into(&a.JWT.Audience),
@@ -148,6 +180,15 @@ func (f *configFile) auth(n *yaml.Node, a *Application) {
 	if len(f.faults) == faults {
 		f.check(n, a.JWT.Check())
 	}
+}
+
+var placeholder = regexp.MustCompile(`^\$(\{.*\}|\(.*\)|[A-Z_][A-Z0-9_]*)$`)
+
+func secretAsGiven(secret string) (string, error) {
+	if placeholder.MatchString(secret) {
+		return "", errors.New("variables are not expanded, so this would be the secret itself; name one with secret_env")
+	}
+	return secret, nil
 }
 
 func secretFromEnvironment(name string) (string, error) {
@@ -173,6 +214,9 @@ func (f *configFile) condition(n *yaml.Node, compile func(string) (*access.Condi
 	faults, text := len(f.faults), f.text(n)
 	if len(f.faults) > faults {
 		return nil
+	}
+	if n.ShortTag() == "!!bool" {
+		text = strings.ToLower(text) // YAML has True and TRUE too
 	}
 	c, err := compile(text)
 	at := *n
@@ -209,8 +253,8 @@ func (f *configFile) indexes(n *yaml.Node) (indexes []tree.Index) {
 		i, faults := tree.Index{Path: name.Value}, len(f.faults)
 		f.fields(value, "an index", map[string]func(*yaml.Node){
 			"source": f.into(&i.Source),
-			"by":     func(n *yaml.Node) { i.By = f.texts(n, nil) },
-			"words":  func(n *yaml.Node) { i.Words = f.texts(n, nil) },
+			"by":     func(n *yaml.Node) { i.By = f.fieldNames(n) },
+			"words":  func(n *yaml.Node) { i.Words = f.fieldNames(n) },
 			"where":  func(n *yaml.Node) { i.Where = f.where(n) },
 		})
 		if len(f.faults) == faults && f.check(name, tree.CheckIndexes(append(indexes, i))) {
@@ -220,18 +264,21 @@ func (f *configFile) indexes(n *yaml.Node) (indexes []tree.Index) {
 	return indexes
 }
 
+// leadingZero finds a code such as 01234, which YAML would take for an octal number.
+var leadingZero = regexp.MustCompile(`^0\d+$`)
+
 func (f *configFile) where(n *yaml.Node) map[string]json.RawMessage {
 	values := map[string]json.RawMessage{}
 	f.each(n, "where", func(name, value *yaml.Node) {
 		var v any = value.Value
 		if tag := value.ShortTag(); value.Kind != yaml.ScalarNode {
 			f.fail(value, "where compares a field with one string, number, boolean or null")
-		} else if tag != "!!str" && tag != "!!timestamp" {
+		} else if tag != "!!str" && tag != "!!timestamp" && !leadingZero.MatchString(value.Value) {
 			f.check(value, value.Decode(&v))
 		}
 		text, err := json.Marshal(v)
 		f.check(value, err)
-		values[name.Value] = text
+		values[f.fieldName(name)] = text
 	})
 	return values
 }

@@ -52,11 +52,40 @@ func TestEachMistakeInTheFileHasItsLine(t *testing.T) {
 		{"indexes:\n  a: {source: b, by: n, words: t}", 2, "not both"},
 		{"indexes:\n  a: {source: b}\n  c: {source: a}", 3, "is an index"},
 		{"indexes:\n  a:\n    source: b\n    where: {n: [1]}", 4, "one string"},
+		{"rules:\n  a:\n    write: old == null ? true : false", 3, "in quotes"},
+		{"rules:\n  users/$uid/email: {read: false}", 2, "as {uid}"},
+		{"rules:\n  users/:uid/email: {read: false}", 2, "as {uid}"},
+		{"rules:\n  users/<uid>/email: {read: false}", 2, "as {uid}"},
+		{"rules:\n  a:\n    read: \"!exists('banned/' + auth.sub)\"", 3, "each key by itself"},
+		{"rules:\n  a:\n    read: get('/site/open')", 3, "each key by itself"},
+		{"auth:\n  secret: ${hunter2_FOR_THE_TOKENS_OF_PRODUCTION}", 2, "secret_env"},
+		{"indexes:\n  a:\n    source: b\n    by: -time", 4, "with last"},
+		{"indexes:\n  a:\n    source: b\n    by: [owner, time DESC]", 4, "with last"},
+		{"indexes:\n  a:\n    source: b\n    by: $key", 4, "no field"},
+		{"indexes:\n  a:\n    source: b\n    words: title, body", 4, "in brackets"},
+		{"indexes:\n  a:\n    source: b\n    where: {author.name: x}", 4, "author/name"},
 	} {
 		_, err := readApplication(t, c.text)
 		if text := fmt.Sprint(err); !strings.Contains(text, fmt.Sprintf("winnow.yaml: line %d: ", c.line)) || !strings.Contains(text, c.mention) || strings.Contains(text, "hunter2") {
 			t.Errorf("%q: got %v, want line %d and %q", c.text, err, c.line, c.mention)
 		}
+	}
+}
+
+func TestWhatTheFileClearlyMeansIsTaken(t *testing.T) {
+	a := application(t, `
+hosts:
+origins: [https://a.example:443, http://b.example:443]
+rules:
+  a: {read: True, write: "exists(['a/b'], 'text/plain')"}
+indexes:
+  i: {source: a, by: ["price, net", "e.mail", Order No.], where: {zip: 01234, n: 10}}
+`)
+	equal(t, strings.Join(a.Indexes[0].By, "|"), "price, net|e.mail|Order No.")
+	equal(t, fmt.Sprintf("%s", a.Indexes[0].Where), `map[n:10 zip:"01234"]`)
+	s := start(t, server.Config{Application: a})
+	for origin, want := range map[string]int{"https://a.example": 200, "http://a.example": 403, "http://b.example": 403} {
+		equal(t, s.fromPage("GET", "localhost", "/healthz", "Origin", origin).Code, want)
 	}
 }
 

@@ -53,6 +53,8 @@ func (f *configFile) parse(text []byte) (*yaml.Node, error) {
 	message := strings.TrimPrefix(err.Error(), "yaml: ")
 	if strings.HasSuffix(message, "cannot start any token") {
 		message += ", such as a tab, ` or @; indent with spaces, and put such text in quotes"
+	} else if strings.HasSuffix(message, "mapping values are not allowed in this context") {
+		message += `; check the indentation, and put text that contains ": " in quotes`
 	}
 	if name := unknownAnchor.FindStringSubmatch(message); name != nil {
 		i := slices.IndexFunc(f.lines, func(line string) bool { return strings.Contains(line, "*"+name[1]) })

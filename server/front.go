@@ -82,7 +82,14 @@ func (s *Server) newFront(a Application) (*front, error) {
 }
 
 func (f *front) lists(origin string) bool {
-	return origin != "" && slices.ContainsFunc(f.origins, func(listed string) bool { return listed == "*" || strings.EqualFold(listed, origin) })
+	return origin != "" && slices.ContainsFunc(f.origins, func(listed string) bool { return listed == "*" || asSent(listed) == asSent(origin) })
+}
+
+// asSent returns an origin as browsers spell it, without its scheme's own port.
+func asSent(origin string) string {
+	origin = strings.ToLower(origin)
+	scheme, _, _ := strings.Cut(origin, ":")
+	return strings.TrimSuffix(origin, map[string]string{"http": ":80", "https": ":443"}[scheme])
 }
 
 // isOwnOrigin is true too for a request that no page has made.

@@ -118,13 +118,29 @@ var lookUps = []cel.EnvOption{
 		cel.GlobalVarArgMacro("get", expandGet),
 		cel.GlobalVarArgMacro("exists", func(f cel.MacroExprFactory, _ ast.Expr, keys []ast.Expr) (ast.Expr, *common.Error) {
 			found, err := expandGet(f, nil, keys)
-			return f.NewCall(operators.NotEquals, found, f.NewLiteral(types.NullValue)), err
+			if err != nil {
+				return nil, err
+			}
+			return f.NewCall(operators.NotEquals, found, f.NewLiteral(types.NullValue)), nil
 		}),
 	),
 }
 
 func expandGet(f cel.MacroExprFactory, _ ast.Expr, keys []ast.Expr) (ast.Expr, *common.Error) {
+	// Taken for one key, a path would be absent, and "!exists" would always allow.
+	if len(keys) > 0 && joinsKeys(keys[0]) {
+		return nil, f.NewError(keys[0].ID(), "give each key by itself, as in get('users', auth.sub); a first key that has a / in it goes in a list")
+	}
 	return f.NewCall(lookName, f.NewIdent(rootName), f.NewList(keys...)), nil
+}
+
+// joinsKeys reports whether e is text with a slash in it, or a sum with such text.
+func joinsKeys(e ast.Expr) bool {
+	if e.Kind() == ast.CallKind {
+		return e.AsCall().FunctionName() == operators.Add && slices.ContainsFunc(e.AsCall().Args(), joinsKeys)
+	}
+	text, _ := e.AsLiteral().(types.String)
+	return strings.Contains(string(text), "/")
 }
 
 type activation struct{ *Request }

@@ -20,7 +20,11 @@ type Segment struct {
 	Variable bool
 }
 
-var variable = regexp.MustCompile(`^\{([A-Za-z_]\w*)\}$`)
+var (
+	variable = regexp.MustCompile(`^\{([A-Za-z_]\w*)\}$`)
+	// As a key, a variable in another system's spelling would leave a rule without effect.
+	foreignVariable = regexp.MustCompile(`^(?:[$:]([A-Za-z_]\w*)|<([A-Za-z_]\w*)>|\[([A-Za-z_]\w*)\])$`)
+)
 
 // ParsePattern reads keys and {variables} between slashes. "/" is the root.
 func ParsePattern(text string) (p Pattern, _ error) {
@@ -39,6 +43,8 @@ func ParsePattern(text string) (p Pattern, _ error) {
 			return nil, fmt.Errorf("in the path %q, %q is neither a key nor a variable such as {id}", text, part)
 		case len(p) == 0 && key.IsReserved(part):
 			return nil, fmt.Errorf("the path %q: %w", text, errReserved)
+		case foreignVariable.MatchString(part):
+			return nil, fmt.Errorf("in the path %q, write the variable %s as %s", text, part, foreignVariable.ReplaceAllString(part, "{$1$2$3}"))
 		}
 		p = append(p, s)
 	}
