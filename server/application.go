@@ -100,6 +100,8 @@ func (s *Server) pass(r *http.Request, changed func()) *access.Pass {
 	token := r.URL.Query().Get("token")
 	if scheme, rest, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
 		token = strings.TrimSpace(rest)
+	} else if rest == "" && scheme != "" {
+		token = scheme // or it would pass for nobody's, and all would look absent
 	}
 	return s.gate.Pass(token, changed)
 }

@@ -228,3 +228,10 @@ func TestAStrangersRefusalsAreNotRecorded(t *testing.T) {
 	s.post("/v1/write?client=c&seq=4", `{"notes":{"ann":2}}`).refused(t, 403, wire.Forbidden, "/notes/ann")
 	s.post("/v1/write?client=c&seq=4", `{"guests":2}`).refused(t, 403, wire.Forbidden, "/notes/ann")
 }
+
+func TestATokenWithoutItsSchemeCountsAndOtherSchemesDoNot(t *testing.T) {
+	s := start(t, server.Config{Application: application(t, withAuth)})
+	for header, want := range map[string]int{"garbage": 401, "Basic YTpi": 200} {
+		equal(t, s.fromPage("POST", "localhost", "/v1/read", "Authorization", header).Code, want)
+	}
+}
