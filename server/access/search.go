@@ -16,8 +16,9 @@ import (
 func (f filter) answerSearch(path key.Path, q query.Query) *graph.Graph {
 	var d *tree.Declared
 	if len(path) >= 2 {
-		if d = f.index(path[1:]); d != nil && len(d.Words) == 0 && f.unlimited {
-			f.err = errListing
+		// What is absent or hidden may yet turn out to be a word index.
+		if d = f.index(path[1:]); (d == nil || len(d.Words) == 0) && len(path) == 2 && f.shows(path[1]) {
+			f.err = fmt.Errorf("%w: %.100s is not a word index; declare one over it with words, and search that", query.ErrInvalid, path[1:])
 		}
 	}
 	leadsOn := len(path) < 2 || d != nil && len(path)-2 < d.Groups()
@@ -47,6 +48,12 @@ func (f filter) answerSearch(path key.Path, q query.Query) *graph.Graph {
 		}
 	}
 	return g
+}
+
+// shows reports whether the viewer sees a top-level key.
+func (f filter) shows(k string) bool {
+	n := f.root.Get(k).Look()
+	return n.Kind >= graph.KindLeaf && (f.unlimited || f.visible(f.reading.start().child(k), n, nil))
 }
 
 var errListing = fmt.Errorf("%w: a search is a window over a word index, with a key for each level of its groups", query.ErrInvalid)

@@ -17,7 +17,8 @@ func library(t *testing.T) *world {
 		"1":{"title":"The Oak by the River","body":"Straße in ＴＯＫＹＯ","shelf":"x"},
 		"2":{"title":"River oak","body":"Cafe\u0301 ΟΔΟΣ","shelf":"x"},
 		"3":{"title":"Oaken rivets, oak","body":"river 東京都に行く","shelf":"y"},
-		"4":{"title":7}}}`, "read books true")
+		"4":{"title":7},
+		"5":{"title":"İzmir Donau\u00addampfer サーバーAPI","body":["red fox",8,"den"]}}}`, "read books true")
 	w.declare(
 		tree.Index{Path: "find", Source: "books", Words: []string{"title", "body"}},
 		tree.Index{Path: "onShelf/{shelf}", Source: "books", Words: []string{"title"}})
@@ -38,6 +39,7 @@ func TestSearchFindsWordsPrefixesAndPhrases(t *testing.T) {
 		"OAK": "1 2 3", "oak the": "1", "oa": "", "oake*": "3", "riv* oake*": "3", "oak rivet*": "3", "oak elm": "", "": "", "*": "", "7": "",
 		`"river oak"`: "2", `"oak river"`: "", `"by the riv*"`: "1", `“river oak`: "2",
 		"STRASSE": "1", "tokyo": "1", "café": "2", "cafe": "", "οδος": "2", "京都": "3", "都京": "",
+		"izmir": "5", "donaudampfer": "5", "api": "5", "サーバー": "5", `"red fox" den`: "5", `"fox den"`: "",
 	} {
 		quoted, err := json.Marshal(text)
 		w.must(err)
@@ -60,6 +62,19 @@ func TestASearchIsAWindow(t *testing.T) {
 		_, err := live.Read(t.Context(), w.viewer("ann"), w.Latest(), q.Plain())
 		w.equal(wire.ErrorOf(err).Code, wire.BadQuery)
 	}
+}
+
+func TestSearchingWhatIsNoWordIndexIsRefusedUnlessItIsHidden(t *testing.T) {
+	w := newWorld(t, `{"books":{"1":{"n":1}},"secret":{"1":{"n":1}}}`, "read books true")
+	w.declare(tree.Index{Path: "byN", Source: "books", By: []string{"n"}})
+	for user, names := range map[string]string{"root": "books byN secret", "ann": "books byN"} {
+		for name := range strings.FieldsSeq(names) {
+			_, err := live.Read(t.Context(), w.viewer(user), w.Latest(), w.query(`{"`+name+`":[{"search":"oak"},{}]}`).Plain())
+			w.equal(wire.ErrorOf(err).Code, wire.BadQuery)
+			w.equal(strings.Contains(err.Error(), "/"+name+" is not a word index"), true)
+		}
+	}
+	w.reads("ann", `{"absent":[{"search":"oak"},{}],"secret":[{"search":"oak"},{}]}`, `{"absent":[],"secret":[]}`)
 }
 
 func TestASearchIsLive(t *testing.T) {

@@ -100,6 +100,21 @@ func (d *Declared) Fields() (fields []key.Path) {
 
 func field(row Node, name string) Node { return row.Get(strings.Split(name, "/")...) }
 
+// elements returns those of an array, or any other value by itself.
+func elements(n Node) (values []graph.Value) {
+	v, _ := n.Value()
+	var texts []json.RawMessage
+	if v.Type() != graph.TypeJSON || json.Unmarshal([]byte(v.Text()), &texts) != nil {
+		return []graph.Value{v}
+	}
+	for _, text := range texts {
+		if element, err := graph.ParseValue(text); err == nil {
+			values = append(values, element)
+		}
+	}
+	return values
+}
+
 // entries returns the paths of the links to a row. It has none if it lacks a field
 // that groups or orders them.
 func (d *Declared) entries(row Node) (paths []key.Path) {

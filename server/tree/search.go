@@ -16,14 +16,21 @@ import (
 // maxWordBytes is how much of a word tells it from others.
 const maxWordBytes = 64
 
+// unseen drops what does not show inside a word: the soft hyphen, joiners, and the
+// second dot that folding gives to İ.
+var unseen = strings.NewReplacer("\u00ad", "", "\u200d", "", "\u2060", "", "\ufeff", "", "i\u0307", "i")
+
+// prolonged is the mark of a long vowel in Japanese, which Unicode gives to no script.
+const prolonged = 'ー'
+
 // words returns the runs of letters, marks and digits in text, folded. Scripts that
 // are written without spaces have a word for each character.
 func words(text string) (found []string) {
-	text = norm.NFKC.String(cases.Fold().String(norm.NFKC.String(text)))
+	text = norm.NFKC.String(unseen.Replace(cases.Fold().String(norm.NFKC.String(text))))
 	start, alone := -1, false
 	for i, r := range text + " " {
 		inWord, mark := unicode.IsLetter(r) || unicode.IsNumber(r), unicode.IsMark(r)
-		unspaced := inWord && r > unicode.MaxLatin1 && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar)
+		unspaced := r == prolonged || inWord && r > unicode.MaxLatin1 && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar)
 		if start >= 0 && !mark && (!inWord || alone || unspaced) {
 			found, start = append(found, cut(text[start:i], maxWordBytes)), -1
 		}
@@ -34,11 +41,13 @@ func words(text string) (found []string) {
 	return found
 }
 
-// texts returns the words of each of a row's fields that is a string.
+// texts returns the words of each string in a row's fields, or in an array there.
 func (d *Declared) texts(row Node) (texts [][]string) {
 	for _, name := range d.Words {
-		if v, _ := field(row, name).Value(); v.Type() == graph.TypeString {
-			texts = append(texts, words(v.Text()))
+		for _, v := range elements(field(row, name)) {
+			if v.Type() == graph.TypeString {
+				texts = append(texts, words(v.Text()))
+			}
 		}
 	}
 	return texts
