@@ -1,5 +1,7 @@
 package client
 
+import "context"
+
 // Save saves the cache now, rather than when its time comes.
 func (c *Client) Save() error { return c.save() }
 
@@ -14,4 +16,12 @@ func (c *Client) NumberFrom(seq uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.queue.lastSeq = seq
+}
+
+// KeepRefreshing does what a connection that stays open until ctx ends does about its token.
+func KeepRefreshing(ctx context.Context, source func(context.Context) (string, error)) error {
+	c := &Client{identity: identity{source: source}}
+	err := c.identity.settle(ctx)
+	c.refresh(ctx, *c.identity.first)
+	return err
 }

@@ -75,9 +75,15 @@ func (i *identity) next(ctx context.Context) (credential, error) {
 // of a token's remaining life has passed, since a source may keep one until it is
 // nearly spent, and the server's clock may be ahead.
 func (c *Client) refresh(ctx context.Context, shown credential) {
-	for !shown.expires.IsZero() {
+	for overdue := newBackOff(time.Second); !shown.expires.IsZero(); {
+		left := time.Until(shown.expires)
+		wait := max(left/2, 250*time.Millisecond)
+		if left <= 0 {
+			// The server still takes it, so this clock is ahead, and every token looks spent.
+			wait = overdue.NextBackOff()
+		}
 		select {
-		case <-time.After(max(time.Until(shown.expires)/2, 250*time.Millisecond)):
+		case <-time.After(wait):
 		case <-ctx.Done():
 			return
 		}

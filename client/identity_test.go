@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -202,6 +203,20 @@ func TestATokenIsRefreshedOnTheOpenConnection(t *testing.T) {
 		t.Errorf("the token that was shown expires at %v", expiry)
 	}
 	sameJSON(t, []byte(u.readJSON(roomQuery)), inRoom)
+}
+
+func TestAClockThatIsAheadDoesNotFloodTheSourceOfTokens(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		token, err := mint("ann", -time.Hour)
+		must(t, err)
+		asked := 0
+		must(t, client.KeepRefreshing(ctx, func(context.Context) (string, error) { asked++; return token, nil }))
+		if asked < 40 || asked > 160 {
+			t.Errorf("it asked %d times in an hour, want about once a minute", asked)
+		}
+	})
 }
 
 func TestDialSaysWhyThereIsNoToken(t *testing.T) {
