@@ -38,6 +38,8 @@ func TestSavedFilesGiveTheSameData(t *testing.T) {
 		"title":            "Prices of 5\" disks\n" + clean,
 		"padded title":     "Prices,,\n,,\n" + clean,
 		"title with comma": "Prices, March\n\n" + clean,
+		"wide title":       "Prices, March, all shops\n\n" + clean,
+		"gap below header": replace("price\n", "price\n\n"),
 		"padded cells":     " id , name ,price \na, Zoë , 1.5\nb, \"two\nlines\",2.25\n",
 		"empty columns":    replace("price", "price,,", "5\n", "5,,\n"),
 	}
@@ -79,6 +81,7 @@ func TestAmbiguityNamesTheLineAndTheFlag(t *testing.T) {
 		{"x,1\n", "line 1", "--columns", "", sheet.Options{Columns: []string{"a", "b"}}, `{"a":"x","b":1}`},
 		{"a,2020\nx,1\n", "line 1", "--header-line", "", sheet.Options{HeaderLine: 1}, `{"2020":1,"a":"x"}`},
 		{"Names\n\na\nx\n", "line 1", "--header-line", "", sheet.Options{HeaderLine: 3}, `{"a":"x"}`},
+		{"Sales, North\n\na,b\nx,1\n", "line 1", "--header-line 3", "", sheet.Options{HeaderLine: 3}, `{"a":"x","b":1}`},
 		{"a,a\nx,y\n", "line 1", "--columns", "", sheet.Options{HeaderLine: 1, Columns: []string{"a", "b"}}, `{"a":"x","b":"y"}`},
 		{"a,b\nx,1\nTotal,1\n", "line 3", "--last-line", "", sheet.Options{LastLine: 2}, `{"a":"x","b":1}`},
 		{"a,b\nx,5\" disk\n", "line 2", "--loose-quotes", "", sheet.Options{LooseQuotes: true}, `{"a":"x","b":"5\" disk"}`},

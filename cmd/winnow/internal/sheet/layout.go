@@ -42,6 +42,28 @@ func (r row) extent() (filled, width int) {
 	return filled, width
 }
 
+func (r row) names(column string) bool {
+	return column != "" && slices.ContainsFunc(r.cells, func(cell string) bool { return strings.EqualFold(trim(cell), column) })
+}
+
+func isNumber(cell string) bool {
+	_, ok := parseNumber(cell, point, true)
+	return ok
+}
+
+// headsNumbers reports whether r is all text, and some column below it all numbers.
+func (r row) headsNumbers(below []row) bool {
+	if slices.ContainsFunc(r.cells, isNumber) {
+		return false
+	}
+	for i, cell := range r.cells {
+		if !blank(cell) && !slices.ContainsFunc(below, func(b row) bool { return i >= len(b.cells) || !isNumber(b.cells[i]) }) {
+			return true
+		}
+	}
+	return false
+}
+
 // findLayout sets the line ends, the delimiter and the header's line.
 func (s *Sheet) findLayout(ctx context.Context) error {
 	head, err := io.ReadAll(io.LimitReader(s.file.Text(ctx), headBytes))
@@ -157,10 +179,16 @@ func (s *Sheet) findHeader(rows []row) error {
 			header = i + 1
 		}
 	}
-	for _, cell := range rows[header].cells {
-		if _, ok := parseNumber(cell, point, true); ok {
-			return fmt.Errorf("line %d: %q looks like data, not a column's name; give --header-line %d if this is the header, or --columns if there is none", rows[header].line, cell, rows[header].line)
+	// A title with the delimiter in it can be as wide as a narrow table.
+	if rest := rows[header:]; len(rest) > 2 && rest[1].line > rest[0].lastLine+1 && rest[2].line == rest[1].lastLine+1 {
+		if !rest[0].names(s.Key) && rest[1].names(s.Key) {
+			header++
+		} else if !rest[0].names(s.Key) && rest[1].headsNumbers(rest[2:]) {
+			return fmt.Errorf("line %d could be a title or the header; give --header-line %d or --header-line %[1]d", rest[0].line, rest[1].line)
 		}
+	}
+	if i := slices.IndexFunc(rows[header].cells, isNumber); i >= 0 {
+		return fmt.Errorf("line %d: %q looks like data, not a column's name; give --header-line %[1]d if this is the header, or --columns if there is none", rows[header].line, rows[header].cells[i])
 	}
 	if header > 0 {
 		s.Note(fmt.Sprintf("line %d is the header, and what is above it is left out; if that is wrong, give --header-line", rows[header].line))
