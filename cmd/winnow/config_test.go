@@ -3,6 +3,7 @@ package main
 import (
 	"crypto/x509"
 	"encoding/pem"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -42,6 +43,7 @@ func TestCommandsShowTheirToken(t *testing.T) {
 	d.run("put", ann, "notes/bob", "2").fails("/notes/bob")
 	d.run("put", admin, "notes/bob", "2").prints(`{"clock":`)
 	d.run("get", ann, "notes").prints(`{"data":{"notes":{"ann":1}}`)
+	d.run("get", strings.Replace(ann, "=", "=\ufeffBearer ", 1)+"\r\n", "notes").prints(`{"data":{"notes":{"ann":1}}`)
 	d.run("get", "notes").prints(`{"data":{"notes":null}`)
 	d.run("get", "--token=wrong", "notes").fails("not a JSON Web Token")
 	d.run("watch", "--token=wrong", "notes").fails("not a JSON Web Token")
@@ -90,6 +92,29 @@ func TestHangingUpReloadsTheConfiguration(t *testing.T) {
 	}
 }
 
+func TestAHangUpDuringTheStartIsNotFatal(t *testing.T) {
+	t.Parallel()
+	// The server waits in its start for a key set, which then is none.
+	started := make(chan *process, 1)
+	provider := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		_ = (<-started).cmd.Process.Signal(syscall.SIGHUP)
+	}))
+	defer provider.Close()
+	p := launch(t, "", "serve", "--config", save(t, "winnow.yaml", "auth: {issuer: i, audience: a, jwks_url: '"+provider.URL+"'}"))
+	started <- p
+	p.outcome().fails("key set")
+}
+
+func TestAPutThatWasNeverSentHasAKnownOutcome(t *testing.T) {
+	t.Parallel()
+	d := serve(t)
+	for _, o := range []outcome{d.run("put", "--token=a\nb", "a", "1"), d.run("put", "--server", "https://"+d.web, "a", "1")} {
+		if o.status != 1 || strings.Contains(o.stderr, "may or may not") {
+			t.Errorf("%q: status %d, %s", o.args, o.status, o.stderr)
+		}
+	}
+}
+
 func TestAMistakenConfigurationIsNamedByLine(t *testing.T) {
 	t.Parallel()
 	config := save(t, "winnow.yaml", auth+"rules:\n  notes:\n    read: auth.sub ==\n")
@@ -98,6 +123,9 @@ func TestAMistakenConfigurationIsNamedByLine(t *testing.T) {
 	winnow(t, "serve", "--config", "").fails("--config needs")
 	winnow(t, "token", "ann", "--config", save(t, "open.yaml", "{}")).fails("no auth")
 	winnow(t, "token", "ann", "--config", save(t, "auth.yaml", auth), "--claim", "n:={").fails("NAME:=JSON")
+	operators := save(t, "auth.yaml", strings.Replace(auth, "}", ", admin: auth.role == 'operator'}", 1))
+	winnow(t, "token", "ann", "--config", operators, "--admin").fails("--claim")
+	tokenFlag(t, operators, "ann", "--admin", "--claim", "role=operator")
 }
 
 func TestAnExportLeavesOutIndexes(t *testing.T) {
@@ -129,6 +157,11 @@ func TestTLSCoversBothListeners(t *testing.T) {
 	d.run("put", "--ca", certFile, "a", "1").prints(`{"clock":`)
 	d.run("put", "a", "2").fails("--ca")
 	d.run("watch", "a").fails("--ca")
+	plain := strings.TrimPrefix(d.web, "https://")
+	for _, command := range []string{"get", "watch"} {
+		winnow(t, command, "--server", plain, "a").fails("https://")
+		winnow(t, command, "--server", plain, "--ca", certFile, "a").fails("--ca is for TLS")
+	}
 	if line := launch(t, "", "watch", "--server", d.web, "--ca", certFile, "a").line(); !strings.HasPrefix(line, `{"data":{"a":1}`) {
 		t.Errorf("the watch printed %s", line)
 	}

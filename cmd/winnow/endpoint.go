@@ -5,12 +5,15 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"os"
 	"strings"
+	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
@@ -35,13 +38,19 @@ func (e *endpoint) declareHTTP(c *cobra.Command) {
 }
 
 func (e *endpoint) token() string {
-	return strings.TrimSpace(cmp.Or(e.givenToken, os.Getenv("WINNOW_TOKEN")))
+	// As it is copied from a header, or read from a file that has a byte-order mark.
+	token := strings.TrimPrefix(cmp.Or(e.givenToken, os.Getenv("WINNOW_TOKEN")), "\ufeff")
+	return strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(token), "Bearer "))
 }
 
 func (e *endpoint) tls() (*tls.Config, error) {
 	config := new(tls.Config)
 	if e.authority == "" {
 		return config, nil
+	}
+	// The token would go out in the clear, although the user expects TLS.
+	if scheme, _, _ := strings.Cut(strings.ToLower(e.server), "://"); scheme != "https" && scheme != "wss" && scheme != "tls" {
+		return nil, errors.New("--ca is for TLS; start --server with https://, or a text address with tls://")
 	}
 	pem, err := os.ReadFile(e.authority)
 	if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
@@ -64,6 +73,8 @@ func (e *endpoint) do(ctx context.Context, method, route string, parameters url.
 		e.http = &http.Client{Transport: transport}
 	}
 	base.RawQuery = parameters.Encode()
+	var connected atomic.Bool // until then, nothing can have been sent
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }})
 	request, err := http.NewRequestWithContext(ctx, method, base.JoinPath(route).String(), body)
 	if err != nil {
 		return nil, err
@@ -72,7 +83,7 @@ func (e *endpoint) do(ctx context.Context, method, route string, parameters url.
 		request.Header.Set("Authorization", "Bearer "+e.token())
 	}
 	response, err := e.http.Do(request)
-	if err != nil && route == writeRoute && !unreachable(err) && !untrusted(err) {
+	if err != nil && route == writeRoute && connected.Load() {
 		return nil, fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
 	} else if err != nil {
 		return nil, withHint(err)

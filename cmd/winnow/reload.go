@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -58,10 +57,24 @@ func (f *serveFiles) tls() *tls.Config {
 	return &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return f.certificate.Load(), nil }}
 }
 
-// reloadOnHangUp does so until ctx ends. What cannot be read stays as it was.
-func (f *serveFiles) reloadOnHangUp(ctx context.Context, s *server.Server, logger *slog.Logger) {
+// catchHangUps comes before the files are first read, so that a SIGHUP during a slow
+// start neither ends the process nor is lost.
+func catchHangUps() <-chan os.Signal {
 	hangUps := make(chan os.Signal, 1)
 	signal.Notify(hangUps, syscall.SIGHUP)
+	return hangUps
+}
+
+// reloadOn does so until ctx ends. What cannot be read stays as it was.
+func (f *serveFiles) reloadOn(ctx context.Context, hangUps <-chan os.Signal, s *server.Server, logger *slog.Logger) {
+	// Each by itself, since one takes effect even if the other fails.
+	report := func(file string, err error) {
+		if err != nil {
+			logger.Error("not reloaded", "file", file, "error", err)
+		} else {
+			logger.Info("reloaded", "file", file)
+		}
+	}
 	go func() {
 		for {
 			select {
@@ -69,14 +82,14 @@ func (f *serveFiles) reloadOnHangUp(ctx context.Context, s *server.Server, logge
 			case <-ctx.Done():
 				return
 			}
-			app, err := f.application()
-			if err == nil && app != nil {
-				err = s.Configure(ctx, *app)
+			if app, err := f.application(); app != nil {
+				if err == nil {
+					err = s.Configure(ctx, *app)
+				}
+				report(f.config, err)
 			}
-			if err = errors.Join(err, f.loadCertificate()); err != nil {
-				logger.Error("not reloaded", "error", err)
-			} else {
-				logger.Info("reloaded")
+			if f.certFile != "" {
+				report(f.certFile, f.loadCertificate())
 			}
 		}
 	}()

@@ -54,6 +54,7 @@ func serveCommand() *cobra.Command {
 			if c.Flags().Changed("config") && files.config == "" {
 				return errors.New("--config needs the name of a file")
 			}
+			hangUps := catchHangUps()
 			var err error
 			store.config.Application, err = files.application()
 			if err = errors.Join(err, files.loadCertificate()); err != nil {
@@ -81,7 +82,7 @@ func serveCommand() *cobra.Command {
 				}
 				addresses += fmt.Sprintf("Text protocol:      %s%s\n", textScheme, batch.Addr())
 			}
-			files.reloadOnHangUp(c.Context(), s, logger)
+			files.reloadOn(c.Context(), hangUps, s, logger)
 			logger.Info("serving", "data", store.config.Data, "version", server.Version())
 			fmt.Fprint(c.OutOrStdout(), addresses)
 			return s.Serve(c.Context(), web, batch)

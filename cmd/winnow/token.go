@@ -1,9 +1,11 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"time"
 
@@ -40,6 +42,9 @@ func tokenCommand() *cobra.Command {
 				claims["admin"] = true
 			}
 			token, err := app.JWT.Mint(args[0], lifetime, claims)
+			if err == nil && admin {
+				err = checkAdmin(c.Context(), app, token)
+			}
 			if err == nil {
 				_, err = fmt.Fprintln(c.OutOrStdout(), token)
 			}
@@ -52,6 +57,21 @@ func tokenCommand() *cobra.Command {
 	c.Flags().DurationVar(&lifetime, "lifetime", 24*time.Hour, "how long the token is good for")
 	_ = c.MarkFlagRequired("config") // which exists
 	return c
+}
+
+// checkAdmin fails if a server of the application would take a token for a mere user's.
+func checkAdmin(ctx context.Context, app server.Application, token string) (err error) {
+	gate := access.NewGate()
+	app.Access.Authenticate, err = app.JWT.Authenticator(ctx, slog.Default())
+	if err = errors.Join(err, gate.Set(app.Access)); err != nil {
+		return err
+	}
+	pass := gate.Pass(token, nil)
+	defer pass.Close()
+	if viewer, refused := pass.Viewer(ctx); refused == nil && viewer.RequireAdmin("") != nil {
+		return errors.New("the configuration has its own condition for admins, which --admin does not meet; give what that asks for with --claim")
+	}
+	return nil
 }
 
 func parseClaims(pairs []string) (access.Claims, error) {

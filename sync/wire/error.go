@@ -103,5 +103,8 @@ func ErrorOfResponse(response *http.Response) error {
 	if json.NewDecoder(response.Body).Decode(&body) == nil && body.Error != nil {
 		return body.Error
 	}
+	if response.StatusCode == http.StatusBadRequest && response.TLS == nil {
+		return fmt.Errorf("the answer is %q, which is not that of a Winnow server, unless it speaks TLS; then start its address with https://", response.Status)
+	}
 	return fmt.Errorf("the answer is %q, which is not that of a Winnow server", response.Status)
 }
