@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -15,6 +16,7 @@ import (
 type Pass struct {
 	gate    *Gate
 	changed func()
+	user    atomic.Value // a string, apart from mu, which is held while a token is checked
 
 	mu      sync.Mutex
 	token   string
@@ -69,6 +71,12 @@ func (p *Pass) Viewer(ctx context.Context) (*Viewer, error) {
 	return p.viewer, nil
 }
 
+// User returns the subject of the last token that was accepted, if there was one.
+func (p *Pass) User() string {
+	user, _ := p.user.Load().(string)
+	return user
+}
+
 func refusal(cause error) error {
 	return &wire.Error{Code: wire.Unauthorized, Message: "the token is refused: " + cause.Error()}
 }
@@ -93,6 +101,7 @@ func (p *Pass) check(ctx context.Context) (err error) {
 		return refusal(err)
 	}
 	p.unwatch()
+	p.user.Store(v.user)
 	if p.viewer, p.expires = v, claims.Expiry(); p.changed == nil {
 		return nil
 	}

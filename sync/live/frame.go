@@ -145,7 +145,10 @@ func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started
 		case started[i].watch != nil && d.home.MaxWatches > 0 && len(d.watches) >= d.home.MaxWatches:
 			requests[i].Err = &wire.Error{Code: wire.TooMany, Message: fmt.Sprintf("a connection has at most %d watches; end some, or unite their queries", d.home.MaxWatches)}
 		case started[i].watch != nil:
-			d.watches[r.ID], started[i].version = started[i].watch, h.join(started[i].watch)
+			started[i].version = h.join(started[i].watch)
+			d.listing.Lock()
+			d.watches[r.ID] = started[i].watch
+			d.listing.Unlock()
 		}
 	}
 	for _, w := range d.changed {
@@ -173,7 +176,10 @@ func (d *draft) newWatches(viewer Viewer, requests []request) []update {
 // end needs the hub's lock.
 func (d *draft) end(w *watch) {
 	d.hub.leave(w)
-	if delete(d.watches, w.id); w.costly {
+	d.listing.Lock()
+	delete(d.watches, w.id)
+	d.listing.Unlock()
+	if w.costly {
 		d.misplaced = true
 		d.Wake() // to leave the lane now
 	}

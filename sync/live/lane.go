@@ -97,7 +97,9 @@ func (s *Session) suspend() (requests []request) {
 		requests = append(requests, request{Request: wire.Request{Op: wire.OpWatch, ID: id, Query: w.query}, held: w.sent})
 		s.hub.leave(w)
 	}
+	s.listing.Lock()
 	clear(s.watches)
+	s.listing.Unlock()
 	s.changed = nil
 	return requests
 }

@@ -37,6 +37,10 @@ type Session struct {
 
 	changed []*watch // guarded by the hub's lock
 
+	// listing is held to change watches, so that Queries can read it. It is not mu,
+	// which may be held while a write waits for room.
+	listing sync.Mutex
+
 	// Owned by the goroutine that calls Next.
 	watches map[uint64]*watch
 	greeted bool
@@ -103,6 +107,18 @@ func (s *Session) Close() {
 	s.hub.mu.Unlock()
 	s.home.exit(s.lane)
 	s.hub, s.lane = s.home, nil
+}
+
+// Queries returns what the session watches, in no order and in the notation of
+// [query.Query.String]. Any goroutine may call it.
+func (s *Session) Queries() []string {
+	s.listing.Lock()
+	defer s.listing.Unlock()
+	queries := make([]string, 0, len(s.watches))
+	for _, w := range s.watches {
+		queries = append(queries, w.key[len(w.viewer.Key())+1:])
+	}
+	return queries
 }
 
 // Wake has Next look for news. Any goroutine may call it.
