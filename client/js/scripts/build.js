@@ -7,21 +7,28 @@ import { build } from "esbuild";
 
 const MAX_GZIPPED = 15_000;
 
-const { outputFiles } = await build({
+const shared = {
   absWorkingDir: fileURLToPath(new URL("..", import.meta.url)),
-  entryPoints: { winnow: "src/served.ts" },
   outdir: "../../server/web/assets",
-  banner: {
-    js: "// Winnow (Apache-2.0), built from client/js. Includes ulid (MIT, Copyright (c) 2017 Alizain Feerasta).",
-  },
   bundle: true,
   minify: true,
   format: "esm",
   target: "es2022",
   write: false,
-});
+};
+const credit = "// Winnow (Apache-2.0), built from client/js. Includes ulid (MIT, Copyright (c) 2017 Alizain Feerasta)";
 
-for (const { path, contents } of outputFiles) {
+const builds = await Promise.all([
+  build({ ...shared, entryPoints: { winnow: "src/served.ts" }, banner: { js: `${credit}.` } }),
+  build({
+    ...shared,
+    entryPoints: [{ in: "explorer/main.tsx", out: "explorer" }, "explorer/explorer.*"],
+    loader: { ".html": "copy", ".svg": "copy" },
+    banner: { js: `${credit} and Preact (MIT, Copyright (c) 2015-present Jason Miller).` },
+  }),
+]);
+
+for (const { path, contents } of builds.flatMap(({ outputFiles }) => outputFiles)) {
   const gzipped = gzipSync(contents).length;
   console.log(`${path}: ${contents.length} bytes, ${gzipped} gzipped`);
   if (path.endsWith("winnow.js") && gzipped > MAX_GZIPPED) {

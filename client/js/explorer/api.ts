@@ -1,0 +1,106 @@
+// The server's routes. Their URLs are relative, since it may be mounted under a prefix.
+
+import { WinnowError } from "../src/error.js";
+import type { Path } from "../src/key.js";
+
+export interface Status {
+  clock: number;
+  version: string;
+  user: string;
+}
+
+export interface TreeNode {
+  key: string;
+  type: "absent" | "branch" | "link" | "null" | "boolean" | "integer" | "float" | "string" | "bytes" | "JSON";
+  text?: string;
+  target?: Path;
+  rows?: TreeNode[];
+  /** The text or the rows go on. */
+  more?: boolean;
+}
+
+/** A node and, if it is a branch, one page of it. */
+export interface Page {
+  path: Path;
+  from?: string;
+  backwards?: boolean;
+}
+
+export interface Listing {
+  clock: number;
+  /** How many keys of the path lead to the node. A link on the way ends it early. */
+  depth: number;
+  node: TreeNode;
+  earlier: boolean;
+  next: string | null;
+}
+
+export interface Roster {
+  open: number;
+  watches: number;
+  queries: number;
+  connections: {
+    id: number;
+    kind: string;
+    peer: string;
+    user: string;
+    seconds: number;
+    watches: number;
+    queries: string[];
+  }[];
+  more: boolean;
+  subscriptions: { query: string; watches: number }[];
+}
+
+export class Api {
+  readonly token?: string;
+
+  constructor(token?: string) {
+    this.token = token;
+  }
+
+  async status(signal?: AbortSignal): Promise<Status> {
+    return (await this.#send("explorer/status", undefined, signal)).json();
+  }
+
+  async node(page: Page, asof?: number, signal?: AbortSignal): Promise<Listing> {
+    return (await this.#send("explorer/node", JSON.stringify({ ...page, asof }), signal)).json();
+  }
+
+  async roster(before?: number, signal?: AbortSignal): Promise<Roster> {
+    return (await this.#send(`explorer/connections${before ? `?before=${before}` : ""}`, undefined, signal)).json();
+  }
+
+  /** Returns the data as the text that the server sent. */
+  async read(query: string, asof?: number, signal?: AbortSignal): Promise<{ data: string; clock: number }> {
+    const text = await (await this.#send(asof === undefined ? "read" : `read?asof=${asof}`, query, signal)).text();
+    const end = text.lastIndexOf(',"clock":');
+    return { data: text.slice('{"data":'.length, end), clock: Number(/\d+/.exec(text.slice(end))) };
+  }
+
+  async write(form: string): Promise<void> {
+    await this.#send("write", form);
+  }
+
+  /** Yields the replies to requests of the text protocol, in pieces as they come. */
+  async *text(requests: string, signal: AbortSignal): AsyncGenerator<string> {
+    const { body } = await this.#send("explorer/text", requests, signal);
+    const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
+    for (let piece = await reader?.read(); piece && !piece.done; piece = await reader?.read()) yield piece.value;
+  }
+
+  async #send(route: string, body?: string, signal?: AbortSignal): Promise<Response> {
+    const headers = this.token ? { Authorization: `Bearer ${this.token}` } : undefined;
+    const method = body === undefined ? "GET" : "POST";
+    const response = await fetch(`v1/${route}`, { method, headers, body, signal }).catch(() => {
+      throw new WinnowError("unreachable", "the server cannot be reached");
+    });
+    if (response.ok) return response;
+    // A proxy's error has no JSON.
+    const { error } = await response.json().catch(() => ({}));
+    throw new WinnowError(
+      error?.code ?? "unreachable",
+      error?.message ?? `the reply has the status ${response.status}`,
+    );
+  }
+}

@@ -1,0 +1,26 @@
+// What stands in for content: an error, or the news that there is none.
+
+import type { ComponentChildren } from "preact";
+
+export function Problem({ error }: { error?: Error }) {
+  if (!error) return null;
+  return (
+    <p class="problem" role="alert">
+      {error.message}
+    </p>
+  );
+}
+
+export function Empty({ title, children }: { title: string; children?: ComponentChildren }) {
+  return (
+    <div class="empty">
+      <h3>{title}</h3>
+      {children}
+    </div>
+  );
+}
+
+export const Loading = () => <p class="empty loading">Loading…</p>;
+
+export const counted = (n: number, one: string, many = `${one}s`): string =>
+  `${n.toLocaleString("en")} ${n === 1 ? one : many}`;

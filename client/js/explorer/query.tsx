@@ -1,0 +1,90 @@
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { memberOf, type Path } from "../src/key.js";
+import { useBackend, useWatch } from "./backend.js";
+import { VERBATIM } from "./field.js";
+import { Frames } from "./frames.js";
+import { useLoaded } from "./loaded.js";
+import { Empty, Loading, Problem } from "./notice.js";
+import type { Place } from "./place.js";
+import { submitOnCtrlEnter } from "./shortcuts.js";
+import { Json } from "./value.js";
+
+/** Lists the first keys under a path, which is cheap whatever they hold. */
+const exampleFor = (path: Path) =>
+  path.reduceRight((inner, key) => `{${JSON.stringify(memberOf(key))}: ${inner}}`, '[{"first": 10}, {}]');
+
+export function QueryView({ shown, place }: { shown: boolean; place: Place }) {
+  const [typed, setTyped] = useState<string>();
+  const [run, setRun] = useState<{ query: string; number: number }>();
+  const field = useRef<HTMLTextAreaElement>(null);
+  const text = typed ?? exampleFor(place.path);
+  useLayoutEffect(() => field.current?.focus(), [shown]);
+  if (!shown) return null;
+
+  function submit(event: Event) {
+    event.preventDefault();
+    setTyped(text);
+    setRun({ query: text, number: (run?.number ?? 0) + 1 });
+  }
+
+  return (
+    <div class="query">
+      <form class="card" onSubmit={submit} onKeyDown={submitOnCtrlEnter}>
+        <header>
+          <h2>Query</h2>
+          {run && (
+            <button type="button" onClick={() => setRun(undefined)}>
+              Stop
+            </button>
+          )}
+          <button type="submit" class="primary" title="Ctrl+Enter">
+            Run
+          </button>
+        </header>
+        <textarea
+          {...VERBATIM}
+          ref={field}
+          aria-label="Query"
+          rows={5}
+          value={text}
+          onInput={({ currentTarget }) => setTyped(currentTarget.value)}
+        />
+      </form>
+      {run ? (
+        <Running key={run.number} query={run.query} asof={place.asof} />
+      ) : (
+        <section class="card idle">
+          <Empty title="Run a query to watch its result and frames">
+            <p>Fields, a window over a branch, or both:</p>
+            <code>{'{"posts": [{"last": 10}, {"title": 1, "author": {"name": 1}}]}'}</code>
+          </Empty>
+        </section>
+      )}
+    </div>
+  );
+}
+
+function Running({ query, asof }: { query: string; asof?: number }) {
+  const { api, connected } = useBackend();
+  const watch = useWatch(asof === undefined ? query : undefined);
+  const read = useLoaded(query, [watch.revision, asof, connected].join(), (signal) => api.read(query, asof, signal));
+  // The server's word comes first, since it names the line and the column.
+  const error = read.error ?? (read.value && watch.error);
+  return (
+    <>
+      <section class="card result" aria-label="Result">
+        <header>
+          <h2>Result</h2>
+          {read.value && !error && (
+            <span class="tag">
+              {asof === undefined ? "live, read at" : "as of"} clock {read.value.clock}
+            </span>
+          )}
+        </header>
+        <Problem error={error} />
+        <div class="scroll">{!read.error && (read.value ? <Json text={read.value.data} /> : <Loading />)}</div>
+      </section>
+      <Frames paused={asof !== undefined} />
+    </>
+  );
+}

@@ -1,0 +1,106 @@
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import type { TreeNode } from "./api.js";
+import { IconButton } from "./icon.js";
+import { formatKey } from "./notation.js";
+import { go, hrefOf, moved, type Place } from "./place.js";
+import { useShortcuts } from "./shortcuts.js";
+import { Glimpse, Key } from "./value.js";
+
+interface Props {
+  place: Place;
+  rows: TreeNode[];
+  /** The row to start on, such as the one that the user has come up from. */
+  start?: string;
+  onChange?: ((action: "edit" | "delete", row: TreeNode) => void) | false;
+}
+
+/** The table is one stop for the Tab key, and arrows move within it. */
+export function Rows({ place, rows, start, onChange }: Props) {
+  const body = useRef<HTMLTableSectionElement>(null);
+  const [chosen, setChosen] = useState({ key: start, index: 0 });
+  const found = rows.findIndex(({ key }) => key === chosen.key);
+  const index = found < 0 ? Math.min(chosen.index, rows.length - 1) : found;
+  const width = Math.max(10, ...rows.map(({ key }) => formatKey(key).length));
+  const opened = (row: TreeNode) => moved(place, [...place.path, row.key]);
+  const focus = (i: number, preventScroll = false) =>
+    body.current?.rows[i]?.querySelector("a")?.focus({ preventScroll });
+  const inside = () => body.current?.contains(document.activeElement);
+  const onRow = (act: (row: TreeNode) => unknown) => () => inside() && rows[index] && act(rows[index]);
+
+  useLayoutEffect(() => setChosen({ key: start, index: 0 }), [start]);
+  // Opening or deleting a row removes the element that had the focus.
+  useLayoutEffect(() => {
+    if (document.activeElement === document.body || inside()) focus(index, found < 0);
+  }, [rows[index]?.key]);
+  useShortcuts({
+    ArrowDown: () => focus(inside() ? index + 1 : index),
+    ArrowUp: () => focus(inside() ? index - 1 : index),
+    Home: () => focus(0),
+    End: () => focus(rows.length - 1),
+    ArrowRight: onRow((row) => go(opened(row))),
+    e: onChange && onRow((row) => row.type !== "branch" && onChange("edit", row)),
+    Delete: onChange && onRow((row) => onChange("delete", row)),
+    Backspace: onChange && onRow((row) => onChange("delete", row)),
+  });
+
+  return (
+    <table class={onChange ? "rows writable" : "rows"} aria-label="Rows">
+      <colgroup>
+        <col style={{ width: `min(${width}ch + 32px, 40vw, 480px)` }} />
+      </colgroup>
+      <thead>
+        <tr>
+          <th>Key</th>
+          <th>Type</th>
+          <th>Value</th>
+          <th aria-label="Actions" />
+        </tr>
+      </thead>
+      <tbody ref={body}>
+        {rows.map((row, i) => {
+          const tabIndex = i === index ? 0 : -1;
+          const name = formatKey(row.key);
+          return (
+            <tr key={row.key} onFocusIn={() => setChosen({ key: row.key, index: i })}>
+              <th scope="row">
+                <a href={hrefOf(opened(row))} tabIndex={tabIndex} title={name}>
+                  <Key name={row.key} />
+                </a>
+              </th>
+              <td>
+                <span class={`tag ${row.type === "branch" ? "strong" : ""}`}>{row.type}</span>
+              </td>
+              <td class="glimpse">
+                {row.target ? (
+                  <a href={hrefOf(moved(place, row.target))} tabIndex={tabIndex}>
+                    <Glimpse node={row} />
+                  </a>
+                ) : (
+                  <Glimpse node={row} />
+                )}
+              </td>
+              <td class="actions">
+                {onChange && row.type !== "branch" && (
+                  <IconButton
+                    icon="edit"
+                    label={`Edit ${name}`}
+                    tabIndex={tabIndex}
+                    onClick={() => onChange("edit", row)}
+                  />
+                )}
+                {onChange && (
+                  <IconButton
+                    icon="delete"
+                    label={`Delete ${name}`}
+                    tabIndex={tabIndex}
+                    onClick={() => onChange("delete", row)}
+                  />
+                )}
+              </td>
+            </tr>
+          );
+        })}
+      </tbody>
+    </table>
+  );
+}

@@ -1,0 +1,20 @@
+// What outlives a reload. A browser may deny storage, and the explorer then merely forgets.
+
+type Area = "localStorage" | "sessionStorage";
+
+export function load(area: Area, name: string): string | undefined {
+  try {
+    return window[area].getItem(`winnow-explorer ${name}`) ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function save(area: Area, name: string, value: string | undefined): void {
+  try {
+    if (value === undefined) window[area].removeItem(`winnow-explorer ${name}`);
+    else window[area].setItem(`winnow-explorer ${name}`, value);
+  } catch {
+    // It lasts as long as the page.
+  }
+}
