@@ -30,6 +30,7 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 	session, pass := s.openSession(r)
 	defer pass.Close()
 	defer session.Close()
+	defer s.roster.add("event stream", r.RemoteAddr, pass, session)()
 	if err := session.Handle(ctx, wire.Request{Op: wire.OpWatch, ID: 1, Query: q}); err != nil {
 		return err
 	}

@@ -28,7 +28,7 @@ func (s *Server) newRoutes() http.Handler {
 		mux.Handle(method+" "+path, s.handle(h))
 		mux.Handle(path, s.handle(func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
 			w.Header().Set("Allow", method)
-			return refusal(wire.BadMethod, "%s takes %s, not %.20s", path, method, r.Method)
+			return refusal(wire.BadMethod, "%s takes %s, not %.20s", r.URL.Path, method, r.Method)
 		}))
 	}
 	route(http.MethodPost, "/v1/read", taking(s.serveRead, "asof"))
@@ -36,11 +36,8 @@ func (s *Server) newRoutes() http.Handler {
 	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q", "token"))
 	route(http.MethodGet, "/v1/sync", taking(s.serveSync))
 	route(http.MethodGet, "/v1/backup", taking(s.forAdmins("a backup", s.serveBackup)))
-	route(http.MethodGet, "/winnow.js", func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
-		s.extend(http.NewResponseController(w).SetWriteDeadline)
-		web.Client.ServeHTTP(w, r)
-		return nil
-	})
+	route(http.MethodGet, "/winnow.js", s.serveAsset(web.Client))
+	s.routeExplorer(route)
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		if err := s.tree.Failure(); err != nil {
 			return refusal(wire.Unavailable, "%v", err)
@@ -70,6 +67,14 @@ func (s *Server) handle(h handler) http.Handler {
 			s.replyError(w, err)
 		}
 	})
+}
+
+func (s *Server) serveAsset(asset http.Handler) handler {
+	return func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
+		s.extend(http.NewResponseController(w).SetWriteDeadline)
+		asset.ServeHTTP(w, r)
+		return nil
+	}
 }
 
 // taking refuses any URL parameter that h would not see. Ignoring a misspelt

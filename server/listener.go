@@ -7,6 +7,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/text"
 )
 
@@ -46,7 +47,9 @@ func (s *Server) serveTextConnection(conn net.Conn) {
 	defer leave()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	defer context.AfterFunc(s.draining, func() { _ = conn.SetReadDeadline(time.Now()) })()
-	if err := s.text.ServeGuarded(ctx, conn.RemoteAddr().String(), conn, conn, s.textGuard()); err != nil {
+	pass := s.gate.Pass("", nil)
+	defer s.roster.add("text", conn.RemoteAddr().String(), pass, nil)()
+	if err := s.text.ServeGuarded(ctx, conn.RemoteAddr().String(), conn, conn, s.textGuard(pass)); err != nil {
 		s.config.Logger.Debug("text connection ended", "peer", conn.RemoteAddr(), "error", err)
 	}
 	linger(conn)
@@ -54,8 +57,7 @@ func (s *Server) serveTextConnection(conn net.Conn) {
 
 // textGuard lets admins in. Where tokens are not checked there are none, and it lets in
 // whoever can connect.
-func (s *Server) textGuard() text.Guard {
-	pass := s.gate.Pass("", nil)
+func (s *Server) textGuard(pass *access.Pass) text.Guard {
 	return func(ctx context.Context, token string) error {
 		if token != "" {
 			pass.Show(ctx, token)

@@ -61,6 +61,7 @@ type Server struct {
 	routes http.Handler
 	gate   *access.Gate
 	front  atomic.Pointer[front]
+	roster roster
 
 	configuring    sync.Mutex
 	endApplication context.CancelFunc

@@ -68,6 +68,7 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 	k.session, k.pass = s.openSession(r)
 	go func() {
 		defer leave()
+		defer s.roster.add("WebSocket", conn.RemoteAddr().String(), k.pass, k.session)()
 		defer k.pass.Close()
 		k.run(ctx)
 	}()
