@@ -9,6 +9,7 @@ import (
 // ParseAddress returns the http or https URL under which a server has its routes.
 // It takes host:port, or an http, https, ws or wss URL that may end in /v1/sync.
 func ParseAddress(address string) (*url.URL, error) {
+	address = strings.TrimSpace(address)
 	full := address
 	if !strings.Contains(address, "://") {
 		full = "http://" + address

@@ -57,9 +57,12 @@ func (c *Client) checkSize(op wire.Op, message []byte) error {
 	return &wire.Error{Code: wire.TooLarge, Message: fmt.Sprintf("the %s has %d bytes, and the server takes %d; send it in parts", op, len(message), c.maxMessage)}
 }
 
-func (c *Client) wakeSender() {
+func (c *Client) wakeSender() { signal(c.queued) }
+
+// signal wakes whoever waits, or will next wait, on a channel with room for one.
+func signal(wakeup chan<- struct{}) {
 	select {
-	case c.queued <- struct{}{}:
+	case wakeup <- struct{}{}:
 	default:
 	}
 }

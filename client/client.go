@@ -25,7 +25,7 @@ var (
 
 // Client is a connection to a server, and the cache of what it has read.
 type Client struct {
-	url       string
+	nodes     nodes
 	codec     wire.Codec
 	dial      func(ctx context.Context, network, address string) (net.Conn, error)
 	tls       *tls.Config
@@ -37,6 +37,7 @@ type Client struct {
 	close     func() error
 	lastID    atomic.Uint64
 	queued    chan struct{} // wakes the sender
+	troubled  chan struct{} // says that a write has been turned away
 
 	submitting sync.Mutex // orders the changes to the queue and the file; taken before mu
 
@@ -99,13 +100,16 @@ func WithTLS(config *tls.Config) DialOption { return func(c *Client) { c.tls = c
 // Dial connects to the server at an address such as "127.0.0.1:7420" or
 // "https://example.com/winnow". Without [WithFile], it fails if this first attempt
 // does. Ctx does not affect the client afterwards.
+//
+// The addresses of several nodes with the same data can be joined by commas. The client
+// starts with the first that answers, and moves to the next when its node fails.
 func Dial(ctx context.Context, address string, options ...DialOption) (*Client, error) {
-	socketURL, err := syncURL(address)
+	nodes, err := parseNodes(address)
 	if err != nil {
 		return nil, err
 	}
 	c := &Client{
-		url: socketURL, dial: new(net.Dialer).DialContext, queued: make(chan struct{}, 1),
+		nodes: nodes, dial: new(net.Dialer).DialContext, queued: make(chan struct{}, 1), troubled: make(chan struct{}, 1),
 		calls: map[uint64]*call{}, watches: map[uint64]*watch{},
 		queue: queue{client: rand.Text(), flying: map[uint64]*Pending{}, delays: newBackOff(retryDelay)},
 		past:  past{cache.NewBounded(32 << 20), map[graph.Clock]wire.ResumeToken{}},
@@ -119,8 +123,8 @@ func Dial(ctx context.Context, address string, options ...DialOption) (*Client, 
 	var first *connection
 	if c.path != "" {
 		err = c.load(c.path)
-	} else if first, err = c.connect(ctx); err != nil {
-		err = fmt.Errorf("cannot connect to %s: %w", address, err)
+	} else {
+		first, err = c.connectToAny(ctx)
 	}
 	if err != nil {
 		return nil, err

@@ -2,6 +2,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -22,6 +23,10 @@ type connection struct {
 	link   *idleConn
 	shown  credential
 	hello  uint64 // the id of its first request, or zero once that is answered
+	// overdue, unless it is nil, ends the attempt to connect when that is due. It waits
+	// for a frame that has begun to come, which may be large.
+	overdue *time.Timer
+	due     time.Time
 }
 
 // idleConn fails a read when nothing at all has come for too long.
@@ -39,19 +44,29 @@ func (c *idleConn) Read(b []byte) (int, error) {
 	return c.Conn.Read(b)
 }
 
-// firstPatience applies until the server has said how often it will be heard.
-const firstPatience = 45 * time.Second
+const (
+	handshakePatience = 15 * time.Second
+	// firstPatience applies until the server has said how often it will be heard.
+	firstPatience = 45 * time.Second
+)
 
-// connect opens a connection and resumes the watches on it.
-func (c *Client) connect(ctx context.Context) (*connection, error) {
+// connect opens a connection and resumes the watches on it. If allowed is above zero,
+// it fails with errSlow unless the server has begun to answer by then.
+func (c *Client) connect(ctx context.Context, url string, allowed time.Duration) (*connection, error) {
 	shown, err := c.identity.next(ctx)
 	if err != nil {
 		return nil, err
 	}
 	conn := &connection{link: new(idleConn), shown: shown}
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
+	if allowed > 0 {
+		conn.due, conn.overdue = time.Now().Add(allowed), time.AfterFunc(allowed, func() { giveUp(errSlow) })
+		defer conn.overdue.Stop()
+	}
 	interrupt := func() bool { return true }
 	dialer := websocket.Dialer{
-		Proxy: http.ProxyFromEnvironment, HandshakeTimeout: 15 * time.Second, Subprotocols: []string{c.codec.Subprotocol()},
+		Proxy: http.ProxyFromEnvironment, HandshakeTimeout: handshakePatience, Subprotocols: []string{c.codec.Subprotocol()},
 		TLSClientConfig: c.tls,
 		NetDialContext: func(dialCtx context.Context, network, address string) (_ net.Conn, err error) {
 			if conn.link.Conn, err = c.dial(dialCtx, network, address); err != nil {
@@ -61,7 +76,7 @@ func (c *Client) connect(ctx context.Context) (*connection, error) {
 			return conn.link, nil
 		},
 	}
-	socket, response, err := dialer.DialContext(ctx, c.url, nil)
+	socket, response, err := dialer.DialContext(ctx, url, nil)
 	if response != nil {
 		defer response.Body.Close()
 	}
@@ -75,6 +90,9 @@ func (c *Client) connect(ctx context.Context) (*connection, error) {
 	}
 	if !interrupt() {
 		err = ctx.Err()
+	}
+	if err != nil && errors.Is(context.Cause(ctx), errSlow) {
+		err = errSlow
 	}
 	if err != nil && socket != nil {
 		_ = socket.Close()
@@ -90,8 +108,12 @@ func (c *Client) greet(conn *connection) (err error) {
 		}
 	}
 	for err == nil && conn.hello != 0 {
+		if conn.overdue != nil {
+			conn.overdue.Reset(time.Until(conn.due)) // a heartbeat is no answer
+		}
 		err = c.receive(conn)
 	}
+	conn.overdue = nil
 	return err
 }
 
@@ -107,6 +129,9 @@ func (c *Client) decode(conn *connection, messages int) (*wire.Frame, error) {
 	var frame bytes.Buffer
 	for range messages {
 		_, r, err := conn.socket.NextReader()
+		if conn.overdue != nil {
+			conn.overdue.Stop()
+		}
 		if err == nil {
 			_, err = frame.ReadFrom(r)
 		}
@@ -157,18 +182,19 @@ func pause(ctx context.Context, delays backoff.BackOff) bool {
 
 // run keeps the client connected until ctx ends. Conn is nil if it is not yet.
 func (c *Client) run(ctx context.Context, conn *connection) {
-	for delays := newBackOff(retryDelay); ; conn = nil {
+	for n := &c.nodes; ; conn = nil {
 		var err error
 		if conn == nil {
-			conn, err = c.connect(ctx)
+			conn, err = c.connect(ctx, n.list[n.current].url, n.allowance())
+			n.attempted(err)
 		}
 		if connected := time.Now(); err == nil {
 			// A connection that breaks at once has not shown that the server is well.
 			if err = c.serve(ctx, conn); time.Since(connected) > time.Second {
-				delays.Reset()
+				n.lasted()
 			}
 		}
-		if c.disconnected(err); !pause(ctx, delays) {
+		if c.disconnected(err); !pause(ctx, n.moveOn()) {
 			return
 		}
 	}
@@ -189,12 +215,19 @@ func (c *Client) serve(ctx context.Context, conn *connection) (err error) {
 	if !conn.shown.expires.IsZero() {
 		tasks.Go(func() { c.refresh(ctx, conn.shown) })
 	}
+	var trouble error
+	if c.nodes.several() {
+		tasks.Go(func() {
+			trouble = c.outstay(ctx)
+			end()
+		})
+	}
 	for err == nil {
 		err = c.receive(conn)
 	}
 	end()
 	tasks.Wait()
-	return err
+	return cmp.Or(trouble, err)
 }
 
 func (c *Client) send(ctx context.Context, conn *connection) {

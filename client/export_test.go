@@ -1,6 +1,12 @@
 package client
 
-import "context"
+import (
+	"context"
+	"time"
+)
+
+// WithPatience replaces the time after which a client leaves one of several nodes.
+func WithPatience(d time.Duration) DialOption { return func(c *Client) { c.nodes.patience = d } }
 
 // Save saves the cache now, rather than when its time comes.
 func (c *Client) Save() error { return c.save() }
@@ -24,4 +30,13 @@ func KeepRefreshing(ctx context.Context, source func(context.Context) (string, e
 	err := c.identity.settle(ctx)
 	c.refresh(ctx, *c.identity.first)
 	return err
+}
+
+// PausesAfterFailures returns those of a client whose nodes all fail at once.
+func PausesAfterFailures(addresses string, failures int) (pauses []time.Duration) {
+	n, _ := parseNodes(addresses)
+	for range failures {
+		pauses = append(pauses, n.moveOn().NextBackOff())
+	}
+	return pauses
 }

@@ -164,6 +164,7 @@ func (c *Client) holdWrites(trouble error) {
 		q.retry = nil
 		c.wakeSender()
 	})
+	signal(c.troubled)
 	c.announce()
 }
 

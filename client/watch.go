@@ -133,12 +133,7 @@ func (c *Client) takeChange(w *watch) Change {
 	return change
 }
 
-func (w *watch) wake() {
-	select {
-	case w.wakeup <- struct{}{}:
-	default:
-	}
-}
+func (w *watch) wake() { signal(w.wakeup) }
 
 func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 	var change *graph.Graph
