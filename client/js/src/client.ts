@@ -16,7 +16,7 @@ import type { Frame } from "./wire.js";
 import { type Edit, formOf, hasConditions, parseWrite } from "./write.js";
 
 export interface Options {
-  /** The server's address, or several to fail over between. The first one names what is stored. */
+  /** The server's address, or several to fail over between. What is stored is found again by any list that includes these. */
   url?: string | readonly string[];
   /** The user's token. A function is called again when the token is half spent, or is refused. */
   token?: TokenSource;

@@ -16,6 +16,8 @@ interface Handlers {
 
 const CLOSE_UNAUTHORIZED = 4401;
 const HANDSHAKE_PATIENCE = 15_000;
+/** How long a node may keep a client waiting that has another to go to. */
+const NODE_PATIENCE = 3000;
 const bytesOf = (text: string) => new TextEncoder().encode(text).length;
 
 /** Keeps a WebSocket open to one of a server's addresses, and turns its messages into frames. */
@@ -33,6 +35,9 @@ export class Connection {
   #openedAt = 0;
   #deadline = Infinity;
   #patience = 45_000;
+  /** The time that one of several nodes has to answer. It grows, for the sake of slow networks. */
+  #allowance = NODE_PATIENCE;
+  #answerDue = Infinity;
   #maxMessage = Infinity;
 
   constructor(urls: string[], Socket: SocketConstructor, handlers: Handlers) {
@@ -48,7 +53,7 @@ export class Connection {
     this.#socket?.close();
     this.#socket = undefined;
     this.open = false;
-    this.#deadline = Infinity;
+    this.#deadline = this.#answerDue = Infinity;
     this.#handlers.lost(cause);
   }
 
@@ -57,9 +62,12 @@ export class Connection {
     void this.#connect();
   }
 
-  /** Gives up on a server that has been silent for too long. */
-  checkSilence(): void {
-    if (Date.now() > this.#deadline) this.#fail(new Error(`${this.#urls[0]} has gone silent`));
+  /** Gives up on a server that has been silent for too long, or on one of several that takes no writes. */
+  check({ trouble, troubledAt }: { trouble?: Error; troubledAt: number }): void {
+    if (Date.now() > Math.min(this.#deadline, this.#answerDue)) {
+      this.#allowance *= 1.5;
+      this.#fail(new Error(`${this.#urls[0]} has gone silent`));
+    } else if (this.#urls[1] && trouble && Date.now() - troubledAt > NODE_PATIENCE) this.#fail(trouble);
   }
 
   /** Refuses what the server would, since the server could not tell which request it was refusing. */
@@ -84,7 +92,9 @@ export class Connection {
     if (this.open && Date.now() - this.#openedAt > 1000) this.#failures = 0;
     this.#urls.push(this.#urls.shift() as string);
     this.stop(cause);
-    this.#retry = setTimeout(() => this.#connect(), pauseAfter(this.#failures++));
+    // The pauses grow only between rounds, once every address has had its turn.
+    const rounds = ++this.#failures / this.#urls.length;
+    this.#retry = setTimeout(() => this.#connect(), pauseAfter(rounds % 1 ? 0 : rounds - 1));
   }
 
   async #connect(): Promise<void> {
@@ -105,6 +115,7 @@ export class Connection {
       const url = this.#urls[0] as string;
       const socket = new this.#Socket(url, "winnow.v1.json") as WebSocket;
       this.#socket = socket;
+      if (this.#urls[1]) this.#answerDue = Date.now() + this.#allowance;
       socket.binaryType = "arraybuffer";
       socket.onopen = current(() => {
         this.open = true;
@@ -136,6 +147,11 @@ export class Connection {
       const frame = parse(text) as Frame & { chunks?: number };
       text = "";
       chunks = frame.chunks ?? 0;
+      // A heartbeat is no answer.
+      if (chunks || frame.parts) {
+        this.#allowance = NODE_PATIENCE;
+        this.#answerDue = Infinity;
+      }
       if (frame.heartbeat) {
         this.#patience = 3 * frame.heartbeat;
         this.#deadline = Date.now() + this.#patience;

@@ -36,9 +36,9 @@ export class Persistence {
     this.#orphanRefused = orphanRefused;
   }
 
-  /** Without a server's name, nothing is to be stored. */
-  open(server: string | undefined, user: string | undefined): Promise<void> {
-    this.#opened = server && globalThis.indexedDB ? this.#load(server, user).catch(this.#failed) : Promise.resolve();
+  /** Without a server's addresses, nothing is to be stored. */
+  open(urls: string[] | undefined, user: string | undefined): Promise<void> {
+    this.#opened = urls && globalThis.indexedDB ? this.#load(urls, user).catch(this.#failed) : Promise.resolve();
     return this.#opened;
   }
 
@@ -94,9 +94,13 @@ export class Persistence {
     return this.#closed;
   }
 
-  async #load(server: string, user: string | undefined): Promise<void> {
+  async #load(urls: string[], user: string | undefined): Promise<void> {
     if (user === undefined) throw new Error("the token does not say whose it is (sub), so nothing is stored");
-    const storage = await Storage.open(`winnow ${server} ${user}`, this.#queue.client, this.#failed);
+    // A database is named for one address, and serves every list that has it.
+    const names = urls.map((url) => `winnow ${url} ${user}`).sort();
+    const existing = await indexedDB.databases?.();
+    const name = names.find((name) => existing?.some((database) => database.name === name)) ?? names[0];
+    const storage = await Storage.open(name as string, this.#queue.client, this.#failed);
     this.#storage = storage;
     for (const write of this.#queue.writes) this.add(write);
     const orphans = await storage.orphans();

@@ -27,8 +27,9 @@ export class Queue {
   /** This client's id. The writes of closed tabs keep theirs. */
   readonly client = newId();
   writes: Queued[] = [];
-  /** Why the server takes no writes. */
+  /** Why the server takes no writes, and since when. */
   trouble?: Error;
+  troubledAt = 0;
   #handlers: Handlers;
   #lastSeq = 0;
   /** The first writes, by the ids that they have on this connection. */
@@ -85,6 +86,7 @@ export class Queue {
     this.#flying.delete(id);
     const refusal = error && new WinnowError(error.code, error.message);
     if (refusal?.code === "unavailable" || refusal?.code === "internal") {
+      if (!this.trouble) this.troubledAt = Date.now();
       // The server has kept the order: it carries out no write before the one that it was sent after.
       this.startOver();
       this.trouble = refusal;

@@ -81,7 +81,7 @@ export class Session {
     });
     this.connection = new Connection(settings.urls, settings.Socket, {
       prepare: async () => {
-        await this.#identify(settings.persist ? settings.urls[0] : undefined);
+        await this.#identify(settings.persist ? settings.urls : undefined);
         await this.loaded;
       },
       opened: changed,
@@ -90,7 +90,7 @@ export class Session {
     });
     // One timer that goes by the wall clock also notices all that has run out during sleep.
     this.#ticker = setInterval(() => {
-      this.connection.checkSilence();
+      this.connection.check(this.queue);
       this.persistence.tick();
       // Should there be no new token, the server will hang up, and the next attempt will say why.
       if (this.connected && this.#credentials.due) this.#identify().then(changed, changed);
@@ -152,12 +152,12 @@ export class Session {
   }
 
   /** The first token settles whose cache and queue these are, for good. */
-  async #identify(server?: string): Promise<void> {
+  async #identify(urls?: string[]): Promise<void> {
     await this.#credentials.renew();
     const { user } = this.#credentials;
     if (!this.#identified && !this.closed) {
       this.#identified = { user };
-      this.#load(this.persistence.open(server, user));
+      this.#load(this.persistence.open(urls, user));
     } else if (this.#identified?.user !== user) {
       void this.close(new WinnowError("unauthorized", "the user has changed; connect again for the new one"));
     }

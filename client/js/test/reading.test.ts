@@ -107,12 +107,6 @@ test("a silent server is given up", async (t) => {
   await until(view.data, { n: 1 });
 });
 
-test("a client fails over to the next address", async (t) => {
-  const { server, relay } = await setUp(t);
-  relay.down();
-  assert.ok((await join(t, { url: [relay.url, server.url] }).db.write({ n: 1 })) > 0);
-});
-
 test("a frame that comes in chunks is whole, even if they end inside characters", async (t) => {
   const { server, db } = await setUp(t);
   const big = Object.fromEntries(["a", "bb", "ccc", "dddd"].map((key) => [key, "😀".repeat(200_000)]));

@@ -172,3 +172,26 @@ test("a database of a newer format is left alone, and the page works from memory
     [2],
   );
 });
+
+test("the cache and the queue outlast a longer or reordered list of addresses", async (t) => {
+  const { server, relay, open } = await setUp(t);
+  // Paths on the relay, with no server under them, that sort before and after the server's own.
+  const [own, before, after] = ["/", "/a", "/z"];
+  await server.write({ n: 10 });
+  const tab = await open({ url: own });
+  await (await tab.subscribe({ n: 1 })).shows({ n: 10 });
+  relay.down();
+  let n = 10;
+  for (const url of [
+    [own, after],
+    [after, own],
+    [before, after, own],
+  ]) {
+    await tab.queue(increment);
+    await tab.reload({ url });
+    await (await tab.subscribe({ n: 1 })).shows({ n: ++n }, { stale: true, pending: true });
+  }
+  relay.up();
+  await tab.page.evaluate(() => db.flush());
+  assert.deepEqual(await server.read({ n: 1 }), { n: 13 });
+});

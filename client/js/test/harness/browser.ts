@@ -41,9 +41,9 @@ export async function newProfile(t: TestContext): Promise<BrowserContext> {
   return profile;
 }
 
-type TabOptions = Pick<Winnow.Options, "online" | "persist"> & { token?: string };
+type TabOptions = Pick<Winnow.Options, "url" | "online" | "persist"> & { token?: string };
 
-/** A page that has loaded /winnow.js and connected, with no address given, as `db`. */
+/** A page that has loaded /winnow.js and connected as `db`, by default with no address given. */
 export class Tab {
   readonly page: Page;
 
