@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -25,6 +24,7 @@ import (
 type endpoint struct {
 	server, givenToken, authority string
 	http                          *http.Client
+	current                       int // of the addresses in server
 }
 
 func (e *endpoint) declare(c *cobra.Command, address, usage string) {
@@ -34,12 +34,12 @@ func (e *endpoint) declare(c *cobra.Command, address, usage string) {
 }
 
 func (e *endpoint) declareHTTP(c *cobra.Command) {
-	e.declare(c, defaultHTTPAddress, "the server's HTTP address")
+	e.declare(c, defaultHTTPAddress, "the server's HTTP address, or several joined by commas")
 }
 
 func (e *endpoint) token() string {
 	// As it is copied from a header, or read from a file that has a byte-order mark.
-	token := strings.TrimPrefix(cmp.Or(e.givenToken, os.Getenv("WINNOW_TOKEN")), "\ufeff")
+	token := strings.TrimPrefix(e.givenToken, "\ufeff")
 	return strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(token), "Bearer "))
 }
 
@@ -59,12 +59,27 @@ func (e *endpoint) tls() (*tls.Config, error) {
 	return config, err
 }
 
-// do makes a request, and returns the response if that is a success.
-func (e *endpoint) do(ctx context.Context, method, route string, parameters url.Values, body io.Reader) (*http.Response, error) {
-	base, err := client.ParseAddress(e.server)
-	if err != nil {
-		return nil, err
+// do makes a request, and returns the response if that is a success. It goes on to the
+// next address only from one that cannot be reached, which has taken none of the body.
+func (e *endpoint) do(ctx context.Context, method, route string, parameters url.Values, body io.Reader) (response *http.Response, err error) {
+	var bases []*url.URL
+	for address := range strings.SplitSeq(e.server, ",") {
+		base, err := client.ParseAddress(address)
+		if err != nil {
+			return nil, err
+		}
+		bases = append(bases, base)
 	}
+	for range bases {
+		if response, err = e.doAt(ctx, bases[e.current], method, route, parameters, body); !unreachable(err) {
+			break
+		}
+		e.current = (e.current + 1) % len(bases)
+	}
+	return response, err
+}
+
+func (e *endpoint) doAt(ctx context.Context, base *url.URL, method, route string, parameters url.Values, body io.Reader) (_ *http.Response, err error) {
 	if e.http == nil {
 		transport := http.DefaultTransport.(*http.Transport).Clone()
 		if transport.TLSClientConfig, err = e.tls(); err != nil {

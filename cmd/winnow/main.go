@@ -43,8 +43,10 @@ func run() (status int) {
 			fmt.Fprintf(c.OutOrStdout(), "winnow %s %s %s/%s\n", server.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 		},
 	})
+	var variables environment
+	variables.extend(root)
 	if err := root.ExecuteContext(ctx); err != nil {
-		fmt.Fprintln(os.Stderr, "winnow:", err)
+		fmt.Fprintln(os.Stderr, "winnow:", variables.explain(err))
 		return 1
 	}
 	return 0

@@ -98,7 +98,7 @@ type replyCounter struct {
 
 func (c *replyCounter) Write(b []byte) (n int, _ error) {
 	if !c.begun && bytes.HasPrefix(b, []byte("HTTP/")) {
-		c.err = errors.New("this address speaks HTTP; give --server the server's --text-listen, such as " + defaultTextAddress)
+		c.err = errors.New("this address speaks HTTP; give --server or WINNOW_SHELL_SERVER the server's --text-listen, such as " + defaultTextAddress)
 		return 0, c.err
 	}
 	c.begun, c.count = true, c.count+bytes.Count(b, []byte("\n"))
