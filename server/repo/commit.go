@@ -38,6 +38,7 @@ type Commit struct {
 	applied, done chan struct{}
 	clock         Clock
 	err, failure  error
+	submitted     time.Time
 }
 
 // Submit queues a write. Writes run one at a time in the order of submission,
@@ -54,6 +55,7 @@ func (r *Repo) SubmitAs(ctx context.Context, mode Mode, write func(*Tx) error) *
 	if c.applied = c.done; mode == Unhurried {
 		c.applied = make(chan struct{})
 	}
+	c.submitted = time.Now()
 	r.closing.RLock()
 	defer r.closing.RUnlock()
 	if r.closed {
@@ -149,6 +151,7 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 		r.disk.fail(err)
 		err = r.Failure()
 	}
+	r.observe(g.start.clock, commits, err)
 	for _, c := range commits {
 		c.failure, c.write = err, nil
 		close(c.done)

@@ -70,6 +70,8 @@ type Repo struct {
 	erased  *frozenSet
 	tidier  *tidier
 
+	observer atomic.Pointer[Observer]
+
 	closing sync.RWMutex // held exclusively to close queue
 	closed  bool
 	queue   chan *Commit

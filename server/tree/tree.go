@@ -24,6 +24,7 @@ type Tree struct {
 	log  *slog.Logger
 
 	cacheBytes int
+	lookups    cache.Lookups
 	current    atomic.Pointer[history]
 	limits     atomic.Pointer[Limits]
 	refusal    atomic.Pointer[wire.Error]
@@ -51,7 +52,7 @@ func (t *Tree) follow() {
 	h := &history{tree: t, log: t.repo.Latest()}
 	h.cache = cache.New(h.source(nil), h.log.Clock(), t.cacheBytes)
 	h.cache.DerivedKeys, h.cache.Derive = []string{primitivesKey, typesKey}, h.mirrored
-	h.cache.Limits = t.limits.Load().Limits
+	h.cache.Limits, h.cache.Lookups = t.limits.Load().Limits, &t.lookups
 	if old := t.current.Swap(h); old != nil {
 		old.cache.Retire()
 	}

@@ -24,8 +24,9 @@ type Cache struct {
 	Derive      func(ctx context.Context, from, to graph.Clock) (*graph.Graph, error)
 	DerivedKeys []string
 
-	// Limits may be set before any use.
-	Limits Limits
+	// Limits and Lookups may be set before any use.
+	Limits  Limits
+	Lookups *Lookups
 
 	source  Source
 	history uint64
@@ -208,6 +209,7 @@ func (r *reading) find(q query.Query) (_ *graph.Graph, complete bool, _ error) {
 	if err != nil {
 		return nil, false, err
 	}
+	r.cache.Lookups.count(len(unknown) == 0)
 	if len(unknown) > 0 {
 		fetched, err := r.fetch(unknown)
 		if err != nil {

@@ -45,6 +45,7 @@ type Hub struct {
 
 	lanes    lanes
 	admitted map[string]bool // the costly queries, if this hub is a lane
+	tally    *tally          // shared with the lanes
 
 	store   Store
 	ctx     context.Context
@@ -63,13 +64,13 @@ type Hub struct {
 
 // NewHub starts to follow a store.
 func NewHub(store Store) *Hub {
-	h := newHub(store, nil)
+	h := newHub(store, nil, new(tally))
 	h.lanes.open = map[string]*lane{}
 	return h
 }
 
-func newHub(store Store, admitted map[string]bool) *Hub {
-	h := &Hub{store: store, admitted: admitted, stopped: make(chan struct{}), view: store.Latest(), subscriptions: map[string]*subscription{}}
+func newHub(store Store, admitted map[string]bool, tally *tally) *Hub {
+	h := &Hub{store: store, admitted: admitted, tally: tally, stopped: make(chan struct{}), view: store.Latest(), subscriptions: map[string]*subscription{}}
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	go h.follow()
 	return h
@@ -154,6 +155,7 @@ func (h *Hub) join(w *watch) *version {
 		return nil
 	}
 	w.sub.watches[w] = struct{}{}
+	h.tally.watches.Add(1)
 	return w.sub.version
 }
 
@@ -174,6 +176,7 @@ func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph)
 	if h.join(w) == nil {
 		sub := &subscription{hub: h, key: w.key, query: w.query, viewer: w.viewer, costly: w.costly, watches: map[*watch]struct{}{}, version: w.sent}
 		h.subscriptions[w.key] = sub
+		h.tally.subscriptions.Add(1)
 		h.join(w)
 		if view == h.view {
 			sub.adopt(answer, inputs)
@@ -195,6 +198,7 @@ func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph)
 func (h *Hub) leave(w *watch) {
 	if sub := w.sub; sub != nil {
 		w.sub = nil
+		h.tally.watches.Add(-1)
 		if delete(sub.watches, w); len(sub.watches) == 0 {
 			sub.retire()
 		}

@@ -41,7 +41,7 @@ func (h *Hub) enter(costly map[string]bool) *lane {
 	h.lanes.mu.Lock()
 	defer h.lanes.mu.Unlock()
 	if h.lanes.open[name] == nil {
-		h.lanes.open[name] = &lane{Hub: newHub(h.store, costly), name: name}
+		h.lanes.open[name] = &lane{Hub: newHub(h.store, costly, h.tally), name: name}
 	}
 	h.lanes.open[name].sessions++
 	return h.lanes.open[name]

@@ -146,7 +146,7 @@ func checkModel(t *testing.T, inLanes bool) {
 			clear(p.watches)
 			p.poll()
 		}
-		if left := w.hub.Census(); left != (live.Census{}) || w.lanesAfterPolling(peers...) > 0 {
+		if left := w.hub.Census(); left != (live.Census{}) || w.lanesAfterPolling(peers...) > 0 || w.hub.Subscriptions() != 0 || w.hub.Watches() != 0 {
 			t.Fatalf("without watches the hub holds %+v and %d lanes", left, w.hub.Lanes())
 		}
 		for _, q := range queries {

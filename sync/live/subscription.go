@@ -145,5 +145,6 @@ func (s *subscription) retire() {
 	releaseAll(s.probes)
 	if s.probes = nil; s.hub.subscriptions[s.key] == s {
 		delete(s.hub.subscriptions, s.key)
+		s.hub.tally.subscriptions.Add(-1)
 	}
 }
