@@ -31,6 +31,7 @@ func (s *Server) newRoutes() http.Handler {
 			return refusal(wire.BadMethod, "%s takes %s, not %.20s", r.URL.Path, method, r.Method)
 		}))
 	}
+	route(http.MethodGet, "/metrics", s.metricsHandler())
 	route(http.MethodPost, "/v1/read", taking(s.serveRead, "asof"))
 	route(http.MethodPost, "/v1/write", taking(s.serveWrite, "client", "seq"))
 	route(http.MethodGet, "/v1/watch", taking(s.serveWatch, "q", "token"))

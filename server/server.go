@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
@@ -75,6 +76,8 @@ type Server struct {
 	active            sync.WaitGroup
 	close             func() error
 	connections       atomic.Int64
+
+	metrics *prometheus.Registry
 }
 
 var errStopping = &wire.Error{Code: wire.Unavailable, Message: "the server is stopping; try again shortly"}
@@ -103,6 +106,7 @@ func Open(config Config) (*Server, error) {
 	s.hub.MaxWatches = config.Limits.Watches
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.running)
+	s.metrics = s.newMetrics()
 	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
 	plain, _ := s.newFront(Application{}) // which has nothing to be wrong
 	s.front.Store(plain)
