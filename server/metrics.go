@@ -1,9 +1,8 @@
 package server
 
 import (
-	"context"
 	"log/slog"
-	"net/http"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,7 +16,7 @@ var commitBuckets = []float64{.0001, .00025, .0005, .001, .0025, .005, .01, .025
 
 // newMetrics returns the metrics of docs/operations.md, in a registry of their own since
 // a process may embed several servers. Anybody can read them, so no label may hold a key,
-// a query, a user or an address. All but those of commits are worked out when scraped.
+// a query, a user or an address.
 func (s *Server) newMetrics() *prometheus.Registry {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -39,6 +38,13 @@ func (s *Server) newMetrics() *prometheus.Registry {
 	})
 	gauge("clock", "Primitives in the log.", func() float64 { return float64(s.tree.Latest().Clock()) })
 
+	connections := own.NewGaugeVec(prometheus.GaugeOpts{Name: "connections", Help: "Open connections."}, []string{"kind"})
+	s.roster.gauge = func(kind string) prometheus.Gauge {
+		return connections.WithLabelValues(strings.ReplaceAll(strings.ToLower(kind), " ", "_"))
+	}
+	for _, kind := range []string{"websocket", "event_stream", "text", "console"} {
+		connections.WithLabelValues(kind) // so that it is zero, not missing, before the first
+	}
 	gauge("subscriptions", "Distinct queries that are kept current.", func() float64 { return float64(s.hub.Subscriptions()) })
 	gauge("watches", "Watches, which share the subscriptions.", func() float64 { return float64(s.hub.Watches()) })
 
@@ -49,10 +55,5 @@ func (s *Server) newMetrics() *prometheus.Registry {
 }
 
 func (s *Server) metricsHandler() handler {
-	scrape := promhttp.HandlerFor(s.metrics, promhttp.HandlerOpts{ErrorLog: slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelDebug)})
-	return func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
-		s.extend(http.NewResponseController(w).SetWriteDeadline)
-		scrape.ServeHTTP(w, r)
-		return nil
-	}
+	return s.serveAsset(promhttp.HandlerFor(s.metrics, promhttp.HandlerOpts{ErrorLog: slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelDebug)}))
 }

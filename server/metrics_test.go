@@ -99,6 +99,22 @@ func TestMetricsFollowWatchesAndSubscriptions(t *testing.T) {
 	s.awaitMetric("winnow_subscriptions", 1)
 }
 
+func TestMetricsCountConnectionsByKind(t *testing.T) {
+	s := start(t, server.Config{})
+	const sockets, streams, texts = `winnow_connections{kind="websocket"}`, `winnow_connections{kind="event_stream"}`, `winnow_connections{kind="text"}`
+	equal(t, s.metric(sockets)+s.metric(streams)+s.metric(texts), 0)
+	socket, job := s.dial(), s.listenText().send("")
+	s.dial()
+	s.watch(`{"a":1}`).next()
+	s.awaitMetric(sockets, 2)
+	s.awaitMetric(texts, 1)
+	must(t, socket.Close())
+	must(t, job.Close())
+	s.awaitMetric(sockets, 1)
+	s.awaitMetric(texts, 0)
+	equal(t, s.metric(streams), 1)
+}
+
 func TestMetricsNeedNoTokenAndHoldNoUsersData(t *testing.T) {
 	s := start(t, server.Config{Application: application(t, ownNotes)})
 	equal(t, s.as("annabel", "/v1/write", `{"notes":{"annabel":"confidential"}}`).status, http.StatusOK)

@@ -11,13 +11,17 @@ import (
 	"sync"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A roster holds the connections that are open, for the explorer to list.
+// A roster holds the connections that are open, for the explorer to list and the metrics to count.
 type roster struct {
+	gauge func(kind string) prometheus.Gauge
+
 	mu   sync.Mutex
 	last uint64
 	open map[*connection]struct{}
@@ -39,10 +43,12 @@ func (r *roster) add(kind, peer string, pass *access.Pass, session *live.Session
 	}
 	c := &connection{r.last, kind, peer, time.Now(), pass, session}
 	r.open[c] = struct{}{}
+	r.gauge(kind).Inc()
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		delete(r.open, c)
+		r.gauge(kind).Dec()
 	}
 }
 
