@@ -45,6 +45,7 @@ export class Storage {
   });
   /** For each client whose writes this tab sends, the last one that it has taken. */
   #taken = new Map<string, number>();
+  /** What the last look found: the keys of the writes, and the clients whose locks were free. */
   #waiting?: Set<string>;
 
   static async open(name: string, client: string, failed: (error: Error) => void): Promise<Storage> {
@@ -67,14 +68,14 @@ export class Storage {
     this.#failed = failed;
   }
 
-  /** Resolves to undefined where there are no locks, as on an insecure origin. */
-  #lock(client: string): Promise<boolean | undefined> {
+  /** Resolves to whether a lock was free, or to undefined where there are no locks, as on an insecure origin. */
+  #lock(client: string, keep = true): Promise<boolean | undefined> {
     return new Promise((resolve) => {
       if (!globalThis.navigator?.locks) return resolve(undefined);
       navigator.locks
         .request(`winnow ${client}`, { ifAvailable: true }, (lock) => {
           resolve(!!lock);
-          return lock && this.#released;
+          return lock && keep && this.#released;
         })
         .catch(() => resolve(undefined));
     });
@@ -88,9 +89,15 @@ export class Storage {
     const orphans: StoredWrite[] = [];
     for (const [client, seq] of keys.filter(([client], i) => client !== keys[i - 1]?.[0])) {
       const last = this.#taken.get(client);
-      // Without locks, a tab counts as closed if its first write is from before this one opened or last looked.
-      const closed = async () => (await this.#lock(client)) ?? earlier?.has(String([client, seq])) ?? true;
-      if (last === Infinity || (last === undefined && !(await closed()))) continue;
+      if (last === Infinity) continue;
+      if (last === undefined) {
+        // A tab that reloads is soon back for its writes, so an open one takes them only at its second look.
+        const take = earlier?.has(client) ?? true;
+        const free = await this.#lock(client, take);
+        if (free) this.#waiting.add(client);
+        // Without locks, a tab counts as closed if its first write is from before this one opened or last looked.
+        if (!(free === undefined ? (earlier?.has(String([client, seq])) ?? true) : free && take)) continue;
+      }
       const untaken = IDBKeyRange.bound([client, last ?? 0], [client, Infinity], true);
       const left: StoredWrite[] = await resultOf(this.#store("writes").getAll(untaken));
       this.#taken.set(client, left.at(-1)?.seq ?? last ?? 0);

@@ -195,3 +195,31 @@ test("the cache and the queue outlast a longer or reordered list of addresses", 
   await tab.page.evaluate(() => db.flush());
   assert.deepEqual(await server.read({ n: 1 }), { n: 13 });
 });
+
+test("a tab that reloads offline keeps its writes, though an open one looks for them meanwhile", async (t) => {
+  const { server, open } = await setUp(t);
+  const [other, tab] = [await open(), await open({ online: false })];
+  await tab.queue({ n: { $inc: 1 } });
+  // With its clock stopped, the other tab looks for the writes of closed ones only when told to.
+  const look = () =>
+    other.page.evaluate(async () => {
+      const now = Date.now() + 2500;
+      Date.now = () => now;
+      await new Promise((looked) => {
+        navigator.locks.request = (...given: unknown[]) => {
+          setTimeout(() => navigator.locks.query().then(looked));
+          return Reflect.apply(LockManager.prototype.request, navigator.locks, given);
+        };
+      });
+    });
+  await look();
+  for (let reloads = 0; reloads < 2; reloads++) {
+    await tab.page.reload();
+    await until(() => other.page.evaluate(async () => (await navigator.locks.query()).held?.length), 1);
+    await look();
+    await tab.connect({ online: false });
+    await until(async () => (await tab.state()).pending, 1);
+    await look();
+  }
+  assert.deepEqual(await server.read({ n: 1 }), { n: null });
+});
