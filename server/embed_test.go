@@ -48,3 +48,13 @@ func TestAClosedServerRefusesCalls(t *testing.T) {
 	s.address = web.Listener.Addr().String()
 	s.post("/v1/read", `{}`).refused(t, 503, wire.Unavailable, "stopping")
 }
+
+func TestAProgramsOwnHandlersAreBehindTheCheckOfOrigins(t *testing.T) {
+	s := start(t, server.Config{Handlers: map[string]http.Handler{
+		"GET /app/{page}": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = w.Write([]byte(r.PathValue("page"))) }),
+	}})
+	recorder := httptest.NewRecorder()
+	s.ServeHTTP(recorder, httptest.NewRequest("GET", "http://localhost/app/home", nil))
+	equal(t, recorder.Body.String(), "home")
+	s.request("GET", "/app/home", "", "Origin", "https://example.com").refused(t, 403, wire.Forbidden, "another origin")
+}

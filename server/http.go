@@ -46,6 +46,13 @@ func (s *Server) newRoutes() http.Handler {
 		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
 		return nil
 	})
+	for pattern, h := range s.config.Handlers {
+		mux.Handle(pattern, s.handle(func(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
+			s.extend(http.NewResponseController(w).SetWriteDeadline)
+			h.ServeHTTP(w, r.WithContext(ctx))
+			return nil
+		}))
+	}
 	mux.Handle("/", s.handle(func(_ context.Context, _ http.ResponseWriter, r *http.Request) error {
 		return refusal(wire.NotFound, "there is no route %.100q; use /v1/read, /v1/write, /v1/watch or /v1/sync", r.URL.Path)
 	}))

@@ -42,6 +42,9 @@ type Config struct {
 	Application *Application
 	// Triggers run inside commits.
 	Triggers []tree.Trigger
+	// Handlers serve more routes, such as an application's pages, by their [http.ServeMux]
+	// patterns. Hosts and origins are checked for them, and tokens are not.
+	Handlers map[string]http.Handler
 	// Insecure lets a server that checks no tokens listen beyond loopback, and be
 	// reached under any name.
 	Insecure bool
