@@ -1,9 +1,11 @@
-// Joins the manual's TypeScript into one module, for tsc to check.
+// Joins the TypeScript of each manual into one module, for tsc to check.
 
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 
-const manual = readFileSync(new URL("../../../docs/js-client.md", import.meta.url), "utf8");
-const snippets = [...manual.matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code);
-if (!snippets.length) throw new Error("docs/js-client.md has no TypeScript to check");
 mkdirSync(new URL("../.build", import.meta.url), { recursive: true });
-writeFileSync(new URL("../.build/manual.ts", import.meta.url), snippets.join("\n"));
+for (const [page, module] of Object.entries({ "js-client.md": "manual.ts", "react.md": "react-manual.tsx" })) {
+  const manual = readFileSync(new URL(`../../../docs/${page}`, import.meta.url), "utf8");
+  const snippets = [...manual.matchAll(/^```tsx?\n(.*?)^```/gms)].map(([, code]) => code);
+  if (!snippets.length) throw new Error(`docs/${page} has no TypeScript to check`);
+  writeFileSync(new URL(`../.build/${module}`, import.meta.url), snippets.join("\n"));
+}
