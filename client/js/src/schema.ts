@@ -39,7 +39,7 @@ export type At<S, P, Barred = never> = P extends readonly [infer K, ...infer Res
     ? S
     : unknown;
 
-interface WindowOptions {
+export interface WindowOptions {
   first?: number;
   last?: number;
   after?: string;
@@ -50,7 +50,7 @@ interface WindowOptions {
   search?: string;
 }
 
-type Ask<S> = 1 | true | Query<S>;
+export type Ask<S> = 1 | true | Query<S>;
 type Fields<B> = unknown extends B
   ? unknown
   : B extends Leaf

@@ -1,10 +1,9 @@
-// WINNOW_SEEDS=500 runs more seeds, and WINNOW_SEED=7 only that one. A seed fixes the steps, not their timing.
-
 import assert from "node:assert/strict";
 import { type TestContext, test } from "node:test";
 import { setImmediate } from "node:timers/promises";
 import type { Result } from "../src/node.js";
 import { join } from "./harness/client.js";
+import { dice, seeds } from "./harness/random.js";
 import { Relay } from "./harness/relay.js";
 import { Server } from "./harness/server.js";
 import { until } from "./harness/until.js";
@@ -14,12 +13,7 @@ const KEYS = ["a", "b", "c", "d", "e", "\uff5e", "😀"];
 
 /** Makes up work under one top-level key. */
 function chooser(seed: number, top: string) {
-  let state = seed;
-  const below = (n: number) => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return Math.floor((state / 2 ** 32) * n);
-  };
-  const pick = <T>(...choices: T[]) => choices[below(choices.length)] as T;
+  const { below, pick } = dice(seed);
   const key = () => pick(...KEYS);
   const link = () => ({ $link: [top, "users", key()] });
   const fields = () => pick<1 | object>(1, {}, { n: 1 }, { n: 1, by: { name: 1 } }, [{ first: 1 }, 1]);
@@ -138,7 +132,5 @@ async function run(t: TestContext, server: Server, seed: number) {
 
 test("under cuts, every current result is the server's at its clock, and every write has one effect", async (t) => {
   const server = await Server.start(t);
-  const { WINNOW_SEED, WINNOW_SEEDS = 12 } = process.env;
-  const seeds = WINNOW_SEED ? [Number(WINNOW_SEED)] : Array.from({ length: Number(WINNOW_SEEDS) }, (_, i) => i + 1);
-  for (const seed of seeds) await t.test(`seed ${seed}`, (t) => run(t, server, seed));
+  for (const seed of seeds()) await t.test(`seed ${seed}`, (t) => run(t, server, seed));
 });

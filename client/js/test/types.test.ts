@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { type Client, connect, type Data, type Link } from "../src/node.js";
+import type { Same } from "./harness/same.js";
 import { defer, Server } from "./harness/server.js";
 
 interface User {
@@ -17,8 +18,6 @@ interface Schema {
   counts: Record<string, number>;
   settings: { $value: { dark: boolean } };
 }
-
-type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 
 /** Holds that a value has exactly the type `T`, and equals one that is written as that type. */
 const typed =

@@ -1,0 +1,151 @@
+// The entry winnow/react.
+
+import { useCallback, useEffect, useMemo, useRef, useState, useSyncExternalStore } from "react";
+import type { Client, State } from "./client.js";
+import { asError } from "./error.js";
+import { keepIdentity } from "./identity.js";
+import type { Path } from "./key.js";
+import { List, type ListSnapshot, type ListWindow, UNLOADED } from "./list.js";
+import type { Ask, At, Checked, Data, Query } from "./schema.js";
+import type { Snapshot } from "./subscription.js";
+
+export type { ListSnapshot, ListWindow };
+
+export interface QueryOptions {
+  /** While a changed query is loading, the last one's data stays, as `stale`. */
+  keepPrevious?: boolean;
+}
+
+export interface QuerySnapshot<T> extends Snapshot<T> {
+  /** The query's first result has not come. */
+  readonly loading: boolean;
+}
+
+/** The type of a row in a list at the path `P` that asks for the fields `F`. */
+export type Row<S, P, F> =
+  Data<S, { rows: { $alias: P; $query: [unknown, F] } }> extends { rows: (infer R)[] } ? R : never;
+
+const UNANSWERED: Snapshot<never> = { data: undefined, clock: 0, stale: true, pending: false };
+const UNCONNECTED: State = { online: true, connected: false, pending: 0, unsaved: 0, resets: 0 };
+const subscribeToNothing = () => () => {};
+
+/** Returns a query's live result, and renders again when that changes. With `null` it asks for nothing. */
+export function useQuery<S, const Q extends Query<S>>(
+  db: Client<S>,
+  query: (Q & NoInfer<Checked<S, Q>>) | null,
+  options?: QueryOptions,
+): QuerySnapshot<Data<S, Q>> {
+  const [watch, error] = useAttempt(() => (query === null ? undefined : db.watch<Q>(query)));
+  const snapshot = useStore<Snapshot<Data<S, Q>>>(watch, UNANSWERED);
+  const result = useMemo(
+    () => ({ ...snapshot, error: error ?? snapshot.error, loading: !!watch && !snapshot.data && !snapshot.error }),
+    [watch, snapshot, error],
+  );
+  return usePrevious(db, result, "data", options);
+}
+
+/**
+ * Returns the live rows of the branch at a path: one page, and another for each `loadMore`. It starts
+ * again from one page when the path, the window or the fields change. With a `null` path it asks for nothing.
+ */
+export function useInfiniteList<S, const P extends Path, const F extends Ask<At<S, [...P, string]>>>(
+  db: Client<S>,
+  path: P | null,
+  window: ListWindow,
+  fields: F & NoInfer<Checked<S, F, At<S, [...P, string]>>>,
+  options?: QueryOptions,
+): ListSnapshot<Row<S, P, F>> {
+  const [equal, error] = useAttempt(() =>
+    path === null ? undefined : new List<Row<S, P, F>>(db as unknown as Client, path, window, fields),
+  );
+  // biome-ignore lint/correctness/useExhaustiveDependencies: lists with the same first page are equal
+  const list = useMemo(() => equal, [equal?.firstPage]);
+  const snapshot = useStore<ListSnapshot<Row<S, P, F>>>(list, UNLOADED);
+  const result = useMemo(() => (list ? snapshot : { ...snapshot, loading: false, error }), [list, snapshot, error]);
+  return usePrevious(db, result, "rows", options);
+}
+
+export interface Writer<S> {
+  /** Like `db.write`, but a refusal also goes to `error`, so the promise may be ignored. */
+  readonly write: Client<S>["write"];
+  /** One of this hook's writes has no answer yet. */
+  readonly pending: boolean;
+  /** The latest refusal, until the next write. */
+  readonly error?: Error;
+}
+
+/** Returns a function that writes, and how the writes made with it stand. */
+export function useWrite<S>(db: Client<S>): Writer<S> {
+  const [unanswered, setUnanswered] = useState(0);
+  const [error, setError] = useState<Error>();
+  const write = useCallback(
+    (...given: unknown[]) => {
+      setUnanswered((n) => n + 1);
+      setError(undefined);
+      const written: Promise<number> = Reflect.apply(db.write, db, given);
+      void written.catch(setError).then(() => setUnanswered((n) => n - 1));
+      return written;
+    },
+    [db],
+  );
+  const pending = unanswered > 0;
+  return useMemo(() => ({ write, pending, error }), [write, pending, error]);
+}
+
+/** Returns `db.state`, or what `select` makes of it, and renders again only when that changes. */
+export function useConnection<S>(db: Client<S>): State;
+export function useConnection<S, T>(db: Client<S>, select: (state: State) => T): T;
+export function useConnection<S>(db: Client<S>, select = (state: State): unknown => state): unknown {
+  const last = useRef<unknown>(undefined);
+  const subscribe = useCallback((listener: () => void) => db.onState(listener), [db]);
+  // React needs the same snapshot until it changes, though select may build an object each time.
+  const selecting = (state: () => State) => {
+    let from: State | undefined;
+    return () => {
+      if (from !== state()) last.current = keepIdentity(last.current, select(state()));
+      from = state();
+      return last.current;
+    };
+  };
+  return useSyncExternalStore(
+    subscribe,
+    selecting(() => db.state),
+    selecting(() => UNCONNECTED),
+  );
+}
+
+/** A server renders `empty`, and so does hydration, whatever the cache has. */
+function useStore<T>(store: { subscribe(listener: () => void): () => void; snapshot(): T } | undefined, empty: T): T {
+  return useSyncExternalStore(store?.subscribe ?? subscribeToNothing, store?.snapshot ?? (() => empty), () => empty);
+}
+
+/** A query may hold what a user has typed, so one that is refused must not take the page down. */
+function useAttempt<T>(make: () => T): [T | undefined, Error | undefined] {
+  let made: T | undefined;
+  let error: Error | undefined;
+  try {
+    made = make();
+  } catch (thrown) {
+    error = asError(thrown);
+  }
+  // biome-ignore lint/correctness/useExhaustiveDependencies: each render makes a new error that says the same
+  return [made, useMemo(() => error, [error?.message])];
+}
+
+/** Nothing is kept across clients, since another client may be another user's. */
+function usePrevious<T extends { loading: boolean; clock: number }>(
+  db: unknown,
+  result: T,
+  content: keyof T,
+  { keepPrevious }: QueryOptions = {},
+): T {
+  const last = useRef<{ db: unknown; result: T }>(undefined);
+  useEffect(() => {
+    if (!result.loading) last.current = { db, result };
+  });
+  const kept = keepPrevious && result.loading && last.current?.db === db ? last.current?.result : undefined;
+  return useMemo(
+    () => (kept ? { ...result, [content]: kept[content], clock: kept.clock } : result),
+    [result, kept, content],
+  );
+}
