@@ -1,0 +1,121 @@
+import { type CSSProperties, memo, useLayoutEffect, useRef, useState } from "react";
+import { useQuery, useWrite } from "winnow/react";
+import { db, type Issue, moveTo, STATUSES, type Status } from "./db.js";
+
+/** The type of the data that a dragged card carries, which is its id. */
+export const DRAGGED_ISSUE = "application/x-issue";
+
+/** The titles that are being typed, by id. A card that moves to another column is mounted anew, and goes on from here. */
+const drafts = new Map<string, string>();
+
+export const Card = memo(({ id, issue }: { id: string; issue: Issue }) => {
+  const { write, pending, error } = useWrite(db);
+  const [editing, setEditing] = useState(drafts.has(id));
+  const [fresh] = useState(() => Date.now() - (issue.moved ?? 0) < 2000);
+  const rename = (typed: string) => {
+    drafts.delete(id);
+    setEditing(false);
+    if (typed.trim() && typed.trim() !== issue.title) write(["issues", id, "title"], typed.trim());
+  };
+  return (
+    <li
+      className={`card${fresh ? " fresh" : ""}${pending ? " pending" : ""}`}
+      data-id={id}
+      draggable={!editing}
+      onDragStart={(event) => event.dataTransfer.setData(DRAGGED_ISSUE, id)}
+    >
+      <div className="line">
+        <span className="id">#{id.slice(-4)}</span>
+        {issue.label && (
+          <span className="label" data-label={issue.label}>
+            {issue.label}
+          </span>
+        )}
+        <select
+          className="status"
+          aria-label="Status"
+          value={issue.status ?? ""}
+          onChange={(event) => write(["issues", id], moveTo(event.target.value as Status))}
+        >
+          {Object.entries(STATUSES).map(([status, name]) => (
+            <option key={status} value={status}>
+              {name}
+            </option>
+          ))}
+        </select>
+      </div>
+      {editing ? (
+        <TitleField id={id} title={issue.title ?? ""} onDone={rename} />
+      ) : (
+        <button type="button" className="title" title="Rename" onClick={() => setEditing(true)}>
+          {issue.title ?? "Untitled"}
+        </button>
+      )}
+      <div className="line">
+        <Assignee
+          team={issue.assignee}
+          onChange={(team) => write(["issues", id, "assignee"], team ? { $link: ["teams", team] } : null)}
+        />
+        <button
+          type="button"
+          className="votes"
+          aria-label={`Vote (${issue.votes ?? 0})`}
+          onClick={() => write(["issues", id, "votes"], { $inc: 1 })}
+        >
+          {issue.votes ?? 0}
+        </button>
+      </div>
+      {error && <p role="alert">{error.message}</p>}
+    </li>
+  );
+});
+
+/** Gives `onDone` what was typed, or nothing if that is cancelled or the same as it was. */
+function TitleField({ id, title, onDone }: { id: string; title: string; onDone(typed: string): void }) {
+  const [initial] = useState(title);
+  const input = useRef<HTMLInputElement>(null);
+  useLayoutEffect(() => {
+    input.current?.focus();
+    if (drafts.has(id)) input.current?.setSelectionRange(input.current.value.length, input.current.value.length);
+    else input.current?.select();
+  }, [id]);
+  return (
+    <input
+      ref={input}
+      className="title"
+      aria-label="Title"
+      defaultValue={drafts.get(id) ?? initial}
+      onChange={({ target }) => drafts.set(id, target.value)}
+      onBlur={({ target }) => onDone(target.value === initial ? "" : target.value)}
+      onKeyDown={({ key, currentTarget: field, nativeEvent }) => {
+        if (nativeEvent.isComposing) return;
+        if (key === "Escape") field.value = initial;
+        if (key === "Escape" || key === "Enter") field.blur();
+      }}
+    />
+  );
+}
+
+function Assignee({ team, onChange }: { team: Issue["assignee"]; onChange(id: string): void }) {
+  // Every card asks, and they all share one watch.
+  const teams = useQuery(db, { teams: [{}, { name: 1, hue: 1 }] }).data?.teams ?? [];
+  return (
+    <label className="assignee">
+      <span className="avatar" style={{ "--hue": team?.hue } as CSSProperties} aria-hidden>
+        {team?.name?.replace(/^Team /, "").match(/./u)}
+      </span>
+      <select
+        aria-label="Assignee"
+        value={teams.find(({ name }) => name === team?.name)?.$key ?? ""}
+        onChange={(event) => onChange(event.target.value)}
+      >
+        <option value="">Unassigned</option>
+        {teams.map(({ $key, name }) => (
+          <option key={$key} value={$key}>
+            {name}
+          </option>
+        ))}
+      </select>
+    </label>
+  );
+}
