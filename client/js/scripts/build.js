@@ -4,6 +4,7 @@ import { readFile, writeFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
+import { boardFiles } from "./board.js";
 
 const MAX_GZIPPED = 15_000;
 
@@ -28,7 +29,7 @@ const builds = await Promise.all([
   }),
 ]);
 
-for (const { path, contents } of builds.flatMap(({ outputFiles }) => outputFiles)) {
+for (const { path, contents } of [...builds.flatMap(({ outputFiles }) => outputFiles), ...boardFiles]) {
   const gzipped = gzipSync(contents).length;
   console.log(`${path}: ${contents.length} bytes, ${gzipped} gzipped`);
   if (path.endsWith("winnow.js") && gzipped > MAX_GZIPPED) {
