@@ -35,6 +35,7 @@ func run() (status int) {
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, c.CommandPath())
 	})
+	root.AddCommand(demoCommand(defaultHTTPAddress, defaultTextAddress))
 	root.AddCommand(serveCommand(), shellCommand(), getCommand(), putCommand(), watchCommand(), importCommand(), exportCommand(), backupCommand(), tokenCommand(), &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",

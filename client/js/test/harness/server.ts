@@ -11,7 +11,7 @@ import { promisify } from "node:util";
 import { parse, stringify } from "../../src/json.js";
 
 /** Built by scripts/test.js. */
-const BINARY = resolve(".build/winnow");
+export const BINARY = resolve(".build/winnow");
 
 export interface ServerOptions {
   /** The text of a configuration file. If it has `auth`, the harness's own requests are an admin's. */
