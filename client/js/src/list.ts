@@ -4,7 +4,7 @@ import { keepIdentity } from "./identity.js";
 import type { Path } from "./key.js";
 import { Listeners } from "./listeners.js";
 import type { WindowOptions } from "./schema.js";
-import type { Watch } from "./subscription.js";
+import type { Subscription, Watch } from "./subscription.js";
 
 /** A list's first page. With `first` it grows towards higher keys, and with `last` towards lower ones. */
 export type ListWindow = WindowOptions & ({ first: number; last?: undefined } | { last: number; first?: undefined });
@@ -130,8 +130,9 @@ export class List<Row> {
     const size = this.#size + this.#pageSize;
     const longer = this.#watchOf(size);
     const cached = longer.snapshot();
-    // Older rows would not fit on to those that are shown.
-    if (!this.#db.state.connected && cached.data && cached.clock >= this.#watch.snapshot().clock) {
+    // Rows from several clocks may not fit together. What is held has a token only if it is all from one.
+    const whole = cached.data && (longer as Watch<unknown> as Subscription).held?.token;
+    if (!this.#db.state.connected && whole && cached.clock >= this.#watch.snapshot().clock) {
       return this.#show(longer, size);
     }
     // A read fetches only the new rows. The watch then resumes from the cache, and reports any error.

@@ -149,6 +149,23 @@ test("offline, a page comes from the cache only if it fits the rows on show", as
   await until(later.ids, [5, 0, 1, 2, 3, 4]);
 });
 
+test("offline, a page that is newer than the rows on show is not joined to them either", async (t) => {
+  const { server, db } = await setUp(t, {}, { config });
+  await server.write({ shelves: { a: shelf(9) } });
+  const earlier = await open(db, ["byRank", "a"], { first: 3 });
+  await until(earlier.ids, [0, 1, 2]);
+  const spare = (await db.read({ byRank: { a: [{ first: 4 }, {}] } })).data.byRank?.a.at(-1)?.$key;
+  earlier.stop();
+  await setImmediate();
+  await server.write({ shelves: { a: { [id(0)]: { rank: 4.5 } } } });
+  await db.read({ byRank: { a: [{ after: spare }, { id: 1, rank: 1 }] } });
+  db.setOnline(false);
+  const { ids, now } = await open(db, ["byRank", "a"], { first: 3 });
+  now().loadMore();
+  await setImmediate();
+  assert.deepEqual([ids(), now().loadingMore], [[0, 1, 2], true]);
+});
+
 test("a pending deletion does not pass for the end of the list", async (t) => {
   const { server, db } = await setUp(t);
   await server.write({ shelf: shelf(9) });
