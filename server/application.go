@@ -27,6 +27,9 @@ type Application struct {
 	// Hosts are the names by which it may be reached, besides localhost and IP
 	// addresses. With none, a server that checks tokens accepts any name.
 	Hosts []string
+	// Anonymous names the interfaces, "vertex" and "graffy", that a server which checks
+	// tokens serves without one too. The rules still apply, with no claims.
+	Anonymous []string
 }
 
 func (a *Application) authenticates() bool { return a.JWT != nil || a.Access.Authenticate != nil }

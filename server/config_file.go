@@ -30,11 +30,12 @@ func ReadApplication(path string) (a Application, _ error) {
 		return a, err
 	}
 	f.fields(document, "the file", map[string]func(*yaml.Node){
-		"auth":    func(n *yaml.Node) { f.auth(n, &a) },
-		"rules":   func(n *yaml.Node) { f.rules(n, &a.Access) },
-		"indexes": func(n *yaml.Node) { a.Indexes = f.indexes(n) },
-		"hosts":   func(n *yaml.Node) { a.Hosts = f.texts(n, checkHost) },
-		"origins": func(n *yaml.Node) { a.Origins = f.texts(n, checkOrigin) },
+		"auth":      func(n *yaml.Node) { f.auth(n, &a) },
+		"rules":     func(n *yaml.Node) { f.rules(n, &a.Access) },
+		"indexes":   func(n *yaml.Node) { a.Indexes = f.indexes(n) },
+		"hosts":     func(n *yaml.Node) { a.Hosts = f.texts(n, checkHost) },
+		"anonymous": func(n *yaml.Node) { a.Anonymous = f.texts(n, checkAnonymous) },
+		"origins":   func(n *yaml.Node) { a.Origins = f.texts(n, checkOrigin) },
 	})
 	return a, errors.Join(f.faults...)
 }

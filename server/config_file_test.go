@@ -18,7 +18,7 @@ func TestEachMistakeInTheFileHasItsLine(t *testing.T) {
 		line    int
 		mention string
 	}{
-		{"rules: {}\nrulez: {}", 2, "has only auth, hosts"},
+		{"rules: {}\nrulez: {}", 2, "has only anonymous, auth, hosts"},
 		{"rules: {}\nrules: {}", 2, "on line 1 already"},
 		{"rules: a: b", 1, "not allowed"},
 		{"rules:\n\ta: {}", 2, "indent with spaces"},
@@ -48,6 +48,7 @@ func TestEachMistakeInTheFileHasItsLine(t *testing.T) {
 		{"auth:\n  jwks_url: https://id.example", 2, "issuer and the audience"},
 		{"origins:\n  - https://a.example\n  - https://b.example/", 3, "not an origin"},
 		{"hosts:\n  - https://a.example", 2, "not a host"},
+		{"anonymous:\n  - vertex\n  - graphy", 3, "vertex or graffy"},
 		{"indexes:\n  a: {by: n}", 2, "needs a source"},
 		{"indexes:\n  a: {source: b, by: n, words: t}", 2, "not both"},
 		{"indexes:\n  a: {source: b}\n  c: {source: a}", 3, "is an index"},

@@ -19,7 +19,7 @@ import (
 // name at its address.
 type front struct {
 	http.Handler
-	origins []string
+	origins, anonymous []string
 }
 
 var errCrossOrigin = refusal(wire.Forbidden, "a page from another origin may not use this server, unless the configuration lists it under origins")
@@ -44,7 +44,7 @@ func checkHost(host string) error {
 }
 
 func (s *Server) newFront(a Application) (*front, error) {
-	f := &front{origins: a.Origins}
+	f := &front{origins: a.Origins, anonymous: a.Anonymous}
 	for _, origin := range a.Origins {
 		if err := checkOrigin(origin); err != nil {
 			return nil, err
@@ -54,6 +54,11 @@ func (s *Server) newFront(a Application) (*front, error) {
 	}
 	for _, host := range a.Hosts {
 		if err := checkHost(host); err != nil {
+			return nil, err
+		}
+	}
+	for _, name := range a.Anonymous {
+		if err := checkAnonymous(name); err != nil {
 			return nil, err
 		}
 	}

@@ -35,11 +35,14 @@ func (v *Viewer) RequireAdmin(what string) error {
 	switch {
 	case v.unlimited:
 		return nil
-	case v.claims == nil && v.Authenticate != nil:
+	case v.LacksToken():
 		return &wire.Error{Code: wire.Unauthorized, Message: what + " needs an admin's token"}
 	}
 	return &wire.Error{Code: wire.Forbidden, Message: what + " is for admins, since it shows what the rules hide"}
 }
+
+// LacksToken reports whether the policy checks tokens and v has shown none.
+func (v *Viewer) LacksToken() bool { return v.claims == nil && v.Authenticate != nil }
 
 // Key is the same for viewers that see the same, and empty for an unlimited one.
 func (v *Viewer) Key() string { return v.key }
