@@ -21,6 +21,7 @@ import (
 // The names that an expression has besides its pattern's variables.
 const (
 	authName = "auth"
+	viaName  = "via"
 	dataName = "data"
 	oldName  = "old"
 	newName  = "new"
@@ -77,10 +78,10 @@ func compile(path, expression string, nodes ...string) (*Condition, error) {
 		options = append(options, cel.Variable(name, cel.DynType))
 	}
 	if len(nodes) > 0 {
-		options = append(options, lookUps...)
+		options = append(append(options, lookUps...), cel.Variable(viaName, cel.StringType))
 	}
 	for _, s := range pattern {
-		if s.Variable && slices.Contains([]string{authName, dataName, oldName, newName, rootName}, s.Text) {
+		if s.Variable && slices.Contains([]string{authName, viaName, dataName, oldName, newName, rootName}, s.Text) {
 			return nil, fmt.Errorf("{%s} would hide what %[1]s means in a rule; give the variable another name", s.Text)
 		} else if s.Variable {
 			options = append(options, cel.Variable(s.Text, cel.StringType))
@@ -154,6 +155,8 @@ func (a activation) ResolveName(name string) (any, bool) {
 			return types.NullValue, true
 		}
 		return map[string]any(a.Auth), true
+	case viaName:
+		return a.Via, true
 	case dataName, oldName:
 		return valueOf(a.Old), true
 	case newName:

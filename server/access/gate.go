@@ -37,13 +37,14 @@ type policy struct {
 	replace     context.CancelFunc
 }
 
-var hasToken = &Condition{text: "auth != null", holds: func(r *Request) bool { return r.Auth != nil }}
+// admitted stands in for rules where there are none.
+var admitted = &Condition{text: "auth != null || via != ''", holds: func(r *Request) bool { return r.Auth != nil || r.Via != "" }}
 
 func (p Policy) prepare() (*policy, error) {
 	ready := &policy{Policy: p, reading: new(junction), writing: new(junction)}
 	rules, sum := p.Rules, sha256.New()
 	if rules == nil {
-		rules = []Rule{{Read: hasToken, Write: hasToken}}
+		rules = []Rule{{Read: admitted, Write: admitted}}
 	}
 	for _, rule := range rules {
 		pattern, err := tree.ParsePattern(rule.Path)

@@ -19,6 +19,8 @@ type Rule struct {
 type Request struct {
 	// Auth is nil if the client has shown no token.
 	Auth Claims
+	// Via is "vertex" for a request to that interface, and otherwise empty.
+	Via string
 	// Variables holds the keys that the pattern's variables stand for.
 	Variables map[string]string
 	// Old is the rule's node, and Root the tree; for a write, as they were before it.
@@ -65,8 +67,8 @@ func newClause(c *Condition, pattern tree.Pattern) *clause {
 }
 
 // request returns the request for a path, of which only the keys that cl needs are given.
-func (cl *clause) request(claims Claims, path key.Path, root tree.Node) *Request {
-	return &Request{Auth: claims, Variables: cl.pattern[:cl.needs].Variables(path), Old: root.Get(path[:cl.needs]...), Root: root}
+func (cl *clause) request(v *Viewer, path key.Path, root tree.Node) *Request {
+	return &Request{Auth: v.claims, Via: v.via, Variables: cl.pattern[:cl.needs].Variables(path), Old: root.Get(path[:cl.needs]...), Root: root}
 }
 
 // A junction is a node of the trie of the patterns that have one kind of condition.

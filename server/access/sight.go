@@ -44,7 +44,7 @@ func (s *sight) holds(cl *clause, path key.Path) bool {
 	k := verdictKey{cl, strings.Join(path[:cl.needs], "\x00")}
 	verdict, known := s.verdicts[k]
 	if !known {
-		verdict = cl.holds(cl.request(s.claims, path, s.root))
+		verdict = cl.holds(cl.request(s.Viewer, path, s.root))
 		s.verdicts[k] = verdict
 	}
 	return verdict

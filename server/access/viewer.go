@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -18,6 +19,7 @@ type Viewer struct {
 	*policy
 	claims Claims
 	user   string
+	via    string
 	// unlimited says that no rule applies to it.
 	unlimited bool
 	key       string
@@ -43,6 +45,25 @@ func (v *Viewer) RequireAdmin(what string) error {
 
 // LacksToken reports whether the policy checks tokens and v has shown none.
 func (v *Viewer) LacksToken() bool { return v.claims == nil && v.Authenticate != nil }
+
+// Via returns v as it comes through an interface that has permissions of its own, and
+// has let it in. Rules can then open data to that interface alone. Where there are no
+// rules, it needs no token.
+func (v *Viewer) Via(name string) *Viewer {
+	through := *v
+	if through.via = name; !v.unlimited {
+		through.key += " " + name
+	}
+	return &through
+}
+
+// Sees reports whether a node exists and is visible to v. It serves those who read a
+// state that no view shows, as that inside a commit.
+func (v *Viewer) Sees(ctx context.Context, root tree.Node, path key.Path) (bool, error) {
+	s, n := v.newSight(ctx, root), root.Get(path...).Look()
+	seen := n.Kind >= graph.KindLeaf && (v.unlimited || len(path) == 0 || s.visible(v.reading.start().at(path), n, nil))
+	return seen, s.failure()
+}
 
 // Key is the same for viewers that see the same, and empty for an unlimited one.
 func (v *Viewer) Key() string { return v.key }

@@ -122,7 +122,7 @@ func (p *permit) demand(cl *clause, path, blamed key.Path) error {
 	case p.asked[k]:
 	case cl.mayUse(newName):
 		p.later = append(p.later, demand{cl, path, blamed})
-	case !cl.holds(cl.request(p.claims, path, p.root)):
+	case !cl.holds(cl.request(p.Viewer, path, p.root)):
 		return p.forbid("write", blamed)
 	}
 	p.asked[k] = true
@@ -138,7 +138,7 @@ func (p *permit) confirm(after tree.Node, failure error) error {
 		return failure
 	}
 	for _, d := range p.later {
-		r := d.clause.request(p.claims, d.path, p.root)
+		r := d.clause.request(p.Viewer, d.path, p.root)
 		r.New = after.Get(d.path[:d.clause.needs]...)
 		held := d.clause.holds(r)
 		if err := cmp.Or(p.failure(), after.Err()); err != nil {
