@@ -211,3 +211,6 @@ func (f *diskFile) Close() error {
 
 // Failure returns why the repository takes no more writes, or nil if it does.
 func (r *Repo) Failure() error { return r.disk.failure() }
+
+// DiskBytes returns about how much of the disk the repository takes.
+func (r *Repo) DiskBytes() uint64 { return r.db.Metrics().DiskSpaceUsage() }

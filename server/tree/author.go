@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/winnow-sync/winnow/graph"
@@ -29,18 +30,30 @@ func authorOf(ctx context.Context) Author {
 }
 
 func (x *Txn) writeAs(a Author, w graph.Write) error {
+	confirm, err := x.stepAs(a, w)
+	if err != nil {
+		return err
+	}
+	return confirm()
+}
+
+// stepAs applies w, and leaves to its caller the checks that look at the outcome.
+func (x *Txn) stepAs(a Author, w graph.Write) (func() error, error) {
 	if x.user = a.User; a.Permit == nil {
-		return x.write(w)
+		return func() error { return nil }, x.write(w)
 	}
 	// First, or a rule for any key would be asked about the server's data.
 	for k := range w.Children {
 		if err := x.guard(k); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	confirm, err := a.Permit(x.At(graph.Clock(x.start)).Root(), w)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return confirm(x.Root(), x.write(w))
+	if failure := x.write(w); failure != nil {
+		return nil, cmp.Or(confirm(x.Root(), failure), failure)
+	}
+	return func() error { return confirm(x.Root(), nil) }, nil
 }

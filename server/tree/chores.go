@@ -13,7 +13,7 @@ func (t *Tree) doChores(ctx context.Context) {
 		worked := false
 		var resumed <-chan struct{}
 		_, err := t.Submit(ctx, func(x *Txn) error {
-			paused, err := x.justRestored()
+			paused, err := x.JustRestored()
 			if paused || err != nil {
 				resumed = t.Latest().Superseded()
 				return err

@@ -45,8 +45,9 @@ func (x *Txn) postpone() error {
 	return x.tx.SetIndex([]byte{restoredSpace}, appendID(nil, x.reader.now()))
 }
 
-// justRestored reports whether the log ends where a restore left it.
-func (x *Txn) justRestored() (bool, error) {
+// JustRestored reports whether the log ends where a restore left it. Background work
+// must not write then, since the rest of the dump may follow.
+func (x *Txn) JustRestored() (bool, error) {
 	end, found, err := x.reader.index.Get([]byte{restoredSpace})
 	return found && readID(end) == x.start, err
 }
