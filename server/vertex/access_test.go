@@ -1,0 +1,132 @@
+package vertex_test
+
+import (
+	"io"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/winnow-sync/winnow/server"
+	"github.com/winnow-sync/winnow/server/vertex"
+)
+
+func TestAnonymousUsersNeedTheConfiguration(t *testing.T) {
+	const mk = `[{do:'mk', path:['a']}]`
+	closed := configured(t, withAuth+"anonymous: [graffy]")
+	closed.answers("/vertex", mk, 401, "under anonymous")
+	closed.bearing("ann").answers("/vertex", mk, 200, "[null]")
+
+	open := configured(t, withAuth+"anonymous: [vertex]")
+	open.answers("/vertex", mk, 200, "[null]")
+	open.answers("/v1/read", `{vertex:1}`, 200, `{vertex:null}`)
+	open.answers("/v1/write", `{vertex:null}`, 403, "forbidden")
+	open.token = "forged"
+	open.answers("/vertex", mk, 401, "refused")
+}
+
+func TestAnAdminKeepsTheAccounts(t *testing.T) {
+	nobody := configured(t, withAuth+"anonymous: vertex")
+	root := nobody.bearing("root")
+	nobody.fails(signUp("eve", "pw"), noMk)
+	root.do(annsHome + "," + signUp("anne", "pw") + `, {do:'rename', path:['_internal','users'], old:'anne', new:'ann'}, {do:'mk', path:['_internal','users','new']}`)
+	nobody.as("ann", "pw").isOwner(true)
+	root.isOwner(true)
+	root.as("bob", "pw").isOwner(false)
+	nobody.bearing("ann").isOwner(false)
+	for _, name := range []string{"ann", "new", "absent"} {
+		nobody.bearing("eve").fails(signUp(name, "pw"), noRead+" /_internal/users/"+name)
+	}
+	root.do(`{do:'mwrite', path:['_internal','users'], slot:'_mode', value:'rwx-wx-wx'}`)
+	nobody.enrol("eve").do(`{do:'ls', path:['_internal','users','eve']}`)
+	nobody.fails(signUp("ann", "mine"), noRead)
+	root.do(signUp("ann", "reset"))
+	nobody.as("ann", "pw").isOwner(false)
+	nobody.as("ann", "reset").isOwner(true)
+}
+
+func TestOnlyAdminsReadHashesAndNobodyPasswords(t *testing.T) {
+	vertex.HashSlowly(t)
+	nobody := configured(t, withAuth+"anonymous: vertex\nrules: {/: {read: true, write: true}}")
+	root, eve := nobody.bearing("root"), nobody.bearing("eve")
+	root.do(annsHome + "," + signUp("ann", "hunter2") + "," + signUp("bob", "hunter2"))
+	nobody.as("ann", "hunter2").isOwner(true)
+
+	const everything = `{vertex:1, '$$vertex':1, '$$primitives':[{}, {name:1, value:1}]}`
+	stored := root.answers("/v1/read", everything, 200, "")
+	hashes := regexp.MustCompile(`pbkdf2-sha256 600000 \w+ [^"]+`).FindAllString(root.answers("/v1/read", `{'$$vertex':1}`, 200, ""), -1)
+	if len(hashes) != 2 || hashes[0] == hashes[1] || strings.Contains(stored, "hunter2") {
+		t.Errorf("the log holds %s", stored)
+	}
+	eve.answers("/v1/write", `{leak:{'$link':['$vertex']}, vertex:{nodes:{root:{slots:{leak:{'$link':['$vertex','passwords']}}}}}}`, 200, "clock")
+	for _, q := range []string{everything, `[{}, 1]`, `{leak:{passwords:1}}`, `{x:{'$alias':['$vertex'], passwords:1}}`} {
+		if _, reply := eve.send("POST", "/v1/read", strict(q)); strings.Contains(reply, "pbkdf2") {
+			t.Errorf("%s gave %s", q, reply)
+		}
+	}
+	eve.gets(`{do:'ls', path:['leak']}`, `null`)
+	eve.answers("/v1/write", `{'$$vertex':null}`, 400, "belong to the server")
+}
+
+const rules = withAuth + `rules:
+  vertex: {read: auth != null, write: auth != null}
+  vertex/nodes/{id}:
+    read: "auth != null && data.?meta.?team.orValue(auth.sub) == auth.sub"
+    write: "auth != null && auth.sub != 'guest' && (id == 'root' || new.?meta.?by.orValue('') == auth.sub)"
+  vertex/nodes/{id}/meta/pin: {read: false}
+  vertex/nodes/{id}/meta/_mode: {read: false}
+  vertex/nodes/root/slots/b: {read: false}
+`
+
+func TestTheRulesJudgeARequestAsOneWrite(t *testing.T) {
+	v := configured(t, rules)
+	ann := v.bearing("ann")
+	ann.do(`{do:'mk', path:['a']}, {do:'mwrite', path:['a'], slot:'by', value:'ann'}`)
+	ann.fails(`{do:'nop'}, {do:'mk', path:['c']}`, "the rules do not allow it")
+	ann.answers("/vertex", `[{do:'mk', path:['c'], meta:{by:'bob'}}, {do:'ls', path:[]}]`, 500, `'actionIndex':0`)
+	v.bearing("bob").fails(`{do:'mwrite', path:['a'], slot:'k', value:'v'}`, "the rules do not allow it")
+	for _, action := range []string{`{do:'rm', path:[], slot:'a'}`, `{do:'rename', path:[], old:'a', new:'z'}`, `{do:'link', dest:[], slot:'z', source:['a']}`, `{do:'mrm', path:['a'], slot:'by'}`} {
+		v.bearing("guest").fails(action, "the rules do not allow it")
+	}
+	ann.gets(`{do:'ls', path:[]}, {do:'mlsread', path:['a']}`, `['a'],{by:'ann'}`)
+
+	root := v.bearing("root")
+	root.do(signUp("ann", "pw"))
+	v.bearing("guest").as("ann", "pw").fails(signUp("ann", "next"), "the rules do not allow it")
+}
+
+func TestWhatTheRulesHideIsAbsent(t *testing.T) {
+	v := configured(t, rules)
+	root, ann := v.bearing("root"), v.bearing("ann")
+	root.do(annsHome + `, {do:'mk', path:['a'], meta:{by:'ann', pin:'1'}}, {do:'mk', path:['b'], meta:{type:'String', data:'x'}}, {do:'mk', path:['c'], meta:{team:'bob', type:'String', data:'y'}}`)
+	for _, first := range []string{`{do:'nop'}`, `{do:'mwrite', path:['a'], slot:'by', value:'ann'}`} { // on a view, and in a commit
+		ann.gets(first+`, {do:'ls', path:[], options:{max:2}}, {do:'ls', path:[], options:{justCount:1}}, {do:'obj', path:[]}`, `null,['a','c'],3,{}`)
+		ann.gets(first+`, {do:'mlsread', path:['a']}, {do:'mread', path:['a'], slot:'pin'}, {do:'mread', path:['b']}, {do:'mread', path:['c']}`, `null,{by:'ann'},null,null,null`)
+	}
+	v.bearing("bob").gets(`{do:'obj', path:[]}`, `{c:'y'}`)
+	ann.gets(`{do:'rename', path:[], old:'b', new:'z'}, {do:'mrename', path:['a'], old:'pin', new:'z'}, {do:'ls', path:['z']}, {do:'mls', path:['a']}`, `null,null,null,['by']`)
+	ann.fails(`{do:'link', dest:[], slot:'z', source:['b']}`, "invalid path")
+	ann.fails(`{do:'mk', path:['b'], meta:{by:'ann'}}`, "the rules do not allow it")
+	ann.isOwner(false) // though the mode is hidden
+}
+
+func TestTheManualsConfigurationLeavesOnlyVertexOpen(t *testing.T) {
+	t.Setenv("WINNOW_SECRET", secret)
+	page, err := os.ReadFile("../../docs/vertex.md")
+	must(t, err)
+	block := func(kind string, i int) string {
+		return string(regexp.MustCompile("(?s)```"+kind+"\n(.*?)```").FindAllSubmatch(page, -1)[i][1])
+	}
+	nobody := configured(t, block("yaml", 0))
+	nobody.do(`{do:'mk', path:['customers','Ann'], meta:{city:'Oslo'}}`)
+	nobody.bearing("root").answers("/v1/read", block("json", 1), 200, `[{'$key':'Ann',meta:{city:'Oslo'}}]`)
+	nobody.bearing("ann").answers("/v1/read", block("json", 1), 200, `{vertex:null}`)
+	nobody.bearing("ann").answers("/v1/write", `{vertex:null}`, 403, "forbidden")
+}
+
+func TestAServerThatTakesNoWritesTakesNoneFromVertex(t *testing.T) {
+	v := start(t, server.Config{})
+	must(t, v.server.Shell(t.Context(), strings.NewReader(`set (access="read-only")`+"\n"), io.Discard))
+	v.answers("/vertex", `[{do:'mk', path:['a']}]`, 503, "unavailable")
+	v.gets(`{do:'ls', path:[]}`, `[]`)
+}

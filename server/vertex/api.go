@@ -1,0 +1,171 @@
+package vertex
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/query/jsonform"
+	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/repo"
+	"github.com/winnow-sync/winnow/server/tree"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// Options configure an API. The zero value is ready to use.
+type Options struct {
+	// Actions are added to those of vertex.js, by name.
+	Actions map[string]Action
+	// RequestTime bounds the work on one request; 30 seconds if zero.
+	RequestTime time.Duration
+	// Logger is slog's default if nil.
+	Logger *slog.Logger
+}
+
+// API serves the graph of one tree. It writes nothing until a request does.
+type API struct {
+	tree      *tree.Tree
+	options   Options
+	hasher    *hasher
+	collector *collector
+	requests  atomic.Int64
+	// unsynced counts the writes that may have been answered and that no view shows yet.
+	unsynced atomic.Int64
+}
+
+// New returns the API of a tree. It must be closed before the tree is.
+func New(t *tree.Tree, o Options) (*API, error) {
+	for name, action := range o.Actions {
+		if _, taken := builtIn[name]; taken || action == nil {
+			return nil, fmt.Errorf("the vertex action %q needs a function, and a name that no built-in action has", name)
+		}
+	}
+	o.RequestTime, o.Logger = cmp.Or(o.RequestTime, 30*time.Second), cmp.Or(o.Logger, slog.Default())
+	a := &API{tree: t, options: o, hasher: newHasher(), collector: newCollector(t, o.Logger)}
+	a.collector.start()
+	return a, nil
+}
+
+// Close stops the collection of unreachable nodes. All requests must have ended.
+func (a *API) Close() { a.collector.stop() }
+
+// Answer returns the status and the JSON body of the reply to a request. It calls viewer
+// for the sender's rights once it has chosen what to read, so that they are not older
+// than that. An error is the viewer's or the server's, and no fault of the request.
+func (a *API) Answer(ctx context.Context, header http.Header, body []byte, viewer func() (*access.Viewer, error)) (status int, reply []byte, _ error) {
+	a.requests.Add(1)
+	actions, err := parseRequest(body)
+	if errors.Is(err, errEmpty) {
+		reply, err = json.Marshal(err.Error()) // not an object, as clients know it
+		return http.StatusInternalServerError, reply, err
+	}
+	var results []json.RawMessage
+	if err == nil {
+		limited, cancel := context.WithTimeout(ctx, a.options.RequestTime)
+		defer cancel()
+		results, err = a.run(limited, &request{actions: actions.Items, secrets: newSecrets(a.hasher, header)}, viewer)
+	}
+	switch {
+	case err == nil:
+		reply, err = json.Marshal(results)
+		return http.StatusOK, reply, err
+	case errors.Is(err, repo.ErrClosed) || errors.Is(err, repo.ErrFailed):
+		return 0, nil, &wire.Error{Code: wire.Unavailable, Message: err.Error()}
+	case ctx.Err() != nil || errors.Is(err, wire.Unauthorized) || errors.Is(err, wire.Unavailable):
+		return 0, nil, err
+	}
+	reply, err = json.Marshal(a.describe(err, actions))
+	return http.StatusInternalServerError, reply, err
+}
+
+// A failure is the body of an error reply.
+type failure struct {
+	Message     string          `json:"message"`
+	Action      json.RawMessage `json:"action,omitempty"`
+	ActionIndex *int            `json:"actionIndex,omitempty"`
+	Request     json.RawMessage `json:"request,omitempty"`
+}
+
+func (a *API) describe(err error, request jsonform.Value) failure {
+	f := failure{Message: err.Error()}
+	if errors.Is(err, context.DeadlineExceeded) {
+		f.Message = fmt.Sprintf("the request took more than %v; ask for less at a time", a.options.RequestTime)
+	}
+	if request.Kind == jsonform.Array {
+		f.Request = sourceOf(request)
+	}
+	if blamed, ok := errors.AsType[*actionError](err); ok {
+		f.Action, f.ActionIndex = sourceOf(request.Items[blamed.index]), &blamed.index
+	}
+	return f
+}
+
+// errAgain ends an attempt that cannot do what the request turns out to need.
+var errAgain = errors.New("the request has to be run again")
+
+// run tries a request until an attempt has all that it needs: the writer, if it writes,
+// and its slow hashes, which are made in between so that the writer never waits for one.
+func (a *API) run(ctx context.Context, r *request, viewer func() (*access.Viewer, error)) ([]json.RawMessage, error) {
+	r.writes = slices.ContainsFunc(r.actions, func(action jsonform.Value) bool { return builtIn[nameOf(action)].writes })
+	for {
+		attempt := a.read
+		if r.writes {
+			attempt = a.write
+		}
+		results, err := attempt(ctx, r, viewer)
+		if !errors.Is(err, errAgain) {
+			return results, err
+		}
+		if err := r.secrets.prepare(ctx); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (a *API) read(ctx context.Context, r *request, viewer func() (*access.Viewer, error)) ([]json.RawMessage, error) {
+	if a.unsynced.Load() > 0 {
+		if _, err := a.tree.Upcoming(ctx).Wait(); err != nil {
+			return nil, err
+		}
+	}
+	view := a.tree.Latest()
+	v, err := viewer()
+	if err != nil {
+		return nil, err
+	}
+	root := tree.NewNode(func(q query.Query) (*graph.Graph, error) { return view.Shallow(ctx, q) })
+	return a.newAttempt(ctx, r, v, root, nil).run()
+}
+
+func (a *API) write(ctx context.Context, r *request, viewer func() (*access.Viewer, error)) (results []json.RawMessage, _ error) {
+	v, err := viewer()
+	if err != nil {
+		return nil, err
+	}
+	mode := repo.Prompt
+	if r.canWait() {
+		mode = repo.Unhurried
+		a.unsynced.Add(1)
+	}
+	commit := a.tree.SubmitAs(ctx, mode, func(x *tree.Txn) (err error) {
+		results, err = a.newAttempt(ctx, r, v, x.Root(), x).run()
+		return err
+	})
+	if mode == repo.Unhurried {
+		go func() {
+			<-commit.Done()
+			a.unsynced.Add(-1)
+		}()
+	}
+	_, err = commit.Outcome()
+	return results, err
+}

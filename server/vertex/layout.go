@@ -1,0 +1,50 @@
+package vertex
+
+import (
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+)
+
+const (
+	rootID = "root"
+
+	// The two branches of a node.
+	slotsKey = "slots"
+	metaKey  = "meta"
+
+	// The meta slots that mean something.
+	typeSlot  = "type"
+	dataSlot  = "data"
+	userSlot  = "_user"
+	groupSlot = "_group"
+	modeSlot  = "_mode"
+)
+
+var (
+	nodesPath = key.Path{"vertex", "nodes"}
+	// Under passwordsPath, the id of a user's node has the password's hash and node.
+	passwordsPath = key.Path{"$vertex", "passwords"}
+	// duePath exists while there may be nodes to collect.
+	duePath = key.Path{"$vertex", "collect"}
+)
+
+func nodePath(id string) key.Path       { return nodesPath.Child(id) }
+func slotPath(id, name string) key.Path { return append(nodePath(id), slotsKey, name) }
+func metaPath(id, name string) key.Path { return append(nodePath(id), metaKey, name) }
+
+// idAt returns the node that is at a path of the tree. Other interfaces can point a
+// slot anywhere, and it then leads nowhere.
+func idAt(path key.Path) (id string, isNode bool) {
+	if len(path) != 3 || path[0] != nodesPath[0] || path[1] != nodesPath[1] {
+		return "", false
+	}
+	return path[2], true
+}
+
+// targetOf returns the node that a slot's value names.
+func targetOf(v graph.Value) (id string, isNode bool) {
+	if v.Type() != graph.TypeLink {
+		return "", false
+	}
+	return idAt(v.Path())
+}

@@ -1,0 +1,129 @@
+package vertex
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/winnow-sync/winnow/graph"
+)
+
+func (t *attempt) mk(path []string, meta map[string]string) error {
+	if slices.Contains(path, "") {
+		return fmt.Errorf("%w: only its first name may be empty", errInvalidPath)
+	}
+	n, err := t.walk(path, t.create)
+	if err != nil {
+		return err
+	} else if len(meta) == 0 {
+		return t.require(n, mayPass)
+	}
+	return t.setMeta(n, meta)
+}
+
+func (t *attempt) link(destPath []string, slot string, sourcePath []string) error {
+	dest, err := t.open(destPath, mayWrite)
+	if err != nil {
+		return err
+	}
+	source, err := t.open(sourcePath, mayPass)
+	switch {
+	case err != nil:
+		return err
+	case dest == nil || source == nil:
+		return errInvalidPath
+	case source.inside != nil:
+		return errAlias
+	}
+	if err := checkMovable(dest, slot); err != nil {
+		return err
+	}
+	t.setSlot(dest, slot, graph.Link(nodePath(source.id)...))
+	return nil
+}
+
+func (t *attempt) rm(n *node, slot string) error {
+	err := t.requireRemoval(n, slot)
+	if err == nil && t.has(slotPath(n.id, slot)) {
+		t.put(slotPath(n.id, slot), graph.Delete())
+		t.noteCut()
+	}
+	return err
+}
+
+func (t *attempt) rename(n *node, from, to string) error {
+	if to == "" {
+		return t.rm(n, from)
+	}
+	err := t.require(n, mayWrite)
+	if err == nil && !n.isTable() { // where a user keeps the password under a new name
+		err = cmp.Or(checkMovable(n, to), checkStays(n, from))
+	}
+	if link, found := t.root.Get(slotPath(n.id, from)...).Value(); err == nil && found && t.sees(slotPath(n.id, from)) {
+		t.setSlot(n, to, link)
+		t.put(slotPath(n.id, from), graph.Delete())
+	}
+	return err
+}
+
+func (t *attempt) mwrite(path []string, slot, value string) error {
+	n, err := t.walk(path, nil)
+	if n == nil || err != nil {
+		return cmp.Or(err, errInvalidPath)
+	}
+	return t.setMeta(n, map[string]string{slot: value})
+}
+
+// setMeta goes by the permissions that a node has before it, so that one action can
+// give the node away and fill it.
+func (t *attempt) setMeta(n *node, meta map[string]string) error {
+	names := slices.Sorted(maps.Keys(meta))
+	for _, name := range names {
+		err := t.requireMeta(n, name)
+		// Whoever may write may repeat the permissions, as a mk that is sent again does.
+		if old, found := t.meta(n, name); err != nil && found && old == meta[name] {
+			err = t.require(n, mayWrite)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if mode, given := meta[modeSlot]; given && !validMode.MatchString(mode) {
+		return fmt.Errorf("%s must be like rwxr-x---, not %.40q", modeSlot, mode)
+	}
+	for _, name := range names {
+		if name == dataSlot && n.isPassword() {
+			t.setPassword(n, meta[name])
+		} else {
+			t.put(metaPath(n.id, name), graph.Set(graph.String(meta[name])))
+		}
+	}
+	return nil
+}
+
+func (t *attempt) mrm(n *node, slot string) error {
+	err := t.requireMeta(n, slot)
+	if err == nil && t.has(metaPath(n.id, slot)) {
+		t.put(metaPath(n.id, slot), graph.Delete())
+	}
+	return err
+}
+
+func (t *attempt) mrename(n *node, from, to string) error {
+	if err := cmp.Or(t.requireMeta(n, from), t.requireMeta(n, to)); err != nil {
+		return err
+	}
+	value, found := t.meta(n, from)
+	if !found {
+		return nil
+	} else if to == dataSlot && n.isPassword() {
+		return errors.New("a password must be set by mwrite or mk, since other meta slots are stored as they are")
+	}
+	err := t.setMeta(n, map[string]string{to: value})
+	if err == nil {
+		t.put(metaPath(n.id, from), graph.Delete())
+	}
+	return err
+}
