@@ -38,6 +38,8 @@ func (s *Server) newRoutes() http.Handler {
 	route(http.MethodGet, "/v1/sync", taking(s.serveSync))
 	route(http.MethodGet, "/v1/backup", taking(s.forAdmins("a backup", s.serveBackup)))
 	route(http.MethodGet, "/winnow.js", s.serveAsset(web.Client))
+	mux.Handle("/vertex", s.handle(s.serveVertex))
+	mux.Handle("/vertex/", s.handle(s.serveVertex))
 	s.routeExplorer(route)
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		if err := s.tree.Failure(); err != nil {

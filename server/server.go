@@ -20,6 +20,7 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
 	"github.com/winnow-sync/winnow/server/tree"
+	"github.com/winnow-sync/winnow/server/vertex"
 	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -45,6 +46,8 @@ type Config struct {
 	// Handlers serve more routes, such as an application's pages, by their [http.ServeMux]
 	// patterns. Hosts and origins are checked for them, and tokens are not.
 	Handlers map[string]http.Handler
+	// VertexActions are added, by name, to those that /vertex has.
+	VertexActions map[string]vertex.Action
 	// Insecure lets a server that checks no tokens listen beyond loopback, and be
 	// reached under any name.
 	Insecure bool
@@ -62,6 +65,7 @@ type Server struct {
 	tree   *tree.Tree
 	hub    *live.Hub
 	text   *text.Server
+	vertex *vertex.API
 	routes http.Handler
 	gate   *access.Gate
 	front  atomic.Pointer[front]
@@ -104,7 +108,12 @@ func Open(config Config) (*Server, error) {
 		return nil, err
 	}
 	t.Limit(config.Limits.ofTree())
+	vertexAPI, err := vertex.New(t, vertex.Options{Actions: config.VertexActions, RequestTime: config.Limits.RequestTime, Logger: config.Logger})
+	if err != nil {
+		return nil, errors.Join(err, t.Close())
+	}
 	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
+	s.vertex = vertexAPI
 	s.text.LimitTime(config.Limits.RequestTime)
 	s.hub.MaxWatches = config.Limits.Watches
 	s.running, s.abort = context.WithCancel(context.Background())
@@ -135,6 +144,7 @@ func (s *Server) shutDown() error {
 	s.active.Wait()
 	late.Stop()
 	s.abort()
+	s.vertex.Close()
 	s.hub.Close()
 	return s.tree.Close()
 }
