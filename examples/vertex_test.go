@@ -1,0 +1,22 @@
+package examples_test
+
+import (
+	"os/exec"
+	"testing"
+)
+
+func TestTheVertexExampleSeesItsWrites(t *testing.T) {
+	_, web, _ := serve(t)
+	const want = `customers:
+customers: Bob (Rome)
+customers: Bob (Rome) Ann (Oslo)
+customers: Bob (Rome) Ann (Bern)
+customers:
+`
+	for range 2 { // the second finds what the first has left
+		out, err := exec.CommandContext(t.Context(), "go", "run", "./vertex", "-server", web).CombinedOutput()
+		if err != nil || string(out) != want {
+			t.Fatalf("%v: %s", err, out)
+		}
+	}
+}
