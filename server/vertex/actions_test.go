@@ -1,6 +1,7 @@
 package vertex_test
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/winnow-sync/winnow/server"
+	"github.com/winnow-sync/winnow/server/tree"
 )
 
 func TestMkMakesAncestorsAndMergesMeta(t *testing.T) {
@@ -115,6 +117,12 @@ func TestAFailureNamesItsActionAndUndoesTheRequest(t *testing.T) {
 	const request = `[{do:'mk',path:['a','c'],meta:{k:'1'}},{do:'mk',path:['a'],meta:{k:'1',old:'1'}},{do:'mk',path:['a'],meta:{k:'2'}},{do:'sync',dt:0},` + bad + `]`
 	v.answers("/vertex", request, 500, `{message:'invalid path',action:`+bad+`,actionIndex:4,request:`+request+`}`)
 	v.gets(`{do:'mlsread', path:['a']}, {do:'ls', path:['a']}`, `{old:'0'},[]`)
+}
+
+func TestATriggerCanRefuseARequest(t *testing.T) {
+	v := start(t, server.Config{Triggers: []tree.Trigger{{Path: "vertex/nodes/{id}/meta/banned", Run: func(*tree.Event) error { return errors.New("no") }}}})
+	v.answers("/vertex", `[{do:'mk', path:['a']}, {do:'mk', path:['b'], meta:{banned:1}}]`, 500, `/meta/banned: no',request:`)
+	v.gets(`{do:'ls', path:[]}`, `[]`)
 }
 
 func TestBadRequestsSayWhatIsWrong(t *testing.T) {

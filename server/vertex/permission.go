@@ -27,10 +27,10 @@ var (
 )
 
 func (t *attempt) require(n *node, need right) error {
-	switch lacking := (need | mayPass) &^ t.rights(n); {
-	case lacking == 0:
+	switch (need | mayPass) &^ t.rights(n) { // what is lacking
+	case 0:
 		return nil
-	case lacking == mayWrite:
+	case mayWrite:
 		return errWrite
 	}
 	return fmt.Errorf("insufficient read permissions on path %s", n)
