@@ -133,6 +133,18 @@ func (s *Session) Wake() {
 // them. It blocks, until ctx ends, while too many are unanswered. A write that
 // it has taken is carried out whatever becomes of the session.
 func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
+	return s.handle(ctx, requests, s.submit)
+}
+
+// HandleWrite is Handle for one write that the caller knows how to queue. The
+// context that queue gets is bound to the viewer.
+func (s *Session) HandleWrite(ctx context.Context, id uint64, queue func(context.Context) (Commit, error)) error {
+	return s.handle(ctx, []wire.Request{{Op: wire.OpWrite, ID: id}}, func(ctx context.Context, v Viewer, _ wire.Request) (Commit, error) {
+		return queue(v.Bind(ctx))
+	})
+}
+
+func (s *Session) handle(ctx context.Context, requests []wire.Request, submit func(context.Context, Viewer, wire.Request) (Commit, error)) error {
 	select {
 	case s.room <- struct{}{}:
 	case <-ctx.Done():
@@ -158,7 +170,7 @@ func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
 	for i, r := range requests {
 		switch {
 		case r.Op == wire.OpWrite && r.ID != 0:
-			m[i].commit, m[i].Err = s.submit(context.WithoutCancel(ctx), viewer, r)
+			m[i].commit, m[i].Err = submit(context.WithoutCancel(ctx), viewer, r)
 		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "" && s.client != "":
 			m[i].Err = &wire.Error{Code: wire.BadRequest, Message: "the connection has a client already"}
 		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "":
