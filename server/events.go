@@ -7,7 +7,9 @@ import (
 	"net/http"
 
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -22,21 +24,33 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 	if err != nil {
 		return err
 	}
+	session, pass := s.openSession(r)
+	defer pass.Close()
+	defer session.Close()
+	return s.stream(ctx, w, r, session, pass, q, &eventStream{query: q})
+}
+
+// An eventFormat words the events of one watch.
+type eventFormat interface {
+	event(*wire.Frame) ([]byte, error)
+	// failure is the last event of a stream.
+	failure(error) []byte
+}
+
+// stream watches a query in a session. It returns what goes wrong before the first event.
+func (s *Server) stream(ctx context.Context, w http.ResponseWriter, r *http.Request, session *live.Session, pass *access.Pass, q query.Query, format eventFormat) error {
 	ctx, leave, err := s.connect(ctx)
 	if err != nil {
 		return err
 	}
 	defer leave()
-	session, pass := s.openSession(r)
-	defer pass.Close()
-	defer session.Close()
 	defer s.roster.add("event stream", r.RemoteAddr, pass, session)()
 	if err := session.Handle(ctx, wire.Request{Op: wire.OpWatch, ID: 1, Query: q}); err != nil {
 		return err
 	}
 	defer context.AfterFunc(s.draining, session.Drain)()
 
-	stream, control := eventStream{query: q}, http.NewResponseController(w)
+	control := http.NewResponseController(w)
 	for started := false; ; started = true {
 		frame, err := session.Next(ctx)
 		if err != nil && started && !errors.Is(err, wire.Unauthorized) {
@@ -44,17 +58,15 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 		}
 		var event []byte
 		if err == nil {
-			event, err = stream.event(frame)
+			event, err = format.event(frame)
 		}
 		switch {
 		case err != nil && !started:
 			return err
 		case err != nil:
-			event = fmt.Appendf(nil, "event: error\ndata: %s\n\n", errorBody(wire.ErrorOf(err)))
+			event = format.failure(err)
 		case !started:
-			w.Header().Set("Content-Type", "text/event-stream")
-			w.Header().Set("Cache-Control", "no-store")
-			w.Header().Set("X-Accel-Buffering", "no") // for nginx
+			announceEvents(w)
 		}
 		if s.send(w, event) != nil || control.Flush() != nil || err != nil || r.Method == http.MethodHead {
 			return nil //nolint:nilerr // It is too late for a status.
@@ -62,15 +74,27 @@ func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.
 	}
 }
 
+func announceEvents(w http.ResponseWriter) {
+	w.Header().Set("Content-Type", "text/event-stream")
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Accel-Buffering", "no") // for nginx
+}
+
+const heartbeatEvent = ": heartbeat\n\n"
+
 // An eventStream turns the frames of one watch into events.
 type eventStream struct {
 	query  query.Query
 	result cache.Result
 }
 
+func (*eventStream) failure(err error) []byte {
+	return fmt.Appendf(nil, "event: error\ndata: %s\n\n", errorBody(wire.ErrorOf(err)))
+}
+
 func (e *eventStream) event(frame *wire.Frame) ([]byte, error) {
 	if len(frame.Parts) == 0 {
-		return []byte(": heartbeat\n\n"), nil
+		return []byte(heartbeatEvent), nil
 	}
 	switch part := frame.Parts[0]; {
 	case part.Err != nil:

@@ -30,30 +30,52 @@ var (
 type socket struct {
 	server  *Server
 	conn    *websocket.Conn
-	codec   wire.Codec
+	dialect dialect
 	session *live.Session
 	pass    *access.Pass
 	pinger  atomic.Pointer[time.Timer]
 }
 
+// A dialect is the messages of one protocol. Its methods run side by side.
+type dialect interface {
+	// take gives the session the requests of a message. With a refusal, it has only
+	// the start of the message.
+	take(ctx context.Context, message []byte, refusal error) error
+	// tell sends the session's frames until that or the connection ends.
+	tell(ctx context.Context) error
+	// prod asks the peer for a sign of life, which is due every so often.
+	prod() error
+	prodEvery() time.Duration
+}
+
+// A syncSocket speaks Winnow's own protocol.
+type syncSocket struct {
+	*socket
+	codec wire.Codec
+}
+
 func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Request) error {
-	upgrader := websocket.Upgrader{
-		ReadBufferSize: 512, WriteBufferSize: 4096, WriteBufferPool: &socketBuffers,
-		CheckOrigin: func(*http.Request) bool { return true }, // as the front has
-		Error: func(w http.ResponseWriter, _ *http.Request, _ int, cause error) {
-			s.replyError(w, refusal(wire.BadRequest, "%v", cause))
-		},
-	}
 	codec, offered := wire.JSON, websocket.Subprotocols(r)
 	known := []string{wire.MessagePack.Subprotocol(), wire.JSON.Subprotocol()}
 	if i := slices.IndexFunc(offered, func(name string) bool { return slices.Contains(known, name) }); i >= 0 {
-		if upgrader.Subprotocols = offered[i : i+1]; offered[i] == known[0] {
+		if offered = offered[i : i+1]; offered[0] == known[0] {
 			codec = wire.MessagePack
 		}
 	} else if len(offered) > 0 {
 		return refusal(wire.BadRequest, "the subprotocol must be %s or %s", known[0], known[1])
 	}
+	return s.upgrade(w, r, offered, func(k *socket) dialect { return syncSocket{k, codec} })
+}
 
+// upgrade turns a request into a socket.
+func (s *Server) upgrade(w http.ResponseWriter, r *http.Request, subprotocols []string, speak func(*socket) dialect) error {
+	upgrader := websocket.Upgrader{
+		ReadBufferSize: 512, WriteBufferSize: 4096, WriteBufferPool: &socketBuffers, Subprotocols: subprotocols,
+		CheckOrigin: func(*http.Request) bool { return true }, // as the front has
+		Error: func(w http.ResponseWriter, _ *http.Request, _ int, cause error) {
+			s.replyError(w, refusal(wire.BadRequest, "%v", cause))
+		},
+	}
 	// The connection outlives the handler, which frees the HTTP server's buffers.
 	ctx, leave, err := s.connect(context.Background())
 	if err != nil {
@@ -64,8 +86,9 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 		leave()
 		return nil //nolint:nilerr // The upgrader has replied.
 	}
-	k := &socket{server: s, conn: conn, codec: codec}
+	k := &socket{server: s, conn: conn}
 	k.session, k.pass = s.openSession(r)
+	k.dialect = speak(k)
 	go func() {
 		defer leave()
 		defer s.roster.add("WebSocket", conn.RemoteAddr().String(), k.pass, k.session)()
@@ -83,7 +106,7 @@ func (k *socket) run(ctx context.Context) {
 	context.AfterFunc(ctx, func() { _ = k.conn.Close() })
 	k.ping(ctx)
 
-	err := k.send(ctx)
+	err := k.dialect.tell(ctx)
 	if farewell := closeMessage(err); farewell != nil {
 		linger := time.AfterFunc(lingerTime, func() { end(err) })
 		_ = k.conn.WriteControl(websocket.CloseMessage, farewell, k.server.patience())
@@ -113,10 +136,10 @@ func closeMessage(err error) []byte {
 // ping keeps pings going whatever the session is busy with. The pongs show that
 // a client which has nothing to say is still there.
 func (k *socket) ping(ctx context.Context) {
-	timer := time.AfterFunc(k.server.config.Heartbeat, func() {
+	timer := time.AfterFunc(k.dialect.prodEvery(), func() {
 		if ctx.Err() == nil {
 			k.ping(ctx)
-			_ = k.conn.WriteControl(websocket.PingMessage, nil, k.server.patience())
+			_ = k.dialect.prod()
 		}
 	})
 	k.pinger.Store(timer)
@@ -144,29 +167,40 @@ func (k *socket) receive(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		var requests []wire.Request
 		if len(message) > limit {
 			err = k.server.tooLarge()
-		} else {
-			requests, err = k.codec.DecodeRequests(message)
 		}
-		if err != nil {
-			requests = []wire.Request{{Err: err}}
-		}
-		// A token counts for all of its message, so that nothing is done in nobody's name.
-		token := ""
-		for _, r := range requests {
-			token = cmp.Or(r.Auth, token)
-		}
-		k.pass.Show(ctx, token)
 		// When the sender is about to close the connection, this reads on to see the peer agree.
-		if err := k.session.Handle(ctx, requests...); err != nil && closeMessage(err) == nil {
+		if err := k.dialect.take(ctx, message, err); err != nil && closeMessage(err) == nil {
 			return err
 		}
 	}
 }
 
-func (k *socket) send(ctx context.Context) error {
+func (k syncSocket) prodEvery() time.Duration { return k.server.config.Heartbeat }
+
+func (k syncSocket) prod() error {
+	return k.conn.WriteControl(websocket.PingMessage, nil, k.server.patience())
+}
+
+func (k syncSocket) take(ctx context.Context, message []byte, err error) error {
+	var requests []wire.Request
+	if err == nil {
+		requests, err = k.codec.DecodeRequests(message)
+	}
+	if err != nil {
+		requests = []wire.Request{{Err: err}}
+	}
+	// A token counts for all of its message, so that nothing is done in nobody's name.
+	token := ""
+	for _, r := range requests {
+		token = cmp.Or(r.Auth, token)
+	}
+	k.pass.Show(ctx, token)
+	return k.session.Handle(ctx, requests...)
+}
+
+func (k syncSocket) tell(ctx context.Context) error {
 	for {
 		frame, err := k.session.Next(ctx)
 		if err != nil {
@@ -189,7 +223,7 @@ func (k *socket) send(ctx context.Context) error {
 // maxSentBytes keeps messages within what proxies and WebSocket libraries accept.
 const maxSentBytes = 1_000_000
 
-func (k *socket) writeFrame(frame []byte) error {
+func (k syncSocket) writeFrame(frame []byte) error {
 	kind := websocket.BinaryMessage
 	if k.codec == wire.JSON {
 		kind = websocket.TextMessage
