@@ -1,0 +1,107 @@
+package graffy
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf16"
+
+	"github.com/winnow-sync/winnow/query/jsonform"
+)
+
+// Cursors is the key of the branch in which a collection has its cursors without a filter.
+const Cursors = lowPrefix
+
+// Key returns the tree's key for what a Graffy client gives as a key, a cursor or a
+// filter. The value is taken as its JSON, so the key of a string is that string.
+func Key(value any) (string, error) {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return "", err
+	}
+	form, err := jsonform.Parse(text)
+	if err != nil {
+		return "", err
+	}
+	var e keyEncoder
+	e.value(form)
+	stored, ok := e.finish().stored()
+	if !ok || e.hasNUL {
+		return "", fmt.Errorf("%.80s %s", text, notAKey)
+	}
+	return stored, nil
+}
+
+const notAKey = "cannot be a key: it holds NUL, is a bound between keys, or is a string that starts with U+0001 or U+10FFFF twice"
+
+type keyEncoder struct {
+	bytes []byte
+	// content is where the last value ends, without the zeros that close it.
+	content int
+	hasNUL  bool
+}
+
+func (e *keyEncoder) put(tag byte, payload ...byte) {
+	e.bytes = append(append(e.bytes, tag), payload...)
+	e.content = len(e.bytes)
+}
+
+func (e *keyEncoder) value(v jsonform.Value) {
+	switch v.Kind {
+	case jsonform.Null:
+		e.put(tagNull)
+		return
+	case jsonform.Bool:
+		e.put(map[string]byte{"false": tagFalse, "true": tagTrue}[v.Text])
+		return
+	case jsonform.Number:
+		f, _ := strconv.ParseFloat(v.Text, 64) // rounds as JavaScript does, to infinity too
+		e.put(tagNumber, binary.BigEndian.AppendUint64(nil, numberBits(f))...)
+		return
+	case jsonform.String:
+		e.hasNUL = e.hasNUL || strings.Contains(v.Text, "\x00")
+		e.put(tagString, []byte(v.Text)...)
+	case jsonform.Array:
+		e.put(tagArray)
+		for _, item := range v.Items {
+			e.value(item)
+		}
+	case jsonform.Object:
+		e.put(tagObject)
+		slices.SortFunc(v.Items, func(a, b jsonform.Value) int {
+			return slices.Compare(utf16.Encode([]rune(a.Name)), utf16.Encode([]rune(b.Name)))
+		})
+		for _, member := range v.Items {
+			e.value(jsonform.Value{Kind: jsonform.String, Text: member.Name})
+			e.value(member)
+		}
+	}
+	e.bytes = append(e.bytes, 0)
+}
+
+// finish gives the key an ending that no bound has.
+func (e *keyEncoder) finish() wireKey {
+	whole := wireKey(e.bytes[:e.content])
+	if trimmed := wireKey(strings.TrimRight(string(whole), "\x00")); !trimmed.endsIn(0xff) {
+		return trimmed
+	}
+	return whole + "\x7f"
+}
+
+// numberBits is Graffy's transform, with the slip for a low half of zero that every
+// client's keys have.
+func numberBits(f float64) uint64 {
+	bits := math.Float64bits(f)
+	if f >= 0 {
+		return bits | 1<<63
+	}
+	high, low := ^uint32(bits>>32), -uint32(bits)
+	if low == 0 {
+		high--
+	}
+	return uint64(high)<<32 | uint64(low)
+}
