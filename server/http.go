@@ -40,6 +40,8 @@ func (s *Server) newRoutes() http.Handler {
 	route(http.MethodGet, "/winnow.js", s.serveAsset(web.Client))
 	mux.Handle("/vertex", s.handle(s.serveVertex))
 	mux.Handle("/vertex/", s.handle(s.serveVertex))
+	mux.Handle("/graffy", s.handle(s.serveGraffy))
+	mux.Handle("/graffy/", s.handle(s.serveGraffy))
 	s.routeExplorer(route)
 	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		if err := s.tree.Failure(); err != nil {
@@ -111,7 +113,11 @@ func refusal(code wire.Code, format string, args ...any) error {
 }
 
 func (s *Server) reply(w http.ResponseWriter, status int, body []byte) {
-	w.Header().Set("Content-Type", "application/json")
+	s.replyAs(w, "application/json", status, body)
+}
+
+func (s *Server) replyAs(w http.ResponseWriter, contentType string, status int, body []byte) {
+	w.Header().Set("Content-Type", contentType)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Content-Length", strconv.Itoa(len(body)+1))
 	w.WriteHeader(status)
@@ -119,6 +125,12 @@ func (s *Server) reply(w http.ResponseWriter, status int, body []byte) {
 }
 
 func (s *Server) replyError(w http.ResponseWriter, err error) {
+	refused := s.noteError(w, err)
+	s.reply(w, refused.Code.Status(), errorBody(refused))
+}
+
+// noteError logs an error or sets the headers for it, as need be.
+func (s *Server) noteError(w http.ResponseWriter, err error) *wire.Error {
 	refused := wire.ErrorOf(err)
 	if refused.Code == wire.Internal {
 		s.config.Logger.Error("request failed", "error", err)
@@ -126,7 +138,7 @@ func (s *Server) replyError(w http.ResponseWriter, err error) {
 	if refused.Code == wire.Unauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	s.reply(w, refused.Code.Status(), errorBody(refused))
+	return refused
 }
 
 func errorBody(refused *wire.Error) []byte {

@@ -17,6 +17,7 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/graffy"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
 	"github.com/winnow-sync/winnow/server/tree"
@@ -66,6 +67,7 @@ type Server struct {
 	hub    *live.Hub
 	text   *text.Server
 	vertex *vertex.API
+	graffy *graffy.Service
 	routes http.Handler
 	gate   *access.Gate
 	front  atomic.Pointer[front]
@@ -115,6 +117,7 @@ func Open(config Config) (*Server, error) {
 	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
 	s.vertex = vertexAPI
 	s.text.LimitTime(config.Limits.RequestTime)
+	s.graffy = graffy.NewService(t)
 	s.hub.MaxWatches = config.Limits.Watches
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.running)
