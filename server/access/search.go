@@ -28,7 +28,7 @@ func (f filter) answerSearch(path key.Path, q query.Query) *graph.Graph {
 				return
 			}
 			for row := range d.Search(f.root, path[2:], path[0], from, to, reverse) {
-				if f.revealed(d, row.Value.Path()) && !yield(row) {
+				if f.revealed(d, path[2:], row.Value.Path()) && !yield(row) {
 					return
 				}
 			}

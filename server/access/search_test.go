@@ -94,3 +94,16 @@ func TestASearchIsLive(t *testing.T) {
 		}
 	}
 }
+
+func TestAnIndexOfEachFieldHasAGroupForEach(t *testing.T) {
+	w := library(t)
+	w.declare(tree.Index{Path: "any/{field}", Source: "books", Words: []string{"{field}"}, Except: []string{"shelf"}})
+	for search, want := range map[[2]string]string{{"title", "river"}: "1 2", {"body", "river"}: "3", {"title", `\"river oak\"`}: "2", {"title", "7"}: "4", {"shelf", "x"}: ""} {
+		w.reads("ann", `{"x":{"$alias":["any","`+search[0]+`"],"$query":[{"search":"`+search[1]+`"},{}]}}`, `{"x":`+keyList(want)+`}`)
+	}
+	for path, words := range map[string]string{"any": "{field}", "any/{field}/{shelf}": "{field}", "any/{field}": "{field} title", "any/{room}": "{room}"} {
+		if tree.CheckIndexes([]tree.Index{{Path: path, Source: "rooms/{room}/books", Words: strings.Fields(words)}}) == nil {
+			t.Errorf("%s with the words %s is accepted", path, words)
+		}
+	}
+}

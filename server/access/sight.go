@@ -87,7 +87,7 @@ func (s *sight) visible(p place, n graph.Node, asked query.Query) bool {
 	case n.Kind < graph.KindLeaf || key.IsReserved(p.path[0]):
 		return false
 	case n.Kind == graph.KindLeaf && d != nil:
-		return s.granted(p) && s.revealed(d, n.Value.Path())
+		return s.granted(p) && s.revealed(d, p.path[1:], n.Value.Path())
 	case (d == nil || len(p.path) == 1) && s.granted(p):
 		return true
 	case n.Kind == graph.KindLeaf:
@@ -106,13 +106,12 @@ func (s *sight) visible(p place, n graph.Node, asked query.Query) bool {
 	return false
 }
 
-// revealed reports whether the viewer may know what an index says of a row.
-func (s *sight) revealed(d *tree.Declared, row key.Path) bool {
+// revealed reports whether the viewer may know what a link in an index says of a row.
+func (s *sight) revealed(d *tree.Declared, at, target key.Path) bool {
 	if s.unlimited {
 		return true
 	}
-	p := s.reading.start().at(row)
-	return !slices.ContainsFunc(d.Fields(), func(field key.Path) bool { return !s.granted(p.at(field)) })
+	return !slices.ContainsFunc(d.Reveals(at, target), func(path key.Path) bool { return !s.granted(s.reading.start().at(path)) })
 }
 
 // candidates yields the children of a branch, in the tree of a root, that may be visible.

@@ -39,7 +39,7 @@ func (x *Txn) writeAs(a Author, w graph.Write) error {
 
 // stepAs applies w, and leaves to its caller the checks that look at the outcome.
 func (x *Txn) stepAs(a Author, w graph.Write) (func() error, error) {
-	if x.user = a.User; a.Permit == nil {
+	if x.author = a; a.Permit == nil {
 		return func() error { return nil }, x.write(w)
 	}
 	// First, or a rule for any key would be asked about the server's data.

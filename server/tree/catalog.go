@@ -101,21 +101,28 @@ func catalogOf(indexes []Index) (catalog, error) {
 		}
 		c[d.Name] = d
 	}
+	return c, c.checkSources()
+}
+
+func (c catalog) checkSources() error {
 	for _, d := range c {
 		if c[d.rows[0].Text] != nil {
-			return nil, fmt.Errorf("the source of the index %s is an index", d.Path)
+			return fmt.Errorf("the source of the index %s is an index", d.Path)
 		}
 	}
-	return c, nil
+	return nil
 }
 
 // Declare makes these the tree's indexes, now and after a restore, and drops any
-// others. One that is new or has changed is filled in the background, and looks
-// absent until it is complete.
+// others but those of [Event.Declare]. One that is new or has changed is filled in the
+// background, and looks absent until it is complete.
 func (t *Tree) Declare(ctx context.Context, indexes []Index) error {
 	wanted, err := catalogOf(indexes)
 	if err != nil {
 		return err
+	}
+	if i := slices.IndexFunc(indexes, func(i Index) bool { return i.Upkeep != Configured }); i >= 0 {
+		return fmt.Errorf("the index %s has an Upkeep, which is for a trigger to give", indexes[i].Path)
 	}
 	_, err = t.Submit(ctx, func(x *Txn) error {
 		err := x.reconcile(wanted)
@@ -130,6 +137,18 @@ func (t *Tree) Declare(ctx context.Context, indexes []Index) error {
 func (x *Txn) reconcile(wanted catalog) error {
 	had, err := x.indexes()
 	if err != nil {
+		return err
+	}
+	wanted = maps.Clone(wanted)
+	for name, d := range had {
+		if d.Upkeep == Configured {
+			continue
+		} else if other := wanted[name]; other != nil && other.text != d.text {
+			return fmt.Errorf("the index %s cannot be made, since the server keeps one of that name for %s", other.Path, key.Path{d.rows[0].Text})
+		}
+		wanted[name] = d
+	}
+	if err := wanted.checkSources(); err != nil {
 		return err
 	}
 	roots, entries := map[string]graph.Write{}, map[string]graph.Write{}
@@ -148,7 +167,7 @@ func (x *Txn) reconcile(wanted catalog) error {
 		}
 		definition, _ := graph.ParseValue([]byte(d.text)) // which was marshalled
 		roots[name] = graph.Merge(nil).Replacing()
-		entries[name] = graph.Merge(map[string]graph.Write{definitionKey: graph.Set(definition), readyKey: graph.Set(graph.Bool(false))}).Replacing()
+		entries[name] = graph.Merge(map[string]graph.Write{definitionKey: graph.Set(definition), readyKey: graph.Set(graph.Bool(d.Upkeep != Configured))}).Replacing()
 	}
 	if len(roots) == 0 {
 		return nil

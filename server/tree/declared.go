@@ -22,11 +22,17 @@ type Index struct {
 	Source string `json:"source"`
 	// By are the fields that order the links, before the row's own key.
 	By []string `json:"by,omitempty"`
-	// Words makes it an index to search the text of these fields by.
+	// Words makes it an index to search the text of these fields by. If it is just the
+	// last variable of Path, as in "{field}", each field is a group of its own, and
+	// numbers, booleans and whole JSON values count as text.
 	Words []string `json:"words,omitempty"`
+	// Except are the fields that a variable in Words does not stand for.
+	Except []string `json:"except,omitempty"`
 	// Where leaves out the rows whose fields are not these values, in JSON. Null
 	// stands for an absent field too.
 	Where map[string]json.RawMessage `json:"where,omitempty"`
+	// Upkeep is for [Event.Declare].
+	Upkeep Upkeep `json:"upkeep,omitempty"`
 }
 
 // Declared is an [Index] that has been checked.
@@ -35,10 +41,12 @@ type Declared struct {
 	// Name is its top-level key.
 	Name   string
 	groups []string
-	rows   Pattern
-	where  map[string]graph.Value
-	text   string // of the definition, as it is stored
-	ready  bool
+	// eachField says that the last group is the name of a field, whose words it holds.
+	eachField bool
+	rows      Pattern
+	where     map[string]graph.Value
+	text      string // of the definition, as it is stored
+	ready     bool
 }
 
 func (i Index) check() (*Declared, error) {
@@ -61,12 +69,18 @@ func (i Index) check() (*Declared, error) {
 	for _, s := range path[1:] {
 		d.groups = append(d.groups, s.Text)
 	}
+	if slices.ContainsFunc(i.Words, variable.MatchString) {
+		last := path[len(path)-1]
+		if d.eachField = last.Variable && !slices.Contains(source, last) && slices.Equal(i.Words, []string{"{" + last.Text + "}"}); !d.eachField {
+			return nil, fmt.Errorf("the index %s: a variable in words stands alone, is the last of the index's path, and is not the source's", i.Path)
+		}
+	}
 	for field, text := range i.Where {
 		if d.where[field], err = graph.ParseValue(text); err != nil {
 			return nil, fmt.Errorf("the index %s, where %s: %w", i.Path, field, err)
 		}
 	}
-	for _, field := range d.Fields() {
+	for _, field := range d.fields() {
 		if slices.Contains(field, "") || field.Check() != nil {
 			return nil, fmt.Errorf("the index %s: %q is not a field", i.Path, strings.Join(field, "/"))
 		}
@@ -76,16 +90,40 @@ func (i Index) check() (*Declared, error) {
 	return d, err
 }
 
-// Fields returns the paths inside a row that the index gives away. They include the
-// empty one if a row may be listed without having any of the others.
-func (d *Declared) Fields() (fields []key.Path) {
-	names := slices.Concat(d.By, d.Words)
-	for _, group := range d.groups {
+// Reveals returns the paths that a link in the index gives away. At starts with the
+// link's groups, and target is its row or a place inside that.
+func (d *Declared) Reveals(at, target key.Path) (paths []key.Path) {
+	row := target[:min(len(target), len(d.rows))]
+	for _, field := range d.fields() {
+		paths = append(paths, slices.Concat(row, field))
+	}
+	if d.eachField {
+		paths = append(paths, row.Child(at[len(d.groups)-1]))
+	}
+	return paths
+}
+
+// rowGroups returns the groups that are the same for all links to a row.
+func (d *Declared) rowGroups() []string {
+	if d.eachField {
+		return d.groups[:len(d.groups)-1]
+	}
+	return d.groups
+}
+
+// fields returns the paths inside a row that all links to it give away. They include
+// the empty one if a row may be listed without having any of the others.
+func (d *Declared) fields() (fields []key.Path) {
+	names := slices.Clone(d.By)
+	if !d.eachField {
+		names = append(names, d.Words...)
+	}
+	for _, group := range d.rowGroups() {
 		if !slices.Contains(d.rows, Segment{group, true}) {
 			names = append(names, group)
 		}
 	}
-	mayLackAll := len(names) == 0
+	mayLackAll := len(names) == 0 && !d.eachField
 	for name, want := range d.where {
 		names, mayLackAll = append(names, name), mayLackAll && want.Type() == graph.TypeNull
 	}
@@ -127,7 +165,7 @@ func (d *Declared) entries(row Node) (paths []key.Path) {
 		}
 	}
 	group, variables := key.Path{d.Name}, d.rows.Variables(row.path)
-	for _, name := range d.groups {
+	for _, name := range d.rowGroups() {
 		k, known := variables[name]
 		if !known {
 			k, known = groupKey(field(row, name))
@@ -155,8 +193,19 @@ func (d *Declared) entries(row Node) (paths []key.Path) {
 	if len(d.Words) == 0 {
 		return []key.Path{group.Child(k)}
 	}
-	for _, word := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(d.texts(row)...)))) {
-		paths = append(paths, append(group.Child(word), k))
+	list := func(group key.Path, texts [][]string) {
+		for _, word := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(texts...)))) {
+			paths = append(paths, append(group.Child(word), k))
+		}
+	}
+	if !d.eachField {
+		list(group, d.texts(row, nil))
+		return paths
+	}
+	for child := range row.Children() {
+		if !slices.Contains(d.Except, child.Key) {
+			list(group.Child(child.Key), textsOf(child.Value))
+		}
 	}
 	return paths
 }

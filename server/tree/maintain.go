@@ -18,16 +18,25 @@ func (x *Txn) maintain() error {
 	change, after := x.change.Snapshot(), x.Root()
 	for _, name := range slices.Sorted(maps.Keys(indexes)) {
 		d, before := indexes[name], x.At(graph.Clock(x.start)).Root()
+		if d.Upkeep == ByTrigger {
+			continue
+		}
 		// With all its source gone, the index is swept like any other branch.
 		if d.losesSource(change, before) {
 			before, err = Node{}, x.writePrivileged(graph.Merge(nil).Replacing().At(name))
 		}
+		var stale []key.Path
 		if err == nil {
 			err = d.rows.eachChanged(change, before, func(path key.Path) error {
-				return x.relink(d.entries(before.Get(path...)), d.entries(after.Get(path...)), path)
+				old, err := x.relink(d.entries(before.Get(path...)), d.entries(after.Get(path...)), path)
+				stale = append(stale, old...)
+				return err
 			})
 		}
-		if err = cmp.Or(err, before.Err(), after.Err()); err != nil {
+		if err = cmp.Or(err, before.Err(), after.Err()); err == nil {
+			err = x.unlist(stale)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -48,8 +57,8 @@ func (d *Declared) losesSource(change *graph.Graph, before Node) bool {
 	return false
 }
 
-// relink replaces the links to a row.
-func (x *Txn) relink(old, now []key.Path, row key.Path) error {
+// relink adds the links to a row that are new, and returns the old ones that must go.
+func (x *Txn) relink(old, now []key.Path, row key.Path) (stale []key.Path, _ error) {
 	kept := map[string]bool{}
 	for _, path := range old {
 		kept[graph.Link(path...).Text()] = false
@@ -58,31 +67,43 @@ func (x *Txn) relink(old, now []key.Path, row key.Path) error {
 		if _, had := kept[graph.Link(path...).Text()]; had {
 			kept[graph.Link(path...).Text()] = true
 		} else if err := x.writePrivileged(graph.Set(graph.Link(row...)).At(path...)); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	for _, path := range old {
-		if kept[graph.Link(path...).Text()] {
-			continue
-		}
-		// A group goes with its last link.
-		for root := x.Root(); len(path) > 2 && hasOnly(root.Get(path[:len(path)-1]...), path[len(path)-1]); {
-			path = path[:len(path)-1]
-		}
-		if err := x.writePrivileged(graph.Delete().At(path...)); err != nil {
-			return err
-		}
-	}
-	return nil
+	return slices.DeleteFunc(old, func(path key.Path) bool { return kept[graph.Link(path...).Text()] }), nil
 }
 
-func hasOnly(branch Node, k string) (only bool) {
-	for row := range branch.Rows(key.Min, key.Max, false, 2) {
-		if only = row.Key == k; !only {
-			break
+// unlist deletes entries of one index, and each group with its last. It takes them all at
+// once, since asking after each whether a group is empty would step over those before it.
+func (x *Txn) unlist(entries []key.Path) error {
+	if len(entries) == 0 {
+		return nil
+	}
+	root, name := x.Root(), entries[0][0]
+	w := deletions(root.Get(name), entries)
+	return cmp.Or(root.Err(), x.writePrivileged(w.At(name)))
+}
+
+// deletions returns the merge into a branch that deletes some paths under it.
+func deletions(branch Node, paths []key.Path) graph.Write {
+	depth, under := len(branch.path), map[string][]key.Path{}
+	for _, path := range paths {
+		under[path[depth]] = append(under[path[depth]], path)
+	}
+	children := make(map[string]graph.Write, len(under))
+	for k, paths := range under {
+		if children[k] = graph.Delete(); len(paths[0]) == depth+1 {
+			continue
+		}
+		w := deletions(branch.Get(k), paths)
+		for row := range branch.Get(k).Rows(key.Min, key.Max, false, 2) {
+			if w.Children[row.Key].Op != graph.OpDelete {
+				children[k] = w
+				break
+			}
 		}
 	}
-	return only
+	return graph.Merge(children)
 }
 
 // backfillLimit is about the most links that one commit adds to a new index.
@@ -107,7 +128,7 @@ func (x *Txn) backfill() (worked bool, err error) {
 	d.rows.each(root, cursor.Path(), func(row Node) bool {
 		entries := d.entries(row)
 		room -= max(1, len(entries))
-		err = x.relink(nil, slices.DeleteFunc(entries, func(path key.Path) bool { return root.Get(path...).Exists() }), row.path)
+		_, err = x.relink(nil, slices.DeleteFunc(entries, func(path key.Path) bool { return root.Get(path...).Exists() }), row.path)
 		if room <= 0 {
 			progress = map[string]graph.Write{cursorKey: graph.Set(graph.Link(row.path...))}
 		}

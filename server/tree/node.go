@@ -53,6 +53,9 @@ func (n Node) Err() error {
 // Path returns where n is.
 func (n Node) Path() key.Path { return n.path }
 
+// Root returns the root of n's state.
+func (n Node) Root() Node { return Node{state: n.state} }
+
 // Get returns the node that some keys lead to.
 func (n Node) Get(keys ...string) Node { return Node{n.state, slices.Concat(n.path, keys)} }
 

@@ -88,6 +88,11 @@ func (p Pattern) eachChanged(change *graph.Graph, before Node, visit func(key.Pa
 		rows := slices.Values([]graph.Node{n})
 		if n.Kind == graph.KindAbsent && !had {
 			continue
+		} else if n.Kind == graph.KindAbsent && key.Adjacent(n.Key, n.End) {
+			// A range of the past would step over all that the branch has lost since.
+			if !before.Get(n.Key).Exists() {
+				continue
+			}
 		} else if n.Kind == graph.KindAbsent {
 			rows = before.Rows(n.Key, n.End, false, 16)
 		}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 
@@ -41,8 +42,33 @@ func words(text string) (found []string) {
 	return found
 }
 
-// texts returns the words of each string in a row's fields, or in an array there.
-func (d *Declared) texts(row Node) (texts [][]string) {
+// Searchable reports whether a text has any word that an index would list.
+func Searchable(text string) bool { return len(words(text)) > 0 }
+
+// textsOf returns the words of a value's text and, since escapes spell them otherwise,
+// those of each string inside a whole JSON value.
+func textsOf(v graph.Value) [][]string {
+	if t := v.Type(); t == graph.TypeNull || t == graph.TypeBytes || t == graph.TypeLink {
+		return nil
+	}
+	texts := [][]string{words(v.Text())}
+	if v.Type() == graph.TypeJSON && strings.Contains(v.Text(), `\`) {
+		tokens := jsontext.NewDecoder(strings.NewReader(v.Text()))
+		for token, err := tokens.ReadToken(); err == nil; token, err = tokens.ReadToken() {
+			if token.Kind() == '"' {
+				texts = append(texts, words(token.String()))
+			}
+		}
+	}
+	return texts
+}
+
+// texts returns the words of each text that a group lists a row for.
+func (d *Declared) texts(row Node, group key.Path) (texts [][]string) {
+	if d.eachField {
+		v, _ := row.Get(group[len(group)-1]).Value()
+		return textsOf(v)
+	}
 	for _, name := range d.Words {
 		for _, v := range elements(field(row, name)) {
 			if v.Type() == graph.TypeString {
@@ -116,7 +142,7 @@ func (d *Declared) Search(root Node, group key.Path, text, from, to string, reve
 					from = row.Key
 				}
 			}
-			if (exact || d.matches(root.Get(row.Value.Path()...), phrases)) && !yield(row) {
+			if (exact || matches(d.texts(root.Get(row.Value.Path()...), group), phrases)) && !yield(row) {
 				return
 			}
 			if reverse {
@@ -128,8 +154,7 @@ func (d *Declared) Search(root Node, group key.Path, text, from, to string, reve
 	}
 }
 
-func (d *Declared) matches(row Node, phrases []phrase) bool {
-	texts := d.texts(row)
+func matches(texts [][]string, phrases []phrase) bool {
 	return !slices.ContainsFunc(phrases, func(p phrase) bool { return !slices.ContainsFunc(texts, p.isIn) })
 }
 

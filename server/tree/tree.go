@@ -134,15 +134,20 @@ func (t *Tree) SubmitAs(ctx context.Context, mode repo.Mode, write func(*Txn) er
 // Write queues a write. Its errors map to codes through [wire.ErrorOf].
 func (t *Tree) Write(ctx context.Context, w graph.Write) live.Commit {
 	err := w.Check() // here, to spare the one writer
-	if refusal := t.refusal.Load(); refusal != nil {
-		err = refusal
-	}
-	return writeCommit{t.Submit(ctx, func(x *Txn) error {
+	return t.Update(ctx, func(x *Txn) error {
 		if err != nil {
 			return err
 		}
 		return x.writeAs(authorOf(ctx), w)
-	})}
+	})
+}
+
+// Update is Write for a change that depends on what it reads in its own commit.
+func (t *Tree) Update(ctx context.Context, write func(*Txn) error) live.Commit {
+	if refusal := t.refusal.Load(); refusal != nil {
+		write = func(*Txn) error { return refusal }
+	}
+	return writeCommit{t.Submit(ctx, write)}
 }
 
 // RefuseWrites makes Write fail as unavailable for a reason, or work again for nil.

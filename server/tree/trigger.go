@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -30,20 +31,26 @@ type Event struct {
 	User string
 
 	txn *Txn
+	// The round's change, the clock after it, and who made it.
+	change *graph.Graph
+	end    graph.Clock
+	author Author
 }
 
 // Write adds to the commit, by the rules of [graph.WriteOf], at a path from the
 // root. Access rules do not apply to it, and triggers do.
 func (e *Event) Write(value any, path ...string) error {
 	w, err := graph.WriteOf(value)
-	if w = w.At(path...); err == nil {
-		err = w.Check()
-	}
 	if err == nil {
-		err = e.txn.write(w)
+		err = e.txn.Write(w.At(path...))
 	}
-	// Part of it may have been done, so the trigger cannot carry on without it.
-	e.txn.spoilt = cmp.Or(e.txn.spoilt, err)
+	return e.txn.spoil(err)
+}
+
+// spoil notes a trigger's write that has failed. Part of it may have been done, so the
+// trigger cannot carry on without it.
+func (x *Txn) spoil(err error) error {
+	x.spoilt = cmp.Or(x.spoilt, err)
 	return err
 }
 
@@ -81,18 +88,27 @@ func (x *Txn) fire() error {
 	if triggers == nil || x.privileged || x.recatalogued {
 		return nil
 	}
+	if !slices.ContainsFunc(*triggers, func(t trigger) bool {
+		return len(t.pattern) == 0 || t.pattern[0].Variable || x.change.Lookup(t.pattern[0].Text).Kind != graph.KindUnknown
+	}) {
+		return nil
+	}
 	whole, since := new(graph.Graph), x.start
 	defer func() { x.change = whole }()
 	for round := 0; !x.change.Empty(); round++ {
 		if round == maxRounds {
 			return graph.InvalidWrite(nil, fmt.Errorf("triggers still set each other off after %d rounds", maxRounds))
 		}
+		author := x.author
+		if round > 0 {
+			author = Author{User: author.User}
+		}
 		change, before, after := x.change, x.At(graph.Clock(since)).Root(), x.Root()
 		whole.Put(change)
 		x.change, since = new(graph.Graph), x.reader.now()
 		for _, t := range *triggers {
 			err := t.pattern.eachChanged(change, before, func(path key.Path) error {
-				return t.run(&Event{t.pattern.Variables(path), before.Get(path...), after.Get(path...), after, x.user, x})
+				return t.run(&Event{t.pattern.Variables(path), before.Get(path...), after.Get(path...), after, author.User, x, change, graph.Clock(since), author})
 			})
 			if err = cmp.Or(before.Err(), after.Err(), err); err != nil {
 				return err

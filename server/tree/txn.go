@@ -14,7 +14,7 @@ import (
 type Txn struct {
 	Snapshot
 	tree   *Tree
-	user   string
+	author Author
 	tx     *repo.Tx
 	reader reader
 	start  repo.ID // the last ID before the commit

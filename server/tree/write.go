@@ -10,6 +10,14 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 )
 
+// Write adds to the commit, above the access rules. After an error the commit must fail.
+func (x *Txn) Write(w graph.Write) error {
+	if err := w.Check(); err != nil {
+		return err
+	}
+	return x.write(w)
+}
+
 // write applies a write that has passed its Check.
 func (x *Txn) write(w graph.Write) error {
 	for k := range w.Children {
