@@ -1,0 +1,108 @@
+package propgraph
+
+import (
+	"bufio"
+	"encoding/base64"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+)
+
+// Export writes a partition as EliasDB's JSON, in the order of kinds and keys. Bytes become
+// text in base64.
+func (v View) Export(w io.Writer, partition string) error {
+	_, err := Export(w, partition, viewSource{v})
+	return err
+}
+
+// Source is a tree at one clock, such as that of another process.
+type Source interface {
+	// Keys returns those of a branch's children.
+	Keys(branch key.Path) ([]string, error)
+	// Rows visits a branch's children in order, each with the values and links under it.
+	Rows(branch key.Path, visit func(key string, fields map[string]graph.Value) error) error
+}
+
+type viewSource struct{ View }
+
+func (v viewSource) Keys(branch key.Path) ([]string, error) { return v.names(branch...) }
+
+func (v viewSource) Rows(branch key.Path, visit func(string, map[string]graph.Value) error) error {
+	root := v.root()
+	for child := range root.Get(branch...).Children() {
+		r, err := readRow(root, ref{branch[1], class(branch[2]), branch[3], child.Key})
+		if r != nil {
+			err = visit(r.key, r.fields)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return root.Err()
+}
+
+// Export is [View.Export] for any source. It returns what an import would store.
+func Export(w io.Writer, partition string, source Source) (c Counts, err error) {
+	if err := checkName("partition", partition); err != nil {
+		return c, err
+	}
+	// Its first failure sticks, and is returned by each write after it.
+	out := bufio.NewWriter(w)
+	_, _ = out.WriteString(`{"nodes": [`)
+	if c.StoredNodes, err = exportClass(out, partition, nodes, source); err != nil {
+		return c, err
+	}
+	_, _ = out.WriteString("\n], \"edges\": [")
+	if c.StoredEdges, err = exportClass(out, partition, edges, source); err != nil {
+		return c, err
+	}
+	_, _ = out.WriteString("\n]}\n")
+	return c, out.Flush()
+}
+
+func exportClass(out *bufio.Writer, partition string, c class, source Source) (count int, _ error) {
+	branch := key.Path{Key, partition, string(c)}
+	kinds, err := source.Keys(branch)
+	for i := 0; i < len(kinds) && err == nil; i++ {
+		err = source.Rows(branch.Child(kinds[i]), func(k string, fields map[string]graph.Value) error {
+			line := out.AvailableBuffer()
+			if count++; count > 1 {
+				line = append(line, ',')
+			}
+			r := row{ref{partition, c, kinds[i], k}, fields}
+			_, err := out.Write(r.appendJSON(append(line, "\n  "...)))
+			return err
+		})
+	}
+	return count, err
+}
+
+func (r *row) appendJSON(b []byte) []byte {
+	b = appendString(append(b, `{"key":`...), r.key)
+	b = appendString(append(b, `,"kind":`...), r.kind)
+	for _, name := range slices.Sorted(maps.Keys(r.fields)) {
+		if name == "key" || name == "kind" || r.isLink(name) {
+			continue
+		}
+		b = append(appendString(append(b, ','), name), ':')
+		switch v := r.fields[name]; v.Type() {
+		case graph.TypeString:
+			b = appendString(b, v.Text())
+		case graph.TypeBytes:
+			b = appendString(b, base64.StdEncoding.EncodeToString([]byte(v.Text())))
+		default:
+			b = append(b, v.Text()...)
+		}
+	}
+	return append(b, '}')
+}
+
+func appendString(b []byte, s string) []byte {
+	b, _ = jsontext.AppendQuote(b, s) // the tree has no invalid UTF-8
+	return b
+}

@@ -1,0 +1,130 @@
+package propgraph
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"sync"
+
+	"github.com/winnow-sync/winnow/server/tree"
+)
+
+// Graph is the property graph of one tree. Each of its writes is one commit, which is
+// on disk when the call returns and leaves nothing behind if it fails.
+type Graph struct {
+	tree  *tree.Tree
+	admit func(context.Context) (context.Context, func(), error)
+
+	mu    sync.Mutex
+	rules []Rule // by name, and replaced rather than changed
+}
+
+// New adds the graph's trigger to a tree, which must happen once and before anything is
+// written. A server does that itself. Admit is called before each use of the tree, and
+// its leave afterwards, so that the tree's owner can refuse it or wait for it.
+func New(t *tree.Tree, admit func(context.Context) (_ context.Context, leave func(), _ error)) (*Graph, error) {
+	g := &Graph{tree: t, admit: admit}
+	return g, t.On(tree.Trigger{Path: Key, Run: g.settle})
+}
+
+// StoreNode creates a node or replaces all of its attributes. Its edges stay.
+func (g *Graph) StoreNode(ctx context.Context, partition string, n Node) error {
+	n.Attrs = cloned(n.Attrs)
+	return g.call(ctx, &Event{Type: NodeStore, Partition: partition, Node: &n}, func(tx *Tx, _ View) error { return tx.StoreNode(partition, n) })
+}
+
+// UpdateNode creates a node or merges attributes into it. One that is nil is removed.
+func (g *Graph) UpdateNode(ctx context.Context, partition string, n Node) error {
+	n.Attrs = cloned(n.Attrs)
+	return g.call(ctx, &Event{Type: NodeUpdate, Partition: partition, Node: &n}, func(tx *Tx, _ View) error { return tx.UpdateNode(partition, n) })
+}
+
+// RemoveNode removes a node, its edges and whatever they cascade to. It returns the
+// node, or nil if there was none.
+func (g *Graph) RemoveNode(ctx context.Context, partition, kind, key string) (*Node, error) {
+	removed, err := g.remove(ctx, &Event{Type: NodeDelete, Partition: partition, Node: &Node{Kind: kind, Key: key}}, ref{partition, nodes, kind, key})
+	return removed.node(), err
+}
+
+// StoreEdge creates an edge between two nodes that exist, or replaces its attributes
+// and how it cascades. Its nodes and their roles cannot change.
+func (g *Graph) StoreEdge(ctx context.Context, partition string, e Edge) error {
+	e.Attrs = cloned(e.Attrs)
+	return g.call(ctx, &Event{Type: EdgeStore, Partition: partition, Edge: &e}, func(tx *Tx, _ View) error { return tx.StoreEdge(partition, e) })
+}
+
+// RemoveEdge removes an edge, and never a node. It returns the edge, or nil if there was none.
+func (g *Graph) RemoveEdge(ctx context.Context, partition, kind, key string) (*Edge, error) {
+	removed, err := g.remove(ctx, &Event{Type: EdgeDelete, Partition: partition, Edge: &Edge{Kind: kind, Key: key}}, ref{partition, edges, kind, key})
+	return removed.edge(), err
+}
+
+// cloned returns attributes that a rule may change.
+func cloned(attrs Attrs) Attrs {
+	clone := make(Attrs, len(attrs))
+	maps.Copy(clone, attrs)
+	return clone
+}
+
+func (g *Graph) remove(ctx context.Context, e *Event, r ref) (removed *row, _ error) {
+	if err := g.call(ctx, e, func(tx *Tx, v View) (err error) {
+		if removed, err = v.fetch(r, nil); err != nil {
+			return err
+		}
+		return tx.remove(r)
+	}); err != nil {
+		return nil, err
+	}
+	return removed, nil
+}
+
+// call commits one operation, after the rules for the event that announces it.
+func (g *Graph) call(ctx context.Context, e *Event, operation func(*Tx, View) error) error {
+	return g.submit(ctx, func(x *tree.Txn) error {
+		e.View = View{x.Root}
+		err := announce(g.currentRules(), e, x.Write)
+		if errors.Is(err, ErrHandled) {
+			return nil
+		}
+		var tx Tx
+		if err == nil {
+			err = operation(&tx, e.View)
+		}
+		if err != nil {
+			return err
+		}
+		return x.Write(tx.Write())
+	})()
+}
+
+// submit queues a commit, and returns the function that waits for it.
+func (g *Graph) submit(ctx context.Context, write func(*tree.Txn) error) (wait func() error) {
+	ctx, leave, err := g.admit(ctx)
+	if err != nil {
+		return func() error { return err }
+	}
+	commit := g.tree.Update(ctx, func(x *tree.Txn) error {
+		root := x.Root()
+		if isForeign(root, root.Get(Key)) {
+			return fmt.Errorf("/%s holds data that is not the property graph's; move or delete it", Key)
+		} else if root.Err() != nil {
+			return root.Err()
+		}
+		return write(x)
+	})
+	// Not in wait, or a commit that nobody waits for would keep the server from closing.
+	done := make(chan error, 1)
+	go func() {
+		defer leave()
+		_, err := commit.Wait()
+		done <- err
+	}()
+	return func() error { return <-done }
+}
+
+// isForeign reports whether a tree has data under the graph's key that the trigger
+// never saw. That is the application's own, and is left alone.
+func isForeign(root, data tree.Node) bool {
+	return !root.Get(listingsKey).Exists() && data.Exists()
+}

@@ -1,0 +1,97 @@
+package propgraph
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query/jsonform"
+)
+
+// Import stores the nodes and edges of EliasDB's JSON in a partition, in one commit. They
+// replace those of the same kind and key, and all others stay.
+func (g *Graph) Import(ctx context.Context, partition string, r io.Reader) error {
+	text, err := io.ReadAll(r)
+	if err != nil {
+		return err
+	}
+	parsed, err := ParseImport(partition, text, 0)
+	if err != nil || len(parsed) == 0 {
+		return err
+	}
+	parsed[0].graph = g
+	return parsed[0].Commit(ctx)
+}
+
+// ParseImport checks EliasDB's JSON and returns the transactions that import it, to be
+// sent in order. Each has at most size nodes and edges, unless that is zero.
+func ParseImport(partition string, text []byte, size int) (parsed []*Tx, _ error) {
+	if err := checkName("partition", partition); err != nil {
+		return nil, err
+	}
+	file, err := jsonform.Parse(text)
+	if err != nil {
+		return nil, invalid("%w", err)
+	}
+	const shape = `EliasDB's JSON is {"nodes": [...], "edges": [...]}`
+	if file.Kind != jsonform.Object {
+		return nil, invalid("%s, not %s", shape, file)
+	}
+	lists := map[string][]jsonform.Value{}
+	for _, list := range file.Items {
+		if list.Name != "nodes" && list.Name != "edges" || list.Kind != jsonform.Array && list.Kind != jsonform.Null {
+			return nil, invalid("%s, without %.80q: %s", shape, list.Name, list)
+		}
+		lists[list.Name] = list.Items
+	}
+	for _, c := range []class{nodes, edges} {
+		for i, item := range lists[c.noun()+"s"] {
+			if len(parsed) == 0 || len(parsed[len(parsed)-1].operations) == size {
+				parsed = append(parsed, new(Tx))
+			}
+			r := &row{ref{partition: partition, class: c}, map[string]graph.Value{}}
+			if err := parsed[len(parsed)-1].store(r, r.parse(item)); err != nil {
+				return nil, fmt.Errorf("%s %d (kind %.80q, key %.80q): %w", c.noun(), i+1, r.kind, r.key, err)
+			}
+		}
+	}
+	return parsed, nil
+}
+
+// numeralNames are the attributes that name something, for which EliasDB takes numbers too.
+var numeralNames = []string{endNames[0].key, endNames[1].key, endNames[0].kind, endNames[1].kind, endNames[0].role, endNames[1].role}
+
+func (r *row) parse(item jsonform.Value) (err error) {
+	if item.Kind != jsonform.Object {
+		return invalid("it is %s, not an object of attributes", item)
+	}
+	for _, attr := range item.Items {
+		var fault error
+		isName := attr.Kind == jsonform.String || attr.Kind == jsonform.Number
+		switch {
+		case attr.Name == "key" && isName:
+			r.key = attr.Text
+		case attr.Name == "kind" && isName:
+			r.kind = attr.Text
+		case attr.Name == "key" || attr.Name == "kind":
+			fault = fmt.Errorf("it is %s, not a string", attr)
+		case r.isLink(attr.Name):
+			fault = errors.New("that name is for the link to the edge's node")
+		case attr.Kind == jsonform.String, isName && r.class == edges && slices.Contains(numeralNames, attr.Name):
+			r.fields[attr.Name] = graph.String(attr.Text)
+		default:
+			r.fields[attr.Name], fault = graph.ParseValue([]byte(attr.Text))
+		}
+		// It goes on, so that the message has the kind and key.
+		if err == nil && fault != nil {
+			err = invalid("the attribute %.80q: %w", attr.Name, fault)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return r.check()
+}
