@@ -18,6 +18,7 @@ import (
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/graffy"
+	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
 	"github.com/winnow-sync/winnow/server/tree"
@@ -68,6 +69,7 @@ type Server struct {
 	text   *text.Server
 	vertex *vertex.API
 	graffy *graffy.Service
+	graph  *propgraph.Graph
 	routes http.Handler
 	gate   *access.Gate
 	front  atomic.Pointer[front]
@@ -125,7 +127,10 @@ func Open(config Config) (*Server, error) {
 	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
 	plain, _ := s.newFront(Application{}) // which has nothing to be wrong
 	s.front.Store(plain)
-	if err = t.On(config.Triggers...); err == nil && config.Application != nil {
+	if s.graph, err = propgraph.New(t, s.enter); err == nil {
+		err = t.On(config.Triggers...)
+	}
+	if err == nil && config.Application != nil {
 		err = s.Configure(context.Background(), *config.Application)
 	}
 	if err != nil {
@@ -206,6 +211,9 @@ func (s *Server) Serve(ctx context.Context, web, batch net.Listener) error {
 	serving.Wait()
 	return err
 }
+
+// Graph returns the property graph, which no rule applies to.
+func (s *Server) Graph() *propgraph.Graph { return s.graph }
 
 // Read returns the answer to q, which no rule applies to, and the clock at which it is true. Shape it with
 // [graph.Graph.JSON] or [graph.Graph.Decode].
