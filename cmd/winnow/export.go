@@ -2,14 +2,17 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 
 	"github.com/spf13/cobra"
 
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/eliasdb"
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/exporter"
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/record"
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/remote"
 	"github.com/winnow-sync/winnow/graph"
 )
 
@@ -23,12 +26,12 @@ func exportCommand() *cobra.Command {
 	var f exportFlags
 	c := f.declare(&cobra.Command{
 		Use:     "export [PATH] [FILE]",
-		Short:   "Write a part of the tree as JSON, JSON Lines or CSV",
-		Example: "  winnow export users users.csv\n  winnow export > tree.json",
+		Short:   "Write a part of the tree as JSON, JSON Lines, CSV or EliasDB's JSON",
+		Example: "  winnow export users users.csv\n  winnow export > tree.json\n  winnow export propgraph/main graph.json --format eliasdb",
 		RunE:    f.run,
 	})
 	c.Flags().Lookup("file").Usage = "the same as FILE"
-	c.Flags().Var(&f.Format, "format", "json, jsonl or csv (default: by extension, or else json)")
+	c.Flags().Var(&f.Format, "format", "json, jsonl, csv or eliasdb (default: by extension, or else json)")
 	c.Flags().Uint64Var(&f.asof, "asof", 0, "export the tree as it was at this clock")
 	c.Flags().BoolVar(&f.BOM, "bom", false, "start with a byte-order mark, by which Excel knows UTF-8")
 	return c
@@ -52,8 +55,14 @@ func (f *exportFlags) run(c *cobra.Command, args []string) error {
 	bar := newBar(c, "rows read", -1, name != "" || !onTerminal(os.Stdout))
 	f.Progress = func() { _ = bar.Add(1) }
 	var summary exporter.Summary
+	var what string
 	write := func(out io.Writer) (err error) {
+		if f.Format == record.EliasDB {
+			what, err = f.exportPartition(c, args, tree, out)
+			return err
+		}
 		summary, err = exporter.Run(c.Context(), tree, out, f.Options)
+		what = fmt.Sprintf("%s of %s", counted(summary.Rows, "row"), path)
 		return err
 	}
 	if name == "" {
@@ -66,6 +75,20 @@ func (f *exportFlags) run(c *cobra.Command, args []string) error {
 		return err
 	}
 	printNotes(c, summary.Notes)
-	fmt.Fprintf(c.ErrOrStderr(), "Exported %s of %s at clock %d.\n", counted(summary.Rows, "row"), path, tree.Clock)
+	fmt.Fprintf(c.ErrOrStderr(), "Exported %s at clock %d.\n", what, tree.Clock)
 	return nil
+}
+
+func (f *exportFlags) exportPartition(c *cobra.Command, args []string, tree *remote.Snapshot, out io.Writer) (what string, _ error) {
+	if len(args) == 0 {
+		return "", errors.New("give the partition, as in: winnow export propgraph/main --format eliasdb")
+	} else if f.BOM {
+		return "", errors.New("--bom does not apply to EliasDB's JSON")
+	}
+	partition, err := eliasdb.Partition(args[0])
+	if err != nil {
+		return "", err
+	}
+	counts, err := eliasdb.Export(c.Context(), tree, out, partition, f.Progress)
+	return describePartition(counts, "of", partition), err
 }

@@ -4,14 +4,18 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
+	"github.com/winnow-sync/winnow/cmd/winnow/internal/eliasdb"
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/importer"
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/record"
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/textfile"
+	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/server"
 )
 
@@ -19,20 +23,21 @@ type importFlags struct {
 	treeFlags
 	importer.Options
 	encoding string
+	batch    int
 }
 
 func importCommand() *cobra.Command {
 	var f importFlags
 	c := f.declare(&cobra.Command{
 		Use:     "import PATH [FILE]",
-		Short:   "Write a JSON, JSON Lines or CSV file into the tree",
-		Example: "  winnow import users users.csv --key email\n  winnow import / < tree.json",
+		Short:   "Write a JSON, JSON Lines, CSV or EliasDB file into the tree",
+		Example: "  winnow import users users.csv --key email\n  winnow import / < tree.json\n  winnow import propgraph/main graph.json --format eliasdb",
 		RunE:    f.run,
 	})
 	limits, flags := server.DefaultLimits(), c.Flags()
 	f.KeyBytes, f.ValueBytes = limits.KeyBytes, limits.ValueBytes
 	flags.Lookup("file").Usage = "the same as FILE"
-	flags.Var(&f.Format, "format", "json, jsonl or csv (default: by extension or content)")
+	flags.Var(&f.Format, "format", "json, jsonl, csv or eliasdb (default: by extension or content)")
 	flags.StringVar(&f.Key, "key", "", "the column or member with each row's key (default: rows are numbered)")
 	flags.StringVar(&f.Form, "form", "", "plain if names such as $link are data, winnow if they are as in an export (default: winnow for an export)")
 	flags.StringVar(&f.encoding, "encoding", "", "the encoding of a file without a byte-order mark, such as windows-1250")
@@ -44,6 +49,7 @@ func importCommand() *cobra.Command {
 	flags.StringToStringVar(&f.CSV.Types, "type", nil, "CSV: COLUMN=text, number or boolean; * stands for all other columns")
 	flags.BoolVar(&f.CSV.KeepSpaces, "keep-spaces", false, "CSV: keep the spaces around cells")
 	flags.BoolVar(&f.CSV.LooseQuotes, "loose-quotes", false, "CSV: take a stray quote as part of its cell")
+	flags.IntVar(&f.batch, "batch", 0, "EliasDB: how many nodes and edges go into one commit (default: all)")
 	flags.Var((*size)(&f.KeyBytes), "max-key", "the server's longest key")
 	flags.Var((*size)(&f.ValueBytes), "max-value", "the server's largest value")
 	flags.DurationVar(&f.Patience, "retry", 30*time.Second, "how long to keep trying a server that goes away")
@@ -57,6 +63,11 @@ func (f *importFlags) run(c *cobra.Command, args []string) error {
 		return importer.Unwritten(err)
 	}
 	defer file.Close()
+	if f.Format == record.EliasDB || f.Format == "" && eliasdb.Recognize(c.Context(), f.Path, file) {
+		return f.importPartition(c, args[0], file)
+	} else if c.Flags().Changed("batch") {
+		return importer.Unwritten(errors.New("--batch goes with --format eliasdb"))
+	}
 	var bar *progressbar.ProgressBar
 	finish := func() {
 		if bar != nil {
@@ -75,11 +86,43 @@ func (f *importFlags) run(c *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	what := fmt.Sprintf("%s (%s) into %s", counted(summary.Rows, "row"), counted(summary.Values, "value"), f.Path)
+	return f.report(c, fmt.Sprintf("%s (%s) into %s", counted(summary.Rows, "row"), counted(summary.Values, "value"), f.Path), summary.Clock)
+}
+
+func (f *importFlags) importPartition(c *cobra.Command, name string, file *textfile.File) error {
+	partition, err := eliasdb.Partition(name)
+	if f.batch < 0 {
+		err = fmt.Errorf("--batch takes a number of nodes and edges, not %d", f.batch)
+	}
+	c.Flags().Visit(func(flag *pflag.Flag) {
+		if strings.HasPrefix(flag.Usage, "CSV:") || flag.Name == "key" || flag.Name == "form" {
+			err = fmt.Errorf("--%s does not apply to EliasDB's JSON", flag.Name)
+		}
+	})
+	if err != nil {
+		return importer.Unwritten(err)
+	}
+	if file.Guess != "" {
+		printNotes(c, []string{file.Guess})
+	}
+	load, err := eliasdb.Read(c.Context(), file, partition, f.batch)
+	if err != nil {
+		return importer.Unwritten(err)
+	}
+	var clock graph.Clock
+	if !f.DryRun {
+		if clock, err = load.Send(c.Context(), f.routes().NewWriter(f.Patience)); err != nil {
+			return err
+		}
+	}
+	return f.report(c, describePartition(load.Counts, "into", partition), clock)
+}
+
+func (f *importFlags) report(c *cobra.Command, what string, clock graph.Clock) (err error) {
 	if f.DryRun {
 		_, err = fmt.Fprintf(c.OutOrStdout(), "Would import %s.\n", what)
 	} else {
-		_, err = fmt.Fprintf(c.OutOrStdout(), "Imported %s at clock %d.\n", what, summary.Clock)
+		_, err = fmt.Fprintf(c.OutOrStdout(), "Imported %s at clock %d.\n", what, clock)
 	}
 	return err
 }

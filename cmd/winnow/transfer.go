@@ -17,6 +17,7 @@ import (
 
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/remote"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/propgraph"
 )
 
 // routes returns the server that the flags name, for import and export.
@@ -61,6 +62,10 @@ func printNotes(c *cobra.Command, notes []string) {
 	for _, note := range notes {
 		fmt.Fprintln(c.ErrOrStderr(), "winnow: note:", note)
 	}
+}
+
+func describePartition(c propgraph.Counts, preposition, partition string) string {
+	return fmt.Sprintf("%s and %s %s the partition %q", counted(c.StoredNodes, "node"), counted(c.StoredEdges, "edge"), preposition, partition)
 }
 
 func counted(n int, noun string) string {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/dustin/go-humanize/english"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/remote"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -37,7 +39,7 @@ type batcher struct {
 
 func (b *batcher) run(ctx context.Context, source record.Source) error {
 	err := source(ctx, nil, func(r record.Record) error {
-		if b.size >= 2*b.full || b.size >= b.full && startsRow(b.pending[len(b.pending)-1].Path, r.Path) {
+		if n := len(b.pending); b.size >= b.full && (b.size >= 2*b.full || startsRow(b.pending[n-1].Path, r.Path)) && b.separable(b.pending[n-1], r) {
 			if err := b.send(ctx, b.pending); err != nil {
 				return err
 			}
@@ -95,13 +97,34 @@ func (b *batcher) send(ctx context.Context, records []record.Record) error {
 		return err
 	case !errors.Is(err, wire.TooLarge) && !errors.Is(err, wire.BadWrite) && !errors.Is(err, wire.Forbidden):
 		return err
-	case len(records) == 1:
+	}
+	half := b.middle(records)
+	if half == 0 {
 		return fmt.Errorf("%s: the server refuses it: %w", place(b.path, records[0]), err)
 	}
-	if err := b.send(ctx, records[:len(records)/2]); err != nil {
+	if err := b.send(ctx, records[:half]); err != nil {
 		return err
 	}
-	return b.send(ctx, records[len(records)/2:])
+	return b.send(ctx, records[half:])
+}
+
+// middle returns where to halve some records, or zero if they cannot be parted.
+func (b *batcher) middle(records []record.Record) int {
+	for distance := 0; distance <= len(records)/2; distance++ {
+		for _, at := range []int{len(records)/2 - distance, len(records)/2 + distance} {
+			if 0 < at && at < len(records) && b.separable(records[at-1], records[at]) {
+				return at
+			}
+		}
+	}
+	return 0
+}
+
+// separable reports whether a batch may end between two records. The property graph
+// would refuse half an edge.
+func (b *batcher) separable(last, next record.Record) bool {
+	edge := propgraph.EdgePath(slices.Concat(b.path, last.Path))
+	return edge == nil || !slices.Equal(edge, propgraph.EdgePath(slices.Concat(b.path, next.Path)))
 }
 
 // account adds to an error what was written.

@@ -64,6 +64,8 @@ const (
 	JSON  Format = "json"
 	Lines Format = "jsonl"
 	CSV   Format = "csv"
+	// EliasDB is the JSON of a partition of the property graph. No extension stands for it.
+	EliasDB Format = "eliasdb"
 )
 
 var formats = map[string]Format{"json": JSON, "jsonl": Lines, "ndjson": Lines, "csv": CSV}
@@ -80,8 +82,10 @@ func (f *Format) Type() string { return "format" }
 
 // Set reads the name of a format.
 func (f *Format) Set(name string) error {
-	if *f = formats[strings.ToLower(name)]; *f == "" {
-		return fmt.Errorf("it takes %s, %s or %s", JSON, Lines, CSV)
+	if strings.EqualFold(name, string(EliasDB)) {
+		*f = EliasDB
+	} else if *f = formats[strings.ToLower(name)]; *f == "" {
+		return fmt.Errorf("it takes %s, %s, %s or %s", JSON, Lines, CSV, EliasDB)
 	}
 	return nil
 }

@@ -15,8 +15,11 @@ func AppendString(b []byte, s string) []byte {
 	return b
 }
 
-// appendWrite appends the JSON form of a write that only merges and sets.
+// appendWrite appends the JSON form of a write that only merges, replaces and sets.
 func appendWrite(b []byte, w graph.Write) []byte {
+	if w.Op == graph.OpReplace {
+		return append(appendWrite(append(b, `{"$replace":`...), graph.Merge(w.Children)), '}')
+	}
 	if w.Op == graph.OpMerge {
 		b = append(b, '{')
 		for k, child := range w.Children {

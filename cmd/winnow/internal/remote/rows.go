@@ -59,6 +59,22 @@ func (s *Snapshot) Rows(ctx context.Context, path key.Path) iter.Seq2[Row, error
 	}
 }
 
+// Keys returns those of a branch's children, without reading what they hold.
+func (s *Snapshot) Keys(ctx context.Context, path key.Path) (keys []string, _ error) {
+	for p := (pager{Snapshot: s, path: path}); ; p.after = &keys[len(keys)-1] {
+		rows, _, err := p.page(ctx, maxPageRows, "{}", unbounded)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read %s: %w", path, err)
+		}
+		for _, row := range rows {
+			keys = append(keys, row.Key)
+		}
+		if len(rows) < maxPageRows {
+			return keys, nil
+		}
+	}
+}
+
 // A pager asks for whole rows, because any other query follows links and so cannot
 // tell one from its target. It learns that a row is huge from being refused it.
 type pager struct {

@@ -32,7 +32,7 @@ func (s Server) NewWriter(patience time.Duration) *Writer {
 	return &Writer{route: s.Write, patience: max(patience, 1), client: "import-" + key.NewID()}
 }
 
-// Write commits a write that only merges and sets. After an error nothing of it
+// Write commits a write that only merges, replaces and sets. After an error nothing of it
 // is written, unless the error matches [client.ErrUnknownOutcome].
 func (w *Writer) Write(ctx context.Context, write graph.Write) (graph.Clock, error) {
 	if ctx.Err() != nil {
