@@ -10,6 +10,7 @@ import (
 
 	"github.com/winnow-sync/winnow/server"
 	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -125,4 +126,30 @@ func TestPagesOfOtherOriginsAreRefused(t *testing.T) {
 		check(t, response.Body.Close())
 		same(t, [2]int{status, response.StatusCode}, want)
 	}
+}
+
+func TestADeletionCascadesOnlyToWhatItsUserMayDelete(t *testing.T) {
+	s := open(t, server.Config{Application: application(t, rules+`  propgraph/main/nodes/User/{user}: {read: "true", write: user == auth.sub}`)})
+	var tx propgraph.Tx
+	for _, user := range []string{"ann", "bob"} {
+		check(t, tx.StoreNode("main", propgraph.Node{Kind: "User", Key: user, Attrs: propgraph.Attrs{"n": 1}}))
+	}
+	check(t, tx.StoreEdge("main", propgraph.Edge{
+		Kind: "Knows", Key: "1",
+		End1: propgraph.End{Kind: "User", Key: "bob", Role: "a", Cascading: true},
+		End2: propgraph.End{Kind: "User", Key: "ann", Role: "b"},
+	}))
+	_, err := s.Write(t.Context(), tx.Write())
+	check(t, err)
+
+	users := func(n item) item { return in("propgraph", in("main", in("nodes", in("User", n)))) }
+	token := "?token=" + tokenOf(t, "bob", time.Hour)
+	bob := s.dial(token)
+	const refusal = "cascades to a node that the rules do not allow you to delete"
+	mentions(t, bob.refused("write", users(remove("bob"))), refusal)
+	mentions(t, s.call(http.MethodPost, "/graffy"+token+"&op=write", text(users(remove("bob")))), refusal)
+	mentions(t, bob.read(users(first(5))), "[ann:{n:1} bob:{n:1}]")
+
+	s.dial("?token=" + tokenOf(t, "ann", time.Hour)).write(users(remove("ann")))
+	mentions(t, bob.read(users(first(5))), "[bob:{n:1}]")
 }

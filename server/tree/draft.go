@@ -78,7 +78,14 @@ func (x *Txn) permitOutline(a Author, before Node, outline graph.Write) (_ Autho
 	if err != nil || a.Permit == nil {
 		return a, err
 	}
-	confirm, err := a.Permit(before, outline)
-	a.Permit = func(Node, graph.Write) (func(Node, error) error, error) { return confirm, nil }
+	permit, spent := a.Permit, false
+	confirm, err := permit(before, outline)
+	a.Permit = func(before Node, w graph.Write) (func(Node, error) error, error) {
+		if spent { // on the details, so this is a trigger writing in the author's name
+			return permit(before, w)
+		}
+		spent = true
+		return confirm, nil
+	}
 	return a, err
 }
