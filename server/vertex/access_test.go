@@ -1,6 +1,7 @@
 package vertex_test
 
 import (
+	"encoding/json"
 	"io"
 	"os"
 	"regexp"
@@ -129,4 +130,37 @@ func TestAServerThatTakesNoWritesTakesNoneFromVertex(t *testing.T) {
 	must(t, v.server.Shell(t.Context(), strings.NewReader(`set (access="read-only")`+"\n"), io.Discard))
 	v.answers("/vertex", `[{do:'mk', path:['a']}]`, 503, "unavailable")
 	v.gets(`{do:'ls', path:[]}`, `[]`)
+}
+
+func TestAWriteThatTheRulesRefuseShowsNothingBeforeItIsUndone(t *testing.T) {
+	nobody := configured(t, withAuth+`rules:
+  vertex: {read: auth != null}
+  vertex/nodes/root/meta/door: {write: "new == 'shut' || auth.sub == 'ann'"}
+  vertex/nodes/{id}/meta/secret: {read: "get('vertex', 'nodes', 'root', 'meta', 'door') == 'open'"}
+`)
+	const (
+		open, shut = `{do:'mwrite', path:[], slot:'door', value:'open'}`, `{do:'mwrite', path:[], slot:'door', value:'shut'}`
+		peek       = open + `, {do:'mread', path:['safe'], slot:'secret'}, {do:'mls', path:['safe']}, ` + shut
+	)
+	nobody.bearing("root").do(shut + `, {do:'mk', path:['safe'], meta:{secret:'gold'}}`)
+	eve := nobody.bearing("eve")
+	eve.fails(open, "the rules do not allow it")
+	eve.gets(peek, `null,null,[],null`)
+	nobody.bearing("ann").gets(peek, `null,'gold',['secret'],null`)
+}
+
+func TestAnImportedUserCannotBeClaimed(t *testing.T) {
+	nobody := configured(t, withAuth+"anonymous: vertex")
+	root := nobody.bearing("root")
+	root.do(signUp("ann", "pw") + `, {do:'mwrite', path:['_internal','users'], slot:'_mode', value:'rwx-wx-wx'}`)
+	var export struct{ Data json.RawMessage }
+	must(t, json.Unmarshal([]byte(root.answers("/v1/read", `{vertex:1}`, 200, "")), &export))
+
+	nobody = configured(t, withAuth+"anonymous: vertex")
+	root = nobody.bearing("root")
+	root.answers("/v1/write", string(export.Data), 200, "clock")
+	nobody.enrol("eve")
+	nobody.fails(signUp("ann", "mine"), noRead)
+	nobody.fails(`{do:'rm', path:['_internal','users'], slot:'ann'}`, "invalid write permissions")
+	root.enrol("ann").do(`{do:'ls', path:['_internal','users','ann']}`)
 }

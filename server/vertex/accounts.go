@@ -92,6 +92,14 @@ func (t *attempt) hashOf(name string) string {
 	return ""
 }
 
+// hasHadPassword is also true of a user who has come from an export, which has no hashes.
+func (t *attempt) hasHadPassword(user string) bool {
+	return t.root.Get(passwordsPath.Child(user)...).Exists() || slices.ContainsFunc(passwordPaths, func(path []string) bool {
+		id, found := t.lookUp(user, path...)
+		return found && t.root.Get(metaPath(id, dataSlot)...).Exists()
+	})
+}
+
 func (t *attempt) setPassword(n *node, password string) {
 	t.founded[n.entry.id] = true
 	t.put(metaPath(n.id, dataSlot), graph.Set(graph.String(maskedPassword)))
@@ -149,7 +157,7 @@ func (t *attempt) holds(entry *node) bool {
 		return true
 	case entry.isUnderUser():
 		// Clients make a user in one request and set the password in the next.
-		return entry.name == t.user || !t.root.Get(passwordsPath.Child(entry.id)...).Exists() && t.mayEnrol(entry.parent)
+		return entry.name == t.user || !t.hasHadPassword(entry.id) && t.mayEnrol(entry.parent)
 	}
 	owner, _ := t.text(metaPath(entry.id, userSlot))
 	return owner != "" && owner == t.user

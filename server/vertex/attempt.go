@@ -28,6 +28,8 @@ type attempt struct {
 	// root is the tree whatever the rules say: permissions hold even if they are hidden.
 	root tree.Node
 	txn  *tree.Txn // nil for a view
+	// before is the root ahead of the first write, and absent until then.
+	before tree.Node
 
 	user string // who has logged in
 	// founded are the users and groups, by node, that the request has made its own.
@@ -36,7 +38,9 @@ type attempt struct {
 	index, depth int // of the action that is running, and of its calls
 	steps        int // writes so far
 	confirms     []func() error
-	resultBytes  int
+	// allowed is the rules' verdict on the writes so far, once it has been asked for.
+	allowed     *bool
+	resultBytes int
 	// err ends the attempt, whatever an added action makes of it. With it, nothing
 	// more is written.
 	err error
@@ -67,10 +71,8 @@ func (t *attempt) run() ([]json.RawMessage, error) {
 			return nil, &actionError{err, i}
 		}
 	}
-	for _, confirm := range t.confirms {
-		if err := confirm(); err != nil {
-			return nil, err
-		}
+	if err := t.confirm(); err != nil {
+		return nil, err
 	}
 	if t.secrets.lacking() {
 		return nil, errAgain
@@ -108,7 +110,7 @@ func (t *attempt) do(action jsonform.Value) (json.RawMessage, error) {
 func (t *attempt) fail(err error) { t.err = cmp.Or(t.err, err) }
 
 // failure returns why the attempt cannot go on. What it has read since may be wrong.
-func (t *attempt) failure() error { return cmp.Or(t.err, t.root.Err(), t.ctx.Err()) }
+func (t *attempt) failure() error { return cmp.Or(t.err, t.root.Err(), t.before.Err(), t.ctx.Err()) }
 
 // spend accounts for text that goes into a result.
 func (t *attempt) spend(text string) string {
@@ -127,17 +129,48 @@ func (t *attempt) sees(path key.Path) bool {
 	if t.failure() != nil || t.unlimited {
 		return t.unlimited
 	}
-	seen, err := t.viewer.Sees(t.ctx, t.root, path)
+	seen := t.seesIn(t.root, path)
+	// The rules judge only the end of a request, so it could lift one for a while with a
+	// write that they would refuse, read, and take the write back.
+	if t.before.Get(path...).Exists() && t.seesIn(t.before, path) != seen && !t.couldEnd() {
+		return !seen
+	}
+	return seen
+}
+
+func (t *attempt) seesIn(root tree.Node, path key.Path) bool {
+	seen, err := t.viewer.Sees(t.ctx, root, path)
 	t.fail(err)
 	return seen
+}
+
+// couldEnd reports whether the rules would allow the request if it wrote no more.
+func (t *attempt) couldEnd() bool {
+	if t.allowed == nil {
+		t.allowed = new(t.confirm() == nil)
+	}
+	return *t.allowed
+}
+
+// confirm asks the rules that look at the outcome of the writes.
+func (t *attempt) confirm() error {
+	for _, confirm := range t.confirms {
+		if err := confirm(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (t *attempt) canStep() bool {
 	if t.txn == nil {
 		t.writes = true
 		t.fail(errAgain)
+	} else if t.steps == 0 {
+		t.before = t.txn.At(t.txn.View().Clock()).Root()
 	}
 	t.steps++
+	t.allowed = nil
 	return t.failure() == nil
 }
 
