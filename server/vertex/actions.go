@@ -1,6 +1,7 @@
 package vertex
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/winnow-sync/winnow/query/jsonform"
@@ -31,8 +32,18 @@ var builtIn = map[string]definition{
 		return func() (any, error) { return nil, t.link(dest, slot, source) }
 	}},
 	"mwrite": {true, func(t *attempt, a *arguments) performer {
-		path, slot, value := a.path("path"), a.slot("slot"), a.text(a.get("value"))
-		return func() (any, error) { return nil, t.mwrite(path, slot, value) }
+		path := a.path("path")
+		return func() (any, error) {
+			n, err := t.walk(path, nil)
+			if n == nil || err != nil { // which vertex.js reports ahead of a missing member
+				return nil, cmp.Or(err, errInvalidPath)
+			}
+			meta := map[string]string{a.slot("slot"): a.text(a.get("value"))}
+			if a.err != nil {
+				return nil, a.err
+			}
+			return nil, t.setMeta(n, meta)
+		}
 	}},
 	"rm":      removal((*attempt).rm),
 	"mrm":     removal((*attempt).mrm),

@@ -61,6 +61,7 @@ func TestAMissingPathFailsOnlySomeActions(t *testing.T) {
 	for _, name := range []string{"mwrite", "mls", "mlsread"} {
 		v.fails(`{do:'`+name+`', `+members, "invalid path")
 	}
+	v.fails(`{do:'mwrite', path:['no']}`, "invalid path")
 	v.fails(`{do:'link', dest:['no'], slot:'s', source:[]}`, "invalid path")
 	v.fails(`{do:'link', dest:[], slot:'s', source:['no']}`, "invalid path")
 	// None of that has written, and neither has the server.

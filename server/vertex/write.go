@@ -68,14 +68,6 @@ func (t *attempt) rename(n *node, from, to string) error {
 	return err
 }
 
-func (t *attempt) mwrite(path []string, slot, value string) error {
-	n, err := t.walk(path, nil)
-	if n == nil || err != nil {
-		return cmp.Or(err, errInvalidPath)
-	}
-	return t.setMeta(n, map[string]string{slot: value})
-}
-
 // setMeta goes by the permissions that a node has before it, so that one action can
 // give the node away and fill it.
 func (t *attempt) setMeta(n *node, meta map[string]string) error {
