@@ -119,10 +119,20 @@ func (c *change) complete(at tree.Node) graph.Write {
 	}
 	for _, s := range c.cleared {
 		for row := range at.Rows(s.from, s.to, false, 16) {
-			if _, written := w.Children[row.Key]; !written {
+			if _, written := w.Children[row.Key]; !written && !isIndex(at, row.Key) {
 				w.Children[row.Key] = graph.Delete()
 			}
 		}
 	}
 	return w
+}
+
+// isIndex reports whether a child of a branch is an index. That follows its source, and
+// a range passes over it as a replacement of the root does.
+func isIndex(branch tree.Node, k string) bool {
+	if len(branch.Path()) > 0 {
+		return false
+	}
+	index, _ := tree.IndexAt(branch, k) // the write then fails on the same fault
+	return index != nil
 }

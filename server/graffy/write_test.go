@@ -122,3 +122,11 @@ func TestAReadSeesTheWritesSentBeforeIt(t *testing.T) {
 	}
 	same(t, p.read(ask("n")), "{n:299}")
 }
+
+func TestARangeAtTheRootLeavesIndexesToTheirSources(t *testing.T) {
+	s := open(t, server.Config{})
+	s.native("write", `{"a": {"x": 1}, "propgraph": {"main": {"nodes": {"User": {"ann": {"name": "Ann"}}}}}, "z": 1}`)
+	p := s.dial("")
+	p.write(gap(least, before(bytesOf("a")), 0), in("a", set("y", 2)), gap(after(bytesOf("a")), greatest, 0))
+	same(t, p.read(ask("a"), ask("propgraph"), ask("propgraphNodeWords"), ask("z")), `{a:{x:1 y:2} propgraph:null propgraphNodeWords:{} z:null}`)
+}
