@@ -7,7 +7,7 @@ import { keepIdentity } from "./identity.js";
 import type { Path } from "./key.js";
 import { List, type ListSnapshot, type ListWindow, UNLOADED } from "./list.js";
 import type { Ask, At, Checked, Data, Query } from "./schema.js";
-import type { Snapshot } from "./subscription.js";
+import type { Snapshot, Watch } from "./subscription.js";
 
 export type { ListSnapshot, ListWindow };
 
@@ -37,6 +37,7 @@ export function useQuery<S, const Q extends Query<S>>(
 ): QuerySnapshot<Data<S, Q>> {
   const [watch, error] = useAttempt(() => (query === null ? undefined : db.watch<Q>(query)));
   const snapshot = useStore<Snapshot<Data<S, Q>>>(watch, UNANSWERED);
+  useRefreshIfAbandoned(watch, snapshot.stale && !!snapshot.data);
   const result = useMemo(
     () => ({ ...snapshot, error: error ?? snapshot.error, loading: !!watch && !snapshot.data && !snapshot.error }),
     [watch, snapshot, error],
@@ -61,6 +62,7 @@ export function useInfiniteList<S, const P extends Path, const F extends Ask<At<
   // biome-ignore lint/correctness/useExhaustiveDependencies: lists with the same first page are equal
   const list = useMemo(() => equal, [equal?.firstPage]);
   const snapshot = useStore<ListSnapshot<Row<S, P, F>>>(list, UNLOADED);
+  useRefreshIfAbandoned(list?.firstPage, snapshot.stale && snapshot.rows.length > 0);
   const result = useMemo(() => (list ? snapshot : { ...snapshot, loading: false, error }), [list, snapshot, error]);
   return usePrevious(db, result, "rows", options);
 }
@@ -117,6 +119,30 @@ export function useConnection<S>(db: Client<S>, select = (state: State): unknown
 /** A server renders `empty`, and so does hydration, whatever the cache has. */
 function useStore<T>(store: { subscribe(listener: () => void): () => void; snapshot(): T } | undefined, empty: T): T {
   return useSyncExternalStore(store?.subscribe ?? subscribeToNothing, store?.snapshot ?? (() => empty), () => empty);
+}
+
+const ABANDONED_AFTER_MS = 500;
+const uncommitted = new WeakMap<Watch<unknown>, ReturnType<typeof setTimeout>>();
+
+/**
+ * A render that throws leaves nobody subscribed. If cached data made it throw, every reload would meet
+ * the same data, however long ago the server's was mended. So that result is brought up to date once.
+ */
+function useRefreshIfAbandoned(watch: Watch<unknown> | undefined, fromCache: boolean): void {
+  if (watch && fromCache && !uncommitted.has(watch)) {
+    const settled = () => !watch.snapshot().stale || watch.snapshot().error;
+    const refresh = () => {
+      uncommitted.delete(watch);
+      if (settled()) return;
+      const stop = watch.subscribe(() => settled() && stop());
+    };
+    uncommitted.set(watch, setTimeout(refresh, ABANDONED_AFTER_MS));
+  }
+  useEffect(() => {
+    if (!watch) return;
+    clearTimeout(uncommitted.get(watch));
+    uncommitted.delete(watch);
+  });
 }
 
 /** A query may hold what a user has typed, so one that is refused must not take the page down. */

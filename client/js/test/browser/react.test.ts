@@ -206,3 +206,40 @@ test("a component renders only for the part of the connection's state that it se
   await page.evaluate(() => db.setOnline(true));
   await shows("true", "0");
 });
+
+for (const hook of ["useQuery", "useInfiniteList"]) {
+  test(`cached data that makes a render of ${hook} throw is replaced by the server's`, async (t) => {
+    const { server, page, shows } = await openPage(t);
+    const query = { rows: [{}, { name: 1 }] } as const;
+    await server.write({ rows: { a: { name: 7 } } });
+    await page.evaluate((query) => db.read(query), query);
+    await server.write({ rows: { a: { name: "mended" } } });
+    await page.evaluate(
+      ([hook, query]) => {
+        const { h, show, React } = kit;
+        // React reports what a boundary catches.
+        console.error = () => {};
+        class Boundary extends React.Component<{ children?: React.ReactNode }> {
+          override state = { failed: false };
+          static getDerivedStateFromError = () => ({ failed: true });
+          override render = () =>
+            this.state.failed
+              ? h("p", { onClick: () => this.setState({ failed: false }) }, "failed")
+              : this.props.children;
+        }
+        function Name() {
+          const asked = kit.useQuery(db, hook === "useQuery" ? query : null).data?.rows;
+          const listed = kit.useInfiniteList(db, asked ? null : ["rows"], { first: 5 }, { name: 1 }).rows;
+          return h("p", null, ((asked ?? listed)[0] as { name: string }).name.toUpperCase());
+        }
+        show(h(Boundary, null, h(Name)));
+      },
+      [hook, query] as const,
+    );
+    await shows("failed");
+    const cached = () => page.evaluate(async (query) => (await db.read(query, { notBefore: 0 })).data, query);
+    await until(cached, { rows: [{ $key: "a", name: "mended" }] });
+    await page.getByText("failed").click();
+    await shows("MENDED");
+  });
+}
