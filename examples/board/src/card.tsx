@@ -1,6 +1,6 @@
 import { type CSSProperties, memo, useLayoutEffect, useRef, useState } from "react";
 import { useQuery, useWrite } from "winnow/react";
-import { db, type Issue, moveTo, STATUSES, type Status } from "./db.js";
+import { asNumber, asText, db, type Issue, moveTo, STATUSES, type Status } from "./db.js";
 
 /** The type of the data that a dragged card carries, which is its id. */
 export const DRAGGED_ISSUE = "application/x-issue";
@@ -11,11 +11,12 @@ const drafts = new Map<string, string>();
 export const Card = memo(({ id, issue }: { id: string; issue: Issue }) => {
   const { write, pending, error } = useWrite(db);
   const [editing, setEditing] = useState(drafts.has(id));
-  const [fresh] = useState(() => Date.now() - (issue.moved ?? 0) < 2000);
+  const [fresh] = useState(() => Date.now() - asNumber(issue.moved) < 2000);
+  const [title, label, votes] = [asText(issue.title), asText(issue.label), asNumber(issue.votes)];
   const rename = (typed: string) => {
     drafts.delete(id);
     setEditing(false);
-    if (typed.trim() && typed.trim() !== issue.title) write(["issues", id, "title"], typed.trim());
+    if (typed.trim() && typed.trim() !== title) write(["issues", id, "title"], typed.trim());
   };
   return (
     <li
@@ -26,15 +27,15 @@ export const Card = memo(({ id, issue }: { id: string; issue: Issue }) => {
     >
       <div className="line">
         <span className="id">#{id.slice(-4)}</span>
-        {issue.label && (
-          <span className="label" data-label={issue.label}>
-            {issue.label}
+        {label && (
+          <span className="label" data-label={label}>
+            {label}
           </span>
         )}
         <select
           className="status"
           aria-label="Status"
-          value={issue.status ?? ""}
+          value={asText(issue.status)}
           onChange={(event) => write(["issues", id], moveTo(event.target.value as Status))}
         >
           {Object.entries(STATUSES).map(([status, name]) => (
@@ -45,10 +46,10 @@ export const Card = memo(({ id, issue }: { id: string; issue: Issue }) => {
         </select>
       </div>
       {editing ? (
-        <TitleField id={id} title={issue.title ?? ""} onDone={rename} />
+        <TitleField id={id} title={title} onDone={rename} />
       ) : (
         <button type="button" className="title" title="Rename" onClick={() => setEditing(true)}>
-          {issue.title ?? "Untitled"}
+          {title || "Untitled"}
         </button>
       )}
       <div className="line">
@@ -59,10 +60,10 @@ export const Card = memo(({ id, issue }: { id: string; issue: Issue }) => {
         <button
           type="button"
           className="votes"
-          aria-label={`Vote (${issue.votes ?? 0})`}
+          aria-label={`Vote (${votes})`}
           onClick={() => write(["issues", id, "votes"], { $inc: 1 })}
         >
-          {issue.votes ?? 0}
+          {votes}
         </button>
       </div>
       {error && <p role="alert">{error.message}</p>}
@@ -101,8 +102,10 @@ function Assignee({ team, onChange }: { team: Issue["assignee"]; onChange(id: st
   const teams = useQuery(db, { teams: [{}, { name: 1, hue: 1 }] }).data?.teams ?? [];
   return (
     <label className="assignee">
-      <span className="avatar" style={{ "--hue": team?.hue } as CSSProperties} aria-hidden>
-        {team?.name?.replace(/^Team /, "").match(/./u)}
+      <span className="avatar" style={{ "--hue": team ? asNumber(team.hue) : undefined } as CSSProperties} aria-hidden>
+        {asText(team?.name)
+          .replace(/^Team /, "")
+          .match(/./u)}
       </span>
       <select
         aria-label="Assignee"
@@ -112,7 +115,7 @@ function Assignee({ team, onChange }: { team: Issue["assignee"]; onChange(id: st
         <option value="">Unassigned</option>
         {teams.map(({ $key, name }) => (
           <option key={$key} value={$key}>
-            {name}
+            {asText(name) || $key}
           </option>
         ))}
       </select>

@@ -1,6 +1,6 @@
 import { decodeKey } from "winnow";
 import { type ListSnapshot, useInfiniteList, useQuery } from "winnow/react";
-import { CARD, db, type Issue, type Status } from "./db.js";
+import { asNumber, CARD, db, type Issue, type Status } from "./db.js";
 
 export interface Column {
   list: ListSnapshot<Issue>;
@@ -29,8 +29,8 @@ export function useColumns(): Record<Status, Column> {
     const [oldest] = list.rows;
     // Anything older would be shown with a gap above it.
     const [since] = oldest && list.hasMore ? (decodeKey(oldest.$key) as [number]) : [list.loading ? Infinity : 0];
-    const issues = [...known].filter(([, issue]) => issue.status === status && (issue.moved ?? 0) >= since);
-    return { list, issues: issues.sort(([, a], [, b]) => (b.moved ?? 0) - (a.moved ?? 0)) };
+    const issues = [...known].filter(([, issue]) => issue.status === status && asNumber(issue.moved) >= since);
+    return { list, issues: issues.sort(([, a], [, b]) => asNumber(b.moved) - asNumber(a.moved)) };
   };
   return { todo: column("todo"), doing: column("doing"), done: column("done") };
 }

@@ -31,6 +31,10 @@ interface Schema {
 export const CARD = { title: 1, label: 1, status: 1, moved: 1, votes: 1, assignee: { name: 1, hue: 1 } } as const;
 export type Issue = Row<Schema, ["issues"], typeof CARD>;
 
+// Nothing holds the tree to the schema, and a visitor can store anything with the explorer.
+export const asText = (value: unknown): string => (typeof value === "object" ? "" : `${value ?? ""}`);
+export const asNumber = (value: unknown): number => Number(asText(value)) || 0;
+
 // The switch is kept for each tab, so that one window can be offline beside another that is not.
 export const db = connect<Schema>({ url: "/demo", online: !sessionStorage.getItem("offline") });
 

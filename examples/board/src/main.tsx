@@ -32,7 +32,9 @@ function App() {
         <a href="./" target="_blank" rel="noopener">
           Second window
         </a>
-        <a href="/">Explorer</a>
+        <a href="/" target="_blank" rel="noopener">
+          Explorer
+        </a>
       </footer>
     </>
   );

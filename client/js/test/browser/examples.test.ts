@@ -56,6 +56,27 @@ test("edits on the board show in a second window, as text", async (t) => {
   await until(() => card(other, 420).locator(".avatar").textContent(), "Z");
 });
 
+test("the explorer opens beside the board, which outlasts a value of any type in any field", async (t) => {
+  const { page, db } = await openBoard(t);
+  const [explorer] = await Promise.all([
+    page.waitForEvent("popup"),
+    page.getByRole("link", { name: "Explorer" }).click(),
+  ]);
+  await explorer.getByRole("link", { name: "issues", exact: true }).waitFor();
+  const values = [7, 2n ** 60n, true, [{}], { a: 1 }, { $value: null }, { $link: ["teams"] }, new Uint8Array(1), null];
+  for (const [i, value] of values.entries()) {
+    await db.write({
+      teams: { wren: { $replace: { name: value, hue: value } } },
+      issues: {
+        "00000420": { $replace: { status: "todo", moved: Date.now(), title: value, label: value, votes: value } },
+        "00000419": { $replace: { status: "todo", moved: value, assignee: value } },
+        "00000418": { title: `Round ${i}`, assignee: { $link: ["teams", "wren"] } },
+      },
+    });
+    await card(page, 418).getByText(`Round ${i}`).waitFor();
+  }
+});
+
 test("a title that is being typed outlasts its card's move", async (t) => {
   const { page, db } = await openBoard(t);
   await card(page, 420).getByTitle("Rename").click();
