@@ -4,6 +4,7 @@ import type { SocketConstructor } from "./connection.js";
 import type { TokenSource } from "./credentials.js";
 import { refusing, WinnowError } from "./error.js";
 import { keepIdentity } from "./identity.js";
+import { isObject } from "./json.js";
 import { checkPath, type Path } from "./key.js";
 import { isolated } from "./listeners.js";
 import { abortable, fetchNode, read } from "./read.js";
@@ -30,6 +31,11 @@ export interface Options {
   onRefusal?: (error: WinnowError, write: unknown) => void;
   WebSocket?: SocketConstructor;
 }
+
+/** What `connect` takes: its options, or only their `url`. */
+export type Connectable = Options | Options["url"];
+
+export const optionsOf = (given: Connectable): Options => (isObject(given) ? given : { url: given as Options["url"] });
 
 /** How a client stands with its server. */
 export interface State {

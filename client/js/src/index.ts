@@ -1,4 +1,4 @@
-import { Client, type Options } from "./client.js";
+import { Client, type Connectable, optionsOf } from "./client.js";
 
 export type { Client, Options, State } from "./client.js";
 export { WinnowError } from "./error.js";
@@ -14,6 +14,7 @@ export type { Frame } from "./wire.js";
  * Returns a client, which connects in the background and keeps doing so. The server is by default the one
  * that served `/winnow.js`, or else the page; in Node.js it is 127.0.0.1:7420.
  */
-export function connect<Schema = unknown>(options: Options = {}): Client<Schema> {
+export function connect<Schema = unknown>(given?: Connectable): Client<Schema> {
+  const options = optionsOf(given);
   return new Client({ ...options, url: options.url ?? globalThis.location?.origin });
 }

@@ -160,3 +160,13 @@ test("a bad address or query is refused with its cause", async (t) => {
   const { db } = join(t, { url: (await Server.start(t)).url });
   assert.throws(() => db.watch({ posts: [{ top: 1 }, 1] }), { code: "bad_query", message: /at \/posts: top is not/ });
 });
+
+test("connect takes an address, or a list of them, in place of its options", async (t) => {
+  const server = await Server.start(t);
+  await server.write({ a: 1 });
+  for (const address of [server.url, [server.url]]) {
+    const db = connect(address);
+    t.after(() => db.close());
+    assert.deepEqual((await db.read({ a: 1 })).data, { a: 1 });
+  }
+});
