@@ -2,6 +2,8 @@ package server_test
 
 import (
 	"errors"
+	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -112,4 +114,19 @@ func TestAFailedConfigurationChangesNothing(t *testing.T) {
 		equal(t, string(s.as("root", "/v1/read", `{"$$indexes":[{},{}]}`).Data), `{"$$indexes":[{"$key":"all"}]}`)
 		equal(t, s.fromPage(http.MethodGet, "localhost", "/healthz", "Origin", origins[0]).Code, http.StatusForbidden)
 	}
+}
+
+func TestTheFirstRefusedOriginsAreLoggedOnceEach(t *testing.T) {
+	var log logBook
+	s := start(t, server.Config{Application: application(t, "origins: [http://localhost:1]"), Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	for port := range 50 {
+		for range 2 {
+			s.fromPage(http.MethodGet, "localhost", "/winnow.js", "Origin", fmt.Sprintf("http://localhost:%d", port+1))
+		}
+	}
+	log.mu.Lock()
+	defer log.mu.Unlock()
+	equal(t, strings.Count(log.text.String(), "origin=http://localhost:1\n"), 0)
+	equal(t, strings.Count(log.text.String(), "origin=http://localhost:2\n"), 1)
+	equal(t, strings.Count(log.text.String(), "under origins"), 20)
 }

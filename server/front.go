@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/rs/cors"
 
@@ -20,7 +21,13 @@ import (
 type front struct {
 	http.Handler
 	origins, anonymous []string
+
+	mu      sync.Mutex
+	refused []string
 }
+
+// loggedOrigins bounds what foreign pages can add to the log, until the next configuration.
+const loggedOrigins = 20
 
 var errCrossOrigin = refusal(wire.Forbidden, "a page from another origin may not use this server, unless the configuration lists it under origins")
 
@@ -75,6 +82,10 @@ func (s *Server) newFront(a Application) (*front, error) {
 		case f.lists(r.Header.Get("Origin")):
 		case !isOwnOrigin(r) || sameOrigin.Check(r) != nil:
 			next = refuse(errCrossOrigin)
+			// A browser keeps the reply from the page, so its developer has only the log.
+			if origin := clipped(r.Header.Get("Origin"), 200); f.isNewlyRefused(origin) {
+				s.config.Logger.Warn("refused a page from another origin; if it is yours, list it under origins in the file of --config", "origin", origin)
+			}
 		}
 		next.ServeHTTP(w, r)
 	})
@@ -84,6 +95,16 @@ func (s *Server) newFront(a Application) (*front, error) {
 		}).Handler(f.Handler)
 	}
 	return f, nil
+}
+
+func (f *front) isNewlyRefused(origin string) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if len(f.refused) == loggedOrigins || slices.Contains(f.refused, origin) {
+		return false
+	}
+	f.refused = append(f.refused, strings.Clone(origin))
+	return true
 }
 
 func (f *front) lists(origin string) bool {
