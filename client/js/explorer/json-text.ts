@@ -32,3 +32,23 @@ export function* pieces(json: string): Generator<[text: string, kind?: string]> 
   }
   yield [json.slice(done)];
 }
+
+const SCRIPT_TOKEN = /"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|\/\/.*|\/\*[\s\S]*?\*\/|[\p{ID_Continue}$]+|\S/gu;
+const isComment = (token: string) => /^\/[/*]/.test(token);
+const REQUOTED: Record<string, string> = { "\\'": "'", '"': '\\"' };
+
+/**
+ * Turns an object as JavaScript writes it into JSON: bare names and single quotes get double ones, and comments
+ * and trailing commas go. Everything else stays as it is, mistakes too, for the server to point at.
+ */
+export function fromScript(script: string): string {
+  const tokens = (script.match(SCRIPT_TOKEN) ?? []).filter((token) => !isComment(token));
+  let passed = 0;
+  return script.replace(SCRIPT_TOKEN, (token) => {
+    if (isComment(token)) return "";
+    const next = tokens[++passed];
+    if (token === "," && (next === "}" || next === "]")) return "";
+    if (/^'./su.test(token)) return `"${token.slice(1, -1).replace(/\\.|"/g, (found) => REQUOTED[found] ?? found)}"`;
+    return next === ":" && /^[\p{ID_Continue}$]/u.test(token) ? `"${token}"` : token;
+  });
+}

@@ -3,6 +3,7 @@ import { memberOf, type Path } from "../src/key.js";
 import { useBackend, useWatch } from "./backend.js";
 import { VERBATIM } from "./field.js";
 import { Frames } from "./frames.js";
+import { fromScript } from "./json-text.js";
 import { useLoaded } from "./loaded.js";
 import { Empty, Loading, Problem } from "./notice.js";
 import type { Place } from "./place.js";
@@ -23,8 +24,10 @@ export function QueryView({ shown, place }: { shown: boolean; place: Place }) {
 
   function submit(event: Event) {
     event.preventDefault();
-    setTyped(text);
-    setRun({ query: text, number: (run?.number ?? 0) + 1 });
+    // The field shows what is sent, since an error names a line and a column of that.
+    const query = fromScript(text);
+    setTyped(query);
+    setRun({ query, number: (run?.number ?? 0) + 1 });
   }
 
   return (

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { indent, pieces } from "../explorer/json-text.js";
+import { fromScript, indent, pieces } from "../explorer/json-text.js";
 import { formatKey, formatPath, parseKey, parsePath } from "../explorer/notation.js";
 import { encodeKey } from "../src/index.js";
 
@@ -65,4 +65,19 @@ test("laying out and colouring JSON change only its white space", () => {
   const laidOut = indent('{"2":[1.0,1e400,{}],"1":"a, \\"b\\": [c]"}');
   assert.equal(laidOut, '{\n  "2": [\n    1.0,\n    1e400,\n    {}\n  ],\n  "1": "a, \\"b\\": [c]"\n}');
   assert.equal(Array.from(pieces(laidOut), ([text]) => text).join(""), laidOut);
+});
+
+test("a query as JavaScript writes it becomes JSON, and JSON stays as it is", () => {
+  for (const [script, json] of [
+    [
+      "{ posts: [{ first: 10 }, { 1: true, größe : 1 }] }",
+      '{ "posts": [{ "first": 10 }, { "1": true, "größe" : 1 }] }',
+    ],
+    ["{me: {$alias: ['a', '', 'it\\'s \"b\" \\\\',],},}", '{"me": {"$alias": ["a", "", "it\'s \\"b\\" \\\\"]}}'],
+    ["{a/* it's: */: 1, // b: 1\n}", '{"a": 1 \n}'],
+    ['{"a: b, }": "http://c/*d*/ \'e\'", "f": 2.0}'],
+    ['{"a" 1, "b": \'open}'],
+  ] as [string, string?][]) {
+    assert.equal(fromScript(script), json ?? script);
+  }
 });

@@ -13,8 +13,9 @@ test("a query shows its result and its frames as they come, and its past", async
   await ui.press("Control+Enter");
   await ui.region("Result").getByRole("alert").getByText("line 2").waitFor();
 
-  await ui.field("Query").fill('{"n": {"$alias": ["a", "b", "n"]}}');
+  await ui.field("Query").fill('{n: {$alias: ["a", "b", "n"]}}');
   await ui.button("Run").click();
+  await until(() => ui.field("Query").inputValue(), '{"n": {"$alias": ["a", "b", "n"]}}');
   const result = () => ui.region("Result").locator("pre").allTextContents();
   const frames = async () =>
     (await ui.region("Frames").locator("pre").allTextContents()).map((text) => text.replace(/.*"id":\d+,/, ""));
