@@ -23,6 +23,8 @@ const (
 	// A row shows this much of what is in it.
 	glimpseFields = 4
 	glimpseBytes  = 200
+	// indexesKey has a row for each declared index.
+	indexesKey = "$indexes"
 )
 
 type nodeRequest struct {
@@ -53,6 +55,8 @@ type nodeReply struct {
 	// Earlier says that there are rows before the page, and Next is the one after it.
 	Earlier bool    `json:"earlier"`
 	Next    *string `json:"next"`
+	// Indexes are the top-level keys that take no writes, since they follow a source.
+	Indexes []string `json:"indexes,omitzero"`
 }
 
 func (s *Server) serveNode(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
@@ -76,7 +80,11 @@ func (s *Server) serveNode(ctx context.Context, w http.ResponseWriter, r *http.R
 	ctx, cancel := context.WithTimeoutCause(ctx, s.config.Limits.RequestTime,
 		refusal(wire.Timeout, "listing %.400s took more than %v", asked.Path, s.config.Limits.RequestTime))
 	defer cancel()
+	var catalog *graph.Graph
 	found, err := view.Shallow(ctx, asked.query())
+	if err == nil {
+		catalog, err = view.Shallow(ctx, (&query.Node{Children: query.All().Keys()}).Target(key.Path{indexesKey}))
+	}
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
@@ -85,6 +93,9 @@ func (s *Server) serveNode(ctx context.Context, w http.ResponseWriter, r *http.R
 	}
 	reply := asked.answer(found)
 	reply.Clock = view.Clock()
+	for _, index := range rowsOf(catalog.Lookup(indexesKey), false) {
+		reply.Indexes = append(reply.Indexes, index.Key)
+	}
 	return s.replyWith(w, reply)
 }
 

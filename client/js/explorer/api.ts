@@ -33,6 +33,8 @@ export interface Listing {
   node: TreeNode;
   earlier: boolean;
   next: string | null;
+  /** The top-level keys that take no writes, since they follow a source. */
+  indexes?: string[];
 }
 
 export interface Roster {

@@ -11,11 +11,13 @@ interface Props {
   rows: TreeNode[];
   /** The row to start on, such as the one that the user has come up from. */
   start?: string;
+  /** The rows that are indexes, which cannot be changed. */
+  indexes: string[];
   onChange?: ((action: "edit" | "delete", row: TreeNode) => void) | false;
 }
 
 /** The table is one stop for the Tab key, and arrows move within it. */
-export function Rows({ place, rows, start, onChange }: Props) {
+export function Rows({ place, rows, start, indexes, onChange }: Props) {
   const body = useRef<HTMLTableSectionElement>(null);
   const [chosen, setChosen] = useState({ key: start, index: 0 });
   const found = rows.findIndex(({ key }) => key === chosen.key);
@@ -26,6 +28,8 @@ export function Rows({ place, rows, start, onChange }: Props) {
     body.current?.rows[i]?.querySelector("a")?.focus({ preventScroll });
   const inside = () => body.current?.contains(document.activeElement);
   const onRow = (act: (row: TreeNode) => unknown) => () => inside() && rows[index] && act(rows[index]);
+  const isIndex = (row: TreeNode) => indexes.includes(row.key);
+  const remove = onChange && onRow((row) => !isIndex(row) && onChange("delete", row));
 
   useLayoutEffect(() => setChosen({ key: start, index: 0 }), [start]);
   // Opening or deleting a row removes the element that had the focus.
@@ -39,8 +43,8 @@ export function Rows({ place, rows, start, onChange }: Props) {
     End: () => focus(rows.length - 1),
     ArrowRight: onRow((row) => go(opened(row))),
     e: onChange && onRow((row) => row.type !== "branch" && onChange("edit", row)),
-    Delete: onChange && onRow((row) => onChange("delete", row)),
-    Backspace: onChange && onRow((row) => onChange("delete", row)),
+    Delete: remove,
+    Backspace: remove,
   });
 
   return (
@@ -68,7 +72,7 @@ export function Rows({ place, rows, start, onChange }: Props) {
                 </a>
               </th>
               <td>
-                <span class={`tag ${row.type === "branch" ? "strong" : ""}`}>{row.type}</span>
+                <span class={`tag ${row.type === "branch" ? "strong" : ""}`}>{isIndex(row) ? "index" : row.type}</span>
               </td>
               <td class="glimpse">
                 {row.target ? (
@@ -88,7 +92,7 @@ export function Rows({ place, rows, start, onChange }: Props) {
                     onClick={() => onChange("edit", row)}
                   />
                 )}
-                {onChange && (
+                {onChange && !isIndex(row) && (
                   <IconButton
                     icon="delete"
                     label={`Delete ${name}`}

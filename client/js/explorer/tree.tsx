@@ -62,7 +62,10 @@ export function TreeView({ place }: { place: Place }) {
   }, [where]);
 
   const type = listing?.depth === path.length ? listing.node.type : undefined;
-  const writable = asof === undefined && !path[0]?.startsWith("$");
+  const indexes = listing?.indexes ?? [];
+  const inIndex = indexes.some((name) => name === path[0]);
+  const writable = asof === undefined && !path[0]?.startsWith("$") && !inIndex;
+  const restriction = inIndex ? "index, read-only" : "read-only";
   const begin = (action: Task["action"]) => () => setTask({ action, path, branch: type === "branch" });
   const add = writable && (type === "branch" || type === "absent") && begin("add");
   const edit = writable && type && type !== "branch" && type !== "absent" && begin("edit");
@@ -99,7 +102,7 @@ export function TreeView({ place }: { place: Place }) {
             ))}
           </nav>
           {!writable && (
-            <span class="tag">{asof === undefined ? "read-only" : `as of clock ${listing?.clock ?? asof}`}</span>
+            <span class="tag">{asof === undefined ? restriction : `as of clock ${listing?.clock ?? asof}`}</span>
           )}
           <IconButton icon="search" label="Go to a path" onClick={begin("go")} />
           {remove && <IconButton icon="delete" label="Delete this node" onClick={remove} />}
@@ -116,6 +119,7 @@ export function TreeView({ place }: { place: Place }) {
               place={place}
               rows={rows}
               start={start}
+              indexes={path.length ? [] : indexes}
               onChange={
                 writable &&
                 ((action, row) => setTask({ action, path: [...path, row.key], branch: row.type === "branch" }))

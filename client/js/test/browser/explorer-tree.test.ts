@@ -219,3 +219,21 @@ test("the tree is browsed and edited from the keyboard", async (t) => {
   await ui.press("Escape", "4");
   await ui.region("Subscriptions").waitFor();
 });
+
+test("an index is named as one, and offers no edits", async (t) => {
+  const config = "indexes: {byName: {source: users, by: name}}";
+  const { ui, page } = await explore(t, '{"users": {"1": {"name": "a", "byName": 1}}}', { config });
+  await until(async () => (await ui.rows()).map(([key, type]) => `${key} ${type}`), ["byName index", "users branch"]);
+  const edits = () =>
+    page
+      .getByRole("button", { name: /^(Add|Edit|Delete) / })
+      .evaluateAll((buttons) => buttons.map((button) => button.ariaLabel ?? button.textContent?.trim()));
+  assert.deepEqual(await edits(), ["Add key", "Delete users"]);
+  await ui.link("byName").focus();
+  await ui.press("Delete", "ArrowRight");
+  await ui.sees("index, read-only");
+  await ui.showsKeys(['=["a", "1"]']);
+  assert.deepEqual(await edits(), []);
+  await ui.goTo("/users/1");
+  await ui.button("Delete byName").waitFor();
+});
