@@ -118,8 +118,7 @@ func TestDrainEndsWaitsAndDropsHalfARequest(t *testing.T) {
 func TestTheTextPortHangsUpOnHTTP(t *testing.T) {
 	s := start(t, server.Config{})
 	port := s.listenText()
-	answer := port.send("POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nwrite ()\n").rest()
-	equal(t, strings.HasPrefix(answer, "HTTP/1.1 400 "), true)
+	equal(t, port.send("POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\nwrite ()\n").rest(), "")
 	equal(t, port.send("sync ()\n").reply(), "ok 0")
 }
 

@@ -99,7 +99,7 @@ func (e *endpoint) doAt(ctx context.Context, base *url.URL, method, route string
 	}
 	response, err := e.http.Do(request)
 	if err != nil && route == writeRoute && connected.Load() {
-		return nil, fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
+		return nil, fmt.Errorf("%w: %w", client.ErrUnknownOutcome, withHint(err))
 	} else if err != nil {
 		return nil, withHint(err)
 	}

@@ -21,6 +21,8 @@ func (e *endpoint) session(ctx context.Context, in io.Reader, out io.Writer) err
 	conn, err := text.Connect(ctx, e.server, text.WithTLS(config), text.WithToken(e.token()))
 	if unreachable(err) {
 		return fmt.Errorf("%w; is a server running, with this as its --text-listen?", err)
+	} else if errors.Is(err, io.EOF) {
+		return err
 	} else if err != nil {
 		return withHint(err)
 	}

@@ -59,6 +59,8 @@ func withHint(err error) error {
 	switch {
 	case unreachable(err):
 		return fmt.Errorf("%w; is a server running, with this as its --listen?", err)
+	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
+		return fmt.Errorf("%w; the server has hung up, as it does at an address that speaks the text protocol; is this its --listen?", err)
 	case untrusted(err):
 		return fmt.Errorf("%w; name the certificate to trust with --ca", err)
 	case errors.Is(err, wire.Unauthorized):

@@ -80,9 +80,6 @@ func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, ou
 	stop()
 	for range started { //nolint:revive // The starter must not be left at work on the tree.
 	}
-	if err == nil && errors.Is(readErr, errHTTP) {
-		refuseHTTP(out)
-	}
 	if err == nil && !errors.Is(readErr, io.EOF) {
 		return readErr
 	}

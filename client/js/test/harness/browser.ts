@@ -32,7 +32,7 @@ function launch(): Promise<Browser> {
 
 /** Returns a browser profile, whose tabs share storage. An error that a page does not catch fails the test. */
 export async function newProfile(t: TestContext): Promise<BrowserContext> {
-  launched ??= launch();
+  launched ??= launch().catch(launch); // on a busy machine it can crash as it starts
   const profile = await (await launched).newContext();
   const errors: Error[] = [];
   profile.on("weberror", (event) => errors.push(event.error()));
