@@ -18,7 +18,8 @@ type Label string
 
 // The labels.
 const (
-	Again      Label = "AGAIN"      // a read-only server has not reached the dateline
+	Again      Label = "AGAIN"      // nothing was done: the server is behind, or cannot reach the one that writes
+	Archive    Label = "ARCHIVE"    // the server is a replica that takes no writes
 	BadCursor  Label = "BADCURSOR"  // the cursor is not from this template
 	Cancelled  Label = "CANCELLED"  // a cancel request stopped it
 	Cost       Label = "COST"       // it passed a cost limit or its timeout
@@ -30,6 +31,7 @@ const (
 	NotReplica Label = "NOTREPLICA" // it makes sense only on a replica
 	Outdated   Label = "OUTDATED"   // the primitive to replace has a newer version
 	ReadOnly   Label = "READONLY"   // the server takes no writes
+	Replica    Label = "REPLICA"    // it makes no sense on a replica
 	Restoring  Label = "RESTORE"    // the server takes only restores for now
 	Semantic   Label = "SEMANTIC"   // graphd's spelling of Semantics in a few cases
 	Semantics  Label = "SEMANTICS"  // it parses, but cannot be carried out

@@ -104,6 +104,9 @@ func NewGate() *Gate {
 	return g
 }
 
+// Assume returns the viewer for claims that a trusted server has checked.
+func (g *Gate) Assume(claims Claims) (*Viewer, error) { return g.policy.Load().viewer(claims) }
+
 // Set puts a policy in force. Passes check their tokens again under it.
 func (g *Gate) Set(p Policy) error {
 	ready, err := p.prepare()

@@ -79,11 +79,16 @@ func (v *Viewer) Filters(q query.Query) bool {
 // Bind returns the context in which the tree's writes are v's.
 func (v *Viewer) Bind(ctx context.Context) context.Context {
 	author := tree.Author{User: v.user}
+	if v != Owner() {
+		author.Claims = v.shown
+	}
 	if !v.unlimited {
 		author.Permit = v.permit
 	}
 	return tree.WithAuthor(ctx, author)
 }
+
+func (v *Viewer) shown() map[string]any { return v.claims }
 
 // Read answers q as v sees it, and returns what was read of the tree to decide that.
 func (v *Viewer) Read(ctx context.Context, view *cache.View, q query.Query) (answer, inputs *graph.Graph, err error) {

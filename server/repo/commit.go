@@ -2,6 +2,7 @@ package repo
 
 import (
 	"context"
+	"errors"
 	"time"
 )
 
@@ -23,7 +24,8 @@ const (
 	// Prompt goes to the disk at once.
 	Prompt Mode = iota
 	// Unhurried may wait a little for others to share its sync, though not once a
-	// Prompt one follows. It is for callers that go by [Commit.Applied].
+	// Prompt one follows. It is for callers that go by [Commit.Applied]. Under a
+	// [Publisher] it is Prompt.
 	Unhurried
 	// Erasing starts from an empty log, which replaces the old one, with its
 	// [Index], if the commit succeeds.
@@ -51,6 +53,9 @@ func (r *Repo) Submit(ctx context.Context, write func(*Tx) error) *Commit {
 
 // SubmitAs is Submit in any mode.
 func (r *Repo) SubmitAs(ctx context.Context, mode Mode, write func(*Tx) error) *Commit {
+	if mode == Unhurried && r.role.Load().publish != nil {
+		mode = Prompt
+	}
 	c := &Commit{ctx: ctx, write: write, mode: mode, done: make(chan struct{})}
 	if c.applied = c.done; mode == Unhurried {
 		c.applied = make(chan struct{})
@@ -147,7 +152,7 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 	if err == nil {
 		err = g.commit()
 	}
-	if err != nil {
+	if err != nil && !errors.Is(err, ErrUnconfirmed) {
 		r.disk.fail(err)
 		err = r.Failure()
 	}

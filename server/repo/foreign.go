@@ -2,6 +2,7 @@ package repo
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 )
@@ -14,4 +15,23 @@ func (v View) InGUIDOrder() (bool, error) {
 		return false, err
 	}
 	return !it.First(), errors.Join(it.Error(), it.Close())
+}
+
+// Foreign returns, for each other database that has primitives in the log, the GUID
+// after its highest.
+func (v View) Foreign() (next []GUID, _ error) {
+	it, err := v.history.iterator(&pebble.IterOptions{LowerBound: []byte{foreignSpace}, UpperBound: []byte{foreignSpace + 1}})
+	if err != nil {
+		return nil, err
+	}
+	for more := it.Last(); more; {
+		highest := GUID(it.Key()[1:])
+		if highest.Database() != v.database {
+			next = append(next, NewGUID(highest.Database(), highest.Serial()+1))
+		}
+		clear(highest[8:])
+		more = it.SeekLT(foreignKey(highest))
+	}
+	slices.Reverse(next)
+	return next, errors.Join(it.Error(), it.Close())
 }

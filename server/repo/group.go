@@ -2,6 +2,7 @@ package repo
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
 )
@@ -10,6 +11,7 @@ import (
 // visible only through a Tx.
 type group struct {
 	repo       *Repo
+	role       *role
 	history    *history
 	start, end head // end.checksum is computed by commit
 	primitives []Primitive
@@ -24,7 +26,7 @@ type group struct {
 }
 
 func newGroup(r *Repo) *group {
-	g := &group{repo: r, history: r.history.Load(), next: map[ID]ID{}, foreign: map[GUID]ID{}}
+	g := &group{repo: r, role: r.role.Load(), history: r.history.Load(), next: map[ID]ID{}, foreign: map[GUID]ID{}}
 	g.start = *g.history.head.Load()
 	g.end = g.start
 	g.use(r.db.NewIndexedBatch())
@@ -42,6 +44,10 @@ func (g *group) use(batch *pebble.Batch) {
 	g.batch, g.index = batch, Index{from: batch, tidier: g.repo.tidier, exact: true}
 }
 
+func (g *group) view() View {
+	return View{history: g.history, clock: g.end.clock, database: g.end.database, group: g}
+}
+
 func (g *group) full() bool {
 	return len(g.primitives) >= maxGroupPrimitives || g.valueBytes+g.batch.Len() >= maxGroupBytes
 }
@@ -57,9 +63,12 @@ func (g *group) run(c *Commit) error {
 			return err
 		}
 	}
-	tx := &Tx{View: View{history: g.history, clock: g.end.clock, database: g.end.database, group: g}}
+	tx := &Tx{View: g.view()}
 	tx.before = savepoint{g.end, g.batch.Count(), len(g.reports)}
-	if c.err = c.write(tx); c.err == nil {
+	if c.err = c.write(tx); c.err == nil && g.role.following && !tx.copies && (c.mode == Erasing || tx.clock != tx.before.clock) {
+		c.err = ErrFollowing
+	}
+	if c.err == nil {
 		c.clock = g.end.clock
 		return g.failure
 	}
@@ -151,7 +160,13 @@ func (g *group) commit() error {
 	if err != nil {
 		return err
 	}
-	if old := r.history.Load(); old != g.history {
+	old := r.history.Load()
+	if replaces := old != g.history; g.role.publish != nil && (replaces || len(g.primitives) > 0) {
+		if err := g.role.publish(Group{g.view(), g.start.clock, replaces, g.end.checksum}); err != nil {
+			return errors.Join(fmt.Errorf("%w: %w", ErrUnconfirmed, err), g.batch.Close())
+		}
+	}
+	if old != g.history {
 		r.erased.freeze(old)
 	}
 	g.history.written.Store(uint64(g.end.clock))

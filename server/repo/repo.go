@@ -47,6 +47,8 @@ type Options struct {
 	MemTableBytes uint64
 	// Predictable makes GUIDs and timestamps depend on the writes alone.
 	Predictable bool
+	// Following starts the repository as after [Repo.Follow].
+	Following bool
 	// FS is the file system; the real one if nil.
 	FS vfs.FS
 	// Logger is slog's default if nil.
@@ -67,6 +69,7 @@ type Repo struct {
 	lock    *pebble.Lock
 
 	history atomic.Pointer[history]
+	role    atomic.Pointer[role]
 	erased  *frozenSet
 	tidier  *tidier
 
@@ -97,6 +100,7 @@ func Open(dir string, o Options) (*Repo, error) {
 		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
 	}
 	r.history.Store(newHistory(db, r.tidier, h, o.CacheBytes/2))
+	r.role.Store(&role{following: o.Following})
 	go r.write()
 	r.tidier.start(r)
 	return r, nil

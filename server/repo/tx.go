@@ -9,6 +9,7 @@ import (
 type Tx struct {
 	View
 	before savepoint
+	copies bool
 }
 
 // Append adds p to the log and returns it as stored. A zero Datatype becomes

@@ -12,10 +12,11 @@ import (
 
 // activity is what status (conn) says of a connection.
 type activity struct {
-	number uint64
-	peer   string
-	began  time.Time
-	levels atomic.Pointer[[]string]
+	number  uint64
+	peer    string
+	began   time.Time
+	feeding atomic.Bool
+	levels  atomic.Pointer[[]string]
 
 	mu                sync.Mutex
 	verb, command     string

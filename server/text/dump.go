@@ -1,14 +1,14 @@
 package text
 
 import (
+	"fmt"
 	"math"
 
+	"github.com/winnow-sync/winnow/server/internal/dump"
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/repo/template"
 )
-
-const dumpVersion = "6"
 
 func parseDump(s *session, r *request, l *protocol.Lexer) func() answer {
 	bounds := map[string]int64{"start": 0, "end": math.MaxInt64, "pagesize": math.MaxInt64}
@@ -29,43 +29,15 @@ func parseDump(s *session, r *request, l *protocol.Lexer) func() answer {
 		log := from.View().NewReader()
 		defer log.Close()
 		reply.Open()
-		reply.Quote(dumpVersion)
+		reply.Quote(fmt.Sprint(dump.Latest))
 		reply.Number(uint64(start))
 		reply.Number(uint64(end))
 		for id := repo.ID(start + 1); id <= repo.ID(end); id++ {
 			r.account.Reads++
 			protocol.Check(r.account.Step())
-			dumpPrimitive(log, id, reply)
+			dump.Write(log, id, reply)
 		}
 		reply.Close()
 		return nil
 	})
-}
-
-func dumpPrimitive(log *repo.Reader, id repo.ID, reply *protocol.Reply) {
-	var p, other repo.Primitive
-	link := func(id repo.ID, none string) {
-		if id == 0 {
-			reply.Atom(none)
-			return
-		}
-		protocol.Check(log.Get(id, &other))
-		reply.GUID(other.GUID)
-	}
-	protocol.Check(log.Get(id, &p))
-	reply.Open()
-	reply.GUID(p.GUID)
-	link(p.Links[repo.Type], "null")
-	reply.Text(p.Name)
-	reply.Atom(p.Datatype.String())
-	reply.Text(p.Value)
-	link(p.Links[repo.Scope], "0")
-	reply.Bool(p.Live)
-	reply.Bool(p.Archival)
-	reply.Bool(p.TxStart)
-	reply.Atom(p.Timestamp.String())
-	link(p.Links[repo.Left], "0")
-	link(p.Links[repo.Right], "0")
-	link(p.Previous, "0")
-	reply.Close()
 }

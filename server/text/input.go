@@ -20,7 +20,7 @@ const (
 // An input cuts a stream into requests.
 type input struct {
 	from     io.Reader
-	limit    int  // on any request but a restore
+	limit    int  // on any request but a restore or a forward
 	stranger bool // the peer has not been let in
 	buffer   []byte
 	unread   []byte
@@ -68,7 +68,7 @@ func (in *input) next() (*request, error) {
 	return r, nil
 }
 
-var restoreVerb = regexp.MustCompile(`^(?i)\x{feff}?\s*restore\b`)
+var restoreVerb = regexp.MustCompile(`^(?i)\x{feff}?\s*(restore|forward)\b`)
 
 func (in *input) limitFor(start []byte) int {
 	if in.stranger {

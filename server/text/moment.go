@@ -72,11 +72,14 @@ func (s *session) awaitDateline(r *request) error {
 			<-upcoming.Done()
 		}
 		latest := s.tree.Latest()
-		wanted, _ := r.dateline.Clock(s.tree.Snapshot().View().Database())
-		if wanted <= latest.Clock() {
+		log := s.tree.Snapshot().View()
+		wanted, applies := r.dateline.Clock(log.Database())
+		// A copy that is still empty has yet to learn which database it is.
+		undecided := !applies && log.Clock() == 0 && s.upstream != nil && r.dateline.Counts()
+		if wanted <= latest.Clock() && !undecided {
 			return nil
 		}
-		if r.settings.access == readOnly {
+		if r.settings.access == readOnly && s.upstream == nil || r.settings.access == replicaSync {
 			return protocol.Again.Errorf("the dateline is in the future, and the server is read-only")
 		}
 		select {

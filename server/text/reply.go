@@ -1,6 +1,7 @@
 package text
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -81,7 +82,7 @@ func (s *session) writeHead(r *request, refusal *protocol.Error) {
 		case "id":
 			h.Modifier(name, r.id)
 		case "cost":
-			h.Modifier(name, r.account.report(r.received))
+			h.Modifier(name, cmp.Or(r.relayedCost, r.account.report(r.received)))
 		default:
 			if !r.dated {
 				view := s.tree.Snapshot().View()
@@ -101,7 +102,8 @@ var labels = []struct {
 	label protocol.Label
 }{
 	{graph.ErrInvalidWrite, protocol.Semantics}, {repo.ErrExists, protocol.Semantics}, {repo.ErrOutdated, protocol.Outdated},
-	{wire.TooLarge, protocol.TooBig}, {repo.ErrClosed, protocol.Shutdown},
+	{wire.TooLarge, protocol.TooBig}, {repo.ErrClosed, protocol.Shutdown}, {repo.ErrFollowing, protocol.Again},
+	{repo.ErrUnconfirmed, protocol.System},
 }
 
 func (s *session) refusalOf(r *request, err error) *protocol.Error {

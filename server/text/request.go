@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/winnow-sync/winnow/server/internal/protocol"
@@ -30,8 +29,15 @@ type request struct {
 	soft     bool // the limits may cut the result short instead of failing it
 	levels   []string
 
+	// What a relayed request takes along: the source of some modifiers, and where the rest starts.
+	passed      []string
+	operands    int
+	relayedCost string
+
 	ctx    context.Context
 	cancel context.CancelFunc // set if it has an id
+
+	feed *feed // that the connection becomes once this is answered
 
 	// start is called in the order of the requests, and must not wait for the disk.
 	// What it returns is called when it is the request's turn to be answered.
@@ -55,7 +61,8 @@ type verb func(*session, *request, *protocol.Lexer) (start func() answer)
 
 var verbs = map[string]verb{
 	"auth": parseAuth, "read": parseRead, "write": parseWrite, "dump": parseDump, "restore": parseRestore, "set": parseSet,
-	"status": parseStatus, "sync": parseSync, "cancel": parseCancel, "replica": parseReplica, "replica-write": parseReplica,
+	"status": parseStatus, "sync": parseSync, "cancel": parseCancel, "replica": parseReplica, "replica-write": parseReplicaWrite,
+	"forward": parseForward,
 }
 
 // parse reports whether r is a request at all, rather than blanks and comments.
@@ -71,8 +78,12 @@ func (r *request) parse(s *session) bool {
 			l.Fail(protocol.Syntax, t, "expected read, write, dump, restore, set, status, sync or cancel")
 		}
 		for r.verb = t.Keyword(); l.Peek().Kind == protocol.Atom; {
-			r.parseModifier(&l)
+			first := l.Peek()
+			if r.parseModifier(&l); slices.Contains([]string{"cost", "asof", "timeout"}, first.Keyword()) {
+				r.passed = append(r.passed, r.text[first.Start:l.Peek().Start])
+			}
 		}
+		r.operands = l.Peek().Start
 		protocol.Check(r.err)
 		start := parse(s, r, &l)
 		if t := l.Next(); t.Kind != protocol.End {
@@ -156,14 +167,6 @@ func parseSync(s *session, r *request, l *protocol.Lexer) func() answer {
 			return err
 		}
 	}
-}
-
-func parseReplica(_ *session, r *request, _ *protocol.Lexer) func() answer {
-	if strings.HasSuffix(r.verb, "write") {
-		protocol.NotReplica.Fail("this server is not a replica")
-	}
-	protocol.Semantics.Fail("this server does not feed replicas; copy it with dump and restore")
-	return nil
 }
 
 // errCancelled is the answer to a request that cancel has stopped.

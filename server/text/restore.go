@@ -3,6 +3,7 @@ package text
 import (
 	"fmt"
 
+	"github.com/winnow-sync/winnow/server/internal/dump"
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/repo/template"
@@ -12,15 +13,15 @@ const maxRestoredTuples = 1_000_000
 
 // A restore is a part of a dump.
 type restore struct {
-	version version
+	version dump.Version
 	start   repo.Clock
-	tuples  []tuple
+	tuples  []dump.Tuple
 }
 
 func parseRestore(s *session, r *request, l *protocol.Lexer) func() answer {
 	l.Expect("(")
 	name := l.Word("the version of the dump")
-	d := restore{version: versions[name.Text]}
+	d := restore{version: dump.Versions[name.Text]}
 	if d.version == 0 {
 		l.Fail(protocol.Semantics, name, `the versions of a dump are "1", "2", "5" and "6"`)
 	}
@@ -34,12 +35,18 @@ func parseRestore(s *session, r *request, l *protocol.Lexer) func() answer {
 		if len(d.tuples) == maxRestoredTuples {
 			l.Fail(protocol.TooMany, l.Peek(), "a restore has at most %d tuples; dump with a pagesize, and restore the parts in turn", maxRestoredTuples)
 		}
-		d.tuples = append(d.tuples, d.version.parseTuple(l))
+		d.tuples = append(d.tuples, d.version.Parse(l))
 	}
 	if closing := l.Next(); int64(len(d.tuples)) != count {
 		l.Fail(protocol.Syntax, closing, "the start and the end announce %d tuples, but there are %d", count, len(d.tuples))
 	}
 	return func() answer {
+		if relayed := s.relay(r); relayed != nil {
+			// The dateline cannot tell the restored log from the one that it replaces.
+			s.awaitRelayed()
+			_ = s.upstream.CatchUp(r.ctx) // the restore stands whether or not this server keeps up
+			return relayed
+		}
 		mode := repo.Prompt
 		if d.start == 0 {
 			mode = repo.Erasing
@@ -59,21 +66,23 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 	}
 	if had == 0 && len(d.tuples) > 0 {
 		protocol.Check(x.Adopt(d.database(x.View().Database())))
-		if d.version.namesTypes() {
+		if d.version.NamesTypes() {
 			protocol.Check(w.Bootstrap())
 		}
 	}
 	for i := range d.tuples {
 		t, at := &d.tuples[i], repo.ID(d.start)+repo.ID(i)+1
-		if d.version.namesTypes() {
+		if d.version.NamesTypes() {
 			// The types that are created among these tuples shift their places.
-			if at = protocol.Must(x.View().Resolve(t.GUID)); t.typeName.Valid {
-				t.Links[repo.Type] = protocol.Must(w.Type(t.typeName.String))
+			if at = protocol.Must(x.View().Resolve(t.GUID)); t.TypeName.Valid {
+				t.Links[repo.Type] = protocol.Must(w.Type(t.TypeName.String))
 			}
 		}
-		if t.resolve(x.View()); at != 0 && repo.Clock(at) <= had {
+		if t.Resolve(x.View()); at != 0 && repo.Clock(at) <= had {
 			meter.Reads++
-			d.compare(t, protocol.Must(x.View().Get(at)))
+			if stored := protocol.Must(x.View().Get(at)); !d.version.Repeats(t, stored) {
+				protocol.System.Fail("%s differs from the primitive that the repository has in its place, %s", t.GUID, stored.GUID)
+			}
 		} else if _, err := x.Restore(t.Primitive); err != nil {
 			protocol.Check(fmt.Errorf("%s: %w", t.GUID, err))
 		}
@@ -87,7 +96,7 @@ func (d *restore) database(own uint64) uint64 {
 	dumped := d.tuples[0].GUID.Database()
 	// What is written must not take the GUIDs of the dump. The types that a restore
 	// creates would, and so would later writes if a serial is ahead of its place.
-	adoptable := !d.version.namesTypes()
+	adoptable := !d.version.NamesTypes()
 	for place := range d.tuples {
 		g := d.tuples[place].GUID
 		adoptable = adoptable && (g.Database() != dumped || g.Serial() <= uint64(place))
@@ -99,36 +108,4 @@ func (d *restore) database(own uint64) uint64 {
 		return (own + 1) & (1<<48 - 1)
 	}
 	return own
-}
-
-// resolve finds what t points to.
-func (t *tuple) resolve(view repo.View) {
-	find := func(g repo.GUID, id *repo.ID) {
-		if g == (repo.GUID{}) {
-			return
-		}
-		if *id = protocol.Must(view.Resolve(g)); *id == 0 {
-			protocol.Semantics.Fail("%s points to %s, which does not come before it", t.GUID, g)
-		}
-	}
-	for l, g := range t.links {
-		if g != t.GUID {
-			find(g, &t.Links[l])
-		} else if t.Links[l] = protocol.Must(view.Resolve(g)); t.Links[l] == 0 {
-			t.Links[l] = repo.ID(view.Clock()) + 1 // its own place to be
-		}
-	}
-	find(t.previous, &t.Previous)
-}
-
-// compare checks a tuple that is restored a second time.
-func (d *restore) compare(t *tuple, stored repo.Primitive) {
-	p := t.Primitive
-	p.ID, p.Origin, p.Generation, p.Restored = stored.ID, stored.Origin, stored.Generation, false
-	if !d.version.marksCommits() {
-		p.TxStart = stored.TxStart
-	}
-	if p != stored {
-		protocol.System.Fail("%s differs from the primitive that the repository has in its place, %s", t.GUID, stored.GUID)
-	}
 }

@@ -20,6 +20,9 @@ type Server struct {
 	// requestBytes is maxRequestBytes, unless a test has lowered it.
 	requestBytes int
 
+	upstream  Upstream
+	forwarded Forwarder
+
 	draining context.Context
 	drain    context.CancelFunc
 

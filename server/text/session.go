@@ -33,7 +33,9 @@ type session struct {
 	tagged []*request // the unanswered ones that have an id
 
 	// Owned by the goroutine that starts requests.
-	lastWrite *repo.Commit
+	lastWrite   *repo.Commit
+	lastRelayed *Relayed
+	feeding     bool
 
 	// Owned by the goroutine that replies.
 	out        *bufio.Writer
@@ -73,7 +75,7 @@ func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, ou
 			started <- r
 		}
 	}()
-	err := n.replyToAll(started)
+	err := n.replyToAll(ctx, started)
 	if err == nil {
 		err = ctx.Err()
 	}
@@ -157,6 +159,12 @@ func (s *session) cancel(id string) {
 }
 
 func (s *session) start(r *request) {
+	if s.feeding {
+		return // a replica has nothing more to ask
+	}
+	if r.verb != "write" && r.verb != "forward" {
+		s.awaitRelayed()
+	}
 	if r.settings = s.settings.Load(); r.err == nil || r.settings.access == shutdown {
 		r.err = r.settings.admit(r.verb)
 	}
@@ -168,7 +176,7 @@ func (s *session) start(r *request) {
 	}
 }
 
-func (s *session) replyToAll(started <-chan *request) error {
+func (s *session) replyToAll(ctx context.Context, started <-chan *request) error {
 	defer s.closeReader()
 	for {
 		if len(started) == 0 {
@@ -190,6 +198,8 @@ func (s *session) replyToAll(started <-chan *request) error {
 		}
 		if err != nil {
 			return err
+		} else if r.feed != nil {
+			return s.serveFeed(ctx, r.feed, started)
 		}
 	}
 }

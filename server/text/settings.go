@@ -18,8 +18,9 @@ type settings struct {
 	instance   string
 	limits     limits
 	levels     []string
-	// requestTime is the one that set cannot change.
+	// Set cannot change these.
 	requestTime time.Duration
+	isReplica   bool
 }
 
 // The access modes.
@@ -28,6 +29,9 @@ const (
 	readOnly    = "read-only"
 	restoreOnly = "restore"
 	shutdown    = "shutdown"
+	replica     = "replica"
+	replicaSync = "replica-sync"
+	archive     = "archive"
 )
 
 // admit returns why the access mode refuses a verb, if it does.
@@ -37,8 +41,12 @@ func (o *settings) admit(verb string) error {
 		return protocol.Shutdown.Errorf("the server's access is set to shutdown")
 	case o.access == restoreOnly && (verb == "read" || verb == "write"):
 		return protocol.Restoring.Errorf("the server is being restored; try again shortly")
-	case o.access == readOnly && verb == "write":
-		return protocol.ReadOnly.Errorf("the server's access is set to read-only")
+	case (o.access == readOnly || o.access == replicaSync) && verb == "write":
+		return protocol.ReadOnly.Errorf("the server's access is set to %s", o.access)
+	case o.access == archive && verb == "write":
+		return protocol.Archive.Errorf("the server's access is set to archive; write to its master")
+	case o.isReplica && verb == "restore":
+		return protocol.Replica.Errorf("this server is a replica; restore its master, and it will follow")
 	}
 	return nil
 }
@@ -87,6 +95,9 @@ func (s *Server) change(changes []change, effects *[]func()) error {
 	if next.core != old.core {
 		debug.SetTraceback(map[bool]string{true: "crash", false: "single"}[next.core])
 	}
+	if next.isReplica {
+		s.upstream.Hold(next.access == replicaSync)
+	}
 	s.tree.RefuseWrites(next.admit("write"))
 	s.settings.Store(&next)
 	return nil
@@ -96,8 +107,7 @@ func parseOption(l *protocol.Lexer, property protocol.Token, name string) change
 	var set func(*settings)
 	switch name {
 	case "access":
-		access := parseAccess(l)
-		set = func(o *settings) { o.access = access }
+		return parseAccess(l)
 	case "sync":
 		sync := l.Bool()
 		set = func(o *settings) { o.sync = sync }
@@ -125,14 +135,21 @@ func parseOption(l *protocol.Lexer, property protocol.Token, name string) change
 	}
 }
 
-func parseAccess(l *protocol.Lexer) string {
+func parseAccess(l *protocol.Lexer) change {
 	t := l.Word("an access mode")
 	access := strings.ToLower(t.Text)
-	if slices.Contains([]string{"replica", "replica-sync", "archive"}, access) {
-		l.Fail(protocol.NotReplica, t, "this server is not a replica")
+	forReplicas := slices.Contains([]string{replica, replicaSync, archive}, access)
+	if !forReplicas && !slices.Contains([]string{readWrite, readOnly, restoreOnly, shutdown}, access) {
+		l.Fail(protocol.Syntax, t, "expected read-write, read-only, restore, shutdown, replica, replica-sync or archive")
 	}
-	if !slices.Contains([]string{readWrite, readOnly, restoreOnly, shutdown}, access) {
-		l.Fail(protocol.Syntax, t, "expected read-write, read-only, restore or shutdown")
+	return func(o *settings) error {
+		switch {
+		case forReplicas && !o.isReplica:
+			return protocol.NotReplica.Errorf("this server is not a replica")
+		case access == readWrite && o.isReplica:
+			return protocol.Replica.Errorf("this server is a replica, which takes writes with access=replica; to make it a master, start it without --replica-of")
+		}
+		o.access = access
+		return nil
 	}
-	return access
 }

@@ -31,6 +31,8 @@ var statusItems = map[string]func(status){
 	"diary":         status.diary,
 	"hostname":      status.hostname,
 	"instance-id":   func(s status) { s.Quote(s.request.settings.instance) },
+	"import":        status.imports,
+	"replica":       status.replication,
 	"loglevel":      func(s status) { s.list(s.session.levels(s.request), s.Atom) },
 	"pid":           func(s status) { s.Number(uint64(os.Getpid())) },
 	"rusage":        status.resources,
@@ -42,10 +44,7 @@ var statusItems = map[string]func(status){
 	"database-insertion-id":   func(s status) { s.Number(s.view.Database()) },
 	"database-compression-id": func(s status) { s.Number(s.view.Database()) },
 
-	// The server has no master, replica or import, traces no allocations, logs to
-	// no file, and has none of graphd's caches.
-	"replica":    func(s status) { s.Atom(`(("" "") ("" "") ())`) },
-	"import":     func(s status) { s.Atom("(() ())") },
+	// The server traces no allocations, logs to no file, and has none of graphd's caches.
 	"memory":     status.null,
 	"logfile":    status.null,
 	"netlogfile": status.null,
@@ -108,6 +107,49 @@ func (s status) connections() {
 	for _, n := range server.sessions {
 		n.activity.report(s.Reply)
 	}
+	s.Close()
+}
+
+func (s status) links() (l Links) {
+	if upstream := s.session.upstream; upstream != nil {
+		return upstream.Status()
+	}
+	return l
+}
+
+func (s status) replication() {
+	server, l := s.session.Server, s.links()
+	s.Open()
+	s.list([]string{l.MasterURL, l.MasterPeer}, s.Quote)
+	s.list([]string{l.WriteURL, l.WritePeer}, s.Quote)
+	server.mu.Lock()
+	defer server.mu.Unlock()
+	s.Open()
+	for _, n := range server.sessions {
+		if n.activity.feeding.Load() {
+			s.Quote(n.activity.peer)
+		}
+	}
+	s.Close()
+	s.Close()
+}
+
+// imports lists the databases that have written elsewhere what this one holds.
+func (s status) imports() {
+	next, l := protocol.Must(s.view.Foreign()), s.links()
+	if s.request.settings.isReplica && s.view.Clock() > 0 {
+		next = append(next, repo.NewGUID(s.view.Database(), uint64(s.view.Clock())))
+	}
+	s.Open()
+	s.Open()
+	for _, g := range next {
+		s.GUID(g)
+	}
+	s.Close()
+	if s.Open(); l.MasterPeer != "" {
+		s.list([]string{l.MasterPeer, l.MasterLocal}, s.Quote)
+	}
+	s.Close()
 	s.Close()
 }
 

@@ -44,6 +44,9 @@ func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.W
 func parseWrite(s *session, r *request, l *protocol.Lexer) func() answer {
 	write := protocol.Must(template.ParseWrite(l))
 	return func() answer {
+		if relayed := s.relay(r); relayed != nil {
+			return relayed
+		}
 		mode := repo.Prompt
 		if !r.settings.sync {
 			mode = repo.Unhurried

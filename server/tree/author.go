@@ -10,6 +10,9 @@ import (
 // Author is whoever makes a write. The zero Author is nobody, and may do anything.
 type Author struct {
 	User string
+	// Claims lets another server tell who this is. It is nil for the program itself, and
+	// returns nil for a client without a token.
+	Claims func() map[string]any
 	// Permit, if set, is asked inside the commit before the write is applied. It
 	// returns the function that has the last word, given the tree afterwards or the
 	// write's failure.
@@ -24,7 +27,8 @@ func WithAuthor(ctx context.Context, a Author) context.Context {
 	return context.WithValue(ctx, authorKey{}, a)
 }
 
-func authorOf(ctx context.Context) Author {
+// AuthorOf returns the author of a context.
+func AuthorOf(ctx context.Context) Author {
 	a, _ := ctx.Value(authorKey{}).(Author)
 	return a
 }

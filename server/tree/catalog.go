@@ -3,12 +3,14 @@ package tree
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/repo"
 )
 
 // Each declared index has a branch under this key, so that it is part of the log. That
@@ -115,7 +117,8 @@ func (c catalog) checkSources() error {
 
 // Declare makes these the tree's indexes, now and after a restore, and drops any
 // others but those of [Event.Declare]. One that is new or has changed is filled in the
-// background, and looks absent until it is complete.
+// background, and looks absent until it is complete. A tree that follows another has that
+// one's, until it leads.
 func (t *Tree) Declare(ctx context.Context, indexes []Index) error {
 	wanted, err := catalogOf(indexes)
 	if err != nil {
@@ -131,6 +134,9 @@ func (t *Tree) Declare(ctx context.Context, indexes []Index) error {
 		}
 		return err
 	}).Wait()
+	if errors.Is(err, repo.ErrFollowing) {
+		return nil
+	}
 	return err
 }
 

@@ -3,6 +3,8 @@ package tree
 import (
 	"context"
 	"errors"
+
+	"github.com/winnow-sync/winnow/server/repo"
 )
 
 // doChores sweeps deleted branches and fills new indexes, in commits that are small
@@ -12,16 +14,19 @@ func (t *Tree) doChores(ctx context.Context) {
 	for {
 		worked := false
 		var resumed <-chan struct{}
-		_, err := t.Submit(ctx, func(x *Txn) error {
-			paused, err := x.JustRestored()
-			if paused || err != nil {
-				resumed = t.Latest().Superseded()
+		var err error
+		if !t.repo.Following() {
+			_, err = t.Submit(ctx, func(x *Txn) error {
+				paused, err := x.JustRestored()
+				if paused || err != nil {
+					resumed = t.Latest().Superseded()
+					return err
+				}
+				worked, err = x.chore()
 				return err
-			}
-			worked, err = x.chore()
-			return err
-		}).Wait()
-		if err != nil && !errors.Is(err, context.Canceled) {
+			}).Wait()
+		}
+		if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, repo.ErrFollowing) {
 			t.log.Error("cannot sweep deleted branches or fill an index", "error", err)
 		}
 		if err != nil || !worked {
@@ -32,6 +37,13 @@ func (t *Tree) doChores(ctx context.Context) {
 				return
 			}
 		}
+	}
+}
+
+func (t *Tree) wakeChores() {
+	select {
+	case t.chores <- struct{}{}:
+	default:
 	}
 }
 

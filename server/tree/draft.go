@@ -35,7 +35,7 @@ func (t *Tree) WriteDraft(ctx context.Context, d Draft) *DraftCommit {
 	if unavailable := t.refusal.Load(); unavailable != nil {
 		refusal = unavailable
 	}
-	c, author := new(DraftCommit), authorOf(ctx)
+	c, author := new(DraftCommit), AuthorOf(ctx)
 	c.Commit = t.repo.Submit(ctx, func(tx *repo.Tx) error {
 		return tx.ReadIndex(func(index *repo.Index) (err error) {
 			x := t.newTxn(tx, index)

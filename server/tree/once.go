@@ -38,7 +38,7 @@ var final = []wire.Code{wire.BadRequest, wire.BadWrite, wire.Conflict, wire.Forb
 // the write's turn, so that it sees a restore that was ahead in the queue.
 func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, admit func() error) live.Commit {
 	refusal := w.Check() // here, to spare the one writer
-	c, unavailable, author := new(onceCommit), t.refusal.Load(), authorOf(ctx)
+	c, unavailable, author := new(onceCommit), t.refusal.Load(), AuthorOf(ctx)
 	path := outcomePath(author.User, once.Client)
 	c.Commit = t.repo.Submit(ctx, func(tx *repo.Tx) error {
 		return tx.ReadIndex(func(index *repo.Index) (err error) {
@@ -141,7 +141,7 @@ func (c *onceCommit) Wait() (graph.Clock, error) {
 
 // Settled returns the number of a client's last write that a view reflects.
 func (*Tree) Settled(ctx context.Context, view *cache.View, client string) (uint64, error) {
-	path := outcomePath(authorOf(ctx).User, client)
+	path := outcomePath(AuthorOf(ctx).User, client)
 	found, err := view.Shallow(ctx, new(query.Node).Target(path))
 	var o outcome
 	if n := found.Lookup(path...); n.Kind == graph.KindLeaf {

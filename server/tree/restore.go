@@ -42,6 +42,9 @@ func (x *Txn) postpone() error {
 			return err
 		}
 	}
+	if x.copying {
+		return nil // a follower does not sweep, and one that takes over must
+	}
 	return x.tx.SetIndex([]byte{restoredSpace}, appendID(nil, x.reader.now()))
 }
 

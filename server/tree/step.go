@@ -13,7 +13,7 @@ func (x *Txn) Step(ctx context.Context, w graph.Write) (confirm func() error, _ 
 	if err := x.accept(w); err != nil {
 		return nil, err
 	}
-	return x.stepAs(authorOf(ctx), w)
+	return x.stepAs(AuthorOf(ctx), w)
 }
 
 // ServerStep is Step for the server itself, which may write the keys that start with $.

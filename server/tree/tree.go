@@ -100,10 +100,7 @@ func (t *Tree) committed(clock graph.Clock, reports []any) {
 		r := r.(report)
 		finished = append(finished, r.finished...)
 		if change.Put(r.change); r.chores {
-			select {
-			case t.chores <- struct{}{}:
-			default:
-			}
+			t.wakeChores()
 		}
 	}
 	if h := t.current.Load(); h.log.SameLog(t.repo.Latest()) {
@@ -138,7 +135,7 @@ func (t *Tree) Write(ctx context.Context, w graph.Write) live.Commit {
 		if err != nil {
 			return err
 		}
-		return x.writeAs(authorOf(ctx), w)
+		return x.writeAs(AuthorOf(ctx), w)
 	})
 }
 
@@ -159,11 +156,14 @@ func (t *Tree) RefuseWrites(reason error) {
 	t.refusal.Store(refusal)
 }
 
+// Refusal returns the reason that RefuseWrites has given, or nil.
+func (t *Tree) Refusal() *wire.Error { return t.refusal.Load() }
+
 type writeCommit struct{ *repo.Commit }
 
 func (c writeCommit) Wait() (graph.Clock, error) {
 	clock, err := c.Commit.Wait()
-	if errors.Is(err, repo.ErrClosed) || errors.Is(err, repo.ErrFailed) {
+	if errors.Is(err, repo.ErrClosed) || errors.Is(err, repo.ErrFailed) || errors.Is(err, repo.ErrFollowing) || errors.Is(err, repo.ErrUnconfirmed) {
 		err = &wire.Error{Code: wire.Unavailable, Message: err.Error()}
 	}
 	return clock, err

@@ -22,10 +22,11 @@ type Txn struct {
 	// fresh is the last ID before the write that is being applied.
 	fresh repo.ID
 
-	change    *graph.Graph
-	marks     map[repo.ID]repo.ID // branches, and a change of the last commit under each
-	detached  []unswept
-	restoring bool
+	change   *graph.Graph
+	marks    map[repo.ID]repo.ID // branches, and a change of the last commit under each
+	detached []unswept
+	// restoring takes primitives from another log, which copying is following.
+	restoring, copying bool
 	// privileged may write the server's keys, and beyond the limits.
 	privileged bool
 	limits     *Limits
@@ -144,7 +145,7 @@ func (x *Txn) finish() (err error) {
 	for branch, change := range x.marks {
 		err = cmp.Or(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, change)))
 	}
-	if x.chores = x.chores || unswept; x.chores || !x.change.Empty() {
+	if x.chores = x.chores || unswept && !x.copying; x.chores || !x.change.Empty() {
 		x.tx.Report(report{x.change.Snapshot(), finished, x.chores})
 	}
 	return err

@@ -42,6 +42,9 @@ type Commit interface {
 type Hub struct {
 	// MaxWatches, if set before any session is opened, bounds the watches of each.
 	MaxWatches int
+	// Await, if set by then too, returns once the store has reached a clock or is sure that
+	// its history has not. A session asks it before it judges a token.
+	Await func(context.Context, graph.Clock) error
 
 	lanes    lanes
 	admitted map[string]bool // the costly queries, if this hub is a lane

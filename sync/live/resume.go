@@ -45,10 +45,31 @@ func seal(token wire.ResumeToken, clock graph.Clock, viewer Viewer) wire.ResumeT
 	return wire.ResumeToken(fmt.Sprintf(tokenFormat, clock, binary.BigEndian.Uint64(mac.Sum(nil))))
 }
 
+func clockOf(token wire.ResumeToken) (clock graph.Clock, ok bool) {
+	var checksum uint64
+	_, err := fmt.Sscanf(string(token), tokenFormat, &clock, &checksum)
+	return clock, err == nil
+}
+
+// awaitTokens keeps a store that is only behind another from resetting that one's clients.
+func (h *Hub) awaitTokens(ctx context.Context, requests []wire.Request) error {
+	var latest graph.Clock
+	var last wire.ResumeToken
+	for _, r := range requests {
+		if r.Resume != "" && r.Resume != last {
+			clock, _ := clockOf(r.Resume)
+			latest, last = max(latest, clock), r.Resume
+		}
+	}
+	if latest == 0 || h.Await == nil {
+		return nil
+	}
+	return h.Await(ctx, latest)
+}
+
 // recognize returns the clock of a token, if it is a viewer's from the history of a view.
 func (h *Hub) recognize(token wire.ResumeToken, viewer Viewer, now *cache.View) (clock graph.Clock, ok bool) {
-	var checksum uint64
-	if _, err := fmt.Sscanf(string(token), tokenFormat, &clock, &checksum); err != nil || clock > now.Clock() {
+	if clock, ok = clockOf(token); !ok || clock > now.Clock() {
 		return 0, false
 	}
 	own, err := h.tokenAt(now, clock)

@@ -133,6 +133,9 @@ func (s *Session) Wake() {
 // them. It blocks, until ctx ends, while too many are unanswered. A write that
 // it has taken is carried out whatever becomes of the session.
 func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
+	if err := s.home.awaitTokens(ctx, requests); err != nil {
+		return err
+	}
 	return s.handle(ctx, requests, s.submit)
 }
 

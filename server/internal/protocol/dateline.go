@@ -56,3 +56,13 @@ func (d Dateline) Clock(database uint64) (clock repo.Clock, found bool) {
 	clock, found = d.counts[database]
 	return clock, found
 }
+
+// Counts reports whether the dateline has any primitives, of whichever database.
+func (d Dateline) Counts() bool {
+	for _, count := range d.counts {
+		if count > 0 {
+			return true
+		}
+	}
+	return false
+}

@@ -15,6 +15,7 @@ type Label string
 // The labels, which are those that clients know.
 const (
 	Again      = Label(text.Again)
+	Archive    = Label(text.Archive)
 	BadCursor  = Label(text.BadCursor)
 	Cancelled  = Label(text.Cancelled)
 	Cost       = Label(text.Cost)
@@ -26,6 +27,7 @@ const (
 	NotReplica = Label(text.NotReplica)
 	Outdated   = Label(text.Outdated)
 	ReadOnly   = Label(text.ReadOnly)
+	Replica    = Label(text.Replica)
 	Restoring  = Label(text.Restoring)
 	Semantic   = Label(text.Semantic)
 	Semantics  = Label(text.Semantics)
