@@ -66,6 +66,7 @@ func (s *Server) Configure(ctx context.Context, a Application) (err error) {
 		return err
 	}
 	s.front.Store(front)
+	s.signer.Store(a.JWT)
 	s.endApplication()
 	s.endApplication = end
 	return nil

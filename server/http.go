@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -43,13 +44,8 @@ func (s *Server) newRoutes() http.Handler {
 	mux.Handle("/graffy", s.handle(s.serveGraffy))
 	mux.Handle("/graffy/", s.handle(s.serveGraffy))
 	s.routeExplorer(route)
-	route(http.MethodGet, "/healthz", func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
-		if err := s.tree.Failure(); err != nil {
-			return refusal(wire.Unavailable, "%v", err)
-		}
-		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
-		return nil
-	})
+	route(http.MethodGet, "/healthz", s.probe(s.tree.Failure))
+	route(http.MethodGet, "/readyz", s.probe(func() error { return cmp.Or(s.tree.Failure(), s.node.Ready()) }))
 	for pattern, h := range s.config.Handlers {
 		mux.Handle(pattern, s.handle(func(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
 			s.extend(http.NewResponseController(w).SetWriteDeadline)
@@ -85,6 +81,17 @@ func (s *Server) serveAsset(asset http.Handler) handler {
 	return func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
 		s.extend(http.NewResponseController(w).SetWriteDeadline)
 		asset.ServeHTTP(w, r)
+		return nil
+	}
+}
+
+// probe answers whether a check passes.
+func (s *Server) probe(check func() error) handler {
+	return func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
+		if err := check(); err != nil {
+			return refusal(wire.Unavailable, "%v", err)
+		}
+		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
 		return nil
 	}
 }
@@ -190,6 +197,9 @@ func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.R
 		if err != nil {
 			return refusal(wire.BadRequest, "asof takes a clock, which is a whole number, not %.40q", asof[0])
 		}
+		if err := s.node.Await(ctx, graph.Clock(clock)); err != nil {
+			return err
+		}
 		if view, err = s.tree.AsOf(graph.Clock(clock)); err != nil {
 			return err
 		}
@@ -220,7 +230,7 @@ func (s *Server) serveWrite(ctx context.Context, w http.ResponseWriter, r *http.
 	ctx = viewer.Bind(ctx)
 	var commit live.Commit
 	if parameters := r.URL.Query(); len(parameters) == 0 {
-		commit = s.tree.Write(ctx, write)
+		commit = s.node.Write(ctx, write)
 	} else {
 		seq, err := strconv.ParseUint(parameters.Get("seq"), 10, 63)
 		if err != nil || seq == 0 {
@@ -229,7 +239,7 @@ func (s *Server) serveWrite(ctx context.Context, w http.ResponseWriter, r *http.
 		if err := wire.CheckClient(parameters.Get("client")); err != nil {
 			return err
 		}
-		commit = s.tree.WriteOnce(ctx, write, wire.Once{Client: parameters.Get("client"), Seq: seq}, nil)
+		commit = s.node.WriteOnce(ctx, write, wire.Once{Client: parameters.Get("client"), Seq: seq}, nil)
 	}
 	clock, err := commit.Wait()
 	if err == nil {

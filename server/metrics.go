@@ -38,6 +38,13 @@ func (s *Server) newMetrics() *prometheus.Registry {
 	})
 	gauge("clock", "Primitives in the log.", func() float64 { return float64(s.tree.Latest().Clock()) })
 
+	gauge("lag_primitives", "Primitives that the master or the stream is known to have, and this server lacks.", func() float64 { return float64(s.node.Lag()) })
+	flag := func(name, help string, holds func() bool) {
+		gauge(name, help, func() float64 { return map[bool]float64{true: 1}[holds()] })
+	}
+	flag("ready", "Whether the server has caught up.", func() bool { return s.node.Ready() == nil })
+	flag("writer", "Whether this is the server that carries out writes.", s.node.Writes)
+
 	connections := own.NewGaugeVec(prometheus.GaugeOpts{Name: "connections", Help: "Open connections."}, []string{"kind"})
 	s.roster.gauge = func(kind string) prometheus.Gauge {
 		return connections.WithLabelValues(strings.ReplaceAll(strings.ToLower(kind), " ", "_"))

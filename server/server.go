@@ -17,6 +17,7 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/cluster"
 	"github.com/winnow-sync/winnow/server/graffy"
 	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/server/repo"
@@ -50,6 +51,9 @@ type Config struct {
 	Handlers map[string]http.Handler
 	// VertexActions are added, by name, to those that /vertex has.
 	VertexActions map[string]vertex.Action
+	// Cluster makes the server a replica, or a member of a cluster. Without its Token, one
+	// is minted with the application's secret, if that has one.
+	Cluster cluster.Options
 	// Insecure lets a server that checks no tokens listen beyond loopback, and be
 	// reached under any name.
 	Insecure bool
@@ -65,6 +69,7 @@ type Config struct {
 type Server struct {
 	config Config
 	tree   *tree.Tree
+	node   *cluster.Node // for writes, which may be another server's to carry out
 	hub    *live.Hub
 	text   *text.Server
 	vertex *vertex.API
@@ -74,6 +79,8 @@ type Server struct {
 	gate   *access.Gate
 	front  atomic.Pointer[front]
 	roster roster
+
+	signer atomic.Pointer[access.JWT]
 
 	configuring    sync.Mutex
 	endApplication context.CancelFunc
@@ -101,37 +108,41 @@ func Open(config Config) (*Server, error) {
 	if config.CacheBytes < 0 || config.Heartbeat < 0 || config.DrainTimeout < 0 {
 		return nil, errors.New("the server's sizes and durations cannot be negative")
 	}
-	if err := config.Limits.complete(); err != nil {
+	if err := errors.Join(config.Limits.complete(), config.Cluster.Check()); err != nil {
 		return nil, err
 	}
 	config.Heartbeat = cmp.Or(config.Heartbeat, 15*time.Second)
 	config.DrainTimeout = cmp.Or(config.DrainTimeout, 10*time.Second)
 	config.Logger = cmp.Or(config.Logger, slog.Default())
-	t, err := tree.Open(config.Data, repo.Options{CacheBytes: config.CacheBytes, Predictable: config.Predictable, Logger: config.Logger, FS: config.fs})
+	t, err := tree.Open(config.Data, repo.Options{CacheBytes: config.CacheBytes, Predictable: config.Predictable, Following: config.Cluster.Copies(), Logger: config.Logger, FS: config.fs})
 	if err != nil {
 		return nil, err
 	}
 	t.Limit(config.Limits.ofTree())
-	vertexAPI, err := vertex.New(t, vertex.Options{Actions: config.VertexActions, RequestTime: config.Limits.RequestTime, Logger: config.Logger})
+	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, text: text.NewServer(t, config.Logger, Version())}
+	s.joinOthers()
+	s.vertex, err = vertex.New(t, vertex.Options{Actions: config.VertexActions, RequestTime: config.Limits.RequestTime, Writes: s.node.Writes, Logger: config.Logger})
 	if err != nil {
 		return nil, errors.Join(err, t.Close())
 	}
-	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, hub: live.NewHub(t), text: text.NewServer(t, config.Logger, Version())}
-	s.vertex = vertexAPI
 	s.text.LimitTime(config.Limits.RequestTime)
-	s.graffy = graffy.NewService(t)
-	s.hub.MaxWatches = config.Limits.Watches
+	s.graffy, s.hub = graffy.NewService(t, s.node.Forwarder(graffyJob)), live.NewHub(s.node)
+	s.hub.MaxWatches, s.hub.Await = config.Limits.Watches, s.node.Await
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.running)
 	s.metrics = s.newMetrics()
 	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
 	plain, _ := s.newFront(Application{}) // which has nothing to be wrong
 	s.front.Store(plain)
-	if s.graph, err = propgraph.New(t, s.enter); err == nil {
+	if s.graph, err = propgraph.New(t, s.enter, s.node.Writes, s.node.Forwarder(graphJob)); err == nil {
+		s.defineJobs()
 		err = t.On(config.Triggers...)
 	}
 	if err == nil && config.Application != nil {
 		err = s.Configure(context.Background(), *config.Application)
+	}
+	if err == nil {
+		err = s.node.Start()
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -153,6 +164,7 @@ func (s *Server) shutDown() error {
 	late.Stop()
 	s.abort()
 	s.vertex.Close()
+	s.node.Stop()
 	s.hub.Close()
 	return s.tree.Close()
 }
@@ -243,5 +255,5 @@ func (s *Server) Write(ctx context.Context, value any) (graph.Clock, error) {
 	if err != nil {
 		return 0, err
 	}
-	return s.tree.Write(ctx, w).Wait()
+	return s.node.Write(ctx, w).Wait()
 }

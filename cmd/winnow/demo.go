@@ -68,12 +68,12 @@ func (d *demo) run(ctx context.Context, c *cobra.Command, folder string) error {
 		return err
 	}
 	defer s.Close()
-	web, err := listenOnLoopback(c, s, "listen", d.webAddress)
+	web, err := listenOnLoopback(c, "listen", d.webAddress)
 	if err != nil {
 		return err
 	}
 	defer web.Close()
-	batch, err := listenOnLoopback(c, s, "text-listen", d.textAddress)
+	batch, err := listenOnLoopback(c, "text-listen", d.textAddress)
 	if err != nil {
 		return err
 	}
@@ -116,15 +116,15 @@ func openDemo(folder string, logger *slog.Logger) (s *server.Server, err error) 
 }
 
 // listenOnLoopback takes any free port in place of a default that it cannot have.
-func listenOnLoopback(c *cobra.Command, s *server.Server, flag, address string) (net.Listener, error) {
+func listenOnLoopback(c *cobra.Command, flag, address string) (net.Listener, error) {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil || host != "localhost" && !net.ParseIP(host).IsLoopback() {
 		return nil, fmt.Errorf("the demo checks no tokens, so --%s takes a loopback address such as 127.0.0.1:0, not %q", flag, address)
 	}
-	l, err := listen(s, "--"+flag, address, nil)
+	l, err := listen("--"+flag, address, nil)
 	if err != nil && !c.Flags().Changed(flag) {
 		fmt.Fprintf(c.ErrOrStderr(), "%s is not free, so the demo takes another port.\n", address)
-		return listen(s, "--"+flag, net.JoinHostPort(host, "0"), nil)
+		return listen("--"+flag, net.JoinHostPort(host, "0"), nil)
 	}
 	return l, err
 }

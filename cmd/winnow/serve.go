@@ -42,6 +42,7 @@ func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error
 func serveCommand() *cobra.Command {
 	var store storeFlags
 	var files serveFiles
+	var peers peerFlags
 	var webAddress, textAddress string
 	c := &cobra.Command{
 		Use:   "serve",
@@ -60,27 +61,38 @@ func serveCommand() *cobra.Command {
 			if err = errors.Join(err, files.loadCertificate()); err != nil {
 				return err
 			}
+			webScheme, textScheme := "http://", ""
+			if files.tls() != nil {
+				webScheme, textScheme = "https://", "tls://"
+			}
+			// The listeners first, since a member of a cluster tells the others its address.
+			web, err := listen("--listen", webAddress, files.tls())
+			if err != nil {
+				return err
+			}
+			defer web.Close()
+			addresses := fmt.Sprintf("HTTP and WebSocket: %s%s\n", webScheme, web.Addr())
+			var batch net.Listener
+			if textAddress != "" {
+				if batch, err = listen("--text-listen", textAddress, files.tls()); err != nil {
+					return err
+				}
+				defer batch.Close()
+				addresses += fmt.Sprintf("Text protocol:      %s%s\n", textScheme, batch.Addr())
+			}
+			if store.config.Cluster, err = peers.complete(batch, textScheme); err != nil {
+				return err
+			}
 			s, logger, err := store.open(c)
 			if err != nil {
 				return err
 			}
 			defer s.Close()
-			web, err := listen(s, "--listen", webAddress, files.tls())
+			if err = s.CheckListener(web); err == nil && batch != nil {
+				err = s.CheckListener(batch)
+			}
 			if err != nil {
 				return err
-			}
-			defer web.Close()
-			webScheme, textScheme := "http://", ""
-			if files.tls() != nil {
-				webScheme, textScheme = "https://", "tls://"
-			}
-			addresses := fmt.Sprintf("HTTP and WebSocket: %s%s\n", webScheme, web.Addr())
-			var batch net.Listener
-			if textAddress != "" {
-				if batch, err = listen(s, "--text-listen", textAddress, files.tls()); err != nil {
-					return err
-				}
-				addresses += fmt.Sprintf("Text protocol:      %s%s\n", textScheme, batch.Addr())
 			}
 			files.reloadOn(c.Context(), hangUps, s, logger)
 			logger.Info("serving", "data", store.config.Data, "version", server.Version())
@@ -90,19 +102,17 @@ func serveCommand() *cobra.Command {
 	}
 	store.declare(c, "winnow-data", "info")
 	files.declare(c)
+	peers.declare(c)
 	c.Flags().BoolVar(&store.config.Insecure, "insecure", false, "listen beyond loopback, and under any name, although no tokens are checked")
 	c.Flags().StringVar(&webAddress, "listen", defaultHTTPAddress, "the address for HTTP and WebSockets")
 	c.Flags().StringVar(&textAddress, "text-listen", defaultTextAddress, `the address for the text protocol, or "" for none`)
 	return c
 }
 
-func listen(s *server.Server, flag, address string, secure *tls.Config) (net.Listener, error) {
+func listen(flag, address string, secure *tls.Config) (net.Listener, error) {
 	l, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with %s", err, flag)
-	}
-	if err := s.CheckListener(l); err != nil {
-		return nil, errors.Join(err, l.Close())
 	}
 	if secure != nil {
 		l = tls.NewListener(l, secure)

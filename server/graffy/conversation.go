@@ -81,8 +81,7 @@ func (c *Conversation) Handle(ctx context.Context, m Message, identify func()) e
 		if c.ended != nil {
 			return nil, c.ended
 		}
-		r.write.commit = c.service.tree.WriteDraft(ctx, r.write.draft)
-		return r.write.commit, nil
+		return c.service.queue(ctx, r.write), nil
 	})
 }
 

@@ -17,11 +17,14 @@ import (
 // Service serves one tree to Graffy clients.
 type Service struct {
 	tree        *tree.Tree
+	forward     tree.Forwarder
 	lastVersion atomic.Uint64
 }
 
-// NewService returns the service for a tree.
-func NewService(t *tree.Tree) *Service { return &Service{tree: t} }
+// NewService returns the service for a tree. What it forwards goes to [Service.Accept].
+func NewService(t *tree.Tree, forward tree.Forwarder) *Service {
+	return &Service{tree: t, forward: forward}
+}
 
 // version returns a higher one than any before. It is the time in microseconds, which is
 // above a client's milliseconds however its clock is set, and exact in JavaScript. The
@@ -65,8 +68,7 @@ func (s *Service) Write(ctx context.Context, packed []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	w.commit = s.tree.WriteDraft(ctx, w.draft)
-	if _, err := w.commit.Wait(); err != nil {
+	if _, err := s.queue(ctx, w).Wait(); err != nil {
 		return nil, err
 	}
 	return w.receipt(), nil
@@ -75,7 +77,9 @@ func (s *Service) Write(ctx context.Context, packed []byte) ([]byte, error) {
 type write struct {
 	nodes  []node
 	draft  tree.Draft
-	commit *tree.DraftCommit // once it is queued
+	id     string
+	packed []byte
+	commit commit // once it is queued
 }
 
 // parseWrite takes the id of the request, if it has one.
@@ -97,7 +101,7 @@ func (s *Service) parseWrite(id string, packed []byte) (*write, error) {
 		sum := sha256.Sum256(fmt.Appendf(nil, "%q%s", id, packed))
 		draft.ID = fmt.Sprintf("graffy-%x", sum[:16])
 	}
-	return &write{nodes: nodes, draft: draft}, nil
+	return &write{nodes: nodes, draft: draft, id: id, packed: packed}, nil
 }
 
 // receipt returns the answer to a write that has succeeded.

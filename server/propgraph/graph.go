@@ -13,8 +13,10 @@ import (
 // Graph is the property graph of one tree. Each of its writes is one commit, which is
 // on disk when the call returns and leaves nothing behind if it fails.
 type Graph struct {
-	tree  *tree.Tree
-	admit func(context.Context) (context.Context, func(), error)
+	tree    *tree.Tree
+	admit   func(context.Context) (context.Context, func(), error)
+	writes  func() bool
+	forward tree.Forwarder
 
 	mu    sync.Mutex
 	rules []Rule // by name, and replaced rather than changed
@@ -22,9 +24,10 @@ type Graph struct {
 
 // New adds the graph's trigger to a tree, which must happen once and before anything is
 // written. A server does that itself. Admit is called before each use of the tree, and
-// its leave afterwards, so that the tree's owner can refuse it or wait for it.
-func New(t *tree.Tree, admit func(context.Context) (_ context.Context, leave func(), _ error)) (*Graph, error) {
-	g := &Graph{tree: t, admit: admit}
+// its leave afterwards, so that the tree's owner can refuse it or wait for it. Unless
+// writes reports true, they are forwarded to another server's [Graph.Accept].
+func New(t *tree.Tree, admit func(context.Context) (_ context.Context, leave func(), _ error), writes func() bool, forward tree.Forwarder) (*Graph, error) {
+	g := &Graph{tree: t, admit: admit, writes: writes, forward: forward}
 	return g, t.On(tree.Trigger{Path: Key, Run: g.settle})
 }
 
@@ -81,7 +84,7 @@ func (g *Graph) remove(ctx context.Context, e *Event, r ref) (removed *row, _ er
 
 // call commits one operation, after the rules for the event that announces it.
 func (g *Graph) call(ctx context.Context, e *Event, operation func(*Tx, View) error) error {
-	return g.submit(ctx, func(x *tree.Txn) error {
+	return g.submit(ctx, func(x pendingCommit) error {
 		e.View = View{x.Root}
 		err := announce(g.currentRules(), e, x.Write)
 		if errors.Is(err, ErrHandled) {
@@ -99,11 +102,23 @@ func (g *Graph) call(ctx context.Context, e *Event, operation func(*Tx, View) er
 }
 
 // submit queues a commit, and returns the function that waits for it.
-func (g *Graph) submit(ctx context.Context, write func(*tree.Txn) error) (wait func() error) {
+func (g *Graph) submit(ctx context.Context, write func(pendingCommit) error) (wait func() error) {
 	ctx, leave, err := g.admit(ctx)
 	if err != nil {
 		return func() error { return err }
 	}
+	outcome := g.start(ctx, write)
+	// Not in wait, or a commit that nobody waits for would keep the server from closing.
+	done := make(chan error, 1)
+	go func() {
+		defer leave()
+		done <- outcome()
+	}()
+	return func() error { return <-done }
+}
+
+// commit carries out a write on this server.
+func (g *Graph) commit(ctx context.Context, write func(pendingCommit) error) (wait func() error) {
 	commit := g.tree.Update(ctx, func(x *tree.Txn) error {
 		root := x.Root()
 		if isForeign(root, root.Get(Key)) {
@@ -113,14 +128,10 @@ func (g *Graph) submit(ctx context.Context, write func(*tree.Txn) error) (wait f
 		}
 		return write(x)
 	})
-	// Not in wait, or a commit that nobody waits for would keep the server from closing.
-	done := make(chan error, 1)
-	go func() {
-		defer leave()
+	return func() error {
 		_, err := commit.Wait()
-		done <- err
-	}()
-	return func() error { return <-done }
+		return err
+	}
 }
 
 // isForeign reports whether a tree has data under the graph's key that the trigger

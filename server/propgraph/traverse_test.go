@@ -109,7 +109,7 @@ func ring(t tester, size int) (*tree.Tree, *site) {
 	opened, err := tree.Open("data", repo.Options{FS: vfs.NewMem()})
 	must(t, err)
 	t.Cleanup(func() { must(t, opened.Close()) })
-	g, err := propgraph.New(opened, func(ctx context.Context) (context.Context, func(), error) { return ctx, func() {}, nil })
+	g, err := propgraph.New(opened, func(ctx context.Context) (context.Context, func(), error) { return ctx, func() {}, nil }, func() bool { return true }, nil)
 	must(t, err)
 	s := &site{Graph: g, t: t, ctx: t.Context()}
 	var keys, edges []string

@@ -8,7 +8,6 @@ import (
 	"sync"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/server/tree"
 )
 
 // Tx gathers operations, which do what those of [Graph] do, for one commit. Their order
@@ -146,7 +145,7 @@ func (tx *Tx) Commit(ctx context.Context) error {
 func (tx *Tx) start(ctx context.Context) {
 	if len(tx.operations) > 0 {
 		w := tx.write()
-		tx.operations, tx.rolled = nil, append(tx.rolled, tx.graph.submit(ctx, func(x *tree.Txn) error { return x.Write(w) }))
+		tx.operations, tx.rolled = nil, append(tx.rolled, tx.graph.submit(ctx, func(x pendingCommit) error { return x.Write(w) }))
 	}
 }
 

@@ -27,6 +27,9 @@ type Options struct {
 	Actions map[string]Action
 	// RequestTime bounds the work on one request; 30 seconds if zero.
 	RequestTime time.Duration
+	// Writes, if set, reports whether this is the server that carries out writes. If it is
+	// not, the error of a request that writes is [repo.ErrFollowing].
+	Writes func() bool
 	// Logger is slog's default if nil.
 	Logger *slog.Logger
 }
@@ -51,9 +54,12 @@ func New(t *tree.Tree, o Options) (*API, error) {
 	}
 	o.RequestTime, o.Logger = cmp.Or(o.RequestTime, 30*time.Second), cmp.Or(o.Logger, slog.Default())
 	a := &API{tree: t, options: o, hasher: newHasher(), collector: newCollector(t, o.Logger)}
+	a.collector.elsewhere = a.elsewhere
 	a.collector.start()
 	return a, nil
 }
+
+func (a *API) elsewhere() bool { return a.options.Writes != nil && !a.options.Writes() }
 
 // Close stops the collection of unreachable nodes. All requests must have ended.
 func (a *API) Close() { a.collector.stop() }
@@ -78,9 +84,9 @@ func (a *API) Answer(ctx context.Context, header http.Header, body []byte, viewe
 	case err == nil:
 		reply, err = json.Marshal(results)
 		return http.StatusOK, reply, err
-	case errors.Is(err, repo.ErrClosed) || errors.Is(err, repo.ErrFailed):
+	case errors.Is(err, repo.ErrClosed) || errors.Is(err, repo.ErrFailed) || errors.Is(err, repo.ErrUnconfirmed):
 		return 0, nil, &wire.Error{Code: wire.Unavailable, Message: err.Error()}
-	case ctx.Err() != nil || errors.Is(err, wire.Unauthorized) || errors.Is(err, wire.Unavailable):
+	case ctx.Err() != nil || errors.Is(err, repo.ErrFollowing) || errors.Is(err, wire.Unauthorized) || errors.Is(err, wire.Unavailable):
 		return 0, nil, err
 	}
 	reply, err = json.Marshal(a.describe(err, actions))
@@ -150,6 +156,9 @@ func (a *API) write(ctx context.Context, r *request, viewer func() (*access.View
 	v, err := viewer()
 	if err != nil {
 		return nil, err
+	}
+	if a.elsewhere() {
+		return nil, repo.ErrFollowing
 	}
 	mode := repo.Prompt
 	if r.canWait() {

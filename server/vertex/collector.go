@@ -27,10 +27,11 @@ type collector struct {
 	wake           chan struct{}
 	started, ended atomic.Pointer[time.Time]
 	stop           func()
+	elsewhere      func() bool // another server does the writing
 }
 
 func newCollector(t *tree.Tree, log *slog.Logger) *collector {
-	return &collector{tree: t, log: log, wake: make(chan struct{}, 1)}
+	return &collector{tree: t, log: log, elsewhere: func() bool { return false }, wake: make(chan struct{}, 1)}
 }
 
 func (c *collector) start() {
@@ -75,6 +76,10 @@ func receive[T any](ctx context.Context, from <-chan T) bool {
 
 func (c *collector) work(ctx context.Context) {
 	for rest := leastRest; receive(ctx, c.wake) && receive(ctx, time.After(rest)); {
+		if c.elsewhere() {
+			c.remind() // in case this one takes over
+			continue
+		}
 		start := time.Now()
 		err := c.collect(ctx)
 		if err == nil {

@@ -1,0 +1,139 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"strconv"
+
+	batch "github.com/winnow-sync/winnow/client/text"
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/text"
+	"github.com/winnow-sync/winnow/server/tree"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// Job starts on a kind of write that another node has forwarded, in the name of ctx's
+// author, and returns how to wait for its result.
+type Job func(ctx context.Context, payload string) (wait func() (result string, err error))
+
+// Define adds a kind of write. Call it before the node is used.
+func (n *Node) Define(kind string, job Job) { n.jobs[kind] = job }
+
+// A header says what a forwarded payload is, and whose.
+type header struct {
+	Kind string `json:"kind"`
+	// History is what the sender holds, which the write's conditions speak of.
+	History text.History `json:"history"`
+	// Client says that it is not the program's own write. Claims are null without a token.
+	Client bool          `json:"client"`
+	Claims access.Claims `json:"claims"`
+	// Ruled says that rules apply to the client on the sender.
+	Ruled bool `json:"ruled"`
+}
+
+// A forwarded is a write that another node carries out.
+type forwarded struct{ relayed *text.Relayed }
+
+// Forwarder returns that for a kind of write.
+func (n *Node) Forwarder(kind string) tree.Forwarder {
+	return func(ctx context.Context, payload func() string) tree.Forwarded {
+		if f := n.forward(ctx, kind, payload); f != nil {
+			return f
+		}
+		return nil
+	}
+}
+
+// forward returns nil if this is the node that writes.
+func (n *Node) forward(ctx context.Context, kind string, payload func() string) *forwarded {
+	if refusal := n.Refusal(); refusal != nil && !n.Writes() {
+		return &forwarded{refused(refusal)}
+	}
+	relayed := n.Relay(ctx, func() string {
+		author := tree.AuthorOf(ctx)
+		h := header{Kind: kind, Client: author.Claims != nil, Ruled: author.Permit != nil}
+		if h.History, _ = text.HistoryOf(n.Snapshot().View()); h.Client { // a wrong one is refused
+			h.Claims = author.Claims()
+		}
+		encoded, _ := json.Marshal(h) // as the claims have been, for the viewer's key
+		return fmt.Sprintf(`forward dateline="" (%s %s)`, batch.AppendQuote(nil, string(encoded)), batch.AppendQuote(nil, payload()))
+	})
+	if relayed == nil {
+		return nil
+	}
+	return &forwarded{relayed}
+}
+
+// Done is closed once Result would not block.
+func (f *forwarded) Done() <-chan struct{} { return f.relayed.Done }
+
+// Result returns what the job has, once this node's copy shows its effects.
+func (f *forwarded) Result() (result string, err error) {
+	if <-f.relayed.Done; f.relayed.Err != nil {
+		return "", unavailable("%v", f.relayed.Err)
+	}
+	var code string
+	err = protocol.Catch(func() {
+		l := protocol.NewLexer(f.relayed.Body, 1)
+		code, result = l.Quoted("a code").Text, l.Quoted("a result").Text
+	})
+	if code != "" {
+		return "", &wire.Error{Code: wire.Code(code), Message: result}
+	}
+	return result, err
+}
+
+// Wait returns the result as a clock.
+func (f *forwarded) Wait() (graph.Clock, error) {
+	result, err := f.Result()
+	if err != nil {
+		return 0, err
+	}
+	clock, err := strconv.ParseUint(result, 10, 64)
+	return graph.Clock(clock), err
+}
+
+// Accept is the [text.Forwarder] of the node. It answers with the code of a refusal and
+// its message, or no code and the result.
+func (n *Node) Accept(ctx context.Context, encoded, payload string) func() (code, result string) {
+	wait, err := n.accept(ctx, encoded, payload)
+	return func() (code, result string) {
+		if err == nil {
+			result, err = wait()
+		}
+		if err != nil {
+			return string(wire.ErrorOf(err).Code), err.Error()
+		}
+		return "", result
+	}
+}
+
+func (n *Node) accept(ctx context.Context, encoded, payload string) (func() (string, error), error) {
+	var h header
+	if err := json.Unmarshal([]byte(encoded), &h); err != nil || n.jobs[h.Kind] == nil {
+		return nil, unavailable("the server that writes does not understand a write of the kind %.40q; it may be of an earlier version", h.Kind)
+	}
+	if err := n.Await(ctx, h.History.Clock); err != nil {
+		return nil, err
+	}
+	if same, err := h.History.LeadsTo(n.Snapshot().View()); !same {
+		return nil, cmp.Or(err, unavailable("the server holds another history than the one that writes, and will be rebuilt"))
+	}
+	if h.Client {
+		viewer, err := n.gate.Assume(h.Claims)
+		if err != nil {
+			return nil, unavailable("the server that writes does not take the user: %v", err)
+		}
+		if ctx = viewer.Bind(ctx); h.Ruled && tree.AuthorOf(ctx).Permit == nil {
+			return nil, unavailable("rules apply to the user here, but not on the server that writes; give both the same configuration")
+		}
+	}
+	if f := n.forward(ctx, h.Kind, func() string { return payload }); f != nil {
+		return f.Result, nil
+	}
+	return n.jobs[h.Kind](ctx, payload), nil
+}

@@ -1,0 +1,280 @@
+package cluster_test
+
+import (
+	"bufio"
+	"fmt"
+	"net"
+	"strings"
+	"testing"
+
+	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/server"
+	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/cluster"
+)
+
+// A peer is the test's own end of a text connection.
+type peer struct {
+	t *testing.T
+	net.Conn
+	in *bufio.Reader
+}
+
+func newPeer(t *testing.T, conn net.Conn, err error) peer {
+	must(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	return peer{t, conn, bufio.NewReader(conn)}
+}
+
+func (s *site) connect() peer {
+	conn, err := net.Dial("tcp", s.text.String())
+	return newPeer(s.t, conn, err)
+}
+
+func (p peer) say(line string) peer {
+	_, err := fmt.Fprintln(p, line)
+	must(p.t, err)
+	return p
+}
+
+func (p peer) hear() string {
+	p.t.Helper()
+	line, err := p.in.ReadString('\n')
+	must(p.t, err)
+	return strings.TrimSuffix(line, "\n")
+}
+
+// tuples returns those of a part of the log.
+func (s *site) tuples(start, end int) string {
+	dump := s.shell(fmt.Sprintf("dump (start=%d end=%d)", start, end))
+	return strings.TrimSuffix(strings.TrimPrefix(dump, fmt.Sprintf(`ok ("6" %d %d `, start, end)), ")")
+}
+
+func TestAReplicaCatchesUpFromAnyPointAndFollows(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	master.write(`{"a":1}`)
+	replica := master.replica()
+	replica.matches(master)
+	w, err := client.Watch[int](replica.ctx, replica.dial(), client.At("a"))
+	must(t, err)
+	for a, away := range []*site{2: replica, 3: master} {
+		if away == nil {
+			continue
+		}
+		away.stop()
+		if away == master {
+			master.start()
+		}
+		for i := range 50 {
+			master.write(`{"rows":{"%d":%q}}`, i, strings.Repeat("x", 10<<10))
+		}
+		if master.write(`{"a":%d}`, a); away == replica {
+			replica.start()
+		}
+		for seen := 0; seen != a; {
+			u, err := w.Next(replica.ctx)
+			must(t, err)
+			equal(t, u.Change.Reset, false)
+			seen = u.Value
+		}
+		replica.awaitReady().matches(master)
+	}
+}
+
+func TestAMasterSpeaksTheDocumentedProtocol(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	master.shell(`write (name="a")`, `write (name="b" (<-left))`)
+	p := master.connect().say(`replica id=r (version=3 start-id=1 check-master)`)
+	equal(t, p.hear(), `ok id="r" (version=1 master="")`)
+	equal(t, p.hear(), "replica-write ("+master.tuples(1, 3)+")")
+	p.say(`write (name="ignored")`)
+	master.shell(`write (name="c")`)
+	equal(t, p.hear(), "replica-write ("+master.tuples(3, 4)+")")
+	equal(t, master.shell("status (replica)"), fmt.Sprintf(`ok ((("" "") ("" "") (%q)))`, p.LocalAddr()))
+
+	for request, label := range map[string]string{
+		`replica (start-id=0)`: "SEMANTICS", `replica (version=1 start-id=5)`: "SEMANTIC ", `replica (version=1 from=2)`: "SYNTAX",
+		`replica (version=1 start-id=2 history="1.2")`: "DATELINE", `replica-write ()`: "NOTREPLICA", `set (access=archive)`: "NOTREPLICA",
+	} {
+		mentions(t, master.shell(request, "sync ()"), "error "+label, "ok 4")
+	}
+}
+
+func TestAReplicaTakesGraphdsFormsToo(t *testing.T) {
+	t.Parallel()
+	source := start(t, server.Config{})
+	source.shell(`write (name="a")`, `write (name="b")`, `write (name="c")`, `write (name="d")`)
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	defer l.Close()
+	accept := func() peer {
+		conn, err := l.Accept()
+		return newPeer(t, conn, err)
+	}
+	greet := func(want string) peer {
+		p := accept()
+		mentions(t, p.hear(), "history=")
+		p.say(`error SYNTAX "unknown option"`)
+		p = accept()
+		equal(t, p.hear(), want)
+		return p.say(fmt.Sprintf(`rok ("1" "tcp://%s")`, source.text))
+	}
+	replica := newSite(t, server.Config{Cluster: cluster.Options{ReplicaOf: l.Addr().String()}})
+	started := make(chan struct{})
+	go func() {
+		defer close(started)
+		replica.start()
+	}()
+	p := greet("replica (version=1 start-id=0)").say(`restore ("6" 0 2 ` + source.tuples(0, 2) + ")")
+	<-started
+	replica.until("ok 2", func() string { return replica.shell("sync ()") })
+	replica.until(source.text.String()+`" "127`, func() string { return replica.shell("status (replica)") })
+	must(t, p.Close())
+	p = greet("replica (version=1 start-id=2)").say(`restore ("6" 1 3 ` + source.tuples(1, 3) + ")").say(`replica-write  (3 4 ` + source.tuples(3, 4) + ")")
+	replica.matches(source)
+
+	// It drops the master when the write master fails, and asks it to check.
+	source.restart()
+	greet("replica (version=1 start-id=4 check-master)")
+}
+
+func TestAReplicaNeverServesAMixtureOfHistories(t *testing.T) {
+	t.Parallel()
+	// They differ in the first write alone: not in length, GUIDs or times.
+	master, other := start(t, server.Config{Predictable: true}), start(t, server.Config{Predictable: true})
+	master.write(`{"a":"old"}`)
+	other.write(`{"a":"new"}`)
+	for _, s := range []*site{master, other} {
+		s.write(`{"b":1}`)
+	}
+	replica := master.replica()
+	leaf := replica.awaitReady().replica()
+	leaf.matches(master)
+	w, err := client.Watch[map[string]any](leaf.ctx, leaf.dial())
+	must(t, err)
+
+	other.write(`{"c":"new"}`)
+	other.stop()
+	master.stop()
+	master.copyFolder(other).start()
+	for reset, seen := false, (map[string]any{}); seen["c"] == nil; {
+		u, err := w.Next(leaf.ctx)
+		must(t, err)
+		if reset, seen = reset || u.Change.Reset, u.Value; seen["c"] != nil && (seen["a"] != "new" || !reset) {
+			t.Fatalf("the client has %v, and was reset: %v", seen, reset)
+		}
+	}
+	leaf.matches(master)
+	equal(t, replica.keptAside().read(`{"a":1,"c":1}`), `{"a":"old","c":null}`)
+}
+
+func TestAReplicaThatIsBehindAClientWaitsForIt(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	master.write(`{"n":1}`)
+	replica := master.replica().awaitReady()
+	equal(t, replica.shell("set (access=replica-sync)", "sync ()"), "ok\nok 2")
+	c, err := client.Dial(master.ctx, master.web.String()+","+replica.web.String())
+	must(t, err)
+	defer c.Close()
+	clock := master.write(`{"n":2}`)
+	w, err := client.Watch[int](master.ctx, c, client.At("n"))
+	must(t, err)
+	_, err = w.Next(master.ctx)
+	must(t, err)
+	master.write(`{"other":1}`)
+	dateline := strings.Fields(master.shell(`sync dateline="" ()`))[1]
+	mentions(t, replica.shell("sync ()", `write (name="n")`, "sync "+dateline+" ()"), "ok 2", "error READONLY", "error AGAIN")
+
+	master.restartTextOnly()
+	replica.until(`winnow_connections{kind="websocket"} 1`, func() string { return replica.request("/metrics", "") })
+	equal(t, replica.shell("set (access=replica)"), "ok")
+	p, err := c.Queue(graph.Increment(graph.Int(1)), "n")
+	must(t, err)
+	_, err = p.Wait(master.ctx)
+	must(t, err)
+	u, err := w.Next(master.ctx)
+	if must(t, err); u.Change.Reset || u.Value != 3 || u.Clock <= clock {
+		t.Errorf("after the move the watch has %+v", u)
+	}
+}
+
+// restartTextOnly starts the server again where no client finds it.
+func (s *site) restartTextOnly() {
+	s.stop()
+	s.web = newPort(s.t)
+	s.start()
+}
+
+func TestAStalledReplicaHoldsUpNobody(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	stalled := master.connect().say("replica (version=1)")
+	mentions(t, stalled.hear(), "ok")
+	replica := master.replica()
+	for i := range 24 { // far more than a socket holds
+		master.write(`{"n":%d,"text":%q}`, i, strings.Repeat("x", 1<<20))
+	}
+	replica.until(`{"n":23}`, func() string { return replica.read(`{"n":1}`) })
+	must(t, stalled.Close())
+}
+
+func TestAReplicasModesAndStatus(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{Predictable: true})
+	master.shell(`write (name="a")`)
+	replica := master.replica().awaitReady()
+	leaf := replica.replica().awaitReady()
+	mentions(t, leaf.shell(`write (name="b")`), "ok")
+	mentions(t, leaf.shell("status (access replica import)"),
+		fmt.Sprintf(`ok ("replica" (("tcp://%s" "%[1]s") ("tcp://%s" "%[2]s") ()) ((00000012400034568000000000000002) (("%[1]s" "127.0.0.1:`, replica.text, master.text))
+	mentions(t, replica.shell("set (access=read-write)", "set (access=archive)", `write (name="c")`), "error REPLICA", "\nok\nerror ARCHIVE")
+	master.shell(`write (name="d")`)
+	leaf.matches(master)
+	mentions(t, leaf.request("/metrics", ""), "winnow_writer 0", "winnow_ready 1", "winnow_lag_primitives 0")
+
+	// Without its flag, the folder is a master's.
+	master.stop()
+	replica.config.Cluster.ReplicaOf = ""
+	replica.restart()
+	mentions(t, replica.shell(`write (name="e")`, "status (access)"), `ok ("read-write")`)
+	leaf.until("ok (0", func() string { return leaf.shell(`write (name="f" key=name)`) })
+}
+
+func TestAReplicaWithoutItsMasterServesReadsAndSaysSo(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	master.write(`{"n":1}`)
+	replica := master.replica()
+	replica.matches(master)
+	master.stop()
+	replica.restart()
+	equal(t, replica.read(`{"n":1}`), `{"n":1}`)
+	mentions(t, replica.request("/readyz", ""), "503", master.text.String())
+	mentions(t, replica.request("/healthz", ""), "200")
+	mentions(t, replica.request("/v1/write", `{"n":2}`), "503", "nothing was written")
+	mentions(t, replica.shell(`write (name="n")`), "error AGAIN")
+	master.start()
+	replica.awaitReady().until("200", func() string { return replica.request("/v1/write", `{"n":2}`) })
+}
+
+func TestRulesAreNotLostOnAMasterThatLacksThem(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	replica := start(t, server.Config{
+		Cluster: cluster.Options{ReplicaOf: master.text.String()}, Application: &server.Application{Access: access.Policy{Rules: []access.Rule{}}},
+	})
+	mentions(t, replica.request("/v1/write", `{"n":1}`), "503", "same configuration")
+	equal(t, master.read(`{"n":1}`), `{"n":null}`)
+}
+
+func TestAReplicaNeedsAnAdminsToken(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{Application: &server.Application{JWT: &access.JWT{Secret: []byte(strings.Repeat("s", 32))}}})
+	replica := start(t, server.Config{Cluster: cluster.Options{ReplicaOf: master.text.String()}})
+	mentions(t, replica.request("/readyz", ""), "503", "admin's token")
+	mentions(t, master.connect().say(`forward ("{}" "")`).hear(), "error FORBIDDEN")
+}
