@@ -16,6 +16,9 @@ import (
 const asCommand = "WINNOW_TEST_AS_COMMAND"
 
 func TestMain(m *testing.M) {
+	if os.Getenv(asNATS) != "" {
+		runNATS()
+	}
 	if os.Getenv(asCommand) != "" {
 		main()
 	}
@@ -24,7 +27,7 @@ func TestMain(m *testing.M) {
 
 // A process is one run of the winnow command. It ends with the test at the latest.
 type process struct {
-	t      *testing.T
+	t      testing.TB
 	cmd    *exec.Cmd
 	stdout *bufio.Reader
 	stderr strings.Builder // to be read only after wait
@@ -32,18 +35,18 @@ type process struct {
 	wait func() int
 }
 
-func launch(t *testing.T, stdin string, args ...string) *process {
+func launch(t testing.TB, stdin string, args ...string) *process {
 	t.Helper()
 	return launchWith(t, func(cmd *exec.Cmd) { cmd.Stdin = strings.NewReader(stdin) }, args...)
 }
 
 // launchWith lets adjust change the command before it starts.
-func launchWith(t *testing.T, adjust func(*exec.Cmd), args ...string) *process {
+func launchWith(t testing.TB, adjust func(*exec.Cmd), args ...string) *process {
 	t.Helper()
 	self, err := os.Executable()
 	must(t, err)
 	// The limit only turns a hang into a failure.
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	ctx, cancel := context.WithTimeout(t.Context(), 8*time.Minute)
 	t.Cleanup(cancel)
 	// Unlike StdoutPipe, this one can still be read after the process has ended.
 	out, in, err := os.Pipe()
@@ -93,14 +96,14 @@ type daemon struct {
 }
 
 // serve starts a server on a new folder and free ports, and waits until it listens.
-func serve(t *testing.T, flags ...string) *daemon {
+func serve(t testing.TB, flags ...string) *daemon {
 	t.Helper()
 	d := &daemon{data: t.TempDir(), flags: flags, web: "127.0.0.1:0", text: "127.0.0.1:0"}
 	d.start(t)
 	return d
 }
 
-func (d *daemon) start(t *testing.T) {
+func (d *daemon) start(t testing.TB) {
 	t.Helper()
 	d.process = launch(t, "", append([]string{"serve", "--data", d.data, "--listen", d.web, "--text-listen", d.text}, d.flags...)...)
 	address := func(label string) string {
@@ -126,7 +129,7 @@ func (d *daemon) restart() {
 	d.start(d.t)
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

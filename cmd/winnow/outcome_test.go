@@ -8,7 +8,7 @@ import (
 
 // An outcome is all that a command has left behind.
 type outcome struct {
-	t              *testing.T
+	t              testing.TB
 	args           []string
 	status         int
 	stdout, stderr string
@@ -22,7 +22,7 @@ func (p *process) outcome() outcome {
 	return outcome{p.t, p.cmd.Args[1:], status, string(stdout), p.stderr.String()}
 }
 
-func winnow(t *testing.T, args ...string) outcome {
+func winnow(t testing.TB, args ...string) outcome {
 	t.Helper()
 	return launch(t, "", args...).outcome()
 }
