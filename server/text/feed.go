@@ -160,7 +160,7 @@ func (s *session) serveFeed(ctx context.Context, f *feed, requests <-chan *reque
 		case <-s.draining.Done():
 		}
 	}
-	return s.out.Flush()
+	return errors.Join(errStopping, s.out.Flush())
 }
 
 func (s *session) sendCommits(f *feed, log repo.View) error {
