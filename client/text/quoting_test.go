@@ -1,6 +1,7 @@
 package text_test
 
 import (
+	"flag"
 	"math"
 	"testing"
 	"time"
@@ -10,6 +11,8 @@ import (
 	"github.com/winnow-sync/winnow/client/text"
 	"github.com/winnow-sync/winnow/graph/key"
 )
+
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 func TestArgumentsTakeTheirForms(t *testing.T) {
 	guid, err := text.ParseGUID("0000001240003456800000000000000A")

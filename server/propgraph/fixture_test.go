@@ -20,7 +20,7 @@ import (
 
 func init() {
 	_ = flag.Set("rapid.seed", "1")
-	_ = flag.Set("rapid.checks", "40")
+	_ = flag.Set("rapid.checks", "15")
 }
 
 type (

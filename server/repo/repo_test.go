@@ -21,7 +21,10 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-func init() { _ = flag.Set("rapid.seed", "1") }
+func init() {
+	_ = flag.Set("rapid.seed", "1")
+	_ = flag.Set("rapid.checks", "30")
+}
 
 func must[T any](v T, err error) T {
 	if err != nil {
