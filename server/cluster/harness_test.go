@@ -165,14 +165,12 @@ func (s *site) shell(requests ...string) string {
 func (s *site) dump() string { return strings.TrimPrefix(s.shell("dump ()"), "ok ") }
 
 // request returns the status and the body. It is a GET if it has none itself.
-func (s *site) request(route, body string, header ...string) string {
+func (s *site) request(route, body string) string {
 	s.t.Helper()
 	method := map[bool]string{true: http.MethodGet, false: http.MethodPost}[body == ""]
 	r, err := http.NewRequestWithContext(s.ctx, method, "http://"+s.web.String()+route, strings.NewReader(body))
 	must(s.t, err)
-	if r.Close = true; len(header) > 0 {
-		r.Header.Set(header[0], header[1])
-	}
+	r.Close = true
 	response, err := http.DefaultClient.Do(r)
 	must(s.t, err)
 	defer response.Body.Close()

@@ -133,7 +133,7 @@ func TestAReplicaTakesGraphdsFormsToo(t *testing.T) {
 	replica.until("ok 2", func() string { return replica.shell("sync ()") })
 	replica.until(source.text.String()+`" "127`, func() string { return replica.shell("status (replica)") })
 	must(t, p.Close())
-	p = greet("replica (version=1 start-id=2)").say(`restore ("6" 1 3 ` + source.tuples(1, 3) + ")").say(`replica-write  (3 4 ` + source.tuples(3, 4) + ")")
+	greet("replica (version=1 start-id=2)").say(`restore ("6" 1 3 ` + source.tuples(1, 3) + ")").say(`replica-write  (3 4 ` + source.tuples(3, 4) + ")")
 	replica.matches(source)
 
 	// It drops the master when the write master fails, and asks it to check.
