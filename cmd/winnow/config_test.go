@@ -168,5 +168,8 @@ func TestTLSCoversBothListeners(t *testing.T) {
 	const request = "read (path=(\"a\") result=value)\n"
 	launch(t, request, "shell", "--server", d.text, "--ca", certFile).outcome().prints(`ok "1"`)
 	launch(t, request, "shell", "--server", strings.TrimPrefix(d.text, "tls://")).outcome().fails("connection ended")
+	replica := serve(t, "--replica-of", d.text, "--peer-ca", certFile)
+	replica.run("put", "b", "2").prints(`{"clock":`)
+	d.run("get", "--ca", certFile, "b").prints(`{"data":{"b":2}`)
 	winnow(t, "serve", "--tls-cert", keyFile, "--tls-key", certFile).fails("--tls-cert")
 }

@@ -44,13 +44,18 @@ func (e *endpoint) token() string {
 }
 
 func (e *endpoint) tls() (*tls.Config, error) {
+	// The token would go out in the clear, although the user expects TLS.
+	if scheme, _, _ := strings.Cut(strings.ToLower(e.server), "://"); e.authority != "" && scheme != "https" && scheme != "wss" && scheme != "tls" {
+		return nil, errors.New("--ca is for TLS; start --server with https://, or a text address with tls://")
+	}
+	return e.trust()
+}
+
+// trust is tls for any address.
+func (e *endpoint) trust() (*tls.Config, error) {
 	config := new(tls.Config)
 	if e.authority == "" {
 		return config, nil
-	}
-	// The token would go out in the clear, although the user expects TLS.
-	if scheme, _, _ := strings.Cut(strings.ToLower(e.server), "://"); scheme != "https" && scheme != "wss" && scheme != "tls" {
-		return nil, errors.New("--ca is for TLS; start --server with https://, or a text address with tls://")
 	}
 	pem, err := os.ReadFile(e.authority)
 	if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {

@@ -32,10 +32,10 @@ func (f *peerFlags) declare(c *cobra.Command) {
 // complete returns the options of a server with a text listener, which may be nil.
 func (f *peerFlags) complete(batch net.Listener, scheme string) (o cluster.Options, err error) {
 	o = f.options
-	if token := strings.TrimSpace(f.access.givenToken); token != "" {
+	if token := f.access.token(); token != "" {
 		o.Token = func() (string, error) { return token, nil }
 	}
-	if o.TLS, err = f.access.tls(); err != nil || batch == nil {
+	if o.TLS, err = f.access.trust(); err != nil || batch == nil {
 		return o, err
 	}
 	own := batch.Addr().(*net.TCPAddr)
