@@ -18,7 +18,10 @@ import (
 // copyBytes is about the most that a copy gathers for one sync of its disk.
 const copyBytes = 1 << 20
 
-var errDiverged = errors.New("this server holds another history")
+var (
+	errDiverged = errors.New("this server holds another history")
+	errHeld     = errors.New("the copy is held")
+)
 
 // A stretch is whole commits from the source, which may begin before the copy's end.
 type stretch struct {
@@ -44,11 +47,26 @@ func (n *Node) copy(ctx context.Context, s *stretch) error {
 	if len(s.tuples) == 0 && !s.replaces {
 		return nil
 	}
-	// Replacing nothing would reset clients for nothing.
-	_, err := n.Copy(ctx, s.replaces && n.Latest().Clock() > 0, func(x *tree.Txn) error {
-		return protocol.Catch(func() { s.writeTo(x) })
-	}).Wait()
+	err := errHeld
+	for errors.Is(err, errHeld) {
+		if err = n.awaitRelease(ctx); err != nil {
+			break
+		}
+		// Replacing nothing would reset clients for nothing.
+		_, err = n.Copy(ctx, s.replaces && n.Latest().Clock() > 0, func(x *tree.Txn) error {
+			// In the commit's turn, so that none gets past a sync that follows the hold.
+			if now, _ := n.look(); now.held {
+				return errHeld
+			}
+			return protocol.Catch(func() { s.writeTo(x) })
+		}).Wait()
+	}
 	*s = stretch{start: s.end(), database: s.database}
+	return err
+}
+
+func (n *Node) awaitRelease(ctx context.Context) error {
+	_, err := n.until(ctx, func(s standing) bool { return !s.held })
 	return err
 }
 
@@ -75,6 +93,9 @@ func (s *stretch) writeTo(x *tree.Txn) {
 // copy of it, so it is kept first.
 func (n *Node) rebuild(ctx context.Context) error {
 	n.update(func(s *standing) { s.freshUntil = time.Time{} })
+	if err := n.awaitRelease(ctx); err != nil {
+		return err
+	}
 	kept, err := os.MkdirTemp(n.folder, "diverged-"+time.Now().UTC().Format("2006-01-02-"))
 	if err == nil {
 		r, w := io.Pipe()

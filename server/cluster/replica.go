@@ -136,9 +136,6 @@ func (r *replica) greet(conn net.Conn, in *bufio.Reader) (start repo.Clock, writ
 func (r *replica) receive(ctx context.Context, in *bufio.Reader, s *stretch) error {
 	for {
 		line, err := in.ReadString('\n')
-		if err == nil {
-			_, err = r.until(ctx, func(s standing) bool { return !s.held })
-		}
 		if err != nil {
 			return err
 		}

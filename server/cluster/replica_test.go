@@ -278,3 +278,40 @@ func TestAReplicaNeedsAnAdminsToken(t *testing.T) {
 	mentions(t, replica.request("/readyz", ""), "503", "admin's token")
 	mentions(t, master.connect().say(`forward ("{}" "")`).hear(), "error FORBIDDEN")
 }
+
+func TestAHeldReplicaStandsStillAtWhatSyncReturns(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	replica := master.replica().awaitReady()
+	// Large commits, so that the replica is often in the middle of reading one.
+	rows := map[string]int{}
+	for round := range 10 {
+		for i := range 3000 {
+			rows[fmt.Sprint(i)] = round
+		}
+		_, err := master.Write(master.ctx, rows)
+		must(t, err)
+		master.shell("dump (end=1)")
+		held := replica.shell("set (access=replica-sync)", "sync ()")
+		master.replica().awaitReady().stop() // which has had more to copy
+		equal(t, replica.shell("set (access=replica-sync)", "sync ()", "set (access=replica)"), held+"\nok")
+	}
+}
+
+func TestAHeldReplicaIsNotRebuilt(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	master.write(`{"n":1}`)
+	earlier := master.dump()
+	master.write(`{"n":2}`)
+	replica, witness := master.replica(), master.replica()
+	replica.matches(master)
+	equal(t, replica.shell("set (access=replica-sync)"), "ok")
+	equal(t, master.shell("restore "+earlier), "ok")
+	replica.until("503", func() string { return replica.request("/readyz", "") })
+	witness.matches(master)
+	equal(t, replica.read(`{"n":1}`), `{"n":2}`)
+	replica.keptNothing()
+	equal(t, replica.shell("set (access=replica)"), "ok")
+	replica.matches(master)
+}

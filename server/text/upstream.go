@@ -16,7 +16,7 @@ type Upstream interface {
 	Ready() error
 	// CatchUp returns once the copy has all that was committed before the call.
 	CatchUp(context.Context) error
-	// Hold stops or resumes the copying. What is under way is still written.
+	// Hold stops or resumes the copying. A commit that has had its turn is still written.
 	Hold(bool)
 	Status() Links
 }
