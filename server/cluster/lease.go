@@ -24,6 +24,8 @@ const (
 	natsTimeout = 500 * time.Millisecond
 )
 
+const addressClash = "the member that writes has the same address as this one, which cannot send it writes; give each its own with --text-listen or --advertise"
+
 // A lease is a key whose value is the id and the text address of the member that writes,
 // and whose revision shows that it is alive.
 type lease struct {
@@ -42,13 +44,25 @@ func newLease(n *Node, bucket jetstream.KeyValue) *lease {
 	return &lease{Node: n, bucket: bucket, own: rand.Text() + " " + urlOf(n.options.Advertise)}
 }
 
-// keep takes part in the lease until ctx ends, and then gives it up.
-func (l *lease) keep(ctx context.Context) {
-	for more := true; more; more = pause(ctx, leaseTick) {
-		l.step(ctx)
+var errLeaseStuck = errors.New("the lease can be neither renewed nor taken")
+
+// keep takes part in the lease until ctx ends, and then gives it up. It also ends when
+// nobody has had the lease for longer than an election takes: NATS may have lost the
+// bucket or its last revisions, and only starting afresh mends that.
+func (l *lease) keep(ctx context.Context) (err error) {
+	for unwanted := time.Now(); err == nil; {
+		if l.step(ctx); !l.wanted.Load() {
+			unwanted = time.Now()
+		}
+		if min(time.Since(unwanted), time.Since(l.seen)) > publishTime {
+			err = errLeaseStuck
+		} else if !pause(ctx, leaseTick) {
+			err = ctx.Err()
+		}
 	}
 	l.wanted.Store(false)
 	l.step(context.WithoutCancel(ctx))
+	return err
 }
 
 func (l *lease) step(ctx context.Context) {
@@ -74,7 +88,13 @@ func (l *lease) step(ctx context.Context) {
 func (l *lease) write(ctx context.Context, holder string) bool {
 	ctx, cancel := context.WithTimeout(ctx, natsTimeout)
 	defer cancel()
-	revision, err := l.bucket.Update(ctx, leaseKey, []byte(holder), l.revision)
+	var revision uint64
+	var err error
+	if l.revision == 0 { // the key may have been deleted, which leaves a revision too
+		revision, err = l.bucket.Create(ctx, leaseKey, []byte(holder))
+	} else {
+		revision, err = l.bucket.Update(ctx, leaseKey, []byte(holder), l.revision)
+	}
 	if err == nil {
 		l.revision, l.holder, l.seen = revision, holder, time.Now()
 	}
@@ -91,13 +111,22 @@ func (l *lease) observe(ctx context.Context) bool {
 		return err == nil || errors.Is(err, jetstream.ErrKeyNotFound)
 	}
 	was := l.holder
-	if l.revision, l.holder, l.seen = entry.Revision(), string(entry.Value()), time.Now(); l.holder == was || l.holder == l.own {
-		return true
-	}
+	l.revision, l.holder, l.seen = entry.Revision(), string(entry.Value()), time.Now()
 	_, url, _ := strings.Cut(l.holder, " ")
-	if url == urlOf(l.options.Advertise) {
-		url = "" // it is this member's last run
+	namesake := l.holder != l.own && url == urlOf(l.options.Advertise)
+	switch {
+	case l.holder != was && l.holder != l.own:
+		if namesake {
+			url = "" // it is this member's last run, unless it renews
+		}
+		l.update(func(s *standing) { s.leasedUntil, s.WriteURL = time.Time{}, url })
+	case namesake:
+		l.update(func(s *standing) {
+			if time.Now().After(s.clashUntil) {
+				l.log.Error(addressClash, "address", url)
+			}
+			s.clashUntil = time.Now().Add(leaseTime)
+		})
 	}
-	l.update(func(s *standing) { s.leasedUntil, s.WriteURL = time.Time{}, url })
 	return true
 }

@@ -80,12 +80,12 @@ func (m *member) follow(ctx context.Context) error {
 		return err
 	}
 	m.opened.Store(m.stream)
-	ctx, end := context.WithCancel(ctx)
+	ctx, end := context.WithCancelCause(ctx)
 	var leasing sync.WaitGroup
 	defer leasing.Wait()
-	defer end()
+	defer end(nil)
 	m.lease = newLease(m.Node, bucket)
-	leasing.Go(func() { m.lease.keep(ctx) })
+	leasing.Go(func() { end(m.lease.keep(ctx)) })
 	for {
 		if err = m.join(ctx); err == nil {
 			m.update(func(s *standing) { s.tried, s.trouble = true, nil })
@@ -98,7 +98,7 @@ func (m *member) follow(ctx context.Context) error {
 				return err
 			}
 		case !errors.Is(err, errRejoin):
-			return err
+			return cmp.Or(context.Cause(ctx), err)
 		}
 	}
 }

@@ -2,6 +2,8 @@ package cluster_test
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -223,4 +225,46 @@ func TestWhatCannotMakeAClusterIsNamed(t *testing.T) {
 func (s *site) with(options cluster.Options) server.Config {
 	s.config.Cluster = options
 	return s.config
+}
+
+func TestAWriterRecoversFromWhatNATSLoses(t *testing.T) {
+	t.Parallel()
+	for name, lose := range map[string]func(context.Context, jetstream.JetStream) error{
+		"everything": func(ctx context.Context, js jetstream.JetStream) error {
+			return errors.Join(js.DeleteStream(ctx, "winnow"), js.DeleteKeyValue(ctx, "winnow_lease"))
+		},
+		"the lease": func(ctx context.Context, js jetstream.JetStream) error {
+			bucket, err := js.KeyValue(ctx, "winnow_lease")
+			if err != nil {
+				return err
+			}
+			return bucket.Delete(ctx, "writer")
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			nats := startNATS(t)
+			s := start(t, onNATS(nats.ClientURL()))
+			s.write(`{"n":1}`)
+			must(t, lose(t.Context(), jetStream(t, nats)))
+			s.until("winnow_writer 0", func() string { return s.request("/metrics", "") })
+			s.until("200", func() string { return s.request("/v1/write", `{"m":2}`) })
+			other := start(t, onNATS(nats.ClientURL()))
+			other.matches(s)
+			equal(t, other.read(`{"m":1,"n":1}`), `{"m":2,"n":1}`)
+			s.keptNothing()
+		})
+	}
+}
+
+func TestMembersWithOneAddressAreToldSo(t *testing.T) {
+	t.Parallel()
+	config := onNATS(startNATS(t).ClientURL())
+	writer, twin := start(t, config), newSite(t, config)
+	writer.write(`{"n":1}`)
+	twin.config.Cluster.Advertise = writer.text.String()
+	twin.start()
+	twin.until("--advertise", func() string { return twin.request("/readyz", "") })
+	writer.stop()
+	twin.awaitReady().write(`{"n":2}`)
 }

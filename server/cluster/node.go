@@ -98,6 +98,7 @@ type standing struct {
 	trouble    error
 	freshUntil time.Time
 	held       bool
+	clashUntil time.Time // another member goes by this one's address
 	// Writes are this node's while it is leading and has the lease, or else go over
 	// link. Without either they have had nowhere to go since lost.
 	leading           bool
@@ -233,6 +234,8 @@ func unavailable(format string, args ...any) error {
 // Ready returns why the copy may be far behind, or nil.
 func (n *Node) Ready() error {
 	switch s, _ := n.look(); {
+	case time.Now().Before(s.clashUntil):
+		return unavailable(addressClash)
 	case !n.options.Copies() || time.Now().Before(s.freshUntil):
 		return nil
 	case s.trouble != nil:
