@@ -92,7 +92,7 @@ func (s *stretch) writeTo(x *tree.Txn) {
 // rebuild empties a copy whose history the source does not have. That may be the last
 // copy of it, so it is kept first.
 func (n *Node) rebuild(ctx context.Context) error {
-	n.update(func(s *standing) { s.freshUntil = time.Time{} })
+	n.noteBehind()
 	if err := n.awaitRelease(ctx); err != nil {
 		return err
 	}

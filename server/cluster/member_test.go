@@ -268,3 +268,22 @@ func TestMembersWithOneAddressAreToldSo(t *testing.T) {
 	writer.stop()
 	twin.awaitReady().write(`{"n":2}`)
 }
+
+// The test plays the member whose folder is being copied.
+func TestAnEmptyMemberIsNotReadyWhileAFolderIsCopiedToTheStream(t *testing.T) {
+	t.Parallel()
+	server := startNATS(t)
+	js, config := jetStream(t, server), onNATS(server.ClientURL())
+	start(t, config).write(`{}`)
+	s := start(t, config).awaitReady()
+	before := "{}"
+	for _, clock := range []int{5, 6} {
+		after := fmt.Sprintf(`{"clock":%d,"base":2,"seed":99}`, clock)
+		label := fmt.Sprintf(`{"format":1,"writer":"other","before":%s,"after":%s,"part":1,"parts":1}`, before, after)
+		_, err := js.PublishMsg(t.Context(), &nats.Msg{Subject: "winnow.winnow.log", Header: nats.Header{"Winnow": {label}}})
+		must(t, err)
+		s.until(fmt.Sprint("winnow_lag_primitives ", clock), func() string { return s.request("/metrics", "") })
+		before = after
+	}
+	mentions(t, s.request("/readyz", ""), "503", "catching up")
+}

@@ -227,6 +227,9 @@ func (n *Node) noteCurrent() {
 	}
 }
 
+// noteBehind says that the copy is far from current, however lately it was.
+func (n *Node) noteBehind() { n.update(func(s *standing) { s.freshUntil = time.Time{} }) }
+
 func unavailable(format string, args ...any) error {
 	return &wire.Error{Code: wire.Unavailable, Message: fmt.Sprintf(format, args...)}
 }

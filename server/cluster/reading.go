@@ -84,6 +84,9 @@ func (m *member) hear(ctx context.Context, echo *nats.Msg) (behind bool, _ error
 
 // take reads the message after the last.
 func (m *member) take(ctx context.Context, next message) error {
+	if next.After.Seed > m.Latest().Clock() {
+		m.noteBehind() // it may have been current while the stream was empty
+	}
 	begins := next.Before.Base != next.After.Base
 	switch {
 	case next.seq != m.last+1:

@@ -25,9 +25,14 @@ type replica struct {
 	plain bool
 	// doubtful says that the link to the write master has failed since the last attempt.
 	doubtful bool
+	// masterBehind says that the master is a copy too, and by its last word not ready.
+	masterBehind bool
 }
 
-var errLinkFailed = errors.New("the connection to the write master has failed")
+var (
+	errLinkFailed   = errors.New("the connection to the write master has failed")
+	errMasterBehind = errors.New("so is its master")
+)
 
 func (r *replica) follow(ctx context.Context) error {
 	err := r.session(ctx)
@@ -148,7 +153,9 @@ func (r *replica) receive(ctx context.Context, in *bufio.Reader, s *stretch) err
 		if err := r.copy(ctx, s); err != nil {
 			return err
 		}
-		if r.Lag() == 0 {
+		if r.masterBehind {
+			r.update(func(s *standing) { s.freshUntil, s.trouble = time.Time{}, errMasterBehind })
+		} else if r.Lag() == 0 {
 			r.noteCurrent()
 		}
 	}
@@ -161,10 +168,13 @@ func (r *replica) take(ctx context.Context, line string, s *stretch) {
 	if verb.Keyword() != "replica-write" && verb.Keyword() != "restore" {
 		l.Fail(protocol.Semantics, verb, "expected replica-write")
 	}
-	for l.Peek().Kind == protocol.Atom {
+	for r.masterBehind = false; l.Peek().Kind == protocol.Atom; {
 		name, _, value := l.Next(), l.Expect("="), l.Next()
-		if name.Keyword() == "dateline" {
+		switch name.Keyword() {
+		case "dateline":
 			dateline, _ = repo.ParseGUID(value.Text) // one that it cannot read says nothing
+		case "behind":
+			r.masterBehind = true
 		}
 	}
 	// graphd says where the tuples belong, and at first repeats some.

@@ -291,7 +291,6 @@ func TestAHeldReplicaStandsStillAtWhatSyncReturns(t *testing.T) {
 		}
 		_, err := master.Write(master.ctx, rows)
 		must(t, err)
-		master.shell("dump (end=1)")
 		held := replica.shell("set (access=replica-sync)", "sync ()")
 		master.replica().awaitReady().stop() // which has had more to copy
 		equal(t, replica.shell("set (access=replica-sync)", "sync ()", "set (access=replica)"), held+"\nok")
@@ -314,4 +313,19 @@ func TestAHeldReplicaIsNotRebuilt(t *testing.T) {
 	replica.keptNothing()
 	equal(t, replica.shell("set (access=replica)"), "ok")
 	replica.matches(master)
+}
+
+func TestAReplicaIsReadyOnlyWhileItsMasterIs(t *testing.T) {
+	t.Parallel()
+	master := start(t, server.Config{})
+	master.write(`{"n":1}`)
+	middle := master.replica()
+	middle.matches(master)
+	master.stop()
+	middle.restart()
+	leaf := middle.replica()
+	leaf.matches(middle)
+	leaf.until("so is its master", func() string { return leaf.request("/readyz", "") })
+	master.start()
+	leaf.awaitReady()
 }

@@ -171,6 +171,9 @@ func (s *session) sendCommits(f *feed, log repo.View) error {
 	s.head.Reset()
 	if s.head.Atom("replica-write"); f.history != nil {
 		s.head.Modifier("dateline", protocol.FormatDateline("", log.Database(), log.Clock()))
+		if s.upstream != nil && s.upstream.Ready() != nil {
+			s.head.Modifier("behind", "true")
+		}
 	}
 	f.next = end
 	_, err = fmt.Fprintf(s.out, "%s (%s)\n", s.head.Bytes, tuples)
