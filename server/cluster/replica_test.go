@@ -291,6 +291,7 @@ func TestAHeldReplicaStandsStillAtWhatSyncReturns(t *testing.T) {
 		}
 		_, err := master.Write(master.ctx, rows)
 		must(t, err)
+		master.tuples(0, 1+round*round*30) // so that the hold comes at another moment each time
 		held := replica.shell("set (access=replica-sync)", "sync ()")
 		master.replica().awaitReady().stop() // which has had more to copy
 		equal(t, replica.shell("set (access=replica-sync)", "sync ()", "set (access=replica)"), held+"\nok")
