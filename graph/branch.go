@@ -16,12 +16,12 @@ type branch struct {
 	owner owner
 	size  int // of all slots
 	few   []entry
-	many  *btree.Map[string, slot]
+	many  *btree.Map[string, *slot] // never changed, so that copying a node is cheap
 }
 
 const (
 	maxFew      = 16
-	btreeDegree = 12
+	btreeDegree = 16
 )
 
 type entry struct {
@@ -59,15 +59,39 @@ func (g gap) fact() fact {
 
 func (f *fact) present() bool { return f.kind >= KindLeaf }
 
+// newBranch returns an empty branch with room for n slots. Small ones are the most
+// common, and take one allocation.
+func newBranch(o owner, n int) *branch {
+	switch n {
+	case 1:
+		with := &struct {
+			branch
+			room [1]entry
+		}{}
+		with.owner, with.few = o, with.room[:0]
+		return &with.branch
+	case 2:
+		with := &struct {
+			branch
+			room [2]entry
+		}{}
+		with.owner, with.few = o, with.room[:0]
+		return &with.branch
+	}
+	return &branch{owner: o, few: make([]entry, 0, min(n, maxFew))}
+}
+
 // ownedBy returns b if o owns it, and otherwise a copy that o does.
 func (b *branch) ownedBy(o owner) *branch {
 	switch {
 	case b == nil:
-		return &branch{owner: o}
+		return newBranch(o, 1)
 	case b.owner == o:
 		return b
 	case b.many == nil:
-		return &branch{owner: o, size: b.size, few: slices.Clone(b.few)}
+		own := newBranch(o, len(b.few))
+		own.size, own.few = b.size, append(own.few, b.few...)
+		return own
 	}
 	// Copy writes to its receiver, which other goroutines may be reading.
 	shared := *b.many
@@ -85,25 +109,46 @@ func (b *branch) above(k string) int {
 	return i
 }
 
-// floor returns the last entry whose key is at most k.
-func (b *branch) floor(k string) (e entry, found bool) {
-	b.descend(k, func(k string, s slot) bool {
-		e, found = entry{k, s}, true
-		return false
-	})
-	return e, found
+// floor returns the last slot whose key is at most k, or nil.
+func (b *branch) floor(k string) (at string, found *slot) {
+	switch {
+	case b == nil:
+	case b.many != nil:
+		b.many.Descend(k, func(k string, s *slot) bool {
+			at, found = k, s
+			return false
+		})
+	default:
+		if i := b.above(k); i > 0 {
+			return b.few[i-1].key, &b.few[i-1].slot
+		}
+	}
+	return at, found
 }
 
 // at returns the slot that k has, or the one that it would have.
 func (b *branch) at(k string) slot {
-	e, found := b.floor(k)
-	if found && e.key == k {
-		return e.slot
+	switch at, s := b.floor(k); {
+	case s == nil:
+		return slot{}
+	case at == k:
+		return *s
+	default:
+		return slot{fact: s.gap.fact(), gap: s.gap}
 	}
-	return slot{fact: e.gap.fact(), gap: e.gap}
 }
 
-func (b *branch) ascend(from string, visit func(string, slot) bool) {
+func (b *branch) slots() int {
+	switch {
+	case b == nil:
+		return 0
+	case b.many != nil:
+		return b.many.Len()
+	}
+	return len(b.few)
+}
+
+func (b *branch) ascend(from string, visit func(string, *slot) bool) {
 	if b == nil {
 		return
 	}
@@ -112,13 +157,13 @@ func (b *branch) ascend(from string, visit func(string, slot) bool) {
 		return
 	}
 	for i := range b.few {
-		if e := &b.few[i]; e.key >= from && !visit(e.key, e.slot) {
+		if e := &b.few[i]; e.key >= from && !visit(e.key, &e.slot) {
 			return
 		}
 	}
 }
 
-func (b *branch) descend(from string, visit func(string, slot) bool) {
+func (b *branch) descend(from string, visit func(string, *slot) bool) {
 	if b == nil {
 		return
 	}
@@ -127,7 +172,7 @@ func (b *branch) descend(from string, visit func(string, slot) bool) {
 		return
 	}
 	for i := b.above(from) - 1; i >= 0; i-- {
-		if !visit(b.few[i].key, b.few[i].slot) {
+		if !visit(b.few[i].key, &b.few[i].slot) {
 			return
 		}
 	}
@@ -151,24 +196,41 @@ func (b *branch) set(k string, s slot) {
 			b.few[i-1].slot = s
 			return
 		}
-		if len(b.few) < maxFew {
-			b.few = slices.Insert(b.few, i, entry{k, s})
+		if n := len(b.few); n < maxFew {
+			b.grow()
+			if i < n {
+				copy(b.few[i+1:], b.few[i:])
+			}
+			b.few[i].key, b.few[i].slot = k, s
 			return
 		}
-		b.many = btree.NewMap[string, slot](btreeDegree)
+		b.many = btree.NewMap[string, *slot](btreeDegree)
 		for _, e := range b.few {
-			b.many.Load(e.key, e.slot)
+			b.many.Load(e.key, new(e.slot))
 		}
 		b.few = nil
 	}
-	old, _ := b.many.Set(k, s)
-	b.size -= old.size
+	if old, replaced := b.many.Set(k, new(s)); replaced {
+		b.size -= old.size
+	}
+}
+
+// grow adds an entry to few.
+func (b *branch) grow() {
+	if n := len(b.few); n < cap(b.few) {
+		b.few = b.few[:n+1]
+		return
+	}
+	old := b.few
+	b.few = append(old, entry{})
+	clear(old) // which may be part of b, and would keep what it points to
 }
 
 func (b *branch) remove(k string) {
 	if b.many != nil {
-		old, _ := b.many.Delete(k)
-		b.size -= old.size
+		if old, found := b.many.Delete(k); found {
+			b.size -= old.size
+		}
 	} else if i := b.above(k); i > 0 && b.few[i-1].key == k {
 		b.size -= b.few[i-1].size
 		b.few = slices.Delete(b.few, i-1, i)

@@ -48,9 +48,7 @@ func (g *Graph) GetWithin(q query.Query, budget Budget) (known *Graph, unknown q
 		if f.hops > r.Hops {
 			return nil, nil, r.cycle(i)
 		}
-		more, missing := r.target(root, f.target, f.want, i)
-		r.merge(found, more)
-		unknown = append(unknown, missing...)
+		unknown = append(unknown, r.target(root, f.target, f.want, i, found)...)
 	}
 	if r.err != nil {
 		return nil, nil, r.err
@@ -65,7 +63,7 @@ type getter struct {
 	merger
 	root    *branch
 	follows []follow
-	started map[start]bool
+	started map[start]bool // beyond the first few
 
 	Budget
 	steps int
@@ -82,28 +80,48 @@ func (r *getter) step() bool {
 
 // A follow is a link or an alias that is yet to be read from the root.
 type follow struct {
-	target string // in the form of a link's text
-	want   *query.Node
-	hops   int
-	from   int // the follow that met this link, if hops > 1
-	met    int // how much of that one's target led to it
+	start
+	hops int
+	from int // the follow that met this link, if hops > 1
+	met  int // how much of that one's target led to it
 }
 
 type start struct {
-	target string
+	target string // in the form of a link's text
 	want   *query.Node
 }
 
 // begin queues a link that a query met. Doing so once for each target keeps
 // the work linear when many links lead to one place.
 func (r *getter) begin(link Value, want *query.Node) {
-	if s := (start{link.text, want}); !r.Shallow && !r.started[s] {
-		if r.started == nil {
-			r.started = map[start]bool{}
-		}
-		r.started[s] = true
-		r.follows = append(r.follows, follow{target: link.text, want: want, hops: 1})
+	if r.Shallow || r.begun(start{link.text, want}) {
+		return
 	}
+	if r.follows == nil {
+		r.follows = make([]follow, 0, fewFollows)
+	}
+	r.follows = append(r.follows, follow{start: start{link.text, want}, hops: 1})
+}
+
+// fewFollows are quicker to search than to put in a map.
+const fewFollows = 12
+
+// begun reports whether s has been queued, which it is about to be if not.
+func (r *getter) begun(s start) bool {
+	for i := range min(len(r.follows), fewFollows) {
+		if f := &r.follows[i]; f.hops == 1 && f.start == s {
+			return true
+		}
+	}
+	if len(r.follows) < fewFollows {
+		return false
+	}
+	if r.started == nil {
+		r.started = map[start]bool{}
+	}
+	begun := r.started[s]
+	r.started[s] = true
+	return begun
 }
 
 // cycle describes the chain of links that led to a follow.
@@ -122,7 +140,11 @@ func (r *getter) cycle(i int) error {
 }
 
 func (r *getter) children(b *branch, q query.Query) (found *branch, unknown query.Query) {
-	found = &branch{owner: r.owner, few: make([]entry, 0, min(len(q), maxFew))}
+	room := len(q)
+	if room == 1 && q[0].Count != 0 {
+		room += min(max(q[0].Count, -q[0].Count), b.slots()) + 1
+	}
+	found = newBranch(r.owner, room)
 	for i := range q {
 		switch want := &q[i]; {
 		case want.Alias != nil:
@@ -153,11 +175,20 @@ func (r *getter) key(k string, f fact, want *query.Node, found *branch, unknown 
 	case f.value.typ == TypeLink && !want.IsWhole():
 		r.begin(f.value, want)
 	}
-	r.put(found, span{before(k), after(k), f})
+	r.note(found, k, f)
 	if len(missing) > 0 {
 		unknown = append(unknown, query.Node{Key: k, Clock: want.Clock, Children: missing})
 	}
 	return unknown
+}
+
+// note puts what is known of k into an answer.
+func (r *getter) note(found *branch, k string, f fact) {
+	if f.present() {
+		r.putKey(found, k, f)
+	} else {
+		r.putRange(found, before(k), after(k), f.clock)
+	}
 }
 
 // inside answers what is wanted of a branch.
@@ -218,25 +249,39 @@ func (r *getter) rows(b *branch, want *query.Node, found *branch, unknown query.
 	return unknown
 }
 
-// target answers what is wanted of the node at path inside b, for the follow i.
-func (r *getter) target(b *branch, path string, want *query.Node, i int) (found *branch, unknown query.Query) {
+// target adds to found what is wanted of the node at path inside b, for the follow i.
+func (r *getter) target(b *branch, path string, want *query.Node, i int, found *branch) (unknown query.Query) {
 	if path == "" {
-		return r.inside(b, want)
+		more, unknown := r.inside(b, want)
+		r.merge(found, more)
+		return unknown
 	}
 	k, rest, _ := strings.Cut(path, "\x00")
 	f := b.at(k).fact
 	switch {
 	case !f.satisfies(want):
-		return nil, want.Target(Value{typ: TypeLink, text: path}.Path())
+		return want.Target(Value{typ: TypeLink, text: path}.Path())
+	case f.kind == KindBranch && rest == "":
+		f.kids, unknown = r.inside(f.kids, want)
+		r.note(found, k, f)
 	case f.kind == KindBranch:
-		if f.kids, unknown = r.target(f.kids, rest, want, i); len(unknown) > 0 {
-			unknown = query.Query{{Key: k, Clock: want.Clock, Children: unknown}}
+		// Targets share most of their paths, so each is added to what the others have left.
+		s := found.at(k)
+		if s.kids == nil {
+			s.kids = newBranch(r.owner, min(len(r.follows)-i, f.kids.slots()))
 		}
+		s.fact = fact{kind: KindBranch, clock: f.clock, kids: s.kids.ownedBy(r.owner)}
+		unknown = r.target(f.kids, rest, want, i, s.kids)
+		found.set(k, s)
 	case f.value.typ == TypeLink && (rest != "" || !want.IsWhole()):
 		from := r.follows[i]
-		r.follows = append(r.follows, follow{f.value.text + rest, want, from.hops + 1, i, len(from.target) - len(rest)})
+		r.follows = append(r.follows, follow{start{f.value.text + rest, want}, from.hops + 1, i, len(from.target) - len(rest)})
+		fallthrough
+	default:
+		r.note(found, k, f)
 	}
-	found = &branch{owner: r.owner}
-	r.put(found, span{before(k), after(k), f})
-	return found, unknown
+	if len(unknown) > 0 {
+		unknown = query.Query{{Key: k, Clock: want.Clock, Children: unknown}}
+	}
+	return unknown
 }

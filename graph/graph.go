@@ -154,7 +154,7 @@ func (g *Graph) PutAt(parent key.Path, n Node) {
 	}
 	m := g.edit()
 	for _, k := range slices.Backward(parent) {
-		kids := &branch{owner: m.owner}
+		kids := newBranch(m.owner, 1)
 		m.put(kids, s)
 		s = span{before(k), after(k), fact{kind: KindBranch, clock: f.clock, kids: kids}}
 	}
@@ -222,7 +222,7 @@ func (g *Graph) Stamp(clock Clock) *Graph {
 }
 
 func (m merger) stamp(b *branch, clock Clock) *branch {
-	stamped := &branch{owner: m.owner}
+	stamped := newBranch(m.owner, b.slots())
 	b.each(func(s span) bool {
 		if s.clock = clock; s.kind == KindBranch {
 			s.kids = m.stamp(s.kids, clock)

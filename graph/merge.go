@@ -8,6 +8,12 @@ type merger struct {
 }
 
 func (m merger) merge(into, from *branch) {
+	if keys := from.onlyKeys(); keys != nil {
+		for i := range keys {
+			m.putKey(into, keys[i].key, keys[i].fact)
+		}
+		return
+	}
 	from.each(func(s span) bool {
 		m.put(into, s)
 		return true
@@ -61,6 +67,9 @@ func (m merger) cleared(b *branch, clock Clock) *branch {
 }
 
 func (m merger) putRange(b *branch, from, to cut, clock Clock) {
+	if !m.knownOnly && b.extend(from, to, clock) {
+		return
+	}
 	var buffer [2]span
 	affected := buffer[:0] // runs that lose to the range, and newer branches
 	b.walk(from, to, false, func(s span) bool {

@@ -78,7 +78,7 @@ func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
 	}
 	if reverse {
 		end := maxCut
-		b.descend(to.key, func(k string, s slot) bool {
+		b.descend(to.key, func(k string, s *slot) bool {
 			piece(span{after(k), end, s.gap.fact()})
 			end = before(k)
 			return piece(span{end, after(k), s.fact}) && from.less(end)
@@ -87,7 +87,7 @@ func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
 	} else {
 		start, state := minCut, gap{}
 		first, _ := b.floor(from.key)
-		b.ascend(first.key, func(k string, s slot) bool {
+		b.ascend(first, func(k string, s *slot) bool {
 			piece(span{start, before(k), state.fact()})
 			start, state = after(k), s.gap
 			return piece(span{before(k), start, s.fact}) && start.less(to)
@@ -101,6 +101,20 @@ func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
 
 // each visits every span of b in ascending order.
 func (b *branch) each(visit func(span) bool) { b.walk(minCut, maxCut, false, visit) }
+
+// onlyKeys returns the entries of a small branch that knows of nothing but present keys.
+// Most changes are such, and need no walk.
+func (b *branch) onlyKeys() []entry {
+	if b == nil {
+		return nil
+	}
+	for i := range b.few {
+		if e := &b.few[i]; e.gap.known || !e.present() {
+			return nil
+		}
+	}
+	return b.few
+}
 
 // rows visits the present keys of a counted range in ascending order. Top says
 // that b is the root of a tree.
@@ -136,7 +150,7 @@ func (b *branch) paint(from, to cut, clock Clock) {
 	}
 	if from.key != to.key {
 		var inside []string
-		b.ascend(from.key, func(k string, _ slot) bool {
+		b.ascend(from.key, func(k string, _ *slot) bool {
 			if k != from.key && k < to.key {
 				inside = append(inside, k)
 			}
@@ -152,13 +166,30 @@ func (b *branch) paint(from, to cut, clock Clock) {
 	}
 }
 
+// extend is paint for a range that starts right after the last thing that b knows, if that
+// is a present key. So it goes when an answer is built. It reports whether that was so.
+func (b *branch) extend(from, to cut, clock Clock) bool {
+	n := len(b.few)
+	if n == 0 || from != after(b.few[n-1].key) || !b.few[n-1].present() || b.few[n-1].gap.known || !from.less(to) {
+		return false
+	}
+	var tail slot
+	if b.few[n-1].gap = (gap{known: true, clock: clock}); to.after {
+		tail.fact = b.few[n-1].gap.fact()
+	}
+	if to != maxCut {
+		b.set(to.key, tail)
+	}
+	return true
+}
+
 // setUnlessImplied gives k no slot if the gap before it says the same, so that
 // keys that come and go at one clock leave nothing behind.
 func (b *branch) setUnlessImplied(k string, s slot) {
 	implied := s.fact == s.gap.fact()
 	if implied {
 		var preceding gap
-		b.descend(k, func(other string, s slot) bool {
+		b.descend(k, func(other string, s *slot) bool {
 			if other != k {
 				preceding = s.gap
 			}

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -172,20 +171,17 @@ func (k *graffySocket) take(ctx context.Context, message []byte, refusal error) 
 	})
 }
 
-func (k *graffySocket) tell(ctx context.Context) error {
-	for {
-		frame, err := k.session.Next(ctx)
-		switch {
-		case errors.Is(err, wire.Unauthorized):
-			// The client shows its user nothing of a close, and would only try again.
-			return cmp.Or(k.say(k.conversation.End(err)...), err)
-		case err == nil:
-			err = k.say(k.conversation.Replies(frame)...)
-		}
-		if err != nil {
-			return err
-		}
+func (k *graffySocket) tell(frame *wire.Frame) error {
+	return k.say(k.conversation.Replies(frame)...)
+}
+
+// conclude fails the open requests of a client that is refused. That shows its user
+// nothing of a close, and would only try again.
+func (k *graffySocket) conclude(cause error) error {
+	if !errors.Is(cause, wire.Unauthorized) {
+		return nil
 	}
+	return k.say(k.conversation.End(cause)...)
 }
 
 func (k *graffySocket) say(messages ...[]byte) error {

@@ -25,8 +25,8 @@ var (
 	frameBuffers  = sync.Pool{New: func() any { return new([]byte) }}
 )
 
-// A socket is one WebSocket connection. One goroutine feeds its session with
-// requests, and another sends the session's frames.
+// A socket is one WebSocket connection. Its one goroutine feeds its session with
+// requests, and the session pushes its frames.
 type socket struct {
 	server  *Server
 	conn    *websocket.Conn
@@ -41,8 +41,10 @@ type dialect interface {
 	// take gives the session the requests of a message. With a refusal, it has only
 	// the start of the message.
 	take(ctx context.Context, message []byte, refusal error) error
-	// tell sends the session's frames until that or the connection ends.
-	tell(ctx context.Context) error
+	// tell sends one of the session's frames.
+	tell(*wire.Frame) error
+	// conclude says what is left to say when the session has ended.
+	conclude(cause error) error
 	// prod asks the peer for a sign of life, which is due every so often.
 	prod() error
 	prodEvery() time.Duration
@@ -89,36 +91,42 @@ func (s *Server) upgrade(w http.ResponseWriter, r *http.Request, subprotocols []
 	k := &socket{server: s, conn: conn}
 	k.session, k.pass = s.openSession(r)
 	k.dialect = speak(k)
-	go func() {
-		defer leave()
-		defer s.roster.add("WebSocket", conn.RemoteAddr().String(), k.pass, k.session)()
-		defer k.pass.Close()
-		k.run(ctx)
-	}()
+	unlist := s.roster.add("WebSocket", conn.RemoteAddr().String(), k.pass, k.session)
+	k.start(ctx, func() {
+		k.pass.Close()
+		unlist()
+		leave()
+	})
 	return nil
 }
 
-func (k *socket) run(ctx context.Context) {
+// start serves the connection, and calls closed after it.
+func (k *socket) start(ctx context.Context, closed func()) {
 	ctx, end := context.WithCancelCause(ctx)
+	k.ping(ctx)
+	stopDraining := context.AfterFunc(k.server.draining, k.session.Drain)
+	context.AfterFunc(ctx, func() {
+		_ = k.conn.Close()
+		k.session.Wake()
+	})
 	var reading sync.WaitGroup
 	reading.Go(func() { end(k.receive(ctx)) })
-	stopDraining := context.AfterFunc(k.server.draining, k.session.Drain)
-	context.AfterFunc(ctx, func() { _ = k.conn.Close() })
-	k.ping(ctx)
-
-	err := k.dialect.tell(ctx)
-	if farewell := closeMessage(err); farewell != nil {
-		linger := time.AfterFunc(lingerTime, func() { end(err) })
-		_ = k.conn.WriteControl(websocket.CloseMessage, farewell, k.server.patience())
+	k.session.Push(ctx, k.dialect.tell, func(err error) {
+		err = cmp.Or(k.dialect.conclude(err), err)
+		if farewell := closeMessage(err); farewell != nil {
+			linger := time.AfterFunc(lingerTime, func() { end(err) })
+			_ = k.conn.WriteControl(websocket.CloseMessage, farewell, k.server.patience())
+			reading.Wait()
+			linger.Stop()
+		}
+		end(err)
 		reading.Wait()
-		linger.Stop()
-	}
-	end(err)
-	reading.Wait()
-	stopDraining()
-	k.pinger.Load().Stop()
-	k.session.Close()
-	k.server.config.Logger.Debug("connection ended", "peer", k.conn.RemoteAddr(), "cause", context.Cause(ctx))
+		stopDraining()
+		k.pinger.Load().Stop()
+		k.session.Close()
+		k.server.config.Logger.Debug("connection ended", "peer", k.conn.RemoteAddr(), "cause", context.Cause(ctx))
+		closed()
+	})
 }
 
 // closeMessage returns what tells a client why the server ends its session, if anything.
@@ -200,25 +208,20 @@ func (k syncSocket) take(ctx context.Context, message []byte, err error) error {
 	return k.session.Handle(ctx, requests...)
 }
 
-func (k syncSocket) tell(ctx context.Context) error {
-	for {
-		frame, err := k.session.Next(ctx)
-		if err != nil {
-			return err
-		}
-		if frame.Heartbeat != 0 {
-			frame.MaxMessage = k.server.config.Limits.MessageBytes
-		}
-		buffer := frameBuffers.Get().(*[]byte)
-		*buffer = k.codec.AppendFrame((*buffer)[:0], frame)
-		if err := k.writeFrame(*buffer); err != nil {
-			return err
-		}
-		if cap(*buffer) <= chunkBytes {
-			frameBuffers.Put(buffer)
-		}
+func (k syncSocket) tell(frame *wire.Frame) error {
+	if frame.Heartbeat != 0 {
+		frame.MaxMessage = k.server.config.Limits.MessageBytes
 	}
+	buffer := frameBuffers.Get().(*[]byte)
+	*buffer = k.codec.AppendFrame((*buffer)[:0], frame)
+	err := k.writeFrame(*buffer)
+	if cap(*buffer) <= chunkBytes {
+		frameBuffers.Put(buffer)
+	}
+	return err
 }
+
+func (syncSocket) conclude(error) error { return nil }
 
 // maxSentBytes keeps messages within what proxies and WebSocket libraries accept.
 const maxSentBytes = 1_000_000

@@ -16,5 +16,6 @@
 // other.
 //
 // A Hub is safe for concurrent use. A Session takes one goroutine that calls
-// Handle and another that calls Next and finally Close.
+// Handle, and another that calls Next and finally Close. With Push it needs no
+// goroutine for its frames, and is closed once that has ended.
 package live

@@ -47,6 +47,7 @@ type Hub struct {
 	Await func(context.Context, graph.Clock) error
 
 	lanes    lanes
+	couriers couriers
 	admitted map[string]bool // the costly queries, if this hub is a lane
 	tally    *tally          // shared with the lanes
 

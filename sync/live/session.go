@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/winnow-sync/winnow/query"
@@ -24,13 +25,17 @@ type Session struct {
 
 	home      *Hub
 	heartbeat time.Duration
-	ticker    *time.Ticker
-	wakeup    chan struct{}
+	beater    *time.Timer
+	beat      atomic.Bool   // one is due
+	wakeup    chan struct{} // for Next
+	pusher    atomic.Pointer[pusher]
 	room      chan struct{} // holds one token for each message in the inbox
 
 	mu    sync.Mutex
 	inbox []message
 	ended bool
+	// awaited is the write that the inbox last had to wait for.
+	awaited <-chan struct{}
 	// client has said hello, and may have sent writes up to lastSeq.
 	client  string
 	lastSeq uint64
@@ -41,12 +46,11 @@ type Session struct {
 	// which may be held while a write waits for room.
 	listing sync.Mutex
 
-	// Owned by the goroutine that calls Next.
+	// Owned by the goroutine that makes a frame.
 	watches map[uint64]*watch
 	greeted bool
-	blocked <-chan struct{} // the write that the inbox waits for
-	history uint64          // of the last frame
-	viewer  Viewer          // likewise
+	history uint64 // of the last frame
+	viewer  Viewer // likewise
 	settled uint64
 	// hub is home or lane. If misplaced is set it may be the wrong one, and again
 	// holds the watches that are on their way to it.
@@ -86,22 +90,29 @@ type watch struct {
 func (w *watch) wake() {
 	if !w.changed {
 		w.changed, w.session.changed = true, append(w.session.changed, w)
-		w.session.Wake()
+		if p := w.session.rouse(); p != nil {
+			w.sub.hub.couriers.add(p)
+		}
 	}
 }
 
 // Open starts a session, which has a frame at least once every heartbeat.
 func (h *Hub) Open(heartbeat time.Duration) *Session {
-	return &Session{
+	s := &Session{
 		Viewer: func(context.Context) (Viewer, error) { return everyone{}, nil },
-		home:   h, hub: h, heartbeat: heartbeat, ticker: time.NewTicker(heartbeat),
+		home:   h, hub: h, heartbeat: heartbeat,
 		wakeup: make(chan struct{}, 1), room: make(chan struct{}, maxUnanswered), watches: map[uint64]*watch{},
 	}
+	s.beater = time.AfterFunc(heartbeat, func() {
+		s.beat.Store(true)
+		s.rouse().run()
+	})
+	return s
 }
 
 // Close ends the session's watches.
 func (s *Session) Close() {
-	s.ticker.Stop()
+	s.beater.Stop()
 	s.hub.mu.Lock()
 	s.suspend()
 	s.hub.mu.Unlock()
@@ -121,11 +132,10 @@ func (s *Session) Queries() []string {
 	return queries
 }
 
-// Wake has Next look for news. Any goroutine may call it.
+// Wake has the session look for news. Any goroutine may call it.
 func (s *Session) Wake() {
-	select {
-	case s.wakeup <- struct{}{}:
-	default:
+	if p := s.rouse(); p != nil {
+		go p.run()
 	}
 }
 
@@ -180,8 +190,10 @@ func (s *Session) handle(ctx context.Context, requests []wire.Request, submit fu
 			s.client, s.lastSeq = r.Once.Client, r.Once.Seq
 		}
 	}
-	s.inbox = append(s.inbox, m)
-	s.Wake()
+	// What is ahead of it has seen to a wake.
+	if s.inbox = append(s.inbox, m); len(s.inbox) == 1 && s.answerable(m) {
+		s.Wake()
+	}
 	return nil
 }
 
@@ -194,57 +206,84 @@ func (s *Session) Drain() {
 	s.Wake()
 }
 
-// take returns the requests that can be answered now. If it stops at a write
-// that is not on disk yet, it also returns when to try again.
-func (s *Session) take() (ready []request, blocked <-chan struct{}, drained bool) {
+// answerable reports whether the writes of a message are on disk. If not, the session
+// is woken when it is worth asking again. It needs the session's lock.
+func (s *Session) answerable(m message) bool {
+	for _, r := range m {
+		if r.commit == nil {
+			continue
+		}
+		done := r.commit.Done()
+		select {
+		case <-done:
+			continue
+		default:
+		}
+		if s.awaited != done {
+			s.awaited = done
+			go func() {
+				<-done
+				s.rouse().run()
+			}()
+		}
+		return false
+	}
+	return true
+}
+
+// take returns the requests that can be answered now, and whether no more will come.
+func (s *Session) take() (ready []request, drained bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for len(s.inbox) > 0 {
-		for _, r := range s.inbox[0] {
-			if r.commit != nil {
-				select {
-				case <-r.commit.Done():
-				default:
-					return ready, r.commit.Done(), false
-				}
-			}
+		if !s.answerable(s.inbox[0]) {
+			return ready, false
 		}
 		ready = append(ready, s.inbox[0]...)
 		s.inbox[0], s.inbox = nil, s.inbox[1:]
 		<-s.room
 	}
-	return ready, nil, s.ended
+	return ready, s.ended
 }
 
 // Next waits until there is something to tell the client, or a heartbeat is
 // due, and returns the frame. The first frame states the heartbeat.
-func (s *Session) Next(ctx context.Context) (*wire.Frame, error) {
-	for beat := false; ; {
+func (s *Session) Next(ctx context.Context) (frame *wire.Frame, err error) {
+	for frame == nil && err == nil {
 		select {
 		case <-s.wakeup:
-		case <-s.blocked:
-		case <-s.ticker.C:
-			beat = true
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
-		requests, blocked, drained := s.take()
-		if s.blocked = blocked; drained && len(requests) == 0 {
-			// Changes may keep coming, and a client that resumes will get them.
-			return nil, ErrDrained
-		}
-		frame, err := s.frame(ctx, requests)
-		if err != nil {
-			return nil, err
-		}
-		if drained {
-			s.Wake()
-		}
-		if beat || frame.Reset || frame.Forget || len(frame.Parts) > 0 {
-			if !s.greeted {
-				frame.Heartbeat, s.greeted = s.heartbeat, true
-			}
-			return frame, nil
-		}
+		frame, err = s.poll(ctx)
 	}
+	return frame, err
+}
+
+// poll returns the frame that is due, if any.
+func (s *Session) poll(ctx context.Context) (*wire.Frame, error) {
+	beat := s.beat.Load()
+	if beat {
+		s.beat.Store(false)
+		s.beater.Reset(s.heartbeat)
+	}
+	requests, drained := s.take()
+	if drained && len(requests) == 0 {
+		// Changes may keep coming, and a client that resumes will get them.
+		return nil, ErrDrained
+	}
+	frame, err := s.frame(ctx, requests)
+	if err != nil {
+		return nil, err
+	}
+	if drained {
+		s.Wake()
+	}
+	if !beat && !frame.Reset && !frame.Forget && len(frame.Parts) == 0 {
+		return nil, nil
+	}
+	if !s.greeted {
+		frame.Heartbeat, s.greeted = s.heartbeat, true
+	}
+	return frame, nil
 }

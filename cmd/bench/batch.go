@@ -1,0 +1,128 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"time"
+)
+
+// textJob loads a catalog over the text protocol, and then reads it in four ways.
+func textJob(ctx context.Context, b *bench) ([]figure, error) {
+	c := newCatalog(b.size(50_000), b.size(5000))
+	join, word, topTen := c.searches()
+	phases := []struct {
+		name     string
+		requests int
+		next     func(int) request
+		goal     other
+	}{
+		{"load", 0, nil, other{value: graphdLoad, least: 3}},
+		{"look-up", 20_000, c.lookup, other{value: graphdLookup, least: 3}},
+		{"join", 5000, join, other{value: graphdJoin, least: 3}},
+		{"word", 5000, word, other{value: graphdWord, least: 3}},
+		{"top 10", 200, topTen, other{value: graphdTopTen, least: 100}},
+	}
+	m, err := b.medians(b.on(ctx, winnowName, func(p *process) (values []float64, err error) {
+		for _, phase := range phases {
+			rate, err := p.profiled("text-"+phase.name, func() ([]float64, error) {
+				if phase.next == nil {
+					return c.load(ctx, p)
+				}
+				return p.pipeline(ctx, b.size(phase.requests), phase.next)
+			})()
+			// Each phase starts with empty caches.
+			if err == nil {
+				_, err = c.restart(ctx, p)
+			}
+			if err != nil {
+				return nil, err
+			}
+			values = append(values, rate...)
+		}
+		if err := p.stop(); err != nil {
+			return nil, err
+		}
+		size, err := folderBytes(p.dir)
+		return append(values, size/float64(c.primitives())), err
+	}))
+	if err != nil {
+		return nil, err
+	}
+	var figures []figure
+	for i, phase := range phases {
+		phase.goal.name = graphdName
+		figures = append(figures, figure{"text protocol, " + phase.name + ", requests/s", m[0][i], []other{phase.goal}})
+	}
+	return append(figures, figure{"bytes on disk a primitive, of " + count(c.primitives()), m[0][len(phases)], []other{{name: graphdName, value: graphdPrimitiveBytes, most: 1}}}), nil
+}
+
+// restart returns how long a new process takes to answer its first look-up.
+func (c *catalog) restart(ctx context.Context, p *process) (time.Duration, error) {
+	err := p.stop()
+	began := time.Now()
+	if err == nil {
+		err = p.start(ctx)
+	}
+	if err == nil {
+		_, err = p.pipeline(ctx, 1, c.lookup)
+	}
+	return time.Since(began), err
+}
+
+func folderBytes(dir string) (size float64, err error) {
+	err = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		info, err := entry.Info()
+		if err == nil {
+			size += float64(info.Size())
+		}
+		return err
+	})
+	return size, err
+}
+
+// large holds a repository that is far beyond its cache against one a tenth the size.
+func large(ctx context.Context, b *bench) (figures []figure, err error) {
+	const megabyte, cacheMegabytes = 1 << 20, 256
+	catalogs := []*catalog{newCatalog(b.size(2_000_000), b.size(5000)), newCatalog(b.size(200_000), b.size(5000))}
+	err = b.withTwo(ctx, func(first, second *process) error {
+		var trials []trial
+		var loadPeaks []float64
+		for i, p := range []*process{first, second} {
+			c := catalogs[i]
+			label := fmt.Sprint("large-", c.primitives())
+			if _, err := p.profiled(label+"-load", func() ([]float64, error) { return c.load(ctx, p) })(); err != nil {
+				return err
+			}
+			loadPeaks = append(loadPeaks, p.Peak/megabyte)
+			trials = append(trials, func() ([]float64, error) {
+				ready, err := c.restart(ctx, p)
+				if err != nil {
+					return nil, err
+				}
+				rate, err := p.profiled(label, func() ([]float64, error) { return p.pipeline(ctx, b.size(100_000), c.lookup) })()
+				if err != nil {
+					return nil, err
+				}
+				return []float64{milliseconds(ready), 1e6 / rate[0], p.Peak / megabyte}, p.stop()
+			})
+		}
+		m, err := b.medians(trials...)
+		if err != nil {
+			return err
+		}
+		size, tenth := count(primitivesInAFilm*catalogs[0].films), "a tenth the size"
+		figures = []figure{
+			{"start to first answer, " + size + " primitives, ms", m[0][0], []other{{name: "a second", value: 1000, most: 1}}},
+			{"a random look-up in " + size + " primitives, µs", m[0][1], []other{{name: tenth, value: m[1][1], most: 2}}},
+			{"peak resident memory in those look-ups, MiB", m[0][2], []other{{name: tenth, value: m[1][2]}, {name: "the cache setting", value: cacheMegabytes}}},
+			{"peak resident memory in the load, MiB", loadPeaks[0], []other{{name: tenth, value: loadPeaks[1]}}},
+		}
+		return nil
+	})
+	return figures, err
+}

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"slices"
+	"time"
+)
+
+// A trial measures something once, and may give several values.
+type trial func() ([]float64, error)
+
+// medians runs trials by turns, so that a drift of the machine's speed hits all alike.
+// It returns the median of each value of each.
+func (b *bench) medians(trials ...trial) ([][]float64, error) {
+	rounds := make([][][]float64, len(trials))
+	for range b.rounds {
+		for i, try := range trials {
+			values, err := try()
+			if err != nil {
+				return nil, err
+			}
+			rounds[i] = append(rounds[i], values)
+		}
+	}
+	medians := make([][]float64, len(trials))
+	for i := range trials {
+		for v := range rounds[i][0] {
+			var samples []float64
+			for _, values := range rounds[i] {
+				samples = append(samples, values[v])
+			}
+			medians[i] = append(medians[i], quantile(samples, 0.5))
+		}
+	}
+	return medians, nil
+}
+
+// quantile sorts samples, and returns the one that a share of them is below.
+func quantile(samples []float64, share float64) float64 {
+	slices.Sort(samples)
+	return samples[int(share*float64(len(samples)))]
+}
+
+// timed returns a trial that gives the mean microseconds of n steps.
+func timed(n int, step func() error) trial {
+	return func() ([]float64, error) {
+		began := time.Now()
+		for range n {
+			if err := step(); err != nil {
+				return nil, err
+			}
+		}
+		return []float64{microseconds(time.Since(began)) / float64(n)}, nil
+	}
+}
+
+func microseconds(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
+
+func perSecond(n int, began time.Time) float64 { return float64(n) / time.Since(began).Seconds() }
