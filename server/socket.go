@@ -34,6 +34,7 @@ type socket struct {
 	session *live.Session
 	pass    *access.Pass
 	pinger  atomic.Pointer[time.Timer]
+	heard   atomic.Int64 // messages since the last ping
 }
 
 // A dialect is the messages of one protocol. Its methods run side by side.
@@ -79,7 +80,7 @@ func (s *Server) upgrade(w http.ResponseWriter, r *http.Request, subprotocols []
 		},
 	}
 	// The connection outlives the handler, which frees the HTTP server's buffers.
-	ctx, leave, err := s.connect(context.Background())
+	_, leave, err := s.connect(context.Background())
 	if err != nil {
 		return err
 	}
@@ -92,7 +93,7 @@ func (s *Server) upgrade(w http.ResponseWriter, r *http.Request, subprotocols []
 	k.session, k.pass = s.openSession(r)
 	k.dialect = speak(k)
 	unlist := s.roster.add("WebSocket", conn.RemoteAddr().String(), k.pass, k.session)
-	k.start(ctx, func() {
+	k.start(func() {
 		k.pass.Close()
 		unlist()
 		leave()
@@ -101,16 +102,24 @@ func (s *Server) upgrade(w http.ResponseWriter, r *http.Request, subprotocols []
 }
 
 // start serves the connection, and calls closed after it.
-func (k *socket) start(ctx context.Context, closed func()) {
-	ctx, end := context.WithCancelCause(ctx)
-	k.ping(ctx)
-	stopDraining := context.AfterFunc(k.server.draining, k.session.Drain)
-	context.AfterFunc(ctx, func() {
+func (k *socket) start(closed func()) {
+	// A context that has children takes several times the memory.
+	ctx, cancel := context.WithCancelCause(context.Background())
+	end := func(cause error) {
+		cancel(cause)
 		_ = k.conn.Close()
 		k.session.Wake()
-	})
+	}
+	stopAborting := context.AfterFunc(k.server.running, func() { end(errStopping) })
+	k.ping(ctx)
+	stopDraining := context.AfterFunc(k.server.draining, k.session.Drain)
 	var reading sync.WaitGroup
-	reading.Go(func() { end(k.receive(ctx)) })
+	reading.Add(1)
+	k.conn.SetPongHandler(func(string) error { return k.alive() })
+	go k.receive(ctx, func(err error) {
+		end(err)
+		reading.Done()
+	})
 	k.session.Push(ctx, k.dialect.tell, func(err error) {
 		err = cmp.Or(k.dialect.conclude(err), err)
 		if farewell := closeMessage(err); farewell != nil {
@@ -122,6 +131,7 @@ func (k *socket) start(ctx context.Context, closed func()) {
 		end(err)
 		reading.Wait()
 		stopDraining()
+		stopAborting()
 		k.pinger.Load().Stop()
 		k.session.Close()
 		k.server.config.Logger.Debug("connection ended", "peer", k.conn.RemoteAddr(), "cause", context.Cause(ctx))
@@ -147,6 +157,7 @@ func (k *socket) ping(ctx context.Context) {
 	timer := time.AfterFunc(k.dialect.prodEvery(), func() {
 		if ctx.Err() == nil {
 			k.ping(ctx)
+			k.heard.Store(0)
 			_ = k.dialect.prod()
 		}
 	})
@@ -156,33 +167,45 @@ func (k *socket) ping(ctx context.Context) {
 // alive gives the peer more time before it counts as gone.
 func (k *socket) alive() error { return k.conn.NetConn().SetReadDeadline(k.server.patience()) }
 
-func (k *socket) receive(ctx context.Context) error {
-	k.conn.SetPongHandler(func(string) error { return k.alive() })
-	for {
-		if err := k.alive(); err != nil {
-			return err
+// receive takes messages until the connection fails. A message grows the stack, which is
+// most of what an idle connection costs. So unless the client is busy, a new goroutine
+// waits for the next.
+func (k *socket) receive(ctx context.Context, ended func(error)) {
+	const busy = 16
+	err := k.alive()
+	for err == nil {
+		var r io.Reader
+		if _, r, err = k.conn.NextReader(); err == nil {
+			err = k.takeMessage(ctx, r)
 		}
-		_, r, err := k.conn.NextReader()
-		if err != nil {
-			return err
-		}
-		r = progress{r, func() { _ = k.alive() }} // the next read fails if this does
-		limit := k.server.config.Limits.MessageBytes
-		message, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
-		if err == nil && len(message) > limit {
-			_, err = io.Copy(io.Discard, r)
-		}
-		if err != nil {
-			return err
-		}
-		if len(message) > limit {
-			err = k.server.tooLarge()
-		}
-		// When the sender is about to close the connection, this reads on to see the peer agree.
-		if err := k.dialect.take(ctx, message, err); err != nil && closeMessage(err) == nil {
-			return err
+		if err == nil && k.heard.Add(1) < busy {
+			go k.receive(ctx, ended)
+			return
+		} else if err == nil {
+			err = k.alive()
 		}
 	}
+	ended(err)
+}
+
+func (k *socket) takeMessage(ctx context.Context, r io.Reader) error {
+	r = progress{r, func() { _ = k.alive() }} // the next read fails if this does
+	limit := k.server.config.Limits.MessageBytes
+	message, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
+	if err == nil && len(message) > limit {
+		_, err = io.Copy(io.Discard, r)
+	}
+	if err != nil {
+		return err
+	}
+	if len(message) > limit {
+		err = k.server.tooLarge()
+	}
+	// When the sender is about to close the connection, this reads on to see the peer agree.
+	if err := k.dialect.take(ctx, message, err); err != nil && closeMessage(err) == nil {
+		return err
+	}
+	return nil
 }
 
 func (k syncSocket) prodEvery() time.Duration { return k.server.config.Heartbeat }

@@ -152,6 +152,9 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 	if err == nil {
 		err = g.commit()
 	}
+	if err != nil {
+		r.recent.drop()
+	}
 	if err != nil && !errors.Is(err, ErrUnconfirmed) {
 		r.disk.fail(err)
 		err = r.Failure()

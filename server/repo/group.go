@@ -37,11 +37,12 @@ func newGroup(r *Repo) *group {
 func (g *group) erase() error {
 	g.start = head{database: g.start.database, time: g.start.time}
 	g.end, g.history = g.start, newHistory(g.repo.db, g.repo.tidier, g.start, g.history.pages.limit)
+	g.repo.recent.drop()
 	return g.batch.DeleteRange([]byte{0}, []byte{0xff}, nil)
 }
 
 func (g *group) use(batch *pebble.Batch) {
-	g.batch, g.index = batch, Index{from: batch, tidier: g.repo.tidier, exact: true}
+	g.batch, g.index = batch, Index{from: batch, tidier: g.repo.tidier, recent: &g.repo.recent, exact: true}
 }
 
 func (g *group) view() View {
@@ -130,6 +131,7 @@ func (g *group) truncateBatch(writes uint32) error {
 	if g.batch.Count() == writes {
 		return nil
 	}
+	g.repo.recent.drop()
 	kept, reader := g.repo.db.NewIndexedBatch(), g.batch.Reader()
 	for range writes {
 		kind, key, value, _, err := reader.Next()

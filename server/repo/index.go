@@ -17,6 +17,7 @@ type Index struct {
 	idle   []*pebble.Iterator
 	key    []byte
 	tidier *tidier
+	recent *recent // nil unless it is the writer's
 }
 
 // ReadIndex calls read with one consistent state of the index, which is not
@@ -49,7 +50,16 @@ func (x *Index) stored(key []byte) []byte {
 
 // Get returns the value of a key.
 func (x *Index) Get(key []byte) (value string, found bool, err error) {
-	return fetch(x.from, x.stored(key))
+	if x.recent == nil {
+		return fetch(x.from, x.stored(key))
+	}
+	if e, held := x.recent.entries[string(key)]; held {
+		return e.value, e.found, nil
+	}
+	if value, found, err = fetch(x.from, x.stored(key)); err == nil {
+		x.recent.add(key, recentEntry{value, found})
+	}
+	return value, found, err
 }
 
 // Scan visits the keys in [from, to), downwards if reverse, until visit returns
@@ -100,10 +110,12 @@ func (x *Index) release() (err error) {
 
 // SetIndex sets a key of the [Index] as part of the commit.
 func (tx *Tx) SetIndex(key, value []byte) error {
+	tx.group.repo.recent.update(key, value, true)
 	return tx.group.batch.Set(tx.group.index.stored(key), value, nil)
 }
 
 // DeleteIndex removes a key of the [Index] as part of the commit.
 func (tx *Tx) DeleteIndex(key []byte) error {
+	tx.group.repo.recent.update(key, nil, false)
 	return tx.group.batch.Delete(tx.group.index.stored(key), nil)
 }

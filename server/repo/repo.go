@@ -72,6 +72,7 @@ type Repo struct {
 	role    atomic.Pointer[role]
 	erased  *frozenSet
 	tidier  *tidier
+	recent  recent // owned by the writer
 
 	observer atomic.Pointer[Observer]
 

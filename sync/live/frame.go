@@ -20,6 +20,14 @@ type draft struct {
 	// A reconnecting client sends the same token with every watch.
 	lastToken wire.ResumeToken
 	lastClock graph.Clock
+	updates   []update // of the watches that have changed
+}
+
+// begin empties d, but for the room in its slices.
+func (d *draft) begin(s *Session) {
+	clear(d.Parts)
+	clear(d.updates)
+	*d = draft{Session: s, Frame: wire.Frame{Parts: d.Parts[:0]}, updates: d.updates[:0]}
 }
 
 // An update is a watch and its version at the draft's clock. A new watch has
@@ -31,9 +39,10 @@ type update struct {
 
 var errAgain = errors.New("the frame must be started again")
 
-func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, error) {
-	d := &draft{Session: s}
-	var started, changed []update
+// frame makes the next frame in d.
+func (s *Session) frame(ctx context.Context, requests []request, d *draft) (*wire.Frame, error) {
+	d.begin(s)
+	var started []update
 	err := errAgain
 	for errors.Is(err, errAgain) {
 		if s.misplaced {
@@ -41,7 +50,7 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 		}
 		var viewer Viewer
 		if viewer, err = s.Viewer(ctx); err == nil {
-			requests, started, changed, err = d.capture(viewer, requests)
+			requests, started, err = d.capture(viewer, requests)
 		}
 	}
 	if err == nil {
@@ -51,7 +60,7 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 	if err != nil {
 		return nil, err
 	}
-	for _, u := range changed {
+	for _, u := range d.updates {
 		change, err := u.version.since(u.watch.sent)
 		if err == nil {
 			d.noteHidden(ctx, u.watch, u.watch.sent.held, change)
@@ -96,7 +105,7 @@ func (s *Session) frame(ctx context.Context, requests []request) (*wire.Frame, e
 // capture fixes the frame's clock and starts and ends watches at it. It returns
 // the requests to answer, for each of which started has an element. After
 // errAgain the session has to move, or has another viewer, and nothing has been done.
-func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started, changed []update, err error) {
+func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started []update, err error) {
 	h := d.hub
 	again, asked := d.newWatches(viewer, d.again), d.newWatches(viewer, requests)
 	h.mu.Lock()
@@ -109,7 +118,7 @@ func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started
 		case errors.Is(err, errReplaced):
 			h.advance()
 		case err != nil:
-			return nil, nil, nil, err
+			return nil, nil, err
 		default:
 			h.token = token
 		}
@@ -121,7 +130,7 @@ func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started
 		}
 	}
 	if d.misplaced || viewer.Outdated() {
-		return requests, nil, nil, errAgain
+		return requests, nil, errAgain
 	}
 	d.Reset = d.history != 0 && (d.history != h.view.History() || d.viewer.Key() != viewer.Key())
 	if d.history, d.viewer = h.view.History(), viewer; d.Reset {
@@ -153,12 +162,12 @@ func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started
 	}
 	for _, w := range d.changed {
 		if w.changed = false; w.sub != nil {
-			changed = append(changed, update{w, w.sub.version})
+			d.updates = append(d.updates, update{w, w.sub.version})
 		}
 	}
 	clear(d.changed)
 	d.changed = d.changed[:0]
-	return requests, started, changed, nil
+	return requests, started, nil
 }
 
 func (d *draft) newWatches(viewer Viewer, requests []request) []update {

@@ -23,7 +23,7 @@ type pusher struct {
 
 // Push takes the place of calls to Next, and of their goroutine. It has send called with
 // each frame, one at a time, and then ended with the error of Next or send. Both may
-// block. That ctx has ended is noticed at the next Wake.
+// block, and send must not keep the frame. That ctx has ended is noticed at the next Wake.
 func (s *Session) Push(ctx context.Context, send func(*wire.Frame) error, ended func(error)) {
 	s.pusher.Store(&pusher{ctx: ctx, session: s, send: send, ended: ended})
 	select {
@@ -52,16 +52,16 @@ func (s *Session) rouse() *pusher {
 // run steps until there is no news. A nil pusher has none.
 func (p *pusher) run() {
 	for more := p != nil; more; {
-		more = p.step()
+		more = p.step(new(draft))
 	}
 }
 
 // step sends a frame if one is due, and reports whether to step again.
-func (p *pusher) step() bool {
+func (p *pusher) step(d *draft) bool {
 	var frame *wire.Frame
 	wakes, err := p.wakes.Load(), p.ctx.Err()
 	if err == nil {
-		frame, err = p.session.poll(p.ctx)
+		frame, err = p.session.poll(p.ctx, d)
 	}
 	if frame != nil {
 		err = p.send(frame)
@@ -135,8 +135,9 @@ func (c *couriers) check() {
 }
 
 func (c *couriers) work(shift int) {
+	d := new(draft)
 	for p := c.next(shift); p != nil; p = c.next(shift) {
-		if p.step() {
+		if p.step(d) {
 			c.add(p) // behind those that have not had a turn
 		}
 	}

@@ -255,13 +255,13 @@ func (s *Session) Next(ctx context.Context) (frame *wire.Frame, err error) {
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
-		frame, err = s.poll(ctx)
+		frame, err = s.poll(ctx, new(draft))
 	}
 	return frame, err
 }
 
-// poll returns the frame that is due, if any.
-func (s *Session) poll(ctx context.Context) (*wire.Frame, error) {
+// poll returns the frame that is due, if any, which is a part of d.
+func (s *Session) poll(ctx context.Context, d *draft) (*wire.Frame, error) {
 	beat := s.beat.Load()
 	if beat {
 		s.beat.Store(false)
@@ -272,7 +272,7 @@ func (s *Session) poll(ctx context.Context) (*wire.Frame, error) {
 		// Changes may keep coming, and a client that resumes will get them.
 		return nil, ErrDrained
 	}
-	frame, err := s.frame(ctx, requests)
+	frame, err := s.frame(ctx, requests, d)
 	if err != nil {
 		return nil, err
 	}

@@ -28,7 +28,8 @@ type writer interface {
 	scalar(v graph.Value)
 	// raw writes a value that is already encoded.
 	raw(encoded []byte)
-	bytes() []byte
+	// finish returns the message, and ends the use of the writer.
+	finish() []byte
 }
 
 type scanner interface {
@@ -55,7 +56,7 @@ type token struct {
 
 func (c Codec) encoder(b []byte) encoder {
 	if c == JSON {
-		return encoder{&jsonWriter{b: b}, c}
+		return encoder{newJSONWriter(b), c}
 	}
 	return encoder{newMsgpackWriter(b), c}
 }

@@ -40,7 +40,7 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 		e.close()
 	}
 	e.close()
-	return e.bytes()
+	return e.finish()
 }
 
 // AppendFrame appends the message that carries a frame.
@@ -50,7 +50,7 @@ func (c Codec) AppendFrame(b []byte, f *Frame) []byte {
 		e.object(true)
 		e.name("chunks").number(int64(f.Chunks))
 		e.close()
-		return e.bytes()
+		return e.finish()
 	}
 	e.object(true, true, f.Reset, f.Forget, f.Heartbeat != 0, f.MaxMessage != 0, f.Settled != 0, len(f.Parts) > 0)
 	e.name("clock").number(int64(f.Clock))
@@ -74,7 +74,7 @@ func (c Codec) AppendFrame(b []byte, f *Frame) []byte {
 		e.close()
 	}
 	e.close()
-	return e.bytes()
+	return e.finish()
 }
 
 type encoder struct {
@@ -140,7 +140,7 @@ func (e encoder) payload(p *Payload) {
 	encoded.once.Do(func() {
 		own := e.codec.encoder(nil)
 		own.branch(p.Graph)
-		encoded.bytes = own.bytes()
+		encoded.bytes = own.finish()
 	})
 	e.raw(encoded.bytes)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"sync"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -20,6 +21,14 @@ type jsonWriter struct {
 type jsonLevel struct {
 	kind    tokenKind
 	written int
+}
+
+var jsonWriters = sync.Pool{New: func() any { return new(jsonWriter) }}
+
+func newJSONWriter(b []byte) *jsonWriter {
+	w := jsonWriters.Get().(*jsonWriter)
+	w.b = b
+	return w
 }
 
 func (w *jsonWriter) separate() {
@@ -58,7 +67,11 @@ func (w *jsonWriter) raw(encoded []byte) {
 	w.b = append(w.b, encoded...)
 }
 
-func (w *jsonWriter) bytes() []byte { return w.b }
+func (w *jsonWriter) finish() (b []byte) {
+	b, w.b = w.b, nil
+	jsonWriters.Put(w)
+	return b
+}
 
 type jsonScanner struct{ *jsontext.Decoder }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"sync"
 
 	"github.com/vmihailenco/msgpack/v5"
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
@@ -15,16 +16,23 @@ import (
 
 // msgpackWriter ignores the encoder's errors, since a bytes.Buffer has none.
 type msgpackWriter struct {
-	out     *bytes.Buffer
+	out     bytes.Buffer
 	encoder *msgpack.Encoder
 }
 
-func newMsgpackWriter(b []byte) msgpackWriter {
-	out := bytes.NewBuffer(b)
-	return msgpackWriter{out, msgpack.NewEncoder(out)}
+var msgpackWriters = sync.Pool{New: func() any {
+	w := new(msgpackWriter)
+	w.encoder = msgpack.NewEncoder(&w.out)
+	return w
+}}
+
+func newMsgpackWriter(b []byte) *msgpackWriter {
+	w := msgpackWriters.Get().(*msgpackWriter)
+	w.out = *bytes.NewBuffer(b)
+	return w
 }
 
-func (w msgpackWriter) open(kind tokenKind, n int) {
+func (w *msgpackWriter) open(kind tokenKind, n int) {
 	if kind == mapToken {
 		_ = w.encoder.EncodeMapLen(n)
 	} else {
@@ -32,9 +40,9 @@ func (w msgpackWriter) open(kind tokenKind, n int) {
 	}
 }
 
-func (w msgpackWriter) close() {}
+func (w *msgpackWriter) close() {}
 
-func (w msgpackWriter) scalar(v graph.Value) {
+func (w *msgpackWriter) scalar(v graph.Value) {
 	switch v.Type() {
 	case graph.TypeBool:
 		_ = w.encoder.EncodeBool(v.Bool())
@@ -52,9 +60,14 @@ func (w msgpackWriter) scalar(v graph.Value) {
 	}
 }
 
-func (w msgpackWriter) raw(encoded []byte) { w.out.Write(encoded) }
+func (w *msgpackWriter) raw(encoded []byte) { w.out.Write(encoded) }
 
-func (w msgpackWriter) bytes() []byte { return w.out.Bytes() }
+func (w *msgpackWriter) finish() []byte {
+	b := w.out.Bytes()
+	w.out = bytes.Buffer{}
+	msgpackWriters.Put(w)
+	return b
+}
 
 type msgpackScanner struct {
 	in      *bytes.Buffer // which the decoder reads without a buffer of its own
