@@ -133,6 +133,11 @@ func (r *Repo) Close() error {
 	r.closed = true
 	close(r.queue)
 	<-r.stopped
+	// Or else the next start would have to read Pebble's own log again.
+	const worthFlushing = 256 << 10
+	if r.db.Metrics().WAL.Size > worthFlushing {
+		_ = r.disk.write(r.db.Flush) // a failure is logged, and loses nothing
+	}
 	return errors.Join(r.erased.close(), r.db.Close(), r.lock.Close())
 }
 

@@ -24,6 +24,7 @@ func (s *session) reading(r *request, read func(template.Store, *protocol.Reply)
 		// In this order: a write that lands between the two is then in the snapshot.
 		upcoming := s.horizon(r)
 		snapshot := s.tree.Snapshot()
+		r.ready = upcoming == nil
 		return func(reply *protocol.Reply) error {
 			if upcoming != nil {
 				s.await(upcoming.Done())
@@ -48,17 +49,28 @@ func (s *session) reading(r *request, read func(template.Store, *protocol.Reply)
 func parseRead(s *session, r *request, l *protocol.Lexer) func() answer {
 	read := protocol.Must(template.ParseRead(l))
 	return s.reading(r, func(from template.Store, reply *protocol.Reply) error {
-		if view := from.View(); s.reader == nil || view != s.readerView {
-			s.closeReader()
-			s.reader, s.readerView = template.NewReader(from), view
-		}
-		return s.reader.Read(read, &r.account.Meter, reply)
+		return r.reader.of(from).Read(read, &r.account.Meter, reply)
 	})
 }
 
-func (s *session) closeReader() {
-	if s.reader != nil {
-		_ = s.reader.Close() // it repeats the error that a read has had
-		s.reader, s.readerView = nil, repo.View{}
+// A keptReader serves one read after another while they are of the same view. It holds
+// on to files and memory of the store, so it is closed when no read is waiting.
+type keptReader struct {
+	reader *template.Reader
+	view   repo.View
+}
+
+func (k *keptReader) of(from template.Store) *template.Reader {
+	if view := from.View(); k.reader == nil || view != k.view {
+		k.close()
+		k.reader, k.view = template.NewReader(from), view
+	}
+	return k.reader
+}
+
+func (k *keptReader) close() {
+	if k.reader != nil {
+		_ = k.reader.Close() // it repeats the error that a read has had
+		*k = keptReader{}
 	}
 }

@@ -34,10 +34,14 @@ func (s *session) reply(r *request) error {
 			_ = s.out.WriteByte(' ') // an error stays with the writer
 		}
 		blocked := time.Now()
-		_, unsent = s.out.Write(s.body.Bytes)
-		r.account.paused += time.Since(blocked)
+		if _, unsent = s.out.Write(s.body.Bytes); !r.ahead {
+			r.account.paused += time.Since(blocked)
+		}
 		streaming, s.body.Bytes = true, s.body.Bytes[:0]
 		protocol.Check(unsent)
+	}
+	if !r.ahead {
+		r.reader = &s.reader
 	}
 	err := r.err
 	if err == nil && r.answer != nil {

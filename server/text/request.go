@@ -44,6 +44,9 @@ type request struct {
 	start  func() answer
 	answer answer
 	err    error
+	// ready says that the answer waits for nothing, and ahead that the crew has it.
+	ready, ahead bool
+	reader       *keptReader // of whoever answers
 
 	settings *settings // as they were at its start
 	account  account

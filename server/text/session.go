@@ -13,7 +13,6 @@ import (
 
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 	"github.com/winnow-sync/winnow/server/repo"
-	"github.com/winnow-sync/winnow/server/repo/template"
 )
 
 // A connection reads no further while this much of it is unanswered.
@@ -36,12 +35,12 @@ type session struct {
 	lastWrite   *repo.Commit
 	lastRelayed *Relayed
 	feeding     bool
+	crew        crew
 
 	// Owned by the goroutine that replies.
 	out        *bufio.Writer
 	head, body protocol.Reply
-	reader     *template.Reader
-	readerView repo.View
+	reader     keptReader
 }
 
 // Serve answers the requests of in on out. It returns when in has ended or failed
@@ -71,7 +70,10 @@ func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, ou
 	go func() {
 		defer close(started)
 		for r := range until(ctx, parsed) {
-			n.start(r)
+			// A read that is measured waits its turn, so that other work is not in its times.
+			if n.start(r); len(started) > 0 && r.verb == "read" && r.ready && !r.measured() {
+				n.crew.take(ctx, r)
+			}
 			started <- r
 		}
 	}()
@@ -82,6 +84,7 @@ func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, ou
 	stop()
 	for range started { //nolint:revive // The starter must not be left at work on the tree.
 	}
+	n.crew.dismiss()
 	if err == nil && !errors.Is(readErr, io.EOF) {
 		return readErr
 	}
@@ -177,10 +180,10 @@ func (s *session) start(r *request) {
 }
 
 func (s *session) replyToAll(ctx context.Context, started <-chan *request) error {
-	defer s.closeReader()
+	defer s.reader.close()
 	for {
 		if len(started) == 0 {
-			s.closeReader() // it holds on to files and memory of the store
+			s.reader.close()
 			if err := s.out.Flush(); err != nil {
 				return err
 			}

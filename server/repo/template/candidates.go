@@ -1,7 +1,6 @@
 package template
 
 import (
-	"iter"
 	"slices"
 
 	"github.com/winnow-sync/winnow/server/internal/protocol"
@@ -36,21 +35,21 @@ type candidates struct {
 	plan  plan
 }
 
-func (c *candidates) each(s search) iter.Seq2[int, repo.ID] {
-	if !c.scan {
-		return slices.All(c.ids)
+func (c *candidates) count(s search) int {
+	if c.scan {
+		return int(min(c.reach, s.size()))
 	}
-	return func(yield func(int, repo.ID) bool) {
-		for i := range repo.ID(min(c.reach, s.size())) {
-			id := s.First + i
-			if s.Descending {
-				id = s.Last - i
-			}
-			if !yield(int(i), id) {
-				return
-			}
-		}
+	return len(c.ids)
+}
+
+func (c *candidates) at(s search, i int) repo.ID {
+	switch {
+	case !c.scan:
+		return c.ids[i]
+	case s.Descending:
+		return s.Last - repo.ID(i)
 	}
+	return s.First + repo.ID(i)
 }
 
 func (s search) scan() candidates {

@@ -2,6 +2,7 @@ package template
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"github.com/winnow-sync/winnow/server/internal/protocol"
@@ -58,6 +59,7 @@ type state struct {
 	// after is the sort key that the cursor stands at.
 	after []byte
 	last  *set
+	trial set
 
 	// verdicts says which targets match, and referrers who points to some parents.
 	verdicts  map[repo.ID]bool
@@ -65,6 +67,25 @@ type state struct {
 	// anywhere holds the candidates whatever the parent, as searched with a limit.
 	anywhere candidates
 	limit    int
+	// If a join has found all candidates, members has them, in the order of their parents.
+	joined           bool
+	members, parents []repo.ID
+}
+
+type referral struct{ parent, member repo.ID }
+
+// noteJoin spares a look-up for each parent that the join leads to.
+func (st *state) noteJoin(all []referral) {
+	slices.SortFunc(all, func(a, b referral) int {
+		if st.within.Descending {
+			a.member, b.member = b.member, a.member
+		}
+		return cmp.Or(cmp.Compare(a.parent, b.parent), cmp.Compare(a.member, b.member))
+	})
+	st.joined, st.members, st.parents = true, make([]repo.ID, len(all)), make([]repo.ID, len(all))
+	for i, r := range all {
+		st.members[i], st.parents[i] = r.member, r.parent
+	}
 }
 
 // remember adds to a cache, which it empties when that is full.
@@ -93,14 +114,31 @@ func (r *Reader) stateOf(n *node) *state {
 
 // collect finds the set of n for a parent, which is nil for the outermost.
 func (r *Reader) collect(n *node, parent *repo.Primitive, want needs) *set {
-	st, s := r.stateOf(n), &set{node: n, known: want}
-	if parent != nil {
-		if s.parent = parent.ID; st.last != nil && st.last.parent == s.parent && want&^st.last.known == 0 {
-			return st.last
-		}
+	st := r.stateOf(n)
+	if parent != nil && st.last != nil && st.last.parent == parent.ID && want&^st.last.known == 0 {
+		return st.last
 	}
 	st.last = nil
-	c := newCollector(r, st, s)
+	s := &set{node: n, known: want}
+	r.fill(s, st, parent)
+	st.last = s
+	return s
+}
+
+// admits reports whether the set of n for a parent has a size that n allows.
+func (r *Reader) admits(n *node, parent *repo.Primitive) bool {
+	// Nothing inside n asks this of n, so one set serves every time.
+	st := r.stateOf(n)
+	st.trial = set{node: n}
+	r.fill(&st.trial, st, parent)
+	return st.trial.succeeds()
+}
+
+func (r *Reader) fill(s *set, st *state, parent *repo.Primitive) {
+	if parent != nil {
+		s.parent = parent.ID
+	}
+	n, c := s.node, newCollector(r, st, s)
 	for q := (search{st.within, firstLimit}); ; q.limit *= growth {
 		found := r.candidates(n, st, parent, q)
 		// What comes first is worth reading only if it can be enough.
@@ -115,8 +153,7 @@ func (r *Reader) collect(n *node, parent *repo.Primitive, want needs) *set {
 			continue
 		}
 		if c.read(&found, q) {
-			st.last = s
-			return s
+			return
 		}
 	}
 }
@@ -141,6 +178,11 @@ func (r *Reader) candidates(n *node, st *state, parent *repo.Primitive, q search
 // referrers returns the candidates among those that point to a parent.
 func (r *Reader) referrers(n *node, st *state, parent repo.ID, q search) (found candidates) {
 	const source = "links to parent"
+	if st.joined {
+		first, _ := slices.BinarySearch(st.parents, parent)
+		end, _ := slices.BinarySearch(st.parents, parent+1)
+		return candidates{ids: st.members[first:end], complete: true, plan: plan{source: source}}
+	}
 	if ids, known := st.referrers[parent]; known {
 		return candidates{ids: ids, complete: true, plan: plan{source: source}}
 	}
@@ -207,15 +249,13 @@ func (c *collector) read(found *candidates, q search) (settled bool) {
 	s, n := c.set, c.set.node
 	s.matches, s.rows, s.last, s.plan, c.ranked = 0, s.rows[:0], 0, found.plan, c.ranked[:0]
 	settled = c.enough <= 0
-	var p repo.Primitive
-	for i, id := range found.each(q) {
-		if settled {
-			break
-		}
-		c.get(id, &p)
+	p := c.borrow()
+	for i, count := 0, found.count(q); i < count && !settled; i++ {
+		id := found.at(q, i)
+		c.get(id, p)
 		s.tried++
-		if (s.parent == 0 || n.attachment == target || p.Links[n.linkage] == s.parent) && c.passes(n, n.tests, &p) {
-			c.add(&p)
+		if (s.parent == 0 || n.attachment == target || p.Links[n.linkage] == s.parent) && c.passes(n, n.tests, p) {
+			c.add(p)
 		}
 		settled = s.matches >= c.enough && (!c.sorted || found.stops != nil && found.stops[i])
 		if c.exceeded != nil && n == c.lenient && !settled && s.matches >= n.start && c.keep > n.start {
@@ -224,6 +264,7 @@ func (c *collector) read(found *candidates, q search) (settled bool) {
 			}
 		}
 	}
+	c.giveBack(p)
 	if settled = settled || found.complete; settled {
 		c.finish()
 	}

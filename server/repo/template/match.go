@@ -61,13 +61,13 @@ func (r *Reader) satisfies(sub *node, parent *repo.Primitive) bool {
 		return true
 	}
 	if sub.attachment == referrer {
-		return r.collect(sub, parent, 0).succeeds()
+		return r.admits(sub, parent)
 	}
 	// Many point to the same target, and nested templates would multiply the work.
 	st, id := r.stateOf(sub), parent.Links[sub.linkage]
 	verdict, known := st.verdicts[id]
 	if !known {
-		verdict = r.collect(sub, parent, 0).succeeds()
+		verdict = r.admits(sub, parent)
 		remember(&st.verdicts, id, verdict)
 	}
 	return verdict

@@ -206,18 +206,20 @@ func (r *Reader) join(sub *node, s search) (found candidates) {
 	if !members.complete {
 		return found
 	}
-	var ids []repo.ID
-	var p repo.Primitive
+	ids, joined := make([]repo.ID, 0, len(members.ids)), make([]referral, 0, len(members.ids))
+	p := r.borrow()
 	for _, id := range members.ids {
-		if r.get(id, &p); !r.passesAlone(sub, sub.tests, &p) {
+		if r.get(id, p); !r.passesAlone(sub, sub.tests, p) {
 			continue
 		}
 		if sub.attachment == referrer {
+			joined = append(joined, referral{p.Links[sub.linkage], id})
 			id = p.Links[sub.linkage]
 		}
 		ids = append(ids, id)
 	}
-	if sub.attachment == referrer {
+	if r.giveBack(p); sub.attachment == referrer {
+		r.stateOf(sub).noteJoin(joined)
 		found = s.listed(ids)
 		found.plan.source = "join <-" + sub.linkage.String()
 	} else {

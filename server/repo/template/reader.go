@@ -51,6 +51,7 @@ type Reader struct {
 	// set, and exceeded is set once it has to. Look-ups on its behalf run to the end.
 	lenient  *node
 	exceeded error
+	spare    []*repo.Primitive
 }
 
 // NewReader returns a reader of a store.
@@ -115,6 +116,18 @@ func (r *Reader) get(id repo.ID, p *repo.Primitive) {
 	r.step()
 	protocol.Check(r.log.Get(id, p))
 }
+
+// borrow returns room for a primitive, which would otherwise be allocated for each set.
+func (r *Reader) borrow() (p *repo.Primitive) {
+	last := len(r.spare) - 1
+	if last < 0 {
+		return new(repo.Primitive)
+	}
+	p, r.spare = r.spare[last], r.spare[:last]
+	return p
+}
+
+func (r *Reader) giveBack(p *repo.Primitive) { r.spare = append(r.spare, p) }
 
 func (r *Reader) primitive(id repo.ID) (p repo.Primitive) {
 	r.get(id, &p)

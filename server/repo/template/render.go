@@ -70,11 +70,12 @@ func (r *Reader) first(s *set) *repo.Primitive {
 func (r *Reader) render(out sink, pt *pattern, s *set, p *repo.Primitive, depth int) {
 	switch {
 	case pt.word == wordList && depth == 1:
-		var row repo.Primitive
+		row := r.borrow()
 		for _, id := range s.rows {
-			r.get(id, &row)
-			r.renderList(out, pt, s, &row, depth)
+			r.get(id, row)
+			r.renderList(out, pt, s, row, depth)
 		}
+		r.giveBack(row)
 	case pt.word == wordList:
 		r.renderList(out, pt, s, p, depth)
 	case pt.word == wordVariable:
