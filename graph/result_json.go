@@ -3,10 +3,9 @@ package graph
 import (
 	"encoding/base64"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
 // JSON returns the result of q in the shape of q, as docs/queries.md describes
@@ -41,7 +40,7 @@ func (s *shaper) appendPart(b []byte, p part) (_ []byte, err error) {
 
 func (s *shaper) appendMembers(b []byte, p part) (_ []byte, err error) {
 	err = s.children(p, func(k string, child part) error {
-		b = append(appendQuoted(appendComma(b), key.Member(k)), ':')
+		b = append(jsonform.AppendString(appendComma(b), key.Member(k)), ':')
 		b, err = s.appendPart(b, child)
 		return err
 	})
@@ -49,7 +48,7 @@ func (s *shaper) appendMembers(b []byte, p part) (_ []byte, err error) {
 }
 
 func (s *shaper) appendRow(b []byte, k string, row part) (_ []byte, err error) {
-	b = appendQuoted(append(b, `{"$key":`...), k)
+	b = jsonform.AppendString(append(b, `{"$key":`...), k)
 	switch {
 	case row.window() != nil:
 		b, err = s.appendPart(append(b, `,"$value":`...), row)
@@ -58,7 +57,7 @@ func (s *shaper) appendRow(b []byte, k string, row part) (_ []byte, err error) {
 	case row.kind == KindAbsent:
 		// A link that dangles still holds its place, with every field null.
 		for _, field := range row.want.Children {
-			b = append(appendQuoted(append(b, ','), key.Member(field.Key)), ":null"...)
+			b = append(jsonform.AppendString(append(b, ','), key.Member(field.Key)), ":null"...)
 		}
 	default:
 		b, err = s.appendMembers(b, row)
@@ -85,14 +84,9 @@ func (v Value) appendOperator(b []byte) []byte {
 
 func (v Value) appendJSON(b []byte) []byte {
 	if v.typ == TypeString {
-		return appendQuoted(b, v.text)
+		return jsonform.AppendString(b, v.text)
 	}
 	return append(b, v.Text()...)
-}
-
-func appendQuoted(b []byte, s string) []byte {
-	b, _ = jsontext.AppendQuote(b, s) // the one error is invalid UTF-8, which it replaces
-	return b
 }
 
 // appendComma appends a comma unless b has just opened an array or an object.

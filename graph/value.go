@@ -163,7 +163,7 @@ func (v Value) Text() string {
 	case TypeLink:
 		b := []byte{'['}
 		for _, k := range v.Path() {
-			b = appendQuoted(appendComma(b), k)
+			b = jsonform.AppendString(appendComma(b), k)
 		}
 		return string(append(b, ']'))
 	}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -72,18 +71,11 @@ func nest(path key.Path, text []byte) ([]byte, error) {
 	if err := path.Check(); err != nil {
 		return nil, err
 	}
-	if text = []byte(form.Text); form.Kind == jsonform.String {
-		text = quote(form.Text)
-	}
+	text = form.JSON()
 	for _, k := range slices.Backward(path) {
-		text = fmt.Appendf(nil, "{%s:%s}", quote(key.Member(k)), text)
+		text = fmt.Appendf(nil, "{%s:%s}", jsonform.AppendString(nil, key.Member(k)), text)
 	}
 	return text, nil
-}
-
-func quote(s string) []byte {
-	quoted, _ := json.Marshal(s) // a string cannot fail
-	return quoted
 }
 
 // interruptible returns a reader of r that fails once ctx has ended, since a

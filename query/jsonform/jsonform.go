@@ -154,6 +154,20 @@ func (p parser) items(kind Kind, closing jsontext.Kind) (Value, error) {
 	return v, err
 }
 
+// JSON returns v as JSON text. Unless v is a string, that is its source text.
+func (v Value) JSON() []byte {
+	if v.Kind == String {
+		return AppendString(nil, v.Text)
+	}
+	return []byte(v.Text)
+}
+
+// AppendString appends s as a JSON string, with U+FFFD for what is not UTF-8.
+func AppendString(b []byte, s string) []byte {
+	b, _ = jsontext.AppendQuote(b, s) // the one error is invalid UTF-8, which it replaces
+	return b
+}
+
 // Path reads v as a list of keys. The result is not nil.
 func (v Value) Path() (key.Path, error) {
 	if v.Kind != Array {

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/winnow-sync/winnow/query/jsonform"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -79,9 +80,9 @@ func ErrorText(err error) string {
 }
 
 func resultReply(id string, packed []byte) []byte {
-	return fmt.Appendf(nil, "[%s,null,%s]", quote(nil, id), packed)
+	return fmt.Appendf(nil, "[%s,null,%s]", jsonform.AppendString(nil, id), packed)
 }
 
 func errorReply(id string, err error) []byte {
-	return fmt.Appendf(nil, "[%s,%s]", quote(nil, id), quote(nil, ErrorText(err)))
+	return fmt.Appendf(nil, "[%s,%s]", jsonform.AppendString(nil, id), jsonform.AppendString(nil, ErrorText(err)))
 }

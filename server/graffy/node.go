@@ -7,8 +7,6 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query/jsonform"
@@ -175,9 +173,9 @@ func pack(b []byte, nodes []node, version uint64) []byte {
 		if version != 0 {
 			fields |= versionField
 		}
-		b = strconv.AppendUint(append(quote(append(b, '['), n.key.String()), ','), uint64(fields), 10)
+		b = strconv.AppendUint(append(jsonform.AppendString(append(b, '['), n.key.String()), ','), uint64(fields), 10)
 		if n.has(endField) {
-			b = quote(append(b, ','), n.end.String())
+			b = jsonform.AppendString(append(b, ','), n.end.String())
 		}
 		if version != 0 {
 			b = strconv.AppendUint(append(b, ','), version, 10)
@@ -205,7 +203,7 @@ func packPath(b []byte, path []wireKey) []byte {
 		if i > 0 {
 			b = append(b, ',')
 		}
-		b = quote(b, k.String())
+		b = jsonform.AppendString(b, k.String())
 	}
 	return append(b, ']')
 }
@@ -213,14 +211,9 @@ func packPath(b []byte, path []wireKey) []byte {
 func packValue(b []byte, v graph.Value) []byte {
 	switch v.Type() {
 	case graph.TypeString:
-		return quote(b, v.Text())
+		return jsonform.AppendString(b, v.Text())
 	case graph.TypeBytes:
 		return fmt.Appendf(b, `{"$bytes":%q}`, base64.StdEncoding.EncodeToString([]byte(v.Text())))
 	}
 	return append(b, v.Text()...)
-}
-
-func quote(b []byte, text string) []byte {
-	b, _ = jsontext.AppendQuote(b, text) // it replaces what is not UTF-8, as a cut message may be
-	return b
 }

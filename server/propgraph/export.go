@@ -7,10 +7,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
 // Export writes a partition as EliasDB's JSON, in the order of kinds and keys. Bytes become
@@ -83,26 +82,21 @@ func exportClass(out *bufio.Writer, partition string, c class, source Source) (c
 }
 
 func (r *row) appendJSON(b []byte) []byte {
-	b = appendString(append(b, `{"key":`...), r.key)
-	b = appendString(append(b, `,"kind":`...), r.kind)
+	b = jsonform.AppendString(append(b, `{"key":`...), r.key)
+	b = jsonform.AppendString(append(b, `,"kind":`...), r.kind)
 	for _, name := range slices.Sorted(maps.Keys(r.fields)) {
 		if name == "key" || name == "kind" || r.isLink(name) {
 			continue
 		}
-		b = append(appendString(append(b, ','), name), ':')
+		b = append(jsonform.AppendString(append(b, ','), name), ':')
 		switch v := r.fields[name]; v.Type() {
 		case graph.TypeString:
-			b = appendString(b, v.Text())
+			b = jsonform.AppendString(b, v.Text())
 		case graph.TypeBytes:
-			b = appendString(b, base64.StdEncoding.EncodeToString([]byte(v.Text())))
+			b = jsonform.AppendString(b, base64.StdEncoding.EncodeToString([]byte(v.Text())))
 		default:
 			b = append(b, v.Text()...)
 		}
 	}
 	return append(b, '}')
-}
-
-func appendString(b []byte, s string) []byte {
-	b, _ = jsontext.AppendQuote(b, s) // the tree has no invalid UTF-8
-	return b
 }

@@ -107,10 +107,10 @@ func (a *API) describe(err error, request jsonform.Value) failure {
 		f.Message = fmt.Sprintf("the request took more than %v; ask for less at a time", a.options.RequestTime)
 	}
 	if request.Kind == jsonform.Array {
-		f.Request = sourceOf(request)
+		f.Request = request.JSON()
 	}
 	if blamed, ok := errors.AsType[*actionError](err); ok {
-		f.Action, f.ActionIndex = sourceOf(request.Items[blamed.index]), &blamed.index
+		f.Action, f.ActionIndex = request.Items[blamed.index].JSON(), &blamed.index
 	}
 	return f
 }

@@ -32,7 +32,7 @@ type Args map[string]any
 func (c *Call) Context() context.Context { return c.attempt.ctx }
 
 // Decode reads the action's members, as [json.Unmarshal] does.
-func (c *Call) Decode(into any) error { return json.Unmarshal(sourceOf(c.action), into) }
+func (c *Call) Decode(into any) error { return json.Unmarshal(c.action.JSON(), into) }
 
 // Do runs another action as part of the request, with the same rights, and decodes its
 // result unless into is nil. If that action fails after it has begun to write, the

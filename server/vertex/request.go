@@ -50,14 +50,6 @@ func (r *request) canWait() (can bool) {
 	return can
 }
 
-func sourceOf(v jsonform.Value) json.RawMessage {
-	if v.Kind != jsonform.String {
-		return json.RawMessage(v.Text)
-	}
-	quoted, _ := json.Marshal(v.Text) // a string cannot fail
-	return quoted
-}
-
 func member(object jsonform.Value, name string) jsonform.Value {
 	for _, m := range object.Items {
 		if object.Kind == jsonform.Object && m.Name == name {

@@ -9,6 +9,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
 // jsonWriter appends by hand because jsontext's encoder would parse every
@@ -56,7 +57,7 @@ func (w *jsonWriter) close() {
 
 func (w *jsonWriter) scalar(v graph.Value) {
 	if w.separate(); v.Type() == graph.TypeString {
-		w.b, _ = jsontext.AppendQuote(w.b, v.Text()) // the one error is invalid UTF-8, which it replaces
+		w.b = jsonform.AppendString(w.b, v.Text())
 	} else {
 		w.b = append(w.b, v.Text()...)
 	}

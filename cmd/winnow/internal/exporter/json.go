@@ -6,6 +6,7 @@ import (
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/record"
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/remote"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
 // opening tells an import that $link and the like are not a user's keys.
@@ -29,7 +30,7 @@ func (e *export) object(ctx context.Context) (err error) {
 // members writes the children of a branch, with lead before the first.
 func (e *export) members(ctx context.Context, path key.Path, lead, newline string) (count int, err error) {
 	err = e.each(ctx, path, func(row remote.Row) (err error) {
-		e.put(lead + string(remote.AppendString(nil, key.Member(row.Key))) + ":")
+		e.put(lead + string(jsonform.AppendString(nil, key.Member(row.Key))) + ":")
 		if lead, count = ","+newline, count+1; !row.Huge {
 			_, err = e.out.Write(row.Form())
 			return err
@@ -45,7 +46,7 @@ func (e *export) members(ctx context.Context, path key.Path, lead, newline strin
 func (e *export) lines(ctx context.Context) error {
 	return e.each(ctx, e.Path, func(row remote.Row) (err error) {
 		e.Rows++
-		e.put(`{"` + record.KeyName + `":` + string(remote.AppendString(nil, row.Key)))
+		e.put(`{"` + record.KeyName + `":` + string(jsonform.AppendString(nil, row.Key)))
 		if row.Huge {
 			_, err = e.members(ctx, e.Path.Child(row.Key), ",", "")
 		} else if len(row.Members) > 0 {

@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
 const (
@@ -122,10 +123,10 @@ func (p *pager) next(ctx context.Context) ([]Row, error) {
 func (p *pager) page(ctx context.Context, count int, each string, limit int) ([]Row, int, error) {
 	window := fmt.Appendf(nil, `[{"first":%d`, count)
 	if p.after != nil {
-		window = AppendString(append(window, `,"after":`...), *p.after)
+		window = jsonform.AppendString(append(window, `,"after":`...), *p.after)
 	}
 	if len(p.skip) > 0 {
-		window = AppendString(append(window, `,"before":`...), p.skip[0])
+		window = jsonform.AppendString(append(window, `,"before":`...), p.skip[0])
 	}
 	text, err := p.readAt(ctx, p.path, string(window)+"},"+each+"]", limit)
 	var objects []jsontext.Value
