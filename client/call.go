@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -54,7 +53,7 @@ func (c *Client) checkSize(op wire.Op, message []byte) error {
 	if c.maxMessage == 0 || len(message) <= c.maxMessage {
 		return nil
 	}
-	return &wire.Error{Code: wire.TooLarge, Message: fmt.Sprintf("the %s has %d bytes, and the server takes %d; send it in parts", op, len(message), c.maxMessage)}
+	return wire.TooLarge.Errorf("the %s has %d bytes, and the server takes %d; send it in parts", op, len(message), c.maxMessage)
 }
 
 func (c *Client) wakeSender() { signal(c.queued) }

@@ -66,7 +66,7 @@ func (i *identity) next(ctx context.Context) (credential, error) {
 	k, err := i.ask(ctx)
 	if err == nil && k.user != i.user {
 		// The cache and the queue are the first user's.
-		err = &wire.Error{Code: wire.Unauthorized, Message: fmt.Sprintf("the token is for %q and this client for %q; close it and dial again", k.user, i.user)}
+		err = wire.Unauthorized.Errorf("the token is for %q and this client for %q; close it and dial again", k.user, i.user)
 	}
 	return k, err
 }

@@ -116,7 +116,7 @@ func taking(h handler, names ...string) handler {
 }
 
 func refusal(code wire.Code, format string, args ...any) error {
-	return &wire.Error{Code: code, Message: fmt.Sprintf(format, args...)}
+	return code.Errorf(format, args...)
 }
 
 func (s *Server) reply(w http.ResponseWriter, status int, body []byte) {

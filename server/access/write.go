@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -47,7 +46,7 @@ func (p *permit) forbid(action string, path key.Path) error {
 	if p.claims == nil {
 		advice = "the rules do not allow it without a token"
 	}
-	return &wire.Error{Code: wire.Forbidden, Message: fmt.Sprintf("you may not %s %.400s: %s", action, path, advice)}
+	return wire.Forbidden.Errorf("you may not %s %.400s: %s", action, path, advice)
 }
 
 func (p *permit) check(write, read place, w graph.Write) error {

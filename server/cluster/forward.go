@@ -74,7 +74,7 @@ func (f *forwarded) Done() <-chan struct{} { return f.relayed.Done }
 // Result returns what the job has, once this node's copy shows its effects.
 func (f *forwarded) Result() (result string, err error) {
 	if <-f.relayed.Done; f.relayed.Err != nil {
-		return "", unavailable("%v", f.relayed.Err)
+		return "", wire.Unavailable.Errorf("%v", f.relayed.Err)
 	}
 	var code string
 	err = protocol.Catch(func() {
@@ -115,21 +115,21 @@ func (n *Node) Accept(ctx context.Context, encoded, payload string) func() (code
 func (n *Node) accept(ctx context.Context, encoded, payload string) (func() (string, error), error) {
 	var h header
 	if err := json.Unmarshal([]byte(encoded), &h); err != nil || n.jobs[h.Kind] == nil {
-		return nil, unavailable("the server that writes does not understand a write of the kind %.40q; it may be of an earlier version", h.Kind)
+		return nil, wire.Unavailable.Errorf("the server that writes does not understand a write of the kind %.40q; it may be of an earlier version", h.Kind)
 	}
 	if err := n.Await(ctx, h.History.Clock); err != nil {
 		return nil, err
 	}
 	if same, err := h.History.LeadsTo(n.Snapshot().View()); !same {
-		return nil, cmp.Or(err, unavailable("the server holds another history than the one that writes, and will be rebuilt"))
+		return nil, cmp.Or(err, wire.Unavailable.Errorf("the server holds another history than the one that writes, and will be rebuilt"))
 	}
 	if h.Client {
 		viewer, err := n.gate.Assume(h.Claims)
 		if err != nil {
-			return nil, unavailable("the server that writes does not take the user: %v", err)
+			return nil, wire.Unavailable.Errorf("the server that writes does not take the user: %v", err)
 		}
 		if ctx = viewer.Bind(ctx); h.Ruled && tree.AuthorOf(ctx).Permit == nil {
-			return nil, unavailable("rules apply to the user here, but not on the server that writes; give both the same configuration")
+			return nil, wire.Unavailable.Errorf("rules apply to the user here, but not on the server that writes; give both the same configuration")
 		}
 	}
 	if f := n.forward(ctx, h.Kind, func() string { return payload }); f != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -230,21 +229,17 @@ func (n *Node) noteCurrent() {
 // noteBehind says that the copy is far from current, however lately it was.
 func (n *Node) noteBehind() { n.update(func(s *standing) { s.freshUntil = time.Time{} }) }
 
-func unavailable(format string, args ...any) error {
-	return &wire.Error{Code: wire.Unavailable, Message: fmt.Sprintf(format, args...)}
-}
-
 // Ready returns why the copy may be far behind, or nil.
 func (n *Node) Ready() error {
 	switch s, _ := n.look(); {
 	case time.Now().Before(s.clashUntil):
-		return unavailable(addressClash)
+		return wire.Unavailable.Errorf(addressClash)
 	case !n.options.Copies() || time.Now().Before(s.freshUntil):
 		return nil
 	case s.trouble != nil:
-		return unavailable("the server is behind: %v", s.trouble)
+		return wire.Unavailable.Errorf("the server is behind: %v", s.trouble)
 	}
-	return unavailable("the server is catching up, and has at least %d primitives to go", n.Lag())
+	return wire.Unavailable.Errorf("the server is catching up, and has at least %d primitives to go", n.Lag())
 }
 
 // Lag returns how many primitives the copy is known to lack.
@@ -277,7 +272,7 @@ func (n *Node) CatchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	if err := n.source.catchUp(ctx); err != nil {
-		return unavailable("the server cannot catch up with the one that writes: %v", err)
+		return wire.Unavailable.Errorf("the server cannot catch up with the one that writes: %v", err)
 	}
 	return nil
 }

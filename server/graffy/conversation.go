@@ -101,7 +101,7 @@ func (c *Conversation) parse(m Message) (r *request, asked wire.Request) {
 			asked.Op, asked.Query = wire.OpWatch, r.watch.Query()
 		}
 	default:
-		asked.Err = badRequest("the operation is read, write, watch or unwatch, not %.40q", m.op)
+		asked.Err = wire.BadRequest.Errorf("the operation is read, write, watch or unwatch, not %.40q", m.op)
 	}
 	return r, asked
 }

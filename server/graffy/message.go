@@ -41,7 +41,7 @@ func ParseMessage(text []byte, refusal error) (m Message, _ error) {
 	}
 	var options json.RawMessage
 	if err := json.Unmarshal(text, &[]any{new(string), &m.op, &m.payload, &options}); err != nil {
-		m.op, m.err = "", badRequest("a message is [id, operation, payload, options] in JSON: %v", err)
+		m.op, m.err = "", wire.BadRequest.Errorf("a message is [id, operation, payload, options] in JSON: %v", err)
 	} else {
 		m.Token, m.err = Token(options)
 	}
@@ -55,14 +55,10 @@ func (m Message) IsPong() bool { return m.id == pongID }
 func Token(options []byte) (string, error) {
 	var members map[string]any
 	if len(options) > 0 && json.Unmarshal(options, &members) != nil {
-		return "", badRequest("the options are a JSON object, not %.40q", options)
+		return "", wire.BadRequest.Errorf("the options are a JSON object, not %.40q", options)
 	}
 	token, _ := members["token"].(string)
 	return token, nil
-}
-
-func badRequest(format string, args ...any) error {
-	return &wire.Error{Code: wire.BadRequest, Message: fmt.Sprintf(format, args...)}
 }
 
 // Ping returns the message that a client must get at least every [MaxPingInterval].

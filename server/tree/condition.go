@@ -39,7 +39,7 @@ func (x *Txn) checkUnchanged(path key.Path, since graph.Clock) error {
 	}
 	changed, err := x.changed(root, false, path, repo.ID(settled.Clock()))
 	if changed {
-		return &wire.Error{Code: wire.Conflict, Message: fmt.Sprintf("%s has changed since clock %d; read it again and retry", path, since)}
+		return wire.Conflict.Errorf("%s has changed since clock %d; read it again and retry", path, since)
 	}
 	return err
 }

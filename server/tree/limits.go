@@ -46,5 +46,5 @@ func (l *Limits) check(parent key.Path, k, value string) error {
 }
 
 func tooLarge(path key.Path, what string, size, limit int) error {
-	return &wire.Error{Code: wire.TooLarge, Message: fmt.Sprintf("%s at %.400s has %d bytes, and the limit is %d", what, path, size, limit)}
+	return wire.TooLarge.Errorf("%s at %.400s has %d bytes, and the limit is %d", what, path, size, limit)
 }

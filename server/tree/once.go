@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"sort"
 
@@ -53,7 +52,7 @@ func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, adm
 			case unavailable != nil:
 				return unavailable
 			case once.After > last.Seq:
-				return &wire.Error{Code: wire.Unavailable, Message: fmt.Sprintf("write %d has not been carried out; send that again first", once.After)}
+				return wire.Unavailable.Errorf("write %d has not been carried out; send that again first", once.After)
 			}
 			if admit != nil {
 				refusal = cmp.Or(admit(), refusal)
@@ -119,7 +118,7 @@ func (s *Snapshot) outcomeOf(path key.Path, once wire.Once, last outcome) (outco
 		last = found
 	}
 	if last.Seq != once.Seq && failure == nil {
-		failure = &wire.Error{Code: wire.Conflict, Message: fmt.Sprintf("write %d was not carried out, and cannot be now that later ones of its client have", once.Seq)}
+		failure = wire.Conflict.Errorf("write %d was not carried out, and cannot be now that later ones of its client have", once.Seq)
 	}
 	return last, failure
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"math"
 	"sync"
@@ -183,7 +182,7 @@ func (t *Tree) AsOf(clock graph.Clock) (*cache.View, error) {
 	h := t.current.Load()
 	latest := h.cache.Latest()
 	if clock > latest.Clock() {
-		return nil, &wire.Error{Code: wire.BadRequest, Message: fmt.Sprintf("clock %d is in the future: the tree is at %d", clock, latest.Clock())}
+		return nil, wire.BadRequest.Errorf("clock %d is in the future: the tree is at %d", clock, latest.Clock())
 	}
 	settled, err := h.log.Latest().At(clock).Settled()
 	if err != nil || settled.Clock() == latest.Clock() {

@@ -49,6 +49,11 @@ const (
 
 func (c Code) Error() string { return string(c) }
 
+// Errorf returns an [*Error] with this code.
+func (c Code) Errorf(format string, args ...any) error {
+	return &Error{c, fmt.Sprintf(format, args...)}
+}
+
 var statuses = map[Code]int{
 	BadRequest: http.StatusBadRequest, BadQuery: http.StatusBadRequest, BadWrite: http.StatusBadRequest,
 	Forbidden: http.StatusForbidden, NotFound: http.StatusNotFound, BadMethod: http.StatusMethodNotAllowed,
