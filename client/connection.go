@@ -171,9 +171,9 @@ func newBackOff(first time.Duration) *backoff.ExponentialBackOff {
 }
 
 // pause reports whether it has lasted, rather than ctx having ended.
-func pause(ctx context.Context, delays backoff.BackOff) bool {
+func pause(ctx context.Context, d time.Duration) bool {
 	select {
-	case <-time.After(delays.NextBackOff()):
+	case <-time.After(d):
 		return true
 	case <-ctx.Done():
 		return false

@@ -36,7 +36,7 @@ func KeepRefreshing(ctx context.Context, source func(context.Context) (string, e
 func PausesAfterFailures(addresses string, failures int) (pauses []time.Duration) {
 	n, _ := parseNodes(addresses)
 	for range failures {
-		pauses = append(pauses, n.moveOn().NextBackOff())
+		pauses = append(pauses, n.moveOn())
 	}
 	return pauses
 }

@@ -70,14 +70,14 @@ func (n *nodes) lasted() {
 	n.rounds.Reset()
 }
 
-// moveOn turns to the next node, and returns the pauses to take one of first. They
+// moveOn turns to the next node, and returns the pause to take first. Pauses
 // grow only between rounds, once every node has had its turn.
-func (n *nodes) moveOn() backoff.BackOff {
+func (n *nodes) moveOn() time.Duration {
 	n.current = (n.current + 1) % len(n.list)
 	if n.failures++; n.failures%len(n.list) == 0 {
-		return n.rounds
+		return n.rounds.NextBackOff()
 	}
-	return newBackOff(retryDelay)
+	return newBackOff(retryDelay).NextBackOff()
 }
 
 // connectToAny tries every node, and then with more patience those that were slow.

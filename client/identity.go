@@ -82,9 +82,7 @@ func (c *Client) refresh(ctx context.Context, shown credential) {
 			// The server still takes it, so this clock is ahead, and every token looks spent.
 			wait = overdue.NextBackOff()
 		}
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
+		if !pause(ctx, wait) {
 			return
 		}
 		if k, err := c.identity.next(ctx); err == nil && k.token != shown.token {

@@ -114,12 +114,7 @@ func (c *Client) save() error {
 // keepSaving saves every second, or less often if that takes long, until ctx ends.
 // A failure is left for the next write, or Close, to meet.
 func (c *Client) keepSaving(ctx context.Context) {
-	for interval := time.Second; ; {
-		select {
-		case <-time.After(interval):
-		case <-ctx.Done():
-			return
-		}
+	for interval := time.Second; pause(ctx, interval); {
 		c.mu.Lock()
 		unsaved := c.unsaved
 		c.mu.Unlock()

@@ -162,7 +162,7 @@ func Modify[T any](ctx context.Context, c *Client, change func(T) (any, error), 
 		} else if !errors.Is(err, wire.Conflict) {
 			return clock, err
 		}
-		if !pause(ctx, delays) {
+		if !pause(ctx, delays.NextBackOff()) {
 			return 0, fmt.Errorf("%w, and the last attempt found that %v", ctx.Err(), err)
 		}
 	}

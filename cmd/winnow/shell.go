@@ -8,7 +8,6 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 )
 
 // A session answers the requests of in on out, and returns once all are answered.
@@ -43,7 +42,7 @@ func shellCommand() *cobra.Command {
 
 func runShell(c *cobra.Command, answer session) (err error) {
 	ctx := c.Context()
-	if term.IsTerminal(int(os.Stdin.Fd())) && term.IsTerminal(int(os.Stdout.Fd())) {
+	if onTerminal(os.Stdin) && onTerminal(os.Stdout) {
 		err = converse(ctx, answer)
 	} else {
 		err = answer(ctx, newScript(interruptible(ctx, c.InOrStdin()), c.ErrOrStderr()), c.OutOrStdout())

@@ -32,6 +32,10 @@ type verdictKey struct {
 	path   string
 }
 
+func (cl *clause) verdictAt(path key.Path) verdictKey {
+	return verdictKey{cl, strings.Join(path[:cl.needs], "\x00")}
+}
+
 func (v *Viewer) newSight(ctx context.Context, root tree.Node) *sight {
 	return &sight{Viewer: v, ctx: ctx, root: root, verdicts: map[verdictKey]bool{}, indexes: map[string]*tree.Declared{}}
 }
@@ -41,7 +45,7 @@ func (s *sight) failure() error { return cmp.Or(s.err, s.root.Err(), s.ctx.Err()
 
 // holds evaluates a read clause for a path that has the keys which it needs.
 func (s *sight) holds(cl *clause, path key.Path) bool {
-	k := verdictKey{cl, strings.Join(path[:cl.needs], "\x00")}
+	k := cl.verdictAt(path)
 	verdict, known := s.verdicts[k]
 	if !known {
 		verdict = cl.holds(cl.request(s.Viewer, path, s.root))

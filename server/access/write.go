@@ -6,7 +6,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -116,7 +115,7 @@ func (p *permit) demand(cl *clause, path, blamed key.Path) error {
 	if cl == nil {
 		return p.forbid("write", blamed)
 	}
-	k := verdictKey{cl, strings.Join(path[:cl.needs], "\x00")}
+	k := cl.verdictAt(path)
 	switch {
 	case p.asked[k]:
 	case cl.mayUse(newName):

@@ -68,7 +68,7 @@ func (e *export) eachFields(ctx context.Context, visit func(k string, fields []j
 		if err != nil {
 			return err
 		}
-		if form.Kind != jsonform.Object || len(form.Items) == 1 && slices.Contains([]string{"$value", "$link", "$bytes"}, form.Items[0].Name) {
+		if form.Kind != jsonform.Object || len(form.Items) == 1 && record.IsOperator(form.Items[0].Name) {
 			form.Name = record.ValueName
 			return visit(row.Key, []jsonform.Value{form})
 		}

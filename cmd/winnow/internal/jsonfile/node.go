@@ -59,13 +59,11 @@ func (r *reader) name() (*string, error) {
 	return new(token.String()), nil
 }
 
-func isOperator(name string) bool { return name == "$link" || name == "$value" || name == "$bytes" }
-
 // members reads the rest of an object, whose next name has been read.
 func (r *reader) members(path key.Path, name *string, emit func(record.Record) error) (err error) {
 	if name == nil {
 		return emit(record.Record{Path: path, Write: graph.Merge(map[string]graph.Write{}), Line: r.line()})
-	} else if r.Form == Winnow && isOperator(*name) {
+	} else if r.Form == Winnow && record.IsOperator(*name) {
 		return r.operator(path, *name, emit)
 	}
 	keys := r.ledger.Branch()
@@ -82,7 +80,7 @@ func (r *reader) members(path key.Path, name *string, emit func(record.Record) e
 		case r.Form == "" && r.StackDepth() == 1 && *name == record.Marker:
 			return r.errorf("an export has %s first; give --form winnow if this is one, or else --form plain", record.Marker)
 		case r.Form != Winnow:
-			if k = *name; r.Form == "" && isOperator(k) && !r.noted {
+			if k = *name; r.Form == "" && record.IsOperator(k) && !r.noted {
 				r.noted = true
 				r.Note(fmt.Sprintf("%s on line %d is kept as an ordinary key; to read links and other forms of a write, give --form winnow", k, r.line()))
 			}

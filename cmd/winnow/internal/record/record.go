@@ -56,6 +56,9 @@ const (
 	ValueName = "$value"
 )
 
+// IsOperator reports whether an object with a member of this name stands for a leaf in an export.
+func IsOperator(name string) bool { return name == "$link" || name == "$value" || name == "$bytes" }
+
 // A Format is a kind of file. It is a flag's value too.
 type Format string
 
