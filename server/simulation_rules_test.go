@@ -11,6 +11,7 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server"
 	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/internal/treemodel"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -20,7 +21,7 @@ import (
 // A rulebook says who reads what under x and y: in CEL for the server, and again in Go.
 type rulebook struct {
 	read   map[string]string
-	allows func(root *item, user string, path key.Path) bool
+	allows func(root *treemodel.Node, user string, path key.Path) bool
 }
 
 const isMember = "exists('members', auth.sub, row)"
@@ -28,38 +29,38 @@ const isMember = "exists('members', auth.sub, row)"
 var rulebooks = []*rulebook{
 	{
 		map[string]string{"x/{row}": isMember, "y": "true"},
-		func(root *item, user string, path key.Path) bool {
-			return path[0] == "y" || len(path) > 1 && root.at("members", user, path[1]) != nil
+		func(root *treemodel.Node, user string, path key.Path) bool {
+			return path[0] == "y" || len(path) > 1 && root.At("members", user, path[1]) != nil
 		},
 	},
 	{
 		map[string]string{"x": "true", "x/{row}/b": isMember, "y": "auth.sub != 'A'", "y/c": "false"},
-		func(root *item, user string, path key.Path) bool {
+		func(root *treemodel.Node, user string, path key.Path) bool {
 			if path[0] == "y" {
 				return user != "A" && (len(path) == 1 || path[1] != "c")
 			}
-			return len(path) < 3 || path[2] != "b" || root.at("members", user, path[1]) != nil
+			return len(path) < 3 || path[2] != "b" || root.At("members", user, path[1]) != nil
 		},
 	},
 	{
 		map[string]string{"x": "true", "x/{row}": "!exists('y', row)", "y/{row}": "exists('y', row, 'a') || " + isMember},
-		func(root *item, user string, path key.Path) bool {
+		func(root *treemodel.Node, user string, path key.Path) bool {
 			if path[0] == "x" {
-				return len(path) == 1 || root.at("y", path[1]) == nil
+				return len(path) == 1 || root.At("y", path[1]) == nil
 			}
-			return len(path) > 1 && (root.at("y", path[1], "a") != nil || root.at("members", user, path[1]) != nil)
+			return len(path) > 1 && (root.At("y", path[1], "a") != nil || root.At("members", user, path[1]) != nil)
 		},
 	},
 }
 
 // visible returns what a user sees of the node at a path. No rulebook hides nothing.
-func (b *rulebook) visible(root *item, user string, path key.Path) *item {
-	n := root.at(path...)
+func (b *rulebook) visible(root *treemodel.Node, user string, path key.Path) *treemodel.Node {
+	n := root.At(path...)
 	if b == nil || len(path) > 0 && path[0] == "effects" {
 		return n
 	}
-	seen := map[string]*item{}
-	for k := range n.children {
+	seen := map[string]*treemodel.Node{}
+	for k := range n.Children {
 		if child := b.visible(root, user, path.Child(k)); child != nil {
 			seen[k] = child
 		}
@@ -67,10 +68,10 @@ func (b *rulebook) visible(root *item, user string, path key.Path) *item {
 	switch {
 	case len(seen) == 0 && len(path) > 0 && (path[0] == "members" || !b.allows(root, user, path)):
 		return nil
-	case n.children == nil:
+	case n.Children == nil:
 		return n
 	}
-	return &item{children: seen}
+	return &treemodel.Node{Children: seen}
 }
 
 // adopt makes a rulebook that of the server's next start.
@@ -107,7 +108,7 @@ func (s *simulation) changeRights() {
 		s.must(s.server.Configure(s.t.Context(), *s.config.Application))
 		return
 	}
-	if member := (key.Path{"members", pick(s.dice, s.devices...).name, s.key()}); s.model.now().root.at(member...) == nil {
+	if member := (key.Path{"members", pick(s.dice, s.devices...).name, s.key()}); s.model.now().root.At(member...) == nil {
 		s.writeText(member, 1)
 	} else {
 		s.writeText(member, 0)
@@ -130,11 +131,11 @@ func (d *device) checkDisclosure(frame *wire.Frame, at instant) {
 }
 
 // covers reports whether n has all that g says is present.
-func covers(n *item, g *graph.Graph) bool {
+func covers(n *treemodel.Node, g *graph.Graph) bool {
 	for sent := range g.Rows(key.Min, key.Max, 0, false) {
-		own := n.at(sent.Key)
-		if own == nil || (sent.Kind == graph.KindBranch) != (own.children != nil) ||
-			own.children == nil && own.value != sent.Value || own.children != nil && !covers(own, sent.Children) {
+		own := n.At(sent.Key)
+		if own == nil || (sent.Kind == graph.KindBranch) != (own.Children != nil) ||
+			own.Children == nil && own.Value != sent.Value || own.Children != nil && !covers(own, sent.Children) {
 			return false
 		}
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server"
+	"github.com/winnow-sync/winnow/server/internal/treemodel"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -99,7 +100,7 @@ func simulate(t *testing.T, seed uint64, tally map[string]int) {
 	s.atOnce, cancel = context.WithCancel(t.Context())
 	cancel()
 	s.config = server.Config{Data: "data", CacheBytes: pick[int64](s.dice, 4<<10, 1<<20), Logger: slog.New(slog.DiscardHandler)}
-	s.disk, s.window, s.model = vfs.NewCrashableMem(), pick(s.dice, 1, 3, 100), s.model.with(0, &item{children: map[string]*item{}})
+	s.disk, s.window, s.model = vfs.NewCrashableMem(), pick(s.dice, 1, 3, 100), s.model.with(0, treemodel.Empty())
 	if seed%2 == 0 {
 		s.adopt(pick(s.dice, rulebooks...))
 	}
@@ -251,7 +252,7 @@ func (s *simulation) checkCommit(w *deed) {
 	w.committed = true
 	for _, other := range s.order[slices.Index(s.order, w):] {
 		// A restore forgets outcomes, so a copy that was long on its way may count again.
-		if other.by == w.by && (other == w || w.era == s.era) && s.model.now().root.at("effects", other.name) != nil {
+		if other.by == w.by && (other == w || w.era == s.era) && s.model.now().root.At("effects", other.name) != nil {
 			s.fail("%s is committed although %s has been", w.name, other.name)
 		}
 	}
@@ -443,7 +444,7 @@ func (s *simulation) writeText(path key.Path, kind int) {
 	s.text = new([]graph.Write{graph.Delete(), graph.Set(graph.String(value)), graph.Set(graph.Link(target...))}[kind].At(path...))
 	refused := s.readOnly
 	for i := range path {
-		if above := root.at(path[:i]...); above != nil && above.children == nil {
+		if above := root.At(path[:i]...); above != nil && above.Children == nil {
 			s.text, refused = nil, refused || kind != 0 // nothing is under a leaf, or can be
 		}
 	}
@@ -504,7 +505,7 @@ func (s *simulation) checkOutcomes() {
 				s.fail("%s was refused: %v; committed: %v", w.name, refusal, w.committed)
 			}
 		case w.written != 0:
-			first := slices.IndexFunc(s.model, func(i instant) bool { return i.root.at("effects", w.name) != nil })
+			first := slices.IndexFunc(s.model, func(i instant) bool { return i.root.At("effects", w.name) != nil })
 			if first < 0 || s.model[first].clock != w.written {
 				s.fail("%s was acknowledged with clock %d, which is not that of its commit", w.name, w.written)
 			}

@@ -2,7 +2,6 @@ package tree_test
 
 import (
 	"errors"
-	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -13,84 +12,23 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/internal/treemodel"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A node of the model never changes. A branch has children, and nil is absent.
-type node struct {
-	value    graph.Value
-	children map[string]*node
+type state struct {
+	clock graph.Clock
+	root  *treemodel.Node
 }
 
 // top returns the graph of the root, which says nothing of the server's keys.
-func (n *node) top() *graph.Graph {
-	return n.over(graph.New(graph.Range(key.Min, key.ReservedFrom, 0), graph.Range(key.ReservedTo, key.Max, 0)))
-}
-
-func (n *node) graph() *graph.Graph { return n.over(graph.New(graph.Range(key.Min, key.Max, 0))) }
-
-func (n *node) over(g *graph.Graph) *graph.Graph {
-	for k, child := range n.children {
-		if child.children == nil {
-			g.PutAt(nil, graph.Leaf(k, child.value, 0))
-		} else {
-			g.PutAt(nil, graph.Node{Kind: graph.KindBranch, Key: k, Children: child.graph()})
-		}
+func (s state) top() *graph.Graph {
+	g := graph.New(graph.Range(key.Min, key.ReservedFrom, 0), graph.Range(key.ReservedTo, key.Max, 0))
+	for row := range s.root.Graph().Rows(key.Min, key.Max, 0, false) {
+		g.PutAt(nil, row)
 	}
 	return g
-}
-
-func (n *node) at(path key.Path) *node {
-	for _, k := range path {
-		if n != nil {
-			n = n.children[k]
-		}
-	}
-	return n
-}
-
-// after returns what w makes of n. It is n itself if w writes nothing.
-func (n *node) after(w graph.Write) (_ *node, ok bool) {
-	switch w.Op {
-	case graph.OpKeep:
-		return n, true
-	case graph.OpDelete:
-		return nil, true
-	case graph.OpSet:
-		return &node{value: w.Value}, true
-	case graph.OpIncrement:
-		if n == nil {
-			return &node{value: w.Value}, true
-		}
-		return &node{value: graph.Int(n.value.Int() + w.Value.Int())}, n.value.Type() == graph.TypeInt
-	}
-	var old map[string]*node
-	if w.Op == graph.OpMerge && n != nil {
-		if old = n.children; n.value.Type() == graph.TypeLink {
-			return nil, false
-		}
-	}
-	children := map[string]*node{}
-	maps.Copy(children, old)
-	isNew := w.Op == graph.OpReplace || old == nil && len(w.Children) == 0
-	for k, write := range w.Children {
-		if children[k], ok = old[k].after(write); !ok {
-			return nil, false
-		}
-		if children[k] == nil {
-			delete(children, k)
-		}
-	}
-	if !isNew && maps.Equal(old, children) {
-		return n, true
-	}
-	return &node{children: children}, true
-}
-
-type state struct {
-	clock graph.Clock
-	root  *node
 }
 
 // A history is the model's state after each commit.
@@ -109,7 +47,7 @@ func (h history) from(clock graph.Clock) history {
 func (h history) conflicts(w graph.Write, path key.Path) bool {
 	if w.Unchanged != nil {
 		since := h.from(*w.Unchanged)
-		if slices.ContainsFunc(since, func(s state) bool { return s.root.at(path) != since[0].root.at(path) }) {
+		if slices.ContainsFunc(since, func(s state) bool { return s.root.At(path...) != since[0].root.At(path...) }) {
 			return true
 		}
 	}
@@ -172,8 +110,8 @@ func drawQuery(t *rapid.T, depth int) (q query.Query) {
 // step does w to the tree and to the model, which must agree on the outcome.
 func (h history) step(f fixture, w graph.Write) history {
 	before := h.latest()
-	root, valid := before.root.after(w)
-	if w.Op == graph.OpReplace && valid && len(root.children)+len(before.root.children) == 0 {
+	root, valid := before.root.After(w)
+	if w.Op == graph.OpReplace && valid && len(root.Children)+len(before.root.Children) == 0 {
 		root = before.root // the root itself is never replaced
 	}
 	clock, err := f.try(w)
@@ -187,7 +125,7 @@ func (h history) step(f fixture, w graph.Write) history {
 			f.t.Fatalf("got %v, want an invalid write", err)
 		}
 	case err != nil || (clock != before.clock) != (root != before.root):
-		f.t.Fatalf("%v became %v, but the clock went from %d to %d: %v", before.root.graph(), root.graph(), before.clock, clock, err)
+		f.t.Fatalf("%v became %v, but the clock went from %d to %d: %v", before.root.Graph(), root.Graph(), before.clock, clock, err)
 	default:
 		return append(h, state{clock, root})
 	}
@@ -195,14 +133,14 @@ func (h history) step(f fixture, w graph.Write) history {
 }
 
 func (s state) check(f fixture, view *cache.View, q query.Query) {
-	want, _, cycle := s.root.top().Get(q)
+	want, _, cycle := s.top().Get(q)
 	got, err := view.Read(f.t.Context(), nil, q)
 	if view.Clock() != s.clock || errors.Is(err, graph.ErrCycle) != (cycle != nil) || got.String() != want.String() {
 		f.t.Fatalf("%v at clock %d is %v, %v; want %v, %v at clock %d", q, view.Clock(), got, err, want, cycle, s.clock)
 	}
 }
 
-func newHistory() history { return history{{root: &node{children: map[string]*node{}}}} }
+func newHistory() history { return history{{root: treemodel.Empty()}} }
 
 func TestReadsAtEveryClockAgreeWithTheModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
