@@ -1,4 +1,3 @@
-// Command winnow is the Winnow server and its command-line clients.
 package main
 
 import (

@@ -1,7 +1,3 @@
-// Package jsonform reads the JSON text that queries and writes are given in.
-//
-// It is strict where leniency would lose data: a repeated member, invalid UTF-8
-// and half a surrogate pair are errors, and numbers keep their digits.
 package jsonform
 
 import (

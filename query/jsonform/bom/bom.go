@@ -1,5 +1,3 @@
-// Package bom undoes the byte-order marks that editors put on text, for every
-// part of Winnow that reads a user's file.
 package bom
 
 import (

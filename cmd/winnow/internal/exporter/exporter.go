@@ -1,4 +1,3 @@
-// Package exporter writes a part of a server's tree, as it is at one clock, to a file.
 package exporter
 
 import (

@@ -1,4 +1,3 @@
-// Package jsonfile reads JSON and JSON Lines of any size as records.
 package jsonfile
 
 import (

@@ -1,5 +1,3 @@
-// Package record is what the file formats have in common: the pieces that a file
-// is read as, the keys of its rows, and the names of the formats.
 package record
 
 import (

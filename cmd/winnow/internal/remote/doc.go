@@ -3,15 +3,3 @@
 // A [Snapshot] reads branches page by page at one clock, and a [Writer] sends
 // numbered writes that are safe to repeat. Neither is for concurrent use.
 package remote
-
-import (
-	"context"
-	"io"
-	"net/url"
-)
-
-// A Route posts a JSON form to one route of a server and returns the reply's body.
-type Route func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error)
-
-// A Server is the routes that reading and writing need.
-type Server struct{ Read, Write Route }

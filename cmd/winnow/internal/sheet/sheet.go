@@ -14,6 +14,26 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 )
 
+// Options settle what a file leaves open. Those that are zero are inferred.
+type Options struct {
+	// Key is the column that holds each row's key.
+	Key       string
+	Delimiter string
+	// HeaderLine and LastLine count from 1.
+	HeaderLine, LastLine int
+	// Columns are the names for a file without a header, or with HeaderLine, in its place.
+	Columns []string
+	// Decimal is "point" or "comma".
+	Decimal string
+	// Types maps a column, or "*" for all others, to "text", "number" or "boolean".
+	Types                   map[string]string
+	KeepSpaces, LooseQuotes bool
+	// Plain keeps a file whose first column is $key from being read as an export.
+	Plain bool
+	// Note is told what the user may want to know, perhaps more than once.
+	Note func(string)
+}
+
 // A Sheet is a CSV file whose layout and types are known.
 type Sheet struct {
 	Options

@@ -1,5 +1,3 @@
-// Package textfile reads a user's file as UTF-8, however it was saved, and as many
-// times as its reader needs.
 package textfile
 
 import (
