@@ -57,8 +57,8 @@ type JWT struct {
 	Issuer, Audience string
 }
 
-// MinSecretBytes is the least that RFC 7518 allows for HMAC with SHA-256.
-const MinSecretBytes = 32
+// minSecretBytes is the least that RFC 7518 allows for HMAC with SHA-256.
+const minSecretBytes = 32
 
 // issuerLead is how far an issuer's clock may be ahead. Many start a token's life at
 // the moment that they sign it.
@@ -69,8 +69,8 @@ func (j JWT) Check() error {
 	switch {
 	case len(j.Secret) > 0 == (j.KeysURL != ""):
 		return errors.New("give either a secret or the URL of a key set")
-	case j.KeysURL == "" && len(j.Secret) < MinSecretBytes:
-		return fmt.Errorf("the secret has %d bytes, and needs at least %d so that it cannot be guessed", len(j.Secret), MinSecretBytes)
+	case j.KeysURL == "" && len(j.Secret) < minSecretBytes:
+		return fmt.Errorf("the secret has %d bytes, and needs at least %d so that it cannot be guessed", len(j.Secret), minSecretBytes)
 	case j.KeysURL == "":
 		return nil
 	case j.Issuer == "" || j.Audience == "":

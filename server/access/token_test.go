@@ -52,7 +52,7 @@ func checker(t *testing.T, j access.JWT) func(method jwt.SigningMethod, key any,
 }
 
 func TestTokensSignedWithASecret(t *testing.T) {
-	secret := []byte(strings.Repeat("s", access.MinSecretBytes))
+	secret := []byte(strings.Repeat("s", 32))
 	check := checker(t, access.JWT{Secret: secret})
 	for mention, changes := range map[string]jwt.MapClaims{
 		"": nil, "expired": {"exp": 1}, "lacks an expiry": {"exp": nil}, "malformed": {"exp": "never"}, "not valid yet": {"nbf": 1 << 40},
@@ -127,7 +127,7 @@ func TestAConditionCanSayWhoIsAnAdmin(t *testing.T) {
 func TestIntegersInClaimsAndWholeValuesAreExact(t *testing.T) {
 	w := newWorld(t, `{"orgs":{"mine":{"id":9007199254740993},"other":{"id":9007199254740992}},
 		"docs":{"mine":{"to":[9007199254740993]},"other":{"to":[9007199254740992]}},"levels":{"3":true},"sums":1}`)
-	j := access.JWT{Secret: []byte(strings.Repeat("s", access.MinSecretBytes))}
+	j := access.JWT{Secret: []byte(strings.Repeat("s", 32))}
 	authenticate, err := j.Authenticator(t.Context(), slog.New(slog.DiscardHandler))
 	w.must(err)
 	policy := access.Policy{Authenticate: authenticate}

@@ -44,11 +44,11 @@ func (c *Conversation) Handle(ctx context.Context, m Message, identify func()) e
 	var requests []wire.Request
 	var r *request
 	var asked wire.Request
-	if !m.IsPong() && m.op != "unwatch" {
+	if !m.isPong() && m.op != "unwatch" {
 		r, asked = c.parse(m)
 	}
 	c.mu.Lock()
-	if !m.IsPong() {
+	if !m.isPong() {
 		c.drop(c.watches[m.id])
 	}
 	for _, number := range c.dropped {

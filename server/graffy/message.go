@@ -12,8 +12,8 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// ErrUnanswerable is returned for a message that has no id to send an error to.
-var ErrUnanswerable = errors.New("a message is a JSON list that starts with an id of at most 128 bytes")
+// errUnanswerable is returned for a message that has no id to send an error to.
+var errUnanswerable = errors.New("a message is a JSON list that starts with an id of at most 128 bytes")
 
 // Message is one that a client has sent over a WebSocket.
 type Message struct {
@@ -34,7 +34,7 @@ func ParseMessage(text []byte, refusal error) (m Message, _ error) {
 	d := json.NewDecoder(bytes.NewReader(text))
 	var id *string
 	if open, _ := d.Token(); open != json.Delim('[') || d.Decode(&id) != nil || id == nil || len(*id) > wire.MaxClientBytes {
-		return m, ErrUnanswerable
+		return m, errUnanswerable
 	}
 	if m.id, m.err = *id, refusal; m.id == pongID || refusal != nil {
 		return m, nil //nolint:nilerr // The refusal is the answer to the message.
@@ -48,8 +48,8 @@ func ParseMessage(text []byte, refusal error) (m Message, _ error) {
 	return m, nil
 }
 
-// IsPong reports whether m only answers a ping.
-func (m Message) IsPong() bool { return m.id == pongID }
+// isPong reports whether m only answers a ping.
+func (m Message) isPong() bool { return m.id == pongID }
 
 // Token returns the member "token" of a request's options, which may be empty.
 func Token(options []byte) (string, error) {

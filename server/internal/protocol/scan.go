@@ -8,8 +8,8 @@ import (
 func isDigit(c byte) bool  { return c-'0' < 10 }
 func isLetter(c byte) bool { return c|0x20-'a' < 26 || c == '_' }
 
-// IsSpace reports whether c separates tokens.
-func IsSpace(c byte) bool { return c == ' ' || c-'\t' <= '\r'-'\t' }
+// isSpace reports whether c separates tokens.
+func isSpace(c byte) bool { return c == ' ' || c-'\t' <= '\r'-'\t' }
 
 func (l *Lexer) byteAt(i int) byte {
 	if i < len(l.source) {
@@ -20,7 +20,7 @@ func (l *Lexer) byteAt(i int) byte {
 
 func (l *Lexer) skipSpace() {
 	for {
-		for IsSpace(l.byteAt(l.at)) {
+		for isSpace(l.byteAt(l.at)) {
 			l.at++
 		}
 		if !strings.HasPrefix(l.source[l.at:], "(:") {
