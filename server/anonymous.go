@@ -22,7 +22,7 @@ func checkAnonymous(name string) error {
 func (s *Server) admitted(ctx context.Context, name string, pass *access.Pass) (*access.Viewer, error) {
 	v, err := pass.Viewer(ctx)
 	if err == nil && v.LacksToken() && !slices.Contains(s.front.Load().anonymous, name) {
-		return nil, refusal(wire.Unauthorized, "/%s needs a token, unless the configuration lists %[1]s under anonymous", name)
+		return nil, wire.Unauthorized.Errorf("/%s needs a token, unless the configuration lists %[1]s under anonymous", name)
 	}
 	return v, err
 }

@@ -18,7 +18,7 @@ import (
 func (s *Server) serveWatch(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
 	text, given := r.URL.Query()["q"]
 	if !given {
-		return refusal(wire.BadQuery, "/v1/watch needs a query, percent-encoded, in the parameter q")
+		return wire.BadQuery.Errorf("/v1/watch needs a query, percent-encoded, in the parameter q")
 	}
 	q, err := query.ParseJSON([]byte(text[0]))
 	if err != nil {

@@ -72,7 +72,7 @@ func (s *Server) serveConsole(ctx context.Context, w http.ResponseWriter, r *htt
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	replies := consoleWriter{patientWriter: patientWriter{s, w}}
 	if err := s.text.Serve(ctx, r.RemoteAddr, bytes.NewReader(requests), &replies); err != nil && !replies.begun {
-		return refusal(wire.BadRequest, "the text protocol has no reply: %v", err)
+		return wire.BadRequest.Errorf("the text protocol has no reply: %v", err)
 	}
 	return nil // a reply that was cut short lacks its newline
 }

@@ -66,10 +66,10 @@ func (s *Server) serveNode(ctx context.Context, w http.ResponseWriter, r *http.R
 	}
 	var asked nodeRequest
 	if err := json.Unmarshal(body, &asked, json.RejectUnknownMembers(true)); err != nil {
-		return refusal(wire.BadRequest, "expected an object with path, from, backwards or asof: %.300v", err)
+		return wire.BadRequest.Errorf("expected an object with path, from, backwards or asof: %.300v", err)
 	}
 	if err := asked.check(); err != nil {
-		return refusal(wire.BadRequest, "%v", err)
+		return wire.BadRequest.Errorf("%v", err)
 	}
 	view := s.tree.Latest()
 	if asked.AsOf != nil {
@@ -78,7 +78,7 @@ func (s *Server) serveNode(ctx context.Context, w http.ResponseWriter, r *http.R
 		}
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, s.config.Limits.RequestTime,
-		refusal(wire.Timeout, "listing %.400s took more than %v", asked.Path, s.config.Limits.RequestTime))
+		wire.Timeout.Errorf("listing %.400s took more than %v", asked.Path, s.config.Limits.RequestTime))
 	defer cancel()
 	var catalog *graph.Graph
 	found, err := view.Shallow(ctx, asked.query())

@@ -29,7 +29,7 @@ type front struct {
 // loggedOrigins bounds what foreign pages can add to the log, until the next configuration.
 const loggedOrigins = 20
 
-var errCrossOrigin = refusal(wire.Forbidden, "a page from another origin may not use this server, unless the configuration lists it under origins")
+var errCrossOrigin = wire.Forbidden.Errorf("a page from another origin may not use this server, unless the configuration lists it under origins")
 
 // ServeHTTP serves the routes of docs/http.md. To mount them under a prefix,
 // use http.StripPrefix.
@@ -78,7 +78,7 @@ func (s *Server) newFront(a Application) (*front, error) {
 		next := s.routes
 		switch {
 		case !anyHost && !isOwnHost(r.Host, a.Hosts):
-			next = refuse(refusal(wire.Forbidden, "the server is not to be reached as %.100q, unless the configuration lists that under hosts", r.Host))
+			next = refuse(wire.Forbidden.Errorf("the server is not to be reached as %.100q, unless the configuration lists that under hosts", r.Host))
 		case f.lists(r.Header.Get("Origin")):
 		case !isOwnOrigin(r) || sameOrigin.Check(r) != nil:
 			next = refuse(errCrossOrigin)

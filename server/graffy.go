@@ -71,7 +71,7 @@ func (s *Server) serveGraffyRequest(ctx context.Context, w http.ResponseWriter, 
 	case op == "write":
 		body, err = s.graffy.Write(viewer.Bind(ctx), body)
 	default:
-		err = refusal(wire.BadRequest, "the parameter op is read or write, not %.40q", op)
+		err = wire.BadRequest.Errorf("the parameter op is read or write, not %.40q", op)
 	}
 	if err == nil {
 		s.reply(w, http.StatusOK, body)
@@ -81,7 +81,7 @@ func (s *Server) serveGraffyRequest(ctx context.Context, w http.ResponseWriter, 
 
 func (s *Server) serveGraffyWatch(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
 	if !strings.Contains(r.Header.Get("Accept"), "text/event-stream") {
-		return refusal(wire.BadRequest, "a GET of /graffy opens a WebSocket, or a watch if it accepts text/event-stream")
+		return wire.BadRequest.Errorf("a GET of /graffy opens a WebSocket, or a watch if it accepts text/event-stream")
 	}
 	token, err := graffy.Token([]byte(r.URL.Query().Get("opts")))
 	if err != nil {

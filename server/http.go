@@ -29,7 +29,7 @@ func (s *Server) newRoutes() http.Handler {
 		mux.Handle(method+" "+path, s.handle(h))
 		mux.Handle(path, s.handle(func(_ context.Context, w http.ResponseWriter, r *http.Request) error {
 			w.Header().Set("Allow", method)
-			return refusal(wire.BadMethod, "%s takes %s, not %.20s", r.URL.Path, method, r.Method)
+			return wire.BadMethod.Errorf("%s takes %s, not %.20s", r.URL.Path, method, r.Method)
 		}))
 	}
 	route(http.MethodGet, "/metrics", s.metricsHandler())
@@ -54,7 +54,7 @@ func (s *Server) newRoutes() http.Handler {
 		}))
 	}
 	mux.Handle("/", s.handle(func(_ context.Context, _ http.ResponseWriter, r *http.Request) error {
-		return refusal(wire.NotFound, "there is no route %.100q; use /v1/read, /v1/write, /v1/watch or /v1/sync", r.URL.Path)
+		return wire.NotFound.Errorf("there is no route %.100q; use /v1/read, /v1/write, /v1/watch or /v1/sync", r.URL.Path)
 	}))
 	return mux
 }
@@ -89,7 +89,7 @@ func (s *Server) serveAsset(asset http.Handler) handler {
 func (s *Server) probe(check func() error) handler {
 	return func(_ context.Context, w http.ResponseWriter, _ *http.Request) error {
 		if err := check(); err != nil {
-			return refusal(wire.Unavailable, "%v", err)
+			return wire.Unavailable.Errorf("%v", err)
 		}
 		s.reply(w, http.StatusOK, []byte(`{"status":"ok"}`))
 		return nil
@@ -102,21 +102,17 @@ func taking(h handler, names ...string) handler {
 	return func(ctx context.Context, w http.ResponseWriter, r *http.Request) error {
 		parameters, err := url.ParseQuery(r.URL.RawQuery)
 		if err != nil {
-			return refusal(wire.BadRequest, "cannot read the URL's parameters (%v); percent-encode their values", err)
+			return wire.BadRequest.Errorf("cannot read the URL's parameters (%v); percent-encode their values", err)
 		}
 		for name, values := range parameters {
 			if !slices.Contains(names, name) {
-				return refusal(wire.BadRequest, "%s has no parameter %.40q", r.URL.Path, name)
+				return wire.BadRequest.Errorf("%s has no parameter %.40q", r.URL.Path, name)
 			} else if len(values) > 1 {
-				return refusal(wire.BadRequest, "the parameter %s is given more than once", name)
+				return wire.BadRequest.Errorf("the parameter %s is given more than once", name)
 			}
 		}
 		return h(ctx, w, r)
 	}
-}
-
-func refusal(code wire.Code, format string, args ...any) error {
-	return code.Errorf(format, args...)
 }
 
 func (s *Server) reply(w http.ResponseWriter, status int, body []byte) {
@@ -159,7 +155,7 @@ func resultBody(answer *graph.Graph, q query.Query, clock graph.Clock) ([]byte, 
 }
 
 func (s *Server) tooLarge() error {
-	return refusal(wire.TooLarge, "the message has more than %d bytes; send it in parts", s.config.Limits.MessageBytes)
+	return wire.TooLarge.Errorf("the message has more than %d bytes; send it in parts", s.config.Limits.MessageBytes)
 }
 
 func (s *Server) body(w http.ResponseWriter, r *http.Request) ([]byte, error) {
@@ -168,7 +164,7 @@ func (s *Server) body(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, s.tooLarge()
 	} else if err != nil {
-		return nil, refusal(wire.BadRequest, "cannot read the body: %v", err)
+		return nil, wire.BadRequest.Errorf("cannot read the body: %v", err)
 	}
 	_ = control.SetReadDeadline(time.Time{}) // its passing would cancel the request
 	return body, nil
@@ -195,7 +191,7 @@ func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.R
 		}
 		clock, err := strconv.ParseUint(asof[0], 10, 64)
 		if err != nil {
-			return refusal(wire.BadRequest, "asof takes a clock, which is a whole number, not %.40q", asof[0])
+			return wire.BadRequest.Errorf("asof takes a clock, which is a whole number, not %.40q", asof[0])
 		}
 		if err := s.node.Await(ctx, graph.Clock(clock)); err != nil {
 			return err
@@ -234,7 +230,7 @@ func (s *Server) serveWrite(ctx context.Context, w http.ResponseWriter, r *http.
 	} else {
 		seq, err := strconv.ParseUint(parameters.Get("seq"), 10, 63)
 		if err != nil || seq == 0 {
-			return refusal(wire.BadRequest, "with client goes seq, a whole number above zero, not %.40q", parameters.Get("seq"))
+			return wire.BadRequest.Errorf("with client goes seq, a whole number above zero, not %.40q", parameters.Get("seq"))
 		}
 		if err := wire.CheckClient(parameters.Get("client")); err != nil {
 			return err

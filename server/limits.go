@@ -74,7 +74,7 @@ func (l *Limits) ofTree() tree.Limits {
 func (s *Server) connect(ctx context.Context) (_ context.Context, _ func(), err error) {
 	var leave func()
 	if most := s.config.Limits.Connections; s.connections.Add(1) > int64(most) {
-		err = refusal(wire.TooMany, "the server has its limit of %d connections; try again later", most)
+		err = wire.TooMany.Errorf("the server has its limit of %d connections; try again later", most)
 	} else {
 		ctx, leave, err = s.enter(ctx)
 	}

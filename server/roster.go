@@ -145,7 +145,7 @@ func (s *Server) serveRoster(_ context.Context, w http.ResponseWriter, r *http.R
 	before := uint64(math.MaxUint64)
 	if text, given := r.URL.Query()["before"]; given {
 		if before, err = strconv.ParseUint(text[0], 10, 64); err != nil {
-			return refusal(wire.BadRequest, "before takes the id of a connection, which is a whole number, not %.40q", text[0])
+			return wire.BadRequest.Errorf("before takes the id of a connection, which is a whole number, not %.40q", text[0])
 		}
 	}
 	return s.replyWith(w, s.roster.report(before))

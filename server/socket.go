@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -65,7 +64,7 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 			codec = wire.MessagePack
 		}
 	} else if len(offered) > 0 {
-		return refusal(wire.BadRequest, "the subprotocol must be %s or %s", known[0], known[1])
+		return wire.BadRequest.Errorf("the subprotocol must be %s or %s", known[0], known[1])
 	}
 	return s.upgrade(w, r, offered, func(k *socket) dialect { return syncSocket{k, codec} })
 }
@@ -76,7 +75,7 @@ func (s *Server) upgrade(w http.ResponseWriter, r *http.Request, subprotocols []
 		ReadBufferSize: 512, WriteBufferSize: 4096, WriteBufferPool: &socketBuffers, Subprotocols: subprotocols,
 		CheckOrigin: func(*http.Request) bool { return true }, // as the front has
 		Error: func(w http.ResponseWriter, _ *http.Request, _ int, cause error) {
-			s.replyError(w, refusal(wire.BadRequest, "%v", cause))
+			s.replyError(w, wire.BadRequest.Errorf("%v", cause))
 		},
 	}
 	// The connection outlives the handler, which frees the HTTP server's buffers.
@@ -146,7 +145,7 @@ func closeMessage(err error) []byte {
 	case errors.Is(err, live.ErrDrained):
 		return websocket.FormatCloseMessage(websocket.CloseGoingAway, wire.Draining)
 	case errors.Is(err, wire.Unauthorized):
-		return websocket.FormatCloseMessage(wire.CloseUnauthorized, strings.ToValidUTF8(err.Error()[:min(len(err.Error()), maxReason)], ""))
+		return websocket.FormatCloseMessage(wire.CloseUnauthorized, clipped(err.Error(), maxReason))
 	}
 	return nil
 }

@@ -68,7 +68,7 @@ func (s *Server) answerVertex(ctx context.Context, request string) (string, erro
 		return access.Owner(), nil
 	})
 	if errors.Is(err, repo.ErrFollowing) {
-		err = refusal(wire.Unavailable, "%v; try again shortly", err)
+		err = wire.Unavailable.Errorf("%v; try again shortly", err)
 	}
 	return fmt.Sprintf("%d\n%s", status, reply), err
 }

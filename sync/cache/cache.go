@@ -173,7 +173,7 @@ func (v *View) Shallow(ctx context.Context, q query.Query) (*graph.Graph, error)
 func (v *View) Read(ctx context.Context, have *graph.Graph, q query.Query) (*graph.Graph, error) {
 	known, err := (&reading{View: v, ctx: ctx}).read(have, q)
 	if err == nil {
-		err = v.CheckSize(known)
+		err = v.checkSize(known)
 	}
 	if err != nil {
 		return nil, err

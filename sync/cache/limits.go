@@ -39,8 +39,8 @@ func deeper(q query.Query, depth int) bool {
 	return false
 }
 
-// CheckSize returns an error if an answer has more nodes than the limit.
-func (v *View) CheckSize(answer *graph.Graph) error {
+// checkSize returns an error if an answer has more nodes than the limit.
+func (v *View) checkSize(answer *graph.Graph) error {
 	if most := v.cache.Limits.Nodes; most > 0 && answer.Exceeds(most) {
 		return graph.TooLarge(most)
 	}

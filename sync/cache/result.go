@@ -62,14 +62,14 @@ func (r *Result) Part(q query.Query) (*graph.Graph, error) {
 
 // Check returns an error if the answer is beyond the limits of a view.
 func (r *Result) Check(v *View) error {
-	if v.CheckSize(r.held) == nil {
+	if v.checkSize(r.held) == nil {
 		return nil
 	}
 	answer, err := r.Answer()
 	if err != nil {
 		return err
 	}
-	return v.CheckSize(answer)
+	return v.checkSize(answer)
 }
 
 // News returns what a change to a part of the result would alter.
