@@ -138,6 +138,7 @@ type graffySocket struct {
 	identified atomic.Bool
 	// writing keeps pings, which are ordinary messages here, apart from replies.
 	writing sync.Mutex
+	packed  [][]byte
 }
 
 func (s *Server) serveGraffySocket(_ context.Context, w http.ResponseWriter, r *http.Request) error {
@@ -171,8 +172,12 @@ func (k *graffySocket) take(ctx context.Context, message []byte, refusal error) 
 	})
 }
 
-func (k *graffySocket) tell(frame *wire.Frame) error {
-	return k.say(k.conversation.Replies(frame)...)
+func (k *graffySocket) Pack(frame *wire.Frame) { k.packed = k.conversation.Replies(frame) }
+
+func (k *graffySocket) Send() error {
+	err := k.say(k.packed...)
+	k.packed = nil
+	return err
 }
 
 // conclude fails the open requests of a client that is refused. That shows its user

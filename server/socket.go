@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,11 +17,8 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Buffers are pooled so that an idle connection holds none.
-var (
-	socketBuffers sync.Pool
-	frameBuffers  = sync.Pool{New: func() any { return new([]byte) }}
-)
+// socketBuffers are pooled so that an idle connection holds none.
+var socketBuffers sync.Pool
 
 // A socket is one WebSocket connection. Its one goroutine feeds its session with
 // requests, and the session pushes its frames.
@@ -41,32 +37,14 @@ type dialect interface {
 	// take gives the session the requests of a message. With a refusal, it has only
 	// the start of the message.
 	take(ctx context.Context, message []byte, refusal error) error
-	// tell sends one of the session's frames.
-	tell(*wire.Frame) error
+	// Pack and Send are those of a [live.Outlet].
+	Pack(*wire.Frame)
+	Send() error
 	// conclude says what is left to say when the session has ended.
 	conclude(cause error) error
 	// prod asks the peer for a sign of life, which is due every so often.
 	prod() error
 	prodEvery() time.Duration
-}
-
-// A syncSocket speaks Winnow's own protocol.
-type syncSocket struct {
-	*socket
-	codec wire.Codec
-}
-
-func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Request) error {
-	codec, offered := wire.JSON, websocket.Subprotocols(r)
-	known := []string{wire.MessagePack.Subprotocol(), wire.JSON.Subprotocol()}
-	if i := slices.IndexFunc(offered, func(name string) bool { return slices.Contains(known, name) }); i >= 0 {
-		if offered = offered[i : i+1]; offered[0] == known[0] {
-			codec = wire.MessagePack
-		}
-	} else if len(offered) > 0 {
-		return wire.BadRequest.Errorf("the subprotocol must be %s or %s", known[0], known[1])
-	}
-	return s.upgrade(w, r, offered, func(k *socket) dialect { return syncSocket{k, codec} })
 }
 
 // upgrade turns a request into a socket.
@@ -115,11 +93,16 @@ func (k *socket) start(closed func()) {
 	var reading sync.WaitGroup
 	reading.Add(1)
 	k.conn.SetPongHandler(func(string) error { return k.alive() })
+	k.conn.SetPingHandler(func(data string) error {
+		// The library's own would leave a short deadline behind, for [syncSocket.writeShort].
+		_ = k.conn.WriteControl(websocket.PongMessage, []byte(data), k.server.patience()) // the next frame fails too
+		return nil
+	})
 	go k.receive(ctx, func(err error) {
 		end(err)
 		reading.Done()
 	})
-	k.session.Push(ctx, k.dialect.tell, func(err error) {
+	k.session.Push(ctx, outlet{k.dialect, func(err error) {
 		err = cmp.Or(k.dialect.conclude(err), err)
 		if farewell := closeMessage(err); farewell != nil {
 			linger := time.AfterFunc(lingerTime, func() { end(err) })
@@ -135,8 +118,15 @@ func (k *socket) start(closed func()) {
 		k.session.Close()
 		k.server.config.Logger.Debug("connection ended", "peer", k.conn.RemoteAddr(), "cause", context.Cause(ctx))
 		closed()
-	})
+	}})
 }
+
+type outlet struct {
+	dialect
+	end func(error)
+}
+
+func (o outlet) End(err error) { o.end(err) }
 
 // closeMessage returns what tells a client why the server ends its session, if anything.
 func closeMessage(err error) []byte {
@@ -205,64 +195,6 @@ func (k *socket) takeMessage(ctx context.Context, r io.Reader) error {
 		return err
 	}
 	return nil
-}
-
-func (k syncSocket) prodEvery() time.Duration { return k.server.config.Heartbeat }
-
-func (k syncSocket) prod() error {
-	return k.conn.WriteControl(websocket.PingMessage, nil, k.server.patience())
-}
-
-func (k syncSocket) take(ctx context.Context, message []byte, err error) error {
-	var requests []wire.Request
-	if err == nil {
-		requests, err = k.codec.DecodeRequests(message)
-	}
-	if err != nil {
-		requests = []wire.Request{{Err: err}}
-	}
-	// A token counts for all of its message, so that nothing is done in nobody's name.
-	token := ""
-	for _, r := range requests {
-		token = cmp.Or(r.Auth, token)
-	}
-	k.pass.Show(ctx, token)
-	return k.session.Handle(ctx, requests...)
-}
-
-func (k syncSocket) tell(frame *wire.Frame) error {
-	if frame.Heartbeat != 0 {
-		frame.MaxMessage = k.server.config.Limits.MessageBytes
-	}
-	buffer := frameBuffers.Get().(*[]byte)
-	*buffer = k.codec.AppendFrame((*buffer)[:0], frame)
-	err := k.writeFrame(*buffer)
-	if cap(*buffer) <= chunkBytes {
-		frameBuffers.Put(buffer)
-	}
-	return err
-}
-
-func (syncSocket) conclude(error) error { return nil }
-
-// maxSentBytes keeps messages within what proxies and WebSocket libraries accept.
-const maxSentBytes = 1_000_000
-
-func (k syncSocket) writeFrame(frame []byte) error {
-	kind := websocket.BinaryMessage
-	if k.codec == wire.JSON {
-		kind = websocket.TextMessage
-	}
-	if len(frame) <= maxSentBytes {
-		return k.write(kind, frame)
-	}
-	err := k.write(kind, k.codec.AppendFrame(nil, &wire.Frame{Chunks: (len(frame) + maxSentBytes - 1) / maxSentBytes}))
-	for chunk := range slices.Chunk(frame, maxSentBytes) {
-		if err == nil {
-			err = k.write(websocket.BinaryMessage, chunk)
-		}
-	}
-	return err
 }
 
 func (k *socket) write(kind int, message []byte) error {

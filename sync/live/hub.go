@@ -158,7 +158,7 @@ func (h *Hub) join(w *watch) *version {
 	if w.sub = h.subscriptions[w.key]; w.sub == nil {
 		return nil
 	}
-	w.sub.watches[w] = struct{}{}
+	w.position, w.sub.watches = len(w.sub.watches), append(w.sub.watches, w)
 	h.tally.watches.Add(1)
 	return w.sub.version
 }
@@ -178,7 +178,7 @@ func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph)
 		return
 	}
 	if h.join(w) == nil {
-		sub := &subscription{hub: h, key: w.key, query: w.query, viewer: w.viewer, costly: w.costly, watches: map[*watch]struct{}{}, version: w.sent}
+		sub := &subscription{hub: h, key: w.key, query: w.query, viewer: w.viewer, costly: w.costly, version: w.sent}
 		h.subscriptions[w.key] = sub
 		h.tally.subscriptions.Add(1)
 		h.join(w)
@@ -203,7 +203,10 @@ func (h *Hub) leave(w *watch) {
 	if sub := w.sub; sub != nil {
 		w.sub = nil
 		h.tally.watches.Add(-1)
-		if delete(sub.watches, w); len(sub.watches) == 0 {
+		last := len(sub.watches) - 1
+		sub.watches[w.position] = sub.watches[last]
+		sub.watches[w.position].position = w.position
+		if sub.watches[last], sub.watches = nil, sub.watches[:last]; last == 0 {
 			sub.retire()
 		}
 	}

@@ -23,12 +23,12 @@ type Session struct {
 	// its error ends the session. Call Wake when its answer has changed.
 	Viewer func(context.Context) (Viewer, error)
 
+	pusher
 	home      *Hub
 	heartbeat time.Duration
 	beater    *time.Timer
 	beat      atomic.Bool   // one is due
 	wakeup    chan struct{} // for Next
-	pusher    atomic.Pointer[pusher]
 	room      chan struct{} // holds one token for each message in the inbox
 
 	mu    sync.Mutex
@@ -82,16 +82,17 @@ type watch struct {
 	costly bool
 
 	// Guarded by the hub's lock.
-	sub     *subscription
-	changed bool
+	sub      *subscription
+	position int // among its watches
+	changed  bool
 }
 
 // wake notes that w's subscription has a new version. It needs the hub's lock.
 func (w *watch) wake() {
 	if !w.changed {
 		w.changed, w.session.changed = true, append(w.session.changed, w)
-		if p := w.session.rouse(); p != nil {
-			w.sub.hub.couriers.add(p)
+		if w.session.rouse() {
+			w.sub.hub.couriers.add(w.session)
 		}
 	}
 }
@@ -105,7 +106,7 @@ func (h *Hub) Open(heartbeat time.Duration) *Session {
 	}
 	s.beater = time.AfterFunc(heartbeat, func() {
 		s.beat.Store(true)
-		s.rouse().run()
+		s.wakeHere()
 	})
 	return s
 }
@@ -134,8 +135,8 @@ func (s *Session) Queries() []string {
 
 // Wake has the session look for news. Any goroutine may call it.
 func (s *Session) Wake() {
-	if p := s.rouse(); p != nil {
-		go p.run()
+	if s.rouse() {
+		go s.push()
 	}
 }
 
@@ -223,7 +224,7 @@ func (s *Session) answerable(m message) bool {
 			s.awaited = done
 			go func() {
 				<-done
-				s.rouse().run()
+				s.wakeHere()
 			}()
 		}
 		return false

@@ -14,11 +14,13 @@ import (
 
 // A subscription keeps one query current for all who watch it.
 type subscription struct {
-	hub     *Hub
-	key     string
-	query   query.Query
-	costly  bool // and in a lane that admits it
-	watches map[*watch]struct{}
+	hub    *Hub
+	key    string
+	query  query.Query
+	costly bool // and in a lane that admits it
+	// watches stay about in the order of their arrival, which is also that of their memory.
+	// The processor can then fetch ahead when they are all told.
+	watches []*watch
 	result  cache.Result
 	version *version
 	probes  []*probe // of the query's top level
@@ -135,7 +137,7 @@ func (s *subscription) publish(delta *graph.Graph) {
 
 func (s *subscription) announce(v *version) {
 	s.version = v
-	for w := range s.watches {
+	for _, w := range s.watches {
 		w.wake()
 	}
 }
