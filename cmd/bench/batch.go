@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"path/filepath"
@@ -91,7 +92,7 @@ func large(ctx context.Context, b *bench) (figures []figure, err error) {
 	catalogs := []*catalog{newCatalog(b.size(2_000_000), b.size(5000)), newCatalog(b.size(200_000), b.size(5000))}
 	err = b.withTwo(ctx, func(first, second *process) error {
 		var trials []trial
-		var loadPeaks []float64
+		var loadPeaks, recoveries []float64
 		for i, p := range []*process{first, second} {
 			c := catalogs[i]
 			label := fmt.Sprint("large-", c.primitives())
@@ -99,6 +100,12 @@ func large(ctx context.Context, b *bench) (figures []figure, err error) {
 				return err
 			}
 			loadPeaks = append(loadPeaks, p.Peak/megabyte)
+			p.kill()
+			ready, err := c.restart(ctx, p)
+			if err = errors.Join(err, p.stop()); err != nil {
+				return err
+			}
+			recoveries = append(recoveries, milliseconds(ready))
 			trials = append(trials, func() ([]float64, error) {
 				ready, err := c.restart(ctx, p)
 				if err != nil {
@@ -118,6 +125,7 @@ func large(ctx context.Context, b *bench) (figures []figure, err error) {
 		size, tenth := count(primitivesInAFilm*catalogs[0].films), "a tenth the size"
 		figures = []figure{
 			{"start to first answer, " + size + " primitives, ms", m[0][0], []other{{name: "a second", value: 1000, most: 1}}},
+			{"the same after a kill at the end of the load, once, ms", recoveries[0], []other{{name: tenth, value: recoveries[1]}}},
 			{"a random look-up in " + size + " primitives, µs", m[0][1], []other{{name: tenth, value: m[1][1], most: 2}}},
 			{"peak resident memory in those look-ups, MiB", m[0][2], []other{{name: tenth, value: m[1][2]}, {name: "the cache setting", value: cacheMegabytes}}},
 			{"peak resident memory in the load, MiB", loadPeaks[0], []other{{name: tenth, value: loadPeaks[1]}}},

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"github.com/winnow-sync/winnow/cmd/internal/headroom"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server"
@@ -20,6 +21,7 @@ import (
 type winnow struct{}
 
 func (winnow) serve(ctx context.Context, dir string, web, text net.Listener) error {
+	headroom.Keep()
 	s, err := server.Open(server.Config{Data: dir, Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))})
 	if err != nil {
 		return err

@@ -89,6 +89,11 @@ func (p *process) stop() error {
 	return errors.Join(p.in.Close(), cmd.Wait())
 }
 
+func (p *process) kill() {
+	_ = p.cmd.Process.Kill() // it can only have ended already
+	_ = p.stop()             // which reports the kill
+}
+
 func (p *process) closeWithIt(conn io.Closer) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

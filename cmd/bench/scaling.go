@@ -13,8 +13,10 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// scale compares the time of a step on a server of a large size with that on a small one.
-func (b *bench) scale(ctx context.Context, label string, small, large int, prepare func(p *process, size int) (step func() error, _ error)) (smallTime, largeTime float64, err error) {
+// scale compares a step on a server of a large size with one on a small server. Most of its
+// time is the disk's, so the server's CPU is shown too.
+func (b *bench) scale(ctx context.Context, label, what string, small, large int, most float64, prepare func(p *process, size int) (step func() error, _ error)) (figures []figure, err error) {
+	steps := b.size(4000)
 	err = b.withTwo(ctx, func(first, second *process) error {
 		var trials []trial
 		for i, p := range []*process{first, second} {
@@ -23,16 +25,24 @@ func (b *bench) scale(ctx context.Context, label string, small, large int, prepa
 			if err != nil {
 				return err
 			}
-			// Enough steps for the garbage collector to have its share.
-			trials = append(trials, p.profiled(fmt.Sprint(label, "-", size), timed(b.size(8000), step)))
+			trials = append(trials, func() (took []float64, err error) {
+				before, err := p.during(fmt.Sprint(label, "-", size), func() (err error) {
+					took, err = timed(steps, step)()
+					return err
+				})
+				return append(took, microseconds(p.CPU-before.CPU)/float64(steps)), err
+			})
 		}
 		m, err := b.medians(trials...)
 		if err == nil {
-			smallTime, largeTime = m[0][0], m[1][0]
+			figures = []figure{
+				{fmt.Sprintf(what, count(large)) + ", µs", m[1][0], []other{{name: "with " + count(small), value: m[0][0], most: most}}},
+				{"server CPU for it, µs", m[1][1], []other{{name: "with " + count(small), value: m[0][1]}}},
+			}
 		}
 		return err
 	})
-	return smallTime, largeTime, err
+	return figures, err
 }
 
 // A follower is a connection with one watch, and its result.
@@ -90,10 +100,10 @@ func expect(got, want string, err error) error {
 func unrelated(ctx context.Context, b *bench) ([]figure, error) {
 	small, large := b.size(100), b.size(100_000)
 	counter := func(k string) query.Query { return query.Under("users", query.Under(k, query.Fields("n"))) }
-	few, many, err := b.scale(ctx, "unrelated", small, large, func(p *process, size int) (func() error, error) {
+	return b.scale(ctx, "unrelated", "a write among %s other subscriptions", small, large, 1.25, func(p *process, size int) (func() error, error) {
 		conn, err := p.dial()
 		if err == nil {
-			err = fill(conn, "users", size, func(i int) (string, graph.Write) { return rowKey(i), graph.Set(graph.Int(0)).At("n") })
+			err = fill(conn, "users", large, func(i int) (string, graph.Write) { return rowKey(i), graph.Set(graph.Int(0)).At("n") })
 		}
 		const perConnection = 1000
 		for first := 0; first < size && err == nil; first += perConnection {
@@ -114,7 +124,6 @@ func unrelated(ctx context.Context, b *bench) ([]figure, error) {
 			return expect(got, fmt.Sprintf(`{"users":{%q:{"n":%d}}}`, own, n), err)
 		}, err
 	})
-	return []figure{{fmt.Sprintf("a write among %s other subscriptions, µs", count(large)), many, []other{{name: "among " + count(small), value: few, most: 1.25}}}}, err
 }
 
 // keepWatching starts watches on a connection of their own, which goes on answering pings.
@@ -157,7 +166,7 @@ func postRow(i int) (string, graph.Write) {
 // window times the write of a row that comes first, until its watcher has it with its author.
 func window(ctx context.Context, b *bench) ([]figure, error) {
 	small, large := b.size(10_000), b.size(1_000_000)
-	few, many, err := b.scale(ctx, "window", small, large, func(p *process, size int) (func() error, error) {
+	return b.scale(ctx, "window", "a row entering a first-10 with a join, of %s", small, large, 1.5, func(p *process, size int) (func() error, error) {
 		first := 50_000_000
 		conn, err := p.dial()
 		if err == nil {
@@ -186,5 +195,4 @@ func window(ctx context.Context, b *bench) ([]figure, error) {
 			return expect(got, firstTenFrom(first), err)
 		}, nil
 	})
-	return []figure{{fmt.Sprintf("a row entering a first-10 with a join, of %s, µs", count(large)), many, []other{{name: "of " + count(small), value: few, most: 1.5}}}}, err
 }

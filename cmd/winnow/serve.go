@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/winnow-sync/winnow/cmd/internal/headroom"
 	"github.com/winnow-sync/winnow/server"
 )
 
@@ -35,6 +36,7 @@ func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error
 	}
 	logger := slog.New(slog.NewTextHandler(c.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
 	f.config.CacheBytes, f.config.Logger = int64(f.cache), logger
+	headroom.Keep()
 	s, err := server.Open(f.config)
 	return s, logger, err
 }

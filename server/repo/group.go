@@ -210,7 +210,7 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 	for i := range g.primitives {
 		p := &g.primitives[i]
 		if number, slot := pageOf(p.ID); slot == 0 {
-			fresh := &page{checksum: g.end.checksum, base: p.Timestamp, records: make([]string, 0, pageSize)}
+			fresh := &page{number: number, checksum: g.end.checksum, base: p.Timestamp, records: make([]string, 0, pageSize)}
 			drafts[number] = &draft{page: fresh, added: appendPageHeader(nil, fresh), isNew: true}
 		}
 		d, _, err := edit(p.ID)

@@ -1,13 +1,6 @@
 package repo
 
-import (
-	"encoding/binary"
-	"fmt"
-	"math"
-	"sync"
-
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-)
+import "encoding/binary"
 
 // pageSize is the number of primitives under one Pebble key.
 const pageSize = 64
@@ -21,6 +14,7 @@ func pageOf(id ID) (number uint64, slot int) {
 // versioned. It grows through Pebble's concatenating merge, so a commit writes
 // only what it adds. In memory a page is never changed once others can see it.
 type page struct {
+	number   uint64
 	checksum uint64 // of the log before this page
 	base     Timestamp
 	records  []string
@@ -40,9 +34,9 @@ func appendNextEntry(b []byte, slot int, next ID) []byte {
 	return binary.AppendUvarint(binary.AppendUvarint(b, uint64(slot)<<1|1), uint64(next))
 }
 
-func decodePage(stored string) (*page, error) {
+func decodePage(number uint64, stored string) (*page, error) {
 	r := fields{rest: stored}
-	p := &page{checksum: r.fixed(8), base: Timestamp(r.uvarint()), records: make([]string, 0, pageSize), bytes: len(stored)}
+	p := &page{number: number, checksum: r.fixed(8), base: Timestamp(r.uvarint()), records: make([]string, 0, pageSize), bytes: len(stored)}
 	for r.rest != "" {
 		switch head := r.uvarint(); {
 		case head&1 == 0:
@@ -76,64 +70,4 @@ func (p *page) clone() *page {
 func (p *page) memory() int64 {
 	const overhead = pageSize*(16+8) + 200
 	return int64(p.bytes + overhead)
-}
-
-// pageCache holds the most recently used pages, up to a number of bytes.
-type pageCache struct {
-	log   *history
-	limit int64
-
-	// loading is held shared from reading a page to caching it, and exclusively
-	// to install a commit's pages, so that an old page never replaces a new one.
-	loading sync.RWMutex
-
-	mu    sync.Mutex
-	pages *simplelru.LRU[uint64, *page]
-	used  int64
-}
-
-func newPageCache(log *history, limit int64) *pageCache {
-	c := &pageCache{log: log, limit: limit}
-	// The only error is a size that is not positive.
-	c.pages, _ = simplelru.NewLRU(math.MaxInt, func(_ uint64, p *page) { c.used -= p.memory() })
-	return c
-}
-
-func (c *pageCache) get(number uint64) (*page, error) {
-	c.mu.Lock()
-	p, cached := c.pages.Get(number)
-	c.mu.Unlock()
-	if cached {
-		return p, nil
-	}
-
-	c.loading.RLock()
-	defer c.loading.RUnlock()
-	stored, _, err := c.log.fetch(numberKey(pageSpace, number))
-	if err == nil {
-		p, err = decodePage(stored)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("page %d of the log: %w", number, err)
-	}
-	c.put(number, p)
-	return p, nil
-}
-
-func (c *pageCache) install(pages map[uint64]*draft) {
-	c.loading.Lock()
-	defer c.loading.Unlock()
-	for number, d := range pages {
-		c.put(number, d.page)
-	}
-}
-
-func (c *pageCache) put(number uint64, p *page) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.pages.Remove(number)
-	c.pages.Add(number, p)
-	for c.used += p.memory(); c.used > c.limit && c.pages.Len() > 1; {
-		c.pages.RemoveOldest()
-	}
 }
