@@ -234,3 +234,28 @@ func TestSilentPeersAreDropped(t *testing.T) {
 	must(t, err)
 	equal(t, clock, 0)
 }
+
+func TestFramesOfEveryLengthArriveWhole(t *testing.T) {
+	inBothCodecs(t, func(t *testing.T, subprotocol string) {
+		s := start(t, server.Config{})
+		p := s.dial(subprotocol)
+		// Around the two lengths at which the header of a message grows.
+		for _, edge := range []int{126, 1 << 16} {
+			for n := edge - 110; n <= edge; n++ {
+				value := strings.Repeat("v", n)
+				s.write(`{"a":"` + value + `"}`)
+				equal(t, string(p.ask(`{"op":"read","id":1,"query":[{"key":"a"}]}`).Parts), `[{"id":1,"result":[[],"a","`+value+`"]}]`)
+			}
+		}
+	})
+}
+
+func TestAClientsPingIsAnsweredAndLeavesNoShortDeadline(t *testing.T) {
+	t.Parallel()
+	p, pong := start(t, server.Config{}).dial(), ""
+	p.SetPongHandler(func(data string) error { pong = data; return nil })
+	must(t, p.WriteMessage(websocket.PingMessage, []byte("there?")))
+	<-time.After(1200 * time.Millisecond) // the library's own handler allows a second
+	equal(t, string(p.ask(`{"op":"hello","id":1}`).Parts), `[{"id":1,"result":[[]]}]`)
+	equal(t, pong, "there?")
+}

@@ -14,9 +14,9 @@ import (
 type pageCache struct {
 	log   *history
 	limit int64
-	// A page is on the shelf that the last bits of its number name, unless another is.
-	// Readers find it there without a lock. Shelves change only under mu.
-	shelves []shelf
+	// A page is in the slot that the last bits of its number name, unless another is.
+	// Readers find it there without a lock. Slots change only under mu.
+	slots []pageSlot
 
 	// loading is held shared from reading a page to caching it, and exclusively
 	// to install a commit's pages, so that an old page never replaces a new one.
@@ -27,26 +27,26 @@ type pageCache struct {
 	used  int64
 }
 
-type shelf struct {
+type pageSlot struct {
 	page atomic.Pointer[page]
 	read atomic.Bool // since the page's place in the order of use was settled
 }
 
 func newPageCache(log *history, limit int64) *pageCache {
-	const usualPageBytes, maxShelves = 4 << 10, 1 << 20
-	c := &pageCache{log: log, limit: limit, shelves: make([]shelf, 1<<bits.Len64(uint64(min(limit/usualPageBytes, maxShelves)/2)))}
+	const usualPageBytes, maxSlots = 4 << 10, 1 << 20
+	c := &pageCache{log: log, limit: limit, slots: make([]pageSlot, 1<<bits.Len64(uint64(min(limit/usualPageBytes, maxSlots)/2)))}
 	// The only error is a size that is not positive.
 	c.pages, _ = simplelru.NewLRU(math.MaxInt, func(number uint64, p *page) {
 		c.used -= p.memory()
-		c.shelf(number).page.CompareAndSwap(p, nil)
+		c.slot(number).page.CompareAndSwap(p, nil)
 	})
 	return c
 }
 
-func (c *pageCache) shelf(number uint64) *shelf { return &c.shelves[number&uint64(len(c.shelves)-1)] }
+func (c *pageCache) slot(number uint64) *pageSlot { return &c.slots[number&uint64(len(c.slots)-1)] }
 
 func (c *pageCache) get(number uint64) (*page, error) {
-	s := c.shelf(number)
+	s := c.slot(number)
 	if p := s.page.Load(); p != nil && p.number == number {
 		if !s.read.Load() {
 			s.read.Store(true)
@@ -89,11 +89,11 @@ func (c *pageCache) put(p *page) {
 	defer c.mu.Unlock()
 	c.pages.Remove(p.number)
 	c.pages.Add(p.number, p)
-	c.shelf(p.number).page.Store(p)
+	c.slot(p.number).page.Store(p)
 	c.used += p.memory()
 	for spared := 0; c.used > c.limit && c.pages.Len() > 1; {
 		number, oldest, _ := c.pages.GetOldest()
-		if s := c.shelf(number); spared < c.pages.Len() && s.page.Load() == oldest && s.read.Swap(false) {
+		if s := c.slot(number); spared < c.pages.Len() && s.page.Load() == oldest && s.read.Swap(false) {
 			c.pages.Get(number) // which makes it the newest
 			spared++
 		} else {

@@ -1,0 +1,56 @@
+package repo_test
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"github.com/winnow-sync/winnow/server/repo"
+)
+
+func TestTheWriterReadsOnlyWhatHasLastedOfTheIndex(t *testing.T) {
+	r, random := open(t, t.TempDir(), repo.Options{}), rand.New(rand.NewPCG(1, 1))
+	refused, lasting := errors.New("refused"), map[string]string{}
+	for step := range 400 {
+		mode, now, fate := repo.Prompt, maps.Clone(lasting), random.IntN(4)
+		if random.IntN(20) == 0 {
+			mode, now = repo.Erasing, map[string]string{}
+		}
+		if r.Lead(nil); fate == 0 {
+			r.Lead(func(repo.Group) error { return refused })
+		}
+		_, err := r.SubmitAs(t.Context(), mode, func(tx *repo.Tx) error {
+			must(tx.Append(named("so that it is published")))
+			for range 6 {
+				switch k := fmt.Sprint(random.IntN(5)); random.IntN(4) {
+				case 0:
+					now[k] = fmt.Sprint(step, strings.Repeat("x", random.IntN(2)*50_000))
+					must(0, tx.SetIndex([]byte(k), []byte(now[k])))
+				case 1:
+					delete(now, k)
+					must(0, tx.DeleteIndex([]byte(k)))
+				default:
+					must(0, tx.ReadIndex(func(x *repo.Index) error {
+						got, found, err := x.Get([]byte(k))
+						if want, there := now[k]; got != want || found != there {
+							t.Errorf("in step %d the key %s has %.10q, want %.10q", step, k, got, want)
+						}
+						return err
+					}))
+				}
+			}
+			if fate == 1 {
+				return refused
+			}
+			return nil
+		}).Wait()
+		if errors.Is(err, refused) != (fate <= 1) {
+			t.Fatalf("step %d ended with %v", step, err)
+		} else if err == nil {
+			lasting = now
+		}
+	}
+}
