@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/cockroachdb/pebble/v2"
 )
 
@@ -210,7 +211,7 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 	for i := range g.primitives {
 		p := &g.primitives[i]
 		if number, slot := pageOf(p.ID); slot == 0 {
-			fresh := &page{number: number, checksum: g.end.checksum, base: p.Timestamp, records: make([]string, 0, pageSize)}
+			fresh := &page{number: number, checksum: g.end.checksum, base: p.Timestamp}
 			drafts[number] = &draft{page: fresh, added: appendPageHeader(nil, fresh), isNew: true}
 		}
 		d, _, err := edit(p.ID)
@@ -218,9 +219,9 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 			return nil, err
 		}
 		scratch = appendRecord(scratch[:0], p, d.base, g.isForeign(p))
-		record := string(scratch)
-		d.records, d.added = append(d.records, record), appendRecordEntry(d.added, record)
-		g.end.checksum = chain(g.end.checksum, record)
+		d.addRecord(len(d.stored) + len(d.added))
+		d.added = appendRecordEntry(d.added, scratch)
+		g.end.checksum = chain(g.end.checksum, xxhash.Sum64(scratch))
 		if p.Previous != 0 {
 			d, slot, err := edit(p.Previous)
 			if err != nil {
@@ -234,7 +235,7 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 		}
 	}
 	for number, d := range drafts {
-		d.bytes += len(d.added)
+		d.stored += string(d.added)
 		write := g.batch.Merge
 		if d.isNew {
 			write = g.batch.Set

@@ -14,19 +14,32 @@ func pageOf(id ID) (number uint64, slot int) {
 // versioned. It grows through Pebble's concatenating merge, so a commit writes
 // only what it adds. In memory a page is never changed once others can see it.
 type page struct {
+	stored   string
+	next     *[pageSize]ID // nil if nothing here has been versioned
 	number   uint64
 	checksum uint64 // of the log before this page
 	base     Timestamp
-	records  []string
-	next     *[pageSize]ID // nil if nothing here has been versioned
-	bytes    int
+	records  int
+	// entries are where the records' entries start in stored. Unlike strings they give the
+	// garbage collector nothing to follow.
+	entries [pageSize]uint32
+}
+
+func (p *page) record(slot int) string {
+	r := fields{rest: p.stored[p.entries[slot]:]}
+	return r.take(r.uvarint() >> 1)
+}
+
+func (p *page) addRecord(entry int) {
+	p.entries[p.records] = uint32(entry)
+	p.records++
 }
 
 func appendPageHeader(b []byte, p *page) []byte {
 	return binary.AppendUvarint(binary.BigEndian.AppendUint64(b, p.checksum), uint64(p.base))
 }
 
-func appendRecordEntry(b []byte, record string) []byte {
+func appendRecordEntry(b []byte, record []byte) []byte {
 	return append(binary.AppendUvarint(b, uint64(len(record))<<1), record...)
 }
 
@@ -36,12 +49,14 @@ func appendNextEntry(b []byte, slot int, next ID) []byte {
 
 func decodePage(number uint64, stored string) (*page, error) {
 	r := fields{rest: stored}
-	p := &page{number: number, checksum: r.fixed(8), base: Timestamp(r.uvarint()), records: make([]string, 0, pageSize), bytes: len(stored)}
+	p := &page{number: number, checksum: r.fixed(8), base: Timestamp(r.uvarint()), stored: stored}
 	for r.rest != "" {
+		entry := len(stored) - len(r.rest)
 		switch head := r.uvarint(); {
-		case head&1 == 0:
-			p.records = append(p.records, r.take(head>>1))
-		case head>>1 < pageSize:
+		case head&1 == 0 && p.records < pageSize:
+			r.take(head >> 1)
+			p.addRecord(entry)
+		case head&1 == 1 && head>>1 < pageSize:
 			p.setNext(int(head>>1), ID(r.uvarint()))
 		default:
 			return nil, ErrCorrupt
@@ -57,8 +72,7 @@ func (p *page) setNext(slot int, next ID) {
 	p.next[slot] = next
 }
 
-// clone returns a page that the writer may change. The two share their
-// records, since the writer only appends beyond those that readers can see.
+// clone returns a page that the writer may change.
 func (p *page) clone() *page {
 	c := *p
 	if p.next != nil {
@@ -68,6 +82,9 @@ func (p *page) clone() *page {
 }
 
 func (p *page) memory() int64 {
-	const overhead = pageSize*(16+8) + 200
-	return int64(p.bytes + overhead)
+	const overhead = pageSize*4 + 200
+	if p.next != nil {
+		return int64(len(p.stored) + overhead + pageSize*8)
+	}
+	return int64(len(p.stored) + overhead)
 }

@@ -33,7 +33,7 @@ type pageSlot struct {
 }
 
 func newPageCache(log *history, limit int64) *pageCache {
-	const usualPageBytes, maxSlots = 4 << 10, 1 << 20
+	const usualPageBytes, maxSlots = 2 << 10, 1 << 20
 	c := &pageCache{log: log, limit: limit, slots: make([]pageSlot, 1<<bits.Len64(uint64(min(limit/usualPageBytes, maxSlots)/2)))}
 	// The only error is a size that is not positive.
 	c.pages, _ = simplelru.NewLRU(math.MaxInt, func(number uint64, p *page) {

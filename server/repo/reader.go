@@ -47,7 +47,7 @@ func (r *Reader) page(id ID) (_ *page, slot int, err error) {
 		}
 		r.lastNumber = number
 	}
-	if slot >= len(r.last.records) {
+	if slot >= r.last.records {
 		err = fmt.Errorf("page %d of the log is too short: %w", number, ErrCorrupt)
 	}
 	return r.last, slot, err
@@ -66,7 +66,7 @@ func (r *Reader) Get(id ID, p *Primitive) error {
 	if err != nil {
 		return err
 	}
-	long, err := decodeRecord(p, page.records[slot], id, page.base, r.view.database)
+	long, err := decodeRecord(p, page.record(slot), id, page.base, r.view.database)
 	if long && err == nil {
 		if p.Value.String, long, err = r.view.history.fetch(numberKey(valueSpace, uint64(id))); !long && err == nil {
 			err = ErrCorrupt

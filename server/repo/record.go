@@ -102,11 +102,11 @@ func decodeRecord(p *Primitive, record string, id ID, base Timestamp, database u
 	return flags&hasLongValue != 0, r.err
 }
 
-// chain extends the log's running checksum by one record.
-func chain(sum uint64, record string) uint64 {
+// chain extends the log's running checksum by the hash of one record.
+func chain(sum, record uint64) uint64 {
 	var b [16]byte
 	binary.BigEndian.PutUint64(b[:], sum)
-	binary.BigEndian.PutUint64(b[8:], xxhash.Sum64String(record))
+	binary.BigEndian.PutUint64(b[8:], record)
 	return xxhash.Sum64(b[:])
 }
 

@@ -1,5 +1,7 @@
 package repo
 
+import "github.com/cespare/xxhash/v2"
+
 // View reads the log as it was at one clock. Since the log only grows, a view
 // needs no closing and stays valid while the repository is open, even if the
 // log is erased.
@@ -116,8 +118,8 @@ func (v View) Checksum() (uint64, error) {
 		return 0, err
 	}
 	sum := page.checksum
-	for _, record := range page.records[:slot+1] {
-		sum = chain(sum, record)
+	for i := range slot + 1 {
+		sum = chain(sum, xxhash.Sum64String(page.record(i)))
 	}
 	return sum, nil
 }
