@@ -128,6 +128,14 @@ func (b *branch) floor(k string) (at string, found *slot) {
 
 // at returns the slot that k has, or the one that it would have.
 func (b *branch) at(k string) slot {
+	if b != nil {
+		// Equality is quicker to test than order, and most keys that are asked for are there.
+		for i := range b.few {
+			if b.few[i].key == k {
+				return b.few[i].slot
+			}
+		}
+	}
 	switch at, s := b.floor(k); {
 	case s == nil:
 		return slot{}
@@ -136,6 +144,16 @@ func (b *branch) at(k string) slot {
 	default:
 		return slot{fact: s.gap.fact(), gap: s.gap}
 	}
+}
+
+// factOf is the fact of at, and quicker if k has a slot.
+func (b *branch) factOf(k string) fact {
+	if b != nil && b.many != nil {
+		if s, found := b.many.Get(k); found {
+			return s.fact
+		}
+	}
+	return b.at(k).fact
 }
 
 func (b *branch) slots() int {
@@ -184,10 +202,33 @@ const (
 	branchBytes = 48
 )
 
-func (b *branch) set(k string, s slot) {
-	if s.size = slotBytes + len(k) + len(s.value.text); s.kids != nil {
-		s.size += branchBytes + s.kids.size
+func (f *fact) slotSize(k string) int {
+	if f.kids != nil {
+		return slotBytes + len(k) + branchBytes + f.kids.size
 	}
+	return slotBytes + len(k) + len(f.value.text)
+}
+
+// learn gives k a fact, if it is unknown and no later key has a slot. So it goes when an
+// answer is built. It reports whether that was so.
+func (b *branch) learn(k string, f *fact) bool {
+	n := len(b.few)
+	switch {
+	case n > 0 && b.few[n-1].kind == KindUnknown && b.few[n-1].key == k:
+		n--
+	case b.many != nil || n == maxFew || n > 0 && (b.few[n-1].gap.known || b.few[n-1].key >= k):
+		return false
+	default:
+		b.grow()
+	}
+	e, size := &b.few[n], f.slotSize(k)
+	b.size += size - e.size
+	e.key, e.fact, e.size = k, *f, size
+	return true
+}
+
+func (b *branch) set(k string, s slot) {
+	s.size = s.slotSize(k)
 	b.size += s.size
 	if b.many == nil {
 		i := b.above(k)
@@ -215,7 +256,7 @@ func (b *branch) set(k string, s slot) {
 	}
 }
 
-// grow adds an entry to few.
+// grow adds a zero entry to few.
 func (b *branch) grow() {
 	if n := len(b.few); n < cap(b.few) {
 		b.few = b.few[:n+1]

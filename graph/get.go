@@ -152,7 +152,7 @@ func (r *getter) children(b *branch, q query.Query) (found *branch, unknown quer
 		case want.IsRange():
 			unknown = r.rows(b, want, found, unknown)
 		default:
-			unknown = r.key(want.Key, b.at(want.Key).fact, want, found, unknown)
+			unknown = r.key(want.Key, b.factOf(want.Key), want, found, unknown)
 		}
 	}
 	return found, unknown
@@ -194,12 +194,34 @@ func (r *getter) note(found *branch, k string, f fact) {
 // inside answers what is wanted of a branch.
 func (r *getter) inside(b *branch, want *query.Node) (*branch, query.Query) {
 	switch {
+	case !want.IsWhole() && r.exactly(b, want.Children):
+		return b, nil
 	case !want.IsWhole():
 		return r.children(b, want.Children)
 	case b != r.root && r.wholly(b, want):
 		return b, nil
 	}
 	return r.children(b, want.Target(nil))
+}
+
+// exactly reports whether b is just the leaves that q asks for, as the rows in a cache
+// mostly are. Then b itself is the answer, and its links have been queued.
+func (r *getter) exactly(b *branch, q query.Query) bool {
+	if len(q) == 0 || b.slots() != len(q) || len(b.onlyKeys()) != len(q) {
+		return false
+	}
+	for i := range q {
+		want, e := &q[i], &b.few[i]
+		if e.key != want.Key || e.kind != KindLeaf || want.IsRange() || want.Alias != nil || !e.satisfies(want) {
+			return false
+		}
+	}
+	for i := range q {
+		if v := b.few[i].value; r.step() && v.typ == TypeLink && !q[i].IsWhole() {
+			r.begin(v, &q[i])
+		}
+	}
+	return true
 }
 
 // wholly reports whether b and everything in it satisfies want.
@@ -257,7 +279,7 @@ func (r *getter) target(b *branch, path string, want *query.Node, i int, found *
 		return unknown
 	}
 	k, rest, _ := strings.Cut(path, "\x00")
-	f := b.at(k).fact
+	f := b.factOf(k)
 	switch {
 	case !f.satisfies(want):
 		return want.Target(Value{typ: TypeLink, text: path}.Path())

@@ -3,12 +3,9 @@ package graph_test
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strings"
 	"sync"
 	"testing"
-
-	"github.com/tidwall/btree"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -156,46 +153,6 @@ func TestBadNotationIsRefused(t *testing.T) {
 	for _, text := range []string{"a", "a=", "a{", "a=1}", "a=1@x", "a=nope"} {
 		if g, err := graph.Parse(text); err == nil {
 			t.Errorf("%s was read as %s", text, g)
-		}
-	}
-}
-
-func BenchmarkPut(b *testing.B) {
-	random, names := rand.New(rand.NewPCG(1, 1)), make([]string, 100_000)
-	for i := range names {
-		names[i] = fmt.Sprintf("%016x", random.Uint64())
-	}
-	b.Run("btree", func(b *testing.B) {
-		for b.Loop() {
-			var m btree.Map[string, int]
-			for i, k := range names {
-				m.Set(k, i)
-			}
-		}
-	})
-	for name, start := range map[string]string{"empty": "", "known": ".."} {
-		b.Run(name, func(b *testing.B) {
-			for b.Loop() {
-				g := parse(b, start)
-				for i, k := range names {
-					g.PutAt(nil, graph.Leaf(k, graph.Int(int64(i)), 1))
-				}
-			}
-		})
-	}
-}
-
-func BenchmarkFirstTenWithJoin(b *testing.B) {
-	g := parse(b, "..")
-	for i := range 100_000 {
-		post, user := fmt.Sprintf("%06d", i), fmt.Sprint(i%1000)
-		g.PutAt(key.Path{"posts"}, graph.Branch(post, 1, graph.Leaf("title", graph.String("t"), 1), graph.Leaf("author", graph.Link("users", user), 1)))
-		g.PutAt(key.Path{"users", user}, graph.Leaf("name", graph.String("n"), 1))
-	}
-	q := parseQuery(b, `{"posts": [{"first": 10}, {"title": 1, "author": {"name": 1}}]}`)
-	for b.Loop() {
-		if _, unknown, err := g.Get(q); err != nil || len(unknown) > 0 {
-			b.Fatal(unknown, err)
 		}
 	}
 }

@@ -31,6 +31,9 @@ func (m merger) put(b *branch, s span) {
 }
 
 func (m merger) putKey(b *branch, k string, in fact) {
+	if !m.knownOnly && b.learn(k, &in) {
+		return
+	}
 	s := b.at(k)
 	switch {
 	case s.kind == KindUnknown && m.knownOnly:

@@ -24,10 +24,8 @@ func before(k string) cut {
 func after(k string) cut { return cut{k, true} }
 
 func (c cut) less(d cut) bool {
-	if c.key == d.key {
-		return d.after && !c.after
-	}
-	return c.key < d.key
+	order := strings.Compare(c.key, d.key)
+	return order < 0 || order == 0 && d.after && !c.after
 }
 
 func (c cut) bound() string {
@@ -58,7 +56,7 @@ func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
 	var held span // a run that the next piece may extend
 	holding, more := false, true
 	piece := func(s span) bool {
-		if s.from.less(from) {
+		if from != minCut && s.from.less(from) {
 			s.from = from
 		}
 		if to.less(s.to) {
@@ -86,11 +84,15 @@ func (b *branch) walk(from, to cut, reverse bool, visit func(span) bool) {
 		piece(span{from: minCut, to: end})
 	} else {
 		start, state := minCut, gap{}
-		first, _ := b.floor(from.key)
+		var first string
+		if from.key != key.Min {
+			first, _ = b.floor(from.key)
+		}
 		b.ascend(first, func(k string, s *slot) bool {
-			piece(span{start, before(k), state.fact()})
+			at := before(k)
+			piece(span{start, at, state.fact()})
 			start, state = after(k), s.gap
-			return piece(span{before(k), start, s.fact}) && start.less(to)
+			return piece(span{at, start, s.fact}) && start.less(to)
 		})
 		piece(span{start, maxCut, state.fact()})
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
 )
 
 // put merges random leaves into a graph, each as a change of its own.
@@ -55,7 +57,8 @@ func put(_ context.Context, b *bench) ([]figure, error) {
 	}, nil
 }
 
-// get reads a window with a join from a graph that knows everything.
+// get reads a window with a join from a cache that has read those fields of all rows,
+// and from a graph that knows everything.
 func get(_ context.Context, b *bench) ([]figure, error) {
 	rows, g := b.size(100_000), graph.New(graph.Range(key.Min, key.Max, 0))
 	for i := range rows {
@@ -63,15 +66,27 @@ func get(_ context.Context, b *bench) ([]figure, error) {
 		g.PutAt(key.Path{"posts"}, graph.Branch(rowKey(i), 1, graph.Leaf("title", graph.String(fmt.Sprint("post ", i)), 1), graph.Leaf("author", graph.Link("users", author), 1)))
 		g.PutAt(key.Path{"users", author}, graph.Leaf("name", graph.String(fmt.Sprint("author ", i%authors)), 1))
 	}
-	var known *graph.Graph
-	m, err := b.medians(timed(b.size(100_000), func() (err error) {
-		known, _, err = g.Get(firstTenPosts)
-		return err
-	}))
+	cached, _, err := g.Get(query.Under("posts", query.All().Of(postFields...)))
 	if err != nil {
 		return nil, err
 	}
-	got, err := known.JSON(firstTenPosts)
-	return []figure{{fmt.Sprintf("first 10 of %s with a join, from a cache, µs", count(rows)), m[0][0], []other{{name: graffyName, value: graffyFirstTen, most: 1.0 / 3}}}},
-		expect(string(got), firstTenFrom(0), err)
+	from := func(g *graph.Graph) trial {
+		return func() ([]float64, error) {
+			var known *graph.Graph
+			took, err := timed(b.size(100_000), func() (err error) {
+				known, _, err = g.Get(firstTenPosts)
+				return err
+			})()
+			got, jsonErr := known.JSON(firstTenPosts)
+			return took, expect(string(got), firstTenFrom(0), errors.Join(err, jsonErr))
+		}
+	}
+	m, err := b.medians(from(cached), from(g))
+	if err != nil {
+		return nil, err
+	}
+	return []figure{
+		{fmt.Sprintf("first 10 of %s with a join, from a cache, µs", count(rows)), m[0][0], []other{{name: graffyName, value: graffyFirstTen, most: 1.0 / 3}}},
+		{"the same if the cache knows more of each row, µs", m[1][0], []other{{name: graffyName, value: graffyFirstTen}}},
+	}, nil
 }

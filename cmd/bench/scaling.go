@@ -142,7 +142,10 @@ func (p *process) keepWatching(requests []wire.Request) error {
 
 const authors = 1000
 
-var firstTenPosts = query.Under("posts", query.First(10).Of(query.Fields("title"), query.Under("author", query.Fields("name"))))
+var (
+	postFields    = []query.Query{query.Fields("title"), query.Under("author", query.Fields("name"))}
+	firstTenPosts = query.Under("posts", query.First(10).Of(postFields...))
+)
 
 // firstTenFrom is the result of that query if the posts start at first.
 func firstTenFrom(first int) string {

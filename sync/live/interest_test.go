@@ -1,14 +1,11 @@
 package live_test
 
 import (
-	"fmt"
 	"slices"
 	"testing"
 
-	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/live"
-	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 func TestACommitTouchesOnlyTheSubscriptionsThatReadIt(t *testing.T) {
@@ -97,47 +94,4 @@ func TestEqualQueriesShareTheirPayloads(t *testing.T) {
 	p.session.Close()
 	w.put(`{"b":1}`)
 	q.expectParts(q.next().Parts, "1 change b=1")
-}
-
-// measure times a write until its frame is encoded.
-func measure(b *testing.B, p *peer, write func(i int) graph.Write) {
-	b.ReportAllocs()
-	var message []byte
-	for i := 0; b.Loop(); i++ {
-		_, err := p.Write(b.Context(), write(i)).Wait()
-		p.must(err)
-		frame, err := p.session.Next(b.Context())
-		p.must(err)
-		message = wire.MessagePack.AppendFrame(message[:0], frame)
-	}
-	b.ReportMetric(float64(len(message)), "B/frame")
-}
-
-func BenchmarkWriteAmongUnrelatedSubscriptions(b *testing.B) {
-	for _, n := range []int{100, 100_000} {
-		b.Run(fmt.Sprint(n), func(b *testing.B) {
-			w := newWorld(b)
-			w.put(`{"users":{"me":{"n":0}}}`)
-			others, p := w.connect(), w.connect()
-			others.watch(`{"users":1}`) // fills the cache
-			requests := []wire.Request{{Op: wire.OpUnwatch, ID: 1}}
-			for i := range n {
-				requests = append(requests, others.request(query.Under("users", query.Under(fmt.Sprint(i), query.Fields("n")))))
-			}
-			others.send(requests...)
-			_, err := others.session.Next(b.Context())
-			w.must(err)
-			p.watch(`{"users":{"me":{"n":1}}}`)
-			measure(b, p, func(int) graph.Write { return graph.Increment(graph.Int(1)).At("users", "me", "n") })
-		})
-	}
-}
-
-func BenchmarkRowEntersAFirstTen(b *testing.B) {
-	w := newWorld(b)
-	w.put(`{"users":{"1":{"name":"Ann"}},"posts":{}}`)
-	p := w.connect()
-	p.watch(`{"posts":[{"first":10},{"title":1,"author":{"name":1}}]}`)
-	post := w.parse(`{"title":"1984","author":{"$link":["users","1"]}}`)
-	measure(b, p, func(i int) graph.Write { return post.At("posts", fmt.Sprint(999_999_999-i)) })
 }
