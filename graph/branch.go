@@ -16,7 +16,7 @@ type branch struct {
 	owner owner
 	size  int // of all slots
 	few   []entry
-	many  *btree.Map[string, *slot] // never changed, so that copying a node is cheap
+	many  *btree.Map[string, *slot] // to slots that never change, so that copying a node is cheap
 }
 
 const (

@@ -163,7 +163,7 @@ func (k *graffySocket) prod() error { return k.say(graffy.Ping()) }
 func (k *graffySocket) take(ctx context.Context, message []byte, refusal error) error {
 	m, err := graffy.ParseMessage(message, refusal)
 	if err != nil {
-		_ = k.conn.WriteControl(websocket.CloseMessage, websocket.FormatCloseMessage(websocket.CloseInvalidFramePayloadData, err.Error()), k.server.patience())
+		_ = k.control(websocket.CloseMessage, websocket.FormatCloseMessage(websocket.CloseInvalidFramePayloadData, err.Error()))
 		return err
 	}
 	return k.conversation.Handle(ctx, m, func() {

@@ -30,6 +30,8 @@ type socket struct {
 	pass    *access.Pass
 	pinger  atomic.Pointer[time.Timer]
 	heard   atomic.Int64 // messages since the last ping
+	// controls counts the control messages that are under way, and a close for good.
+	controls atomic.Int32
 }
 
 // A dialect is the messages of one protocol. Its methods run side by side.
@@ -95,8 +97,13 @@ func (k *socket) start(closed func()) {
 	k.conn.SetPongHandler(func(string) error { return k.alive() })
 	k.conn.SetPingHandler(func(data string) error {
 		// The library's own would leave a short deadline behind, for [syncSocket.writeShort].
-		_ = k.conn.WriteControl(websocket.PongMessage, []byte(data), k.server.patience()) // the next frame fails too
+		_ = k.control(websocket.PongMessage, []byte(data)) // the next frame fails too
 		return nil
+	})
+	agree := k.conn.CloseHandler()
+	k.conn.SetCloseHandler(func(code int, text string) error {
+		k.controls.Add(1)
+		return agree(code, text)
 	})
 	go k.receive(ctx, func(err error) {
 		end(err)
@@ -106,7 +113,7 @@ func (k *socket) start(closed func()) {
 		err = cmp.Or(k.dialect.conclude(err), err)
 		if farewell := closeMessage(err); farewell != nil {
 			linger := time.AfterFunc(lingerTime, func() { end(err) })
-			_ = k.conn.WriteControl(websocket.CloseMessage, farewell, k.server.patience())
+			_ = k.control(websocket.CloseMessage, farewell)
 			reading.Wait()
 			linger.Stop()
 		}
@@ -151,6 +158,13 @@ func (k *socket) ping(ctx context.Context) {
 		}
 	})
 	k.pinger.Store(timer)
+}
+
+func (k *socket) control(kind int, data []byte) error {
+	if k.controls.Add(1); kind != websocket.CloseMessage {
+		defer k.controls.Add(-1)
+	}
+	return k.conn.WriteControl(kind, data, k.server.patience())
 }
 
 // alive gives the peer more time before it counts as gone.

@@ -37,9 +37,7 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 
 func (k *syncSocket) prodEvery() time.Duration { return k.server.config.Heartbeat }
 
-func (k *syncSocket) prod() error {
-	return k.conn.WriteControl(websocket.PingMessage, nil, k.server.patience())
-}
+func (k *syncSocket) prod() error { return k.control(websocket.PingMessage, nil) }
 
 func (k *syncSocket) take(ctx context.Context, message []byte, err error) error {
 	var requests []wire.Request
@@ -73,8 +71,9 @@ var frameBuffers = sync.Pool{New: func() any { return new(make([]byte, headerRoo
 
 func (k *syncSocket) Send() error {
 	packed := k.packed
-	if k.packed = nil; len(*packed)-headerRoom > math.MaxUint16 {
-		return k.writeLong((*packed)[headerRoom:])
+	// Only the library's lock is fair. Short writes in a row could keep a ping out for good.
+	if k.packed = nil; len(*packed)-headerRoom > math.MaxUint16 || k.controls.Load() > 0 {
+		return k.writeFrame((*packed)[headerRoom:])
 	}
 	defer frameBuffers.Put(packed)
 	return k.writeShort(*packed)
@@ -109,7 +108,7 @@ func (*syncSocket) conclude(error) error { return nil }
 // maxSentBytes keeps messages within what proxies and WebSocket libraries accept.
 const maxSentBytes = 1_000_000
 
-func (k *syncSocket) writeLong(frame []byte) error {
+func (k *syncSocket) writeFrame(frame []byte) error {
 	kind := k.messageKind()
 	if len(frame) <= maxSentBytes {
 		return k.write(kind, frame)

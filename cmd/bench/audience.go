@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"sync/atomic"
 
 	"github.com/gorilla/websocket"
 	"golang.org/x/sync/errgroup"
@@ -71,8 +72,10 @@ func (d *due) accept(i int) error {
 // An audience is subscribers that check what they get.
 type audience struct {
 	payloads payloads
-	// arrived, unless nil, is called by each client's own goroutine.
-	arrived func(client, payload int)
+	// arrived, unless nil, is called by each client's own goroutine. A payload that was
+	// merged away arrives with the one that has replaced it.
+	arrived    func(client, payload int)
+	deliveries atomic.Int64
 	errgroup.Group
 }
 
@@ -91,10 +94,13 @@ func (a *audience) seat(p *process, n int, ticket func(client int) (topic string
 
 func (a *audience) listen(conn *websocket.Conn, client int, d due) error {
 	var message bytes.Buffer
+	var deliveries int64
+	defer func() { a.deliveries.Add(deliveries) }()
 	found := func(i int) error {
-		if a.arrived != nil {
-			a.arrived(client, i)
+		for covered := d.first; covered <= i && a.arrived != nil; covered += d.step {
+			a.arrived(client, covered)
 		}
+		deliveries++
 		return d.accept(i)
 	}
 	for d.first <= d.last {
@@ -102,7 +108,7 @@ func (a *audience) listen(conn *websocket.Conn, client int, d due) error {
 		if message.Reset(); err == nil {
 			_, err = message.ReadFrom(r)
 		}
-		if err == nil && string(message.Bytes()) == centrifugePing {
+		if err == nil && bytes.Equal(message.Bytes(), centrifugePing) {
 			err = conn.WriteMessage(websocket.BinaryMessage, message.Bytes())
 		}
 		if err == nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"time"
 )
@@ -19,31 +20,32 @@ func textJob(ctx context.Context, b *bench) ([]figure, error) {
 		next     func(int) request
 		goal     other
 	}{
-		{"load", 0, nil, other{value: graphdLoad, least: 3}},
-		{"look-up", 20_000, c.lookup, other{value: graphdLookup, least: 3}},
-		{"join", 5000, join, other{value: graphdJoin, least: 3}},
-		{"word", 5000, word, other{value: graphdWord, least: 3}},
-		{"top 10", 200, topTen, other{value: graphdTopTen, least: 100}},
+		{"load", len(c.people) + c.films, nil, other{value: graphdLoad, least: 3}},
+		{"look-up", b.size(20_000), c.lookup, other{value: graphdLookup, least: 3}},
+		{"join", b.size(5000), join, other{value: graphdJoin, least: 3}},
+		{"word", b.size(5000), word, other{value: graphdWord, least: 3}},
+		{"top 10", b.size(200), topTen, other{value: graphdTopTen, least: 100}},
 	}
 	m, err := b.medians(b.on(ctx, winnowName, func(p *process) (values []float64, err error) {
+		if err := errors.Join(p.stop(), os.RemoveAll(p.dir)); err != nil {
+			return nil, err
+		}
+		// A phase's time includes a start and a stop of the server, as it did for graphd.
 		for _, phase := range phases {
-			rate, err := p.profiled("text-"+phase.name, func() ([]float64, error) {
-				if phase.next == nil {
-					return c.load(ctx, p)
-				}
-				return p.pipeline(ctx, b.size(phase.requests), phase.next)
-			})()
-			// Each phase starts with empty caches.
+			began := time.Now()
+			err := p.start(ctx)
 			if err == nil {
-				_, err = c.restart(ctx, p)
+				_, err = p.during("text-"+phase.name, func() error {
+					if phase.next == nil {
+						return c.load(ctx, p)
+					}
+					return p.pipeline(ctx, phase.requests, phase.next)
+				})
 			}
-			if err != nil {
+			if err = errors.Join(err, p.stop()); err != nil {
 				return nil, err
 			}
-			values = append(values, rate...)
-		}
-		if err := p.stop(); err != nil {
-			return nil, err
+			values = append(values, perSecond(phase.requests, began))
 		}
 		size, err := folderBytes(p.dir)
 		return append(values, size/float64(c.primitives())), err
@@ -67,7 +69,7 @@ func (c *catalog) restart(ctx context.Context, p *process) (time.Duration, error
 		err = p.start(ctx)
 	}
 	if err == nil {
-		_, err = p.pipeline(ctx, 1, c.lookup)
+		err = p.pipeline(ctx, 1, c.lookup)
 	}
 	return time.Since(began), err
 }
@@ -96,7 +98,7 @@ func large(ctx context.Context, b *bench) (figures []figure, err error) {
 		for i, p := range []*process{first, second} {
 			c := catalogs[i]
 			label := fmt.Sprint("large-", c.primitives())
-			if _, err := p.profiled(label+"-load", func() ([]float64, error) { return c.load(ctx, p) })(); err != nil {
+			if _, err := p.during(label+"-load", func() error { return c.load(ctx, p) }); err != nil {
 				return err
 			}
 			loadPeaks = append(loadPeaks, p.Peak/megabyte)
@@ -111,11 +113,12 @@ func large(ctx context.Context, b *bench) (figures []figure, err error) {
 				if err != nil {
 					return nil, err
 				}
-				rate, err := p.profiled(label, func() ([]float64, error) { return p.pipeline(ctx, b.size(100_000), c.lookup) })()
+				lookups := b.size(100_000)
+				took, err := p.profiled(label, timed(1, func() error { return p.pipeline(ctx, lookups, c.lookup) }))()
 				if err != nil {
 					return nil, err
 				}
-				return []float64{milliseconds(ready), 1e6 / rate[0], p.Peak / megabyte}, p.stop()
+				return []float64{milliseconds(ready), took[0] / float64(lookups), p.Peak / megabyte}, p.stop()
 			})
 		}
 		m, err := b.medians(trials...)
@@ -123,12 +126,14 @@ func large(ctx context.Context, b *bench) (figures []figure, err error) {
 			return err
 		}
 		size, tenth := count(primitivesInAFilm*catalogs[0].films), "a tenth the size"
+		// The collector lets the heap grow to twice what it holds.
+		setting := other{name: "the cache setting", value: cacheMegabytes, most: 2}
 		figures = []figure{
 			{"start to first answer, " + size + " primitives, ms", m[0][0], []other{{name: "a second", value: 1000, most: 1}}},
 			{"the same after a kill at the end of the load, once, ms", recoveries[0], []other{{name: tenth, value: recoveries[1]}}},
 			{"a random look-up in " + size + " primitives, µs", m[0][1], []other{{name: tenth, value: m[1][1], most: 2}}},
-			{"peak resident memory in those look-ups, MiB", m[0][2], []other{{name: tenth, value: m[1][2]}, {name: "the cache setting", value: cacheMegabytes}}},
-			{"peak resident memory in the load, MiB", loadPeaks[0], []other{{name: tenth, value: loadPeaks[1]}}},
+			{"peak resident memory in look-ups, MiB", m[0][2], []other{{name: tenth, value: m[1][2]}, setting}},
+			{"peak resident memory in the load, MiB", loadPeaks[0], []other{{name: tenth, value: loadPeaks[1]}, setting}},
 		}
 		return nil
 	})

@@ -85,9 +85,8 @@ func steady(ctx context.Context, b *bench) ([]figure, error) {
 		if err != nil {
 			return nil, err
 		}
-		// A change that was merged away is no delivery.
 		taken := slices.Concat(watch.taken...)
-		return []float64{microseconds(p.CPU-before.CPU) / float64(len(taken)), quantile(taken, 0.5), quantile(taken, 0.99)}, nil
+		return []float64{microseconds(p.CPU-before.CPU) / float64(a.deliveries.Load()), quantile(taken, 0.5), quantile(taken, 0.99)}, nil
 	})
 	if err != nil {
 		return nil, err

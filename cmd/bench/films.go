@@ -2,11 +2,11 @@ package main
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -58,20 +58,20 @@ type request struct {
 	check func(text.Value) error
 }
 
-// pipeline sends n requests on one connection without waiting, and returns their rate.
-func (p *process) pipeline(ctx context.Context, n int, next func(i int) request) ([]float64, error) {
+// pipeline sends n requests on one connection without waiting.
+func (p *process) pipeline(ctx context.Context, n int, next func(i int) request) error {
 	ctx, cancel := context.WithTimeout(ctx, 10*patience)
 	defer cancel()
 	conn, err := text.Dial(ctx, p.Text)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer conn.Close()
 	type sent struct {
 		request
 		call *text.Call
 	}
-	calls, began := make(chan sent, 4096), time.Now()
+	calls := make(chan sent, 4096)
 	checker, ctx := errgroup.WithContext(ctx)
 	checker.Go(func() error {
 		for s := range calls {
@@ -93,15 +93,13 @@ func (p *process) pipeline(ctx context.Context, n int, next func(i int) request)
 		}
 	}
 	close(calls)
-	err = checker.Wait()
-	return []float64{perSecond(n, began)}, err
+	return checker.Wait()
 }
 
-// load writes the catalog with one sync at the end, and returns its requests a second.
-func (c *catalog) load(ctx context.Context, p *process) ([]float64, error) {
-	began := time.Now()
+// load writes the catalog, a request for each person and film, with one sync after each kind.
+func (c *catalog) load(ctx context.Context, p *process) error {
 	unsynced := func(n int, write func(int) request) error {
-		_, err := p.pipeline(ctx, n+2, func(i int) request {
+		return p.pipeline(ctx, n+2, func(i int) request {
 			switch i {
 			case 0:
 				return request{text: "set (sync=false)"}
@@ -110,7 +108,6 @@ func (c *catalog) load(ctx context.Context, p *process) ([]float64, error) {
 			}
 			return write(i - 1)
 		})
-		return err
 	}
 	err := unsynced(len(c.people), func(i int) request {
 		return request{fmt.Sprintf(`write (name="person" value="person%d")`, i), func(v text.Value) error { return v.Scan(&c.people[i]) }}
@@ -122,11 +119,18 @@ func (c *catalog) load(ctx context.Context, p *process) ([]float64, error) {
 				f.name, f.title, f.year, c.people[f.cast[0]], c.people[f.cast[1]])}
 		})
 	}
-	return []float64{perSecond(len(c.people)+c.films, began)}, err
+	return err
 }
 
-// hasStrings checks that the strings in a reply are these, in this order.
-func hasStrings(want ...string) func(text.Value) error {
+// filmGUID follows from the order of the load, since a GUID ends in its serial.
+func (c *catalog) filmGUID(i int) string {
+	g := c.people[0]
+	binary.BigEndian.PutUint64(g[8:], binary.BigEndian.Uint64(g[8:])+uint64(len(c.people)+primitivesInAFilm*i))
+	return g.String()
+}
+
+// has checks that the strings and atoms in a reply are these, in this order.
+func has(want ...string) func(text.Value) error {
 	return func(reply text.Value) error {
 		if got := appendStrings(nil, reply); !slices.Equal(got, want) {
 			return expect(fmt.Sprintf("%q", got), fmt.Sprintf("%q", want), nil)
@@ -136,7 +140,7 @@ func hasStrings(want ...string) func(text.Value) error {
 }
 
 func appendStrings(all []string, v text.Value) []string {
-	if v.Kind() == text.String {
+	if v.Kind() == text.String || v.Kind() == text.Atom {
 		return append(all, v.Text())
 	}
 	for _, item := range v.Items() {
@@ -147,13 +151,15 @@ func appendStrings(all []string, v text.Value) []string {
 
 // lookup finds a random film by its value, with its title.
 func (c *catalog) lookup(int) request {
-	f := c.film(rand.IntN(c.films))
-	return request{fmt.Sprintf(`read (value=%q result=((guid contents)) (<-left name="title" result=((value))))`, f.name), hasStrings(f.title)}
+	i := rand.IntN(c.films)
+	f := c.film(i)
+	return request{fmt.Sprintf(`read (value=%q result=((guid contents)) (<-left name="title" result=((value))))`, f.name), has(c.filmGUID(i), f.title)}
 }
 
 // searches returns the makers of three kinds of random read, which need all films at hand.
 func (c *catalog) searches() (join, word, topTen func(int) request) {
-	playedIn, titles, years := map[int][]string{}, map[string][]string{}, []string{}
+	type release struct{ year, film int }
+	playedIn, titles, releases := map[int][]string{}, map[string][]string{}, []release{}
 	for i := range c.films {
 		f := c.film(i)
 		for _, person := range slices.Compact(f.cast[:]) {
@@ -162,21 +168,26 @@ func (c *catalog) searches() (join, word, topTen func(int) request) {
 		for _, w := range slices.Compact(slices.Sorted(strings.FieldsSeq(f.title))) {
 			titles[w] = append(titles[w], f.title)
 		}
-		years = append(years, fmt.Sprint(f.year))
+		releases = append(releases, release{f.year, i})
 	}
-	slices.Sort(years)
+	byYear := func(a, b release) int { return a.year - b.year }
+	slices.SortStableFunc(releases, byYear)
 	join = func(int) request {
 		person := rand.IntN(len(c.people))
-		return request{fmt.Sprintf(`read (name="film" sort=guid optional result=((value)) (<-left name="cast" right=%s))`, c.people[person]), hasStrings(playedIn[person]...)}
+		return request{fmt.Sprintf(`read (name="film" sort=guid optional result=((value)) (<-left name="cast" right=%s))`, c.people[person]), has(playedIn[person]...)}
 	}
 	word = func(int) request {
 		w := c.words[rand.IntN(len(c.words))]
-		return request{fmt.Sprintf(`read (name="title" value~=%q sort=guid optional result=((value)))`, w), hasStrings(titles[w]...)}
+		return request{fmt.Sprintf(`read (name="title" value~=%q sort=guid optional result=((value)))`, w), has(titles[w]...)}
 	}
 	topTen = func(int) request {
-		year := years[rand.IntN(len(years))]
-		first, _ := slices.BinarySearch(years, year)
-		return request{fmt.Sprintf(`read (name="year" value>=%q sort=(value guid) pagesize=10 result=((left value)))`, year), hasStrings(years[first:min(len(years), first+10)]...)}
+		from := releases[rand.IntN(len(releases))]
+		first, _ := slices.BinarySearchFunc(releases, from, byYear)
+		var want []string
+		for _, r := range releases[first:min(len(releases), first+10)] {
+			want = append(want, c.filmGUID(r.film), fmt.Sprint(r.year))
+		}
+		return request{fmt.Sprintf(`read (name="year" value>="%d" sort=(value guid) pagesize=10 result=((left value)))`, from.year), has(want...)}
 	}
 	return join, word, topTen
 }

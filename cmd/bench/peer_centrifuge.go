@@ -6,10 +6,13 @@ import (
 
 	"github.com/centrifugal/centrifuge"
 	"github.com/centrifugal/protocol"
+
+	"github.com/winnow-sync/winnow/cmd/internal/headroom"
 )
 
 // centrifugePeer speaks Protobuf, has its broker in memory, and keeps no history. Tuned,
-// it has Winnow's buffer sizes, small stacks, and no limit on the messages in a frame.
+// it has Winnow's buffer sizes and collector settings, small stacks, and no limit on the
+// messages in a frame.
 type centrifugePeer struct{ tuned bool }
 
 func (c centrifugePeer) serve(ctx context.Context, _ string, web, _ net.Listener) error {
@@ -20,6 +23,7 @@ func (c centrifugePeer) serve(ctx context.Context, _ string, web, _ net.Listener
 	var config centrifuge.WebsocketConfig
 	messagesInFrame := 0
 	if c.tuned {
+		headroom.Keep()
 		config, messagesInFrame = centrifuge.WebsocketConfig{ReadBufferSize: 512, UseWriteBufferPool: true, ProcessCommandsOffReadLoop: true}, -1
 	}
 	node.OnConnecting(func(context.Context, centrifuge.ConnectEvent) (centrifuge.ConnectReply, error) {
@@ -40,7 +44,7 @@ func (c centrifugePeer) serve(ctx context.Context, _ string, web, _ net.Listener
 }
 
 // centrifugePing is an empty message, and so is its answer.
-const centrifugePing = "\x00"
+var centrifugePing = []byte{0}
 
 func (centrifugePeer) subprotocols() []string { return []string{"centrifuge-protobuf"} }
 

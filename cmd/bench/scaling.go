@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gorilla/websocket"
 
@@ -15,7 +17,7 @@ import (
 
 // scale compares a step on a server of a large size with one on a small server. Most of its
 // time is the disk's, so the server's CPU is shown too.
-func (b *bench) scale(ctx context.Context, label, what string, small, large int, most float64, prepare func(p *process, size int) (step func() error, _ error)) (figures []figure, err error) {
+func (b *bench) scale(ctx context.Context, label, noun, what string, small, large int, most float64, prepare func(p *process, size int) (step func() error, _ error)) (figures []figure, err error) {
 	steps := b.size(4000)
 	err = b.withTwo(ctx, func(first, second *process) error {
 		var trials []trial
@@ -37,7 +39,7 @@ func (b *bench) scale(ctx context.Context, label, what string, small, large int,
 		if err == nil {
 			figures = []figure{
 				{fmt.Sprintf(what, count(large)) + ", µs", m[1][0], []other{{name: "with " + count(small), value: m[0][0], most: most}}},
-				{"server CPU for it, µs", m[1][1], []other{{name: "with " + count(small), value: m[0][1]}}},
+				{"server CPU for that " + noun + ", µs", m[1][1], []other{{name: "with " + count(small), value: m[0][1], most: most}}},
 			}
 		}
 		return err
@@ -100,18 +102,19 @@ func expect(got, want string, err error) error {
 func unrelated(ctx context.Context, b *bench) ([]figure, error) {
 	small, large := b.size(100), b.size(100_000)
 	counter := func(k string) query.Query { return query.Under("users", query.Under(k, query.Fields("n"))) }
-	return b.scale(ctx, "unrelated", "a write among %s other subscriptions", small, large, 1.25, func(p *process, size int) (func() error, error) {
+	return b.scale(ctx, "unrelated", "write", "a write among %s other subscriptions", small, large, 1.25, func(p *process, size int) (func() error, error) {
 		conn, err := p.dial()
 		if err == nil {
 			err = fill(conn, "users", large, func(i int) (string, graph.Write) { return rowKey(i), graph.Set(graph.Int(0)).At("n") })
 		}
 		const perConnection = 1000
+		var lost atomic.Bool
 		for first := 0; first < size && err == nil; first += perConnection {
 			var requests []wire.Request
 			for i := first; i < min(size, first+perConnection); i++ {
 				requests = append(requests, watch(1+i, counter(rowKey(i))))
 			}
-			err = p.keepWatching(requests)
+			err = p.keepWatching(requests, &lost)
 		}
 		if err != nil {
 			return nil, err
@@ -119,7 +122,9 @@ func unrelated(ctx context.Context, b *bench) ([]figure, error) {
 		own, n := rowKey(size/2)+"x", 0
 		f, err := follow(conn, counter(own))
 		return func() error {
-			n++
+			if n++; lost.Load() {
+				return errors.New("the other subscriptions have lost a connection")
+			}
 			got, err := f.write(graph.Increment(graph.Int(1)).At("users", own, "n"))
 			return expect(got, fmt.Sprintf(`{"users":{%q:{"n":%d}}}`, own, n), err)
 		}, err
@@ -127,7 +132,7 @@ func unrelated(ctx context.Context, b *bench) ([]figure, error) {
 }
 
 // keepWatching starts watches on a connection of their own, which goes on answering pings.
-func (p *process) keepWatching(requests []wire.Request) error {
+func (p *process) keepWatching(requests []wire.Request, lost *atomic.Bool) error {
 	conn, err := p.dial()
 	if err != nil {
 		return err
@@ -136,7 +141,10 @@ func (p *process) keepWatching(requests []wire.Request) error {
 	if err == nil && len(frame.Parts) != len(requests) {
 		return fmt.Errorf("%d of %d watches have started", len(frame.Parts), len(requests))
 	}
-	go discard(conn)
+	go func() {
+		discard(conn)
+		lost.Store(true)
+	}()
 	return err
 }
 
@@ -169,7 +177,7 @@ func postRow(i int) (string, graph.Write) {
 // window times the write of a row that comes first, until its watcher has it with its author.
 func window(ctx context.Context, b *bench) ([]figure, error) {
 	small, large := b.size(10_000), b.size(1_000_000)
-	return b.scale(ctx, "window", "a row entering a first-10 with a join, of %s", small, large, 1.5, func(p *process, size int) (func() error, error) {
+	return b.scale(ctx, "window", "row", "a row entering a first-10 with a join, of %s", small, large, 1.5, func(p *process, size int) (func() error, error) {
 		first := 50_000_000
 		conn, err := p.dial()
 		if err == nil {

@@ -64,11 +64,19 @@ func (c *crew) work(ctx context.Context) {
 	var reader keptReader
 	var reply protocol.Reply
 	defer reader.close()
-	for j := range c.jobs {
-		j.reader = &reader
-		if j.do(ctx, &reply); len(c.jobs) == 0 {
+	for {
+		var j *job
+		select {
+		case j = <-c.jobs:
+		default:
 			reader.close()
+			j = <-c.jobs
 		}
+		if j == nil {
+			return
+		}
+		j.reader = &reader
+		j.do(ctx, &reply)
 	}
 }
 

@@ -17,5 +17,5 @@
 //
 // A Hub is safe for concurrent use. A Session takes one goroutine that calls
 // Handle, and another that calls Next and finally Close. With Push it needs no
-// goroutine for its frames, and is closed once that has ended.
+// goroutine for its frames, and its [Outlet] has to close it at the end.
 package live
