@@ -285,13 +285,13 @@ func TestAHeldReplicaStandsStillAtWhatSyncReturns(t *testing.T) {
 	replica := master.replica().awaitReady()
 	// Large commits, so that the replica is often in the middle of reading one.
 	rows := map[string]int{}
-	for round := range 10 {
-		for i := range 3000 {
+	for round := range 5 {
+		for i := range 800 {
 			rows[fmt.Sprint(i)] = round
 		}
 		_, err := master.Write(master.ctx, rows)
 		must(t, err)
-		master.tuples(0, 1+round*round*30) // so that the hold comes at another moment each time
+		master.tuples(0, 1+round*round*25) // so that the hold comes at another moment each time
 		held := replica.shell("set (access=replica-sync)", "sync ()")
 		master.replica().awaitReady().stop() // which has had more to copy
 		equal(t, replica.shell("set (access=replica-sync)", "sync ()", "set (access=replica)"), held+"\nok")

@@ -21,6 +21,7 @@ func TestSyncSaysWhetherTheReplyWaitsForTheDisk(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			f := newFixture(t)
+			synctest.Wait() // for the commits of the start, whose sync it would share
 			f.do(append(c.syncs, act("mk", "path", at("a")))...)
 			if kept := f.crashed().count(nodesPath...) == 2; kept != c.waits {
 				t.Errorf("%v: a crash keeps the write: %v", c.syncs, kept)
