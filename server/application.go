@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 	"net/netip"
 	"strings"
 
@@ -58,13 +59,16 @@ func (s *Server) Configure(ctx context.Context, a Application) (err error) {
 	if err == nil {
 		err = s.tree.Declare(ctx, a.Indexes)
 	}
-	if err == nil {
-		err = s.gate.Set(a.Access)
-	}
 	if err != nil {
 		end()
 		return err
 	}
+	// The new policy wakes the connections, which must find by then what it closes. What it
+	// opens must not be open under the old one.
+	between := *s.front.Load()
+	between.anonymous = slices.DeleteFunc(slices.Clone(between.anonymous), func(name string) bool { return !slices.Contains(front.anonymous, name) })
+	s.front.Store(&between)
+	_ = s.gate.Set(a.Access) // which has passed its Check
 	s.front.Store(front)
 	s.signer.Store(a.JWT)
 	s.endApplication()
