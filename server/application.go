@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"slices"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/winnow-sync/winnow/server/access"
