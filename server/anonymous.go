@@ -2,19 +2,11 @@ package server
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
-
-func checkAnonymous(name string) error {
-	if name != "vertex" && name != "graffy" {
-		return fmt.Errorf("%.40q is not an interface that can be opened to anonymous users; name vertex or graffy", name)
-	}
-	return nil
-}
 
 // admitted returns the viewer of a pass that may use one of the interfaces which
 // [Application.Anonymous] can name. A connection that lasts should ask again whenever

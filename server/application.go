@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/internal/config"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/live"
 )
@@ -31,6 +32,13 @@ type Application struct {
 	// Anonymous names the interfaces, "vertex" and "graffy", that a server which checks
 	// tokens serves without one too. The rules still apply, with no claims.
 	Anonymous []string
+}
+
+// ReadApplication reads the YAML file that docs/access.md describes. Its errors give
+// the line of each fault, and never quote a secret.
+func ReadApplication(path string) (Application, error) {
+	a, err := config.Read(path)
+	return Application(a), err
 }
 
 func (a *Application) authenticates() bool { return a.JWT != nil || a.Access.Authenticate != nil }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/cors"
 
+	"github.com/winnow-sync/winnow/server/internal/config"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -35,37 +36,22 @@ var errCrossOrigin = wire.Forbidden.Errorf("a page from another origin may not u
 // use http.StripPrefix.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.front.Load().ServeHTTP(w, r) }
 
-func checkOrigin(origin string) error {
-	u, err := url.Parse(origin)
-	if origin != "*" && (err != nil || u.Scheme == "" || u.Host == "" || strings.Contains(origin, "*") || origin != u.Scheme+"://"+u.Host) {
-		return fmt.Errorf("%q is not an origin such as https://app.example.com, which has no path, or * for any", origin)
-	}
-	return nil
-}
-
-func checkHost(host string) error {
-	if u, err := url.Parse("//" + host); err != nil || host == "" || u.Host != host || strings.Contains(host, "*") {
-		return fmt.Errorf("%q is not a host such as db.example.com, which has no scheme, path or *", host)
-	}
-	return nil
-}
-
 func (s *Server) newFront(a Application) (*front, error) {
 	f := &front{origins: a.Origins, anonymous: a.Anonymous}
 	for _, origin := range a.Origins {
-		if err := checkOrigin(origin); err != nil {
+		if err := config.CheckOrigin(origin); err != nil {
 			return nil, err
 		} else if origin == "*" && !a.authenticates() && !s.config.Insecure {
 			return nil, fmt.Errorf("the origin * would let any page read and write everything; configure auth, or pass --insecure")
 		}
 	}
 	for _, host := range a.Hosts {
-		if err := checkHost(host); err != nil {
+		if err := config.CheckHost(host); err != nil {
 			return nil, err
 		}
 	}
 	for _, name := range a.Anonymous {
-		if err := checkAnonymous(name); err != nil {
+		if err := config.CheckAnonymous(name); err != nil {
 			return nil, err
 		}
 	}

@@ -1,4 +1,4 @@
-package server
+package yamlfile
 
 import (
 	"bytes"
@@ -24,10 +24,10 @@ var (
 
 // parse returns the one YAML document of a text. The parser leaves the line out of
 // some errors, and quotes in one what may be a secret.
-func (f *configFile) parse(text []byte) (*yaml.Node, error) {
+func (f *File) parse(text []byte) (*yaml.Node, error) {
 	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", f.path, err)
+		return nil, fmt.Errorf("%s: %w", f.Path, err)
 	}
 	f.lines = lineBreak.Split(string(text), -1)
 	if i := slices.IndexFunc(f.lines, notText.MatchString); i >= 0 {
@@ -39,8 +39,7 @@ func (f *configFile) parse(text []byte) (*yaml.Node, error) {
 	var document, more yaml.Node
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	if err = decoder.Decode(&document); errors.Is(err, io.EOF) || err == nil && document.Content[0].ShortTag() == "!!null" {
-		// As an editor leaves it for a moment. Taking that would lift all rules.
-		return nil, fmt.Errorf("%s is empty; for no rules and no indexes, write {}", f.path)
+		return nil, fmt.Errorf("%s %w", f.Path, ErrEmpty)
 	} else if err == nil {
 		err = decoder.Decode(&more)
 	}
@@ -62,12 +61,12 @@ func (f *configFile) parse(text []byte) (*yaml.Node, error) {
 	} else if !strings.HasPrefix(message, "line ") {
 		return nil, f.fault(1, message)
 	}
-	return nil, fmt.Errorf("%s: %s", f.path, message)
+	return nil, fmt.Errorf("%s: %s", f.Path, message)
 }
 
 // isTagged looks at the source, since the parser drops a ! that stands alone. That
 // would turn "! exists(...)" into its opposite.
-func (f *configFile) isTagged(n *yaml.Node) bool {
+func (f *File) isTagged(n *yaml.Node) bool {
 	line := []rune(f.lines[min(n.Line, len(f.lines))-1])
 	return n.Style&yaml.TaggedStyle != 0 || tag.MatchString(string(line[min(n.Column-1, len(line)):]))
 }

@@ -1,0 +1,67 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/winnow-sync/winnow/server/access"
+)
+
+func (f *reader) auth(n *yaml.Node, a *Application) {
+	a.JWT = new(access.JWT)
+	faults := f.Faults()
+	secret := func(find func(string) (string, error)) func(*yaml.Node) {
+		return func(n *yaml.Node) {
+			if a.JWT.Secret != nil {
+				f.Fail(n, "give only one of secret, secret_env and secret_file")
+			}
+			found, err := find(f.Text(n))
+			f.Check(n, err)
+			a.JWT.Secret = append([]byte{}, found...)
+		}
+	}
+	f.Fields(n, "auth", map[string]func(*yaml.Node){
+		"secret":      secret(secretAsGiven),
+		"secret_env":  secret(secretFromEnvironment),
+		"secret_file": secret(f.secretFromFile),
+		"jwks_url":    f.Into(&a.JWT.KeysURL), "issuer": f.Into(&a.JWT.Issuer), "audience": f.Into(&a.JWT.Audience),
+		"admin": func(n *yaml.Node) { a.Access.Admin = f.condition(n, access.ClaimsCondition) },
+	})
+	if f.Faults() == faults {
+		f.Check(n, a.JWT.Check())
+	}
+}
+
+var placeholder = regexp.MustCompile(`^\$(\{.*\}|\(.*\)|[A-Z_][A-Z0-9_]*)$`)
+
+func secretAsGiven(secret string) (string, error) {
+	if placeholder.MatchString(secret) {
+		return "", errors.New("variables are not expanded, so this would be the secret itself; name one with secret_env")
+	}
+	return secret, nil
+}
+
+func secretFromEnvironment(name string) (string, error) {
+	secret, isSet := os.LookupEnv(name)
+	if !isSet {
+		return "", errors.New("the environment variable that secret_env names is not set")
+	}
+	return secret, nil
+}
+
+func (f *reader) secretFromFile(name string) (string, error) {
+	if !filepath.IsAbs(name) {
+		name = filepath.Join(filepath.Dir(f.Path), name)
+	}
+	secret, err := os.ReadFile(name)
+	if failure, ok := errors.AsType[*os.PathError](err); ok {
+		err = fmt.Errorf("cannot read the file that secret_file names: %w", failure.Err)
+	}
+	return strings.TrimRight(strings.TrimPrefix(string(secret), "\ufeff"), "\r\n"), err
+}

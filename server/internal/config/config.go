@@ -1,0 +1,47 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/internal/yamlfile"
+	"github.com/winnow-sync/winnow/server/tree"
+)
+
+// Application is what the file declares. It has the fields of server.Application.
+type Application struct {
+	JWT       *access.JWT
+	Access    access.Policy
+	Indexes   []tree.Index
+	Origins   []string
+	Hosts     []string
+	Anonymous []string
+}
+
+type reader struct{ *yamlfile.File }
+
+// Read reads a configuration file, and the secrets that it names.
+func Read(path string) (Application, error) {
+	var a Application
+	file, err := yamlfile.Open(path)
+	if errors.Is(err, yamlfile.ErrEmpty) {
+		// An editor leaves a file empty for a moment. Accepting that would lift all rules.
+		return a, fmt.Errorf("%w; for no rules and no indexes, write {}", err)
+	}
+	if err != nil {
+		return a, err
+	}
+	f := &reader{File: file}
+	f.Fields(f.Root, "the file", map[string]func(*yaml.Node){
+		"auth":      func(n *yaml.Node) { f.auth(n, &a) },
+		"rules":     func(n *yaml.Node) { f.rules(n, &a.Access) },
+		"indexes":   func(n *yaml.Node) { a.Indexes = f.indexes(n) },
+		"hosts":     func(n *yaml.Node) { a.Hosts = f.Texts(n, CheckHost) },
+		"anonymous": func(n *yaml.Node) { a.Anonymous = f.Texts(n, CheckAnonymous) },
+		"origins":   func(n *yaml.Node) { a.Origins = f.Texts(n, CheckOrigin) },
+	})
+	return a, f.Err()
+}
