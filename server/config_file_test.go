@@ -18,7 +18,7 @@ func TestEachMistakeInTheFileHasItsLine(t *testing.T) {
 		line    int
 		mention string
 	}{
-		{"rules: {}\nrulez: {}", 2, "has only anonymous, auth, hosts"},
+		{"rules: {}\nrulez: {}", 2, "has only anonymous, auth, define, hosts"},
 		{"rules: {}\nrules: {}", 2, "on line 1 already"},
 		{"rules: a: b", 1, "not allowed"},
 		{"rules:\n\ta: {}", 2, "indent with spaces"},
@@ -31,7 +31,7 @@ func TestEachMistakeInTheFileHasItsLine(t *testing.T) {
 		{"rules:\n  $clients: {read: true}", 2, "belong to the server"},
 		{"rules:\n  {a}: {read: true}", 2, "needs quotes"},
 		{"rules:\n  a/{x}: {read: true}\n  a/{y}: {read: true}", 3, "two rules"},
-		{"rules:\n  a:\n    raed: true", 3, "has only read, write"},
+		{"rules:\n  a:\n    raed: true", 3, "has only read, validate, write"},
 		{"rules:\n  a:\n    read:", 3, "expected text"},
 		{"rules:\n  a:\n    read: !exists('b')", 3, "needs quotes"},
 		{"rules:\n  a:\n    read: ! exists('b')", 3, "needs quotes"},
@@ -122,7 +122,7 @@ func TestTheManualsRoomIsForMembersOnly(t *testing.T) {
 	const post, messages = `{"rooms":{"r":{"messages":{"1":{"by":"bob"}}}}}`, `{"rooms":{"r":{"messages":1}}}`
 	equal(t, s.as("ann", "/v1/write", `{"rooms":{"r":{"owner":"ann","members":{"ann":true}}}}`).status, 200)
 	for _, form := range []string{post, `{"rooms":{"r":{"members":{"bob":true}}}}`, `{"rooms":{"r":{"owner":"bob"}}}`} {
-		s.as("bob", "/v1/write", form).refused(t, 403, wire.Forbidden, "/rooms/r/")
+		s.as("bob", "/v1/write", form).refused(t, 403, wire.Forbidden, "/rooms/r")
 	}
 	s.as("ann", "/v1/write", `{"rooms":{"r":{"members":{"bob":true}}}}`)
 	equal(t, s.as("bob", "/v1/write", post).status, 200)

@@ -28,6 +28,7 @@ func (s *Server) routeExplorer(route func(method, path string, h handler)) {
 	guarded(http.MethodGet, "status", s.serveStatus)
 	guarded(http.MethodGet, "connections", s.serveRoster, "before")
 	guarded(http.MethodPost, "node", s.serveNode)
+	guarded(http.MethodPost, "explain", s.serveExplain)
 	guarded(http.MethodPost, "text", s.serveConsole)
 }
 

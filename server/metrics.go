@@ -9,6 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/winnow-sync/winnow/server/internal/decision"
 )
 
 // commitBuckets reach from a sync on a fast disk to the wait for a cluster's next writer.
@@ -54,6 +56,11 @@ func (s *Server) newMetrics() *prometheus.Registry {
 	}
 	gauge("subscriptions", "Distinct queries that are kept current.", func() float64 { return float64(s.hub.Subscriptions()) })
 	gauge("watches", "Watches, which share the subscriptions.", func() float64 { return float64(s.hub.Watches()) })
+
+	for _, kind := range decision.Kinds {
+		options := prometheus.CounterOpts{Name: "rule_errors_total", Help: "Conditions that were neither true nor false.", ConstLabels: prometheus.Labels{"kind": string(kind)}}
+		own.NewCounterFunc(options, func() float64 { return float64(s.ruleErrors.Count(kind)) })
+	}
 
 	counter("cache_hits_total", "Look-ups that the tree's cache has answered in full.", s.tree.Lookups().Hits.Load)
 	counter("cache_misses_total", "Look-ups that have had to read the store.", s.tree.Lookups().Misses.Load)

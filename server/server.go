@@ -19,6 +19,7 @@ import (
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/cluster"
 	"github.com/winnow-sync/winnow/server/graffy"
+	"github.com/winnow-sync/winnow/server/internal/decision"
 	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
@@ -95,7 +96,8 @@ type Server struct {
 	close             func() error
 	connections       atomic.Int64
 
-	metrics *prometheus.Registry
+	metrics    *prometheus.Registry
+	ruleErrors *decision.ErrorLog
 }
 
 var errStopping = &wire.Error{Code: wire.Unavailable, Message: "the server is stopping; try again shortly"}
@@ -120,6 +122,9 @@ func Open(config Config) (*Server, error) {
 	}
 	t.Limit(config.Limits.ofTree())
 	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, text: text.NewServer(t, config.Logger, Version())}
+	s.ruleErrors = decision.NewErrorLog(config.Logger)
+	s.gate.LogErrors(s.ruleErrors)
+	t.ValidateWith(s.gate.Validate)
 	s.joinOthers()
 	s.vertex, err = vertex.New(t, vertex.Options{Actions: config.VertexActions, RequestTime: config.Limits.RequestTime, Writes: s.node.Writes, Logger: config.Logger})
 	if err != nil {

@@ -35,7 +35,7 @@ func run() (status int) {
 		return fmt.Errorf("%w; see %s --help", err, c.CommandPath())
 	})
 	root.AddCommand(demoCommand(defaultHTTPAddress, defaultTextAddress))
-	root.AddCommand(serveCommand(), shellCommand(), getCommand(), putCommand(), watchCommand(), importCommand(), exportCommand(), backupCommand(), tokenCommand(), &cobra.Command{
+	root.AddCommand(serveCommand(), shellCommand(), getCommand(), putCommand(), watchCommand(), importCommand(), exportCommand(), backupCommand(), tokenCommand(), rulesCommand(), &cobra.Command{
 		Use:   "version",
 		Short: "Print the version",
 		Args:  cobra.NoArgs,

@@ -17,8 +17,9 @@ import (
 )
 
 const (
-	readRoute  = "v1/read"
-	writeRoute = "v1/write"
+	readRoute    = "v1/read"
+	writeRoute   = "v1/write"
+	explainRoute = "v1/explorer/explain"
 )
 
 // post sends a form to a route and prints the reply.

@@ -5,13 +5,15 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
+	"sync"
 	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/internal/claims"
+	"github.com/winnow-sync/winnow/server/internal/decision"
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
@@ -25,43 +27,90 @@ type Policy struct {
 	Admin *Condition
 	// Rules, unless nil, deny whatever they do not allow.
 	Rules []Rule
+	// Validations refuse writes that the Rules, or their absence, allow.
+	Validations []Validation
 }
 
 // A policy is a Policy that is ready for use.
 type policy struct {
 	Policy
-	reading, writing *junction
+	reading, writing, validating *junction
 	// fingerprint is the same for policies with the same read rules.
 	fingerprint []byte
-	replaced    context.Context
-	replace     context.CancelFunc
+	// readClaims are the claims that the read rules use.
+	readClaims []claims.Use
+	errorLog   *decision.ErrorLog
+	replaced   context.Context
+	replace    context.CancelFunc
 }
 
 // admitted stands in for rules where there are none.
-var admitted = &Condition{text: "auth != null || via != ''", holds: func(r *Request) bool { return r.Auth != nil || r.Via != "" }}
+var admitted = sync.OnceValue(func() *Condition {
+	c, _ := ReadCondition("/", "auth != null || via != ''") // which is a valid expression
+	return c
+})
 
 func (p Policy) prepare() (*policy, error) {
-	ready := &policy{Policy: p, reading: new(junction), writing: new(junction)}
-	rules, sum := p.Rules, sha256.New()
+	ready := &policy{Policy: p, reading: new(junction), writing: new(junction), validating: new(junction)}
+	rules := p.Rules
 	if rules == nil {
-		rules = []Rule{{Read: admitted, Write: admitted}}
+		rules = []Rule{{Read: admitted(), Write: admitted()}}
 	}
 	for _, rule := range rules {
-		pattern, err := tree.ParsePattern(rule.Path)
-		if err == nil && rule.Write != nil {
-			err = ready.writing.add(newClause(rule.Write, pattern), rule.Path)
-		}
-		if err == nil && rule.Read != nil {
-			err = ready.reading.add(newClause(rule.Read, pattern), rule.Path)
-			// Nothing tells whether a function is the one from before.
-			fmt.Fprintf(sum, "%q%q", rule.Path, cmp.Or(rule.Read.text, rand.Text()))
-		}
+		err := cmp.Or(ready.writing.addRule(decision.Write, rule.Path, rule.Write), ready.reading.addRule(decision.Read, rule.Path, rule.Read))
 		if err != nil {
 			return nil, err
 		}
 	}
-	ready.fingerprint = sum.Sum(nil)
+	for _, v := range p.Validations {
+		if v.Check == nil {
+			return nil, fmt.Errorf("a validation of %s has no condition", v.Path)
+		}
+		cl, err := newClause(decision.Validate, v.Path, v.Check)
+		if err != nil {
+			return nil, err
+		}
+		cl.message = v.Message
+		_ = ready.validating.add(cl) // which takes any number of validations
+	}
+	ready.summarizeReading(rules)
 	return ready, nil
+}
+
+// addRule adds the condition of a rule, unless that is nil.
+func (j *junction) addRule(kind decision.Kind, path string, c *Condition) error {
+	if c == nil {
+		_, err := tree.ParsePattern(path)
+		return err
+	}
+	cl, err := newClause(kind, path, c)
+	if err != nil {
+		return err
+	}
+	return j.add(cl)
+}
+
+// summarizeReading sets the fingerprint and readClaims. Clients store resume tokens that
+// depend on the fingerprint, so its form must not change.
+func (p *policy) summarizeReading(rules []Rule) {
+	sum := sha256.New()
+	for _, rule := range rules {
+		if rule.Read == nil {
+			continue
+		}
+		p.readClaims = append(p.readClaims, rule.Read.claimsUsed()...)
+		if rule.Read.program == nil {
+			// Nothing tells whether a function is the one from before.
+			fmt.Fprintf(sum, "%q%q", rule.Path, rand.Text())
+			continue
+		}
+		fmt.Fprintf(sum, "%q%q", rule.Path, rule.Read.program.Text)
+		for _, definition := range rule.Read.program.Definitions {
+			fmt.Fprintf(sum, "+%q", definition)
+		}
+	}
+	p.fingerprint = sum.Sum(nil)
+	p.readClaims = claims.Union(p.readClaims)
 }
 
 // Check reports what is wrong with p.
@@ -73,29 +122,55 @@ func (p Policy) Check() error {
 // Claims that differ from one token to the next, and which rules therefore do not get.
 var passingClaims = []string{"exp", "iat", "nbf", "jti"}
 
-func (p *policy) viewer(claims Claims) (*Viewer, error) {
-	v := &Viewer{policy: p, claims: maps.Clone(claims), unlimited: p.Authenticate == nil && p.Rules == nil}
-	if claims != nil {
-		for _, name := range passingClaims {
-			delete(v.claims, name)
-		}
-		if v.user = claims.Subject(); v.user == "" || len(v.user) > tree.MaxKeyBytes || key.Check(v.user) != nil {
-			return nil, errors.New(`it needs the user's id, as a string, in the claim "sub"`)
-		}
-		if v.unlimited = claims["admin"] == true; p.Admin != nil {
-			v.unlimited = p.Admin.holds(&Request{Auth: v.claims})
+// viewer returns the viewer for the claims of a token, which are nil if there is none.
+func (p *policy) viewer(shown Claims) (*Viewer, error) { return p.tracedViewer(shown, nil) }
+
+func (p *policy) tracedViewer(shown Claims, trace *decision.Trace) (*Viewer, error) {
+	v := &Viewer{policy: p, claims: maps.Clone(shown), trace: trace, unlimited: p.Authenticate == nil && p.Rules == nil}
+	if shown != nil {
+		if err := v.identify(); err != nil {
+			return nil, err
 		}
 	}
 	if v.unlimited {
 		return v, nil
 	}
-	text, err := json.Marshal(v.claims)
-	v.key = fmt.Sprintf("%x", sha256.Sum256(append(text, p.fingerprint...)))
+	selected, err := claims.Encode(claims.Select(v.portable, p.readClaims))
+	v.key = p.keyOf(selected)
 	return v, err
 }
 
+// identify sets what follows from the claims of a viewer that has some.
+func (v *Viewer) identify() (err error) {
+	for _, name := range passingClaims {
+		delete(v.claims, name)
+	}
+	v.user = v.claims.Subject()
+	if v.user == "" || len(v.user) > tree.MaxKeyBytes || key.Check(v.user) != nil {
+		return errors.New(`it needs the user's id, as a string, in the claim "sub"`)
+	}
+	v.portable, err = claims.Portable(v.claims)
+	if err != nil {
+		return err
+	}
+	if v.Admin == nil {
+		v.unlimited = v.portable["admin"] == true
+	} else {
+		v.unlimited = v.decide(&clause{Condition: v.Admin, kind: decision.Admin}, nil, tree.Node{}, tree.Node{})
+	}
+	return nil
+}
+
+// keyOf returns the key of the viewers that have some encoded claims.
+func (p *policy) keyOf(encodedClaims []byte) string {
+	return fmt.Sprintf("%x", sha256.Sum256(append(encodedClaims, p.fingerprint...)))
+}
+
 // Gate holds the policy that is in force.
-type Gate struct{ policy atomic.Pointer[policy] }
+type Gate struct {
+	policy   atomic.Pointer[policy]
+	errorLog *decision.ErrorLog
+}
 
 // NewGate returns a gate with the zero Policy.
 func NewGate() *Gate {
@@ -107,12 +182,29 @@ func NewGate() *Gate {
 // Assume returns the viewer for claims that a trusted server has checked.
 func (g *Gate) Assume(claims Claims) (*Viewer, error) { return g.policy.Load().viewer(claims) }
 
+// Trace is Assume for a viewer that adds each of its decisions to a trace, and logs no
+// errors. It is for Winnow's own explanations.
+func (g *Gate) Trace(claims Claims, trace *decision.Trace) (*Viewer, error) {
+	return g.policy.Load().tracedViewer(claims, trace)
+}
+
+// LogErrors gives the policies that are set from now on a log for conditions that fail.
+// It is for package server, and must be called before the gate is used.
+func (g *Gate) LogErrors(log *decision.ErrorLog) { g.errorLog = log }
+
+// Validate applies the policy's validations to a commit that no viewer has made. Pass it
+// to [tree.Tree.ValidateWith].
+func (g *Gate) Validate(change tree.Change) error {
+	return (&Viewer{policy: g.policy.Load()}).validate(change)
+}
+
 // Set puts a policy in force. Passes check their tokens again under it.
 func (g *Gate) Set(p Policy) error {
 	ready, err := p.prepare()
 	if err != nil {
 		return err
 	}
+	ready.errorLog = g.errorLog
 	ready.replaced, ready.replace = context.WithCancel(context.Background())
 	if old := g.policy.Swap(ready); old != nil {
 		old.replace()

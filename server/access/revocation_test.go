@@ -69,7 +69,7 @@ func TestATokenResumesOnlyItsOwnSight(t *testing.T) {
 	room := bob.watch(roomA)
 	_, seal, _ := strings.Cut(string(bob.resume), ".")
 	w.equal(bob.reconnect().reset, false)
-	for _, token := range []wire.ResumeToken{tokenOf("ann"), tokenOf("bob staff"), tokenOf("root"), underOtherRules, wire.ResumeToken(fmt.Sprintf("%d.%s", w.Latest().Clock()-1, seal))} {
+	for _, token := range []wire.ResumeToken{tokenOf("ann"), tokenOf("root"), underOtherRules, wire.ResumeToken(fmt.Sprintf("%d.%s", w.Latest().Clock()-1, seal))} {
 		bob.resume = token
 		n := bob.reconnect()
 		w.equal(n.reset && n.results == 1, true)

@@ -1,10 +1,13 @@
 package access
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/internal/decision"
+	"github.com/winnow-sync/winnow/server/internal/expr"
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
@@ -15,72 +18,54 @@ type Rule struct {
 	Read, Write *Condition
 }
 
-// Request is what a condition decides on.
-type Request struct {
-	// Auth is nil if the client has shown no token.
-	Auth Claims
-	// Via is "vertex" for a request to that interface, and otherwise empty.
-	Via string
-	// Variables holds the keys that the pattern's variables stand for.
-	Variables map[string]string
-	// Old is the rule's node, and Root the tree; for a write, as they were before it.
-	Old, Root tree.Node
-	// New is the rule's node after a write.
-	New tree.Node
+// Validation is a condition that the nodes which match a [tree.Pattern] must meet after
+// each commit that writes at or under them. It binds every writer, admins too, and it
+// allows nothing.
+type Validation struct {
+	Path  string
+	Check *Condition
+	// Message, unless empty, is what a writer is told when Check does not hold.
+	Message string
 }
-
-// Condition is a test of a request.
-type Condition struct {
-	holds func(*Request) bool
-	// text is the source, and uses the names in it. Both are empty for Go.
-	text string
-	uses []string
-}
-
-// Func returns a condition that is a Go function. That must depend on its request
-// alone, or live queries cannot know when to ask it again. A panic denies.
-func Func(holds func(*Request) bool) *Condition {
-	return &Condition{holds: func(r *Request) (held bool) {
-		defer func() { held = recover() == nil && held }()
-		return holds(r)
-	}}
-}
-
-func (c *Condition) mayUse(name string) bool { return c.text == "" || slices.Contains(c.uses, name) }
 
 // A clause is one condition of a rule.
 type clause struct {
 	*Condition
+	kind decision.Kind
+	// rule is the path as the configuration has it.
+	rule    string
 	pattern tree.Pattern
 	// needs is how many keys of a path decide it.
 	needs int
+	// message is that of a validation.
+	message string
 }
 
-func newClause(c *Condition, pattern tree.Pattern) *clause {
-	cl := &clause{Condition: c, pattern: pattern}
+func newClause(kind decision.Kind, rule string, c *Condition) (*clause, error) {
+	pattern, err := tree.ParsePattern(rule)
+	cl := &clause{Condition: c, kind: kind, rule: cmp.Or(rule, "/"), pattern: pattern}
 	for i, s := range pattern {
-		if s.Variable && c.mayUse(s.Text) || c.mayUse(oldName) || c.mayUse(dataName) || c.mayUse(newName) {
+		if s.Variable && c.mayUseVariable(s.Text) || c.mayUse(expr.Data, expr.Old, expr.New) {
 			cl.needs = i + 1
 		}
 	}
-	return cl
+	return cl, err
 }
 
-// request returns the request for a path, of which only the keys that cl needs are given.
-func (cl *clause) request(v *Viewer, path key.Path, root tree.Node) *Request {
-	return &Request{Auth: v.claims, Via: v.via, Variables: cl.pattern[:cl.needs].Variables(path), Old: root.Get(path[:cl.needs]...), Root: root}
-}
+// node returns the start of a path that is cl's node, or all of a path that is shorter.
+func (cl *clause) node(path key.Path) key.Path { return path[:min(len(path), len(cl.pattern))] }
 
 // A junction is a node of the trie of the patterns that have one kind of condition.
 type junction struct {
-	clause   *clause
+	// clauses has at most one, except for validations.
+	clauses  []*clause
 	literals map[string]*junction
 	variable *junction
 	// below are the clauses of longer patterns.
 	below []*clause
 }
 
-func (j *junction) add(cl *clause, path string) error {
+func (j *junction) add(cl *clause) error {
 	for _, s := range cl.pattern {
 		j.below = append(j.below, cl)
 		if s.Variable {
@@ -98,12 +83,23 @@ func (j *junction) add(cl *clause, path string) error {
 		}
 		j = j.literals[s.Text]
 	}
-	if j.clause != nil {
-		return fmt.Errorf("two rules are for the paths %s", path)
+	if len(j.clauses) > 0 && cl.kind != decision.Validate {
+		return fmt.Errorf("two rules are for the paths %s", cl.rule)
 	}
-	j.clause = cl
+	j.clauses = append(j.clauses, cl)
 	return nil
 }
+
+// clause returns the read or write clause whose pattern ends at j, or nil.
+func (j *junction) clause() *clause {
+	if len(j.clauses) == 0 {
+		return nil
+	}
+	return j.clauses[0]
+}
+
+// next returns the junctions that a key leads to, either of which may be nil.
+func (j *junction) next(k string) [2]*junction { return [...]*junction{j.literals[k], j.variable} }
 
 // A place is a path, and how the rules of one kind stand there.
 type place struct {
@@ -115,17 +111,17 @@ type place struct {
 	ahead []*junction
 }
 
-func (j *junction) start() place { return place{clause: j.clause, ahead: []*junction{j}} }
+func (j *junction) start() place { return place{clause: j.clause(), ahead: []*junction{j}} }
 
 func (p place) child(k string) place {
 	next := place{path: p.path.Child(k)}
 	for _, j := range p.ahead {
-		for _, reached := range [...]*junction{j.literals[k], j.variable} {
+		for _, reached := range j.next(k) {
 			if reached == nil {
 				continue
 			}
 			if next.clause == nil {
-				next.clause = reached.clause
+				next.clause = reached.clause()
 			}
 			if len(reached.below) > 0 {
 				next.ahead = append(next.ahead, reached)
@@ -146,8 +142,16 @@ func (p place) at(path key.Path) place {
 }
 
 // uniform reports whether p's clause decides for all that is under it too.
-func (p place) uniform() bool {
-	return !slices.ContainsFunc(p.ahead, func(j *junction) bool { return len(j.below) > 0 })
+func (p place) uniform() bool { return p.deeper() == nil }
+
+// deeper returns a clause for some path under p, or nil if there is none.
+func (p place) deeper() *clause {
+	for _, j := range p.ahead {
+		if len(j.below) > 0 {
+			return j.below[0]
+		}
+	}
+	return nil
 }
 
 // literals returns the keys under p that rules name.

@@ -10,6 +10,7 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/internal/decision"
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
@@ -48,8 +49,10 @@ func (s *sight) holds(cl *clause, path key.Path) bool {
 	k := cl.verdictAt(path)
 	verdict, known := s.verdicts[k]
 	if !known {
-		verdict = cl.holds(cl.request(s.Viewer, path, s.root))
+		verdict = s.decide(cl, path, s.root, tree.Node{})
 		s.verdicts[k] = verdict
+	} else if s.trace != nil {
+		s.decide(cl, path, s.root, tree.Node{}) // so that the trace has this path too
 	}
 	return verdict
 }
@@ -71,7 +74,11 @@ func (s *sight) index(path key.Path) *tree.Declared {
 // granted reports whether the rule of a place allows reading. An index needs none.
 func (s *sight) granted(p place) bool {
 	if p.clause == nil || len(p.clause.pattern) == 0 && s.index(p.path) != nil {
-		return s.index(p.path) != nil
+		isIndex := s.index(p.path) != nil
+		if !isIndex {
+			s.traceNoRule(decision.Read, p)
+		}
+		return isIndex
 	}
 	return s.holds(p.clause, p.path)
 }
@@ -153,12 +160,12 @@ func (s *sight) anyKey(p place) bool {
 		if j.variable == nil {
 			continue
 		}
-		for _, cl := range append([]*clause{j.variable.clause}, j.variable.below...) {
-			if cl != nil && (cl.needs > len(p.path) || s.holds(cl, p.path)) {
+		for _, cl := range slices.Concat(j.variable.clauses, j.variable.below) {
+			if cl.needs > len(p.path) || s.holds(cl, p.path) {
 				return true
 			}
 		}
-		inherits = inherits && j.variable.clause == nil
+		inherits = inherits && j.variable.clause() == nil
 	}
 	return inherits && s.granted(p)
 }

@@ -13,6 +13,8 @@ import (
 	"github.com/MicahParks/keyfunc/v3"
 	"github.com/golang-jwt/jwt/v5"
 	"golang.org/x/time/rate"
+
+	exactclaims "github.com/winnow-sync/winnow/server/internal/claims"
 )
 
 // Claims are what a token says of its holder, as JSON would decode them, except that
@@ -121,7 +123,7 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 			return nil, plainly(err)
 		}
 		// The leeway is for the start alone.
-		if exactly(map[string]any(claims)); !time.Now().Before(Claims(claims).Expiry()) {
+		if exactclaims.Exact(map[string]any(claims)); !time.Now().Before(Claims(claims).Expiry()) {
 			return nil, plainly(jwt.ErrTokenExpired)
 		}
 		return Claims(claims), nil

@@ -3,12 +3,14 @@ package access
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"slices"
 	"sync"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/internal/decision"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -17,12 +19,16 @@ import (
 // Viewer is one client's claims under one policy. It is a live.Viewer.
 type Viewer struct {
 	*policy
-	claims Claims
-	user   string
-	via    string
+	// claims are as the authenticator gave them, and are what a Go function gets. CEL
+	// gets portable, in which a program's own types are as other servers see them.
+	claims, portable Claims
+	user             string
+	via              string
 	// unlimited says that no rule applies to it.
 	unlimited bool
 	key       string
+	// trace is nil, except in an explanation.
+	trace *decision.Trace
 }
 
 // Owner returns the viewer of the program that has opened the tree, which no rule
@@ -68,6 +74,16 @@ func (v *Viewer) Sees(ctx context.Context, root tree.Node, path key.Path) (bool,
 // Key is the same for viewers that see the same, and empty for an unlimited one.
 func (v *Viewer) Key() string { return v.key }
 
+// FormerKey is the Key in the resume tokens of the first release, which covered all
+// claims. Clients store those tokens with their caches and queued writes.
+func (v *Viewer) FormerKey() string {
+	text, err := json.Marshal(v.claims)
+	if err != nil || v.unlimited || v.via != "" {
+		return v.key
+	}
+	return v.keyOf(text)
+}
+
 // Outdated reports whether the policy has been replaced.
 func (v *Viewer) Outdated() bool { return v.replaced.Err() != nil }
 
@@ -81,6 +97,7 @@ func (v *Viewer) Bind(ctx context.Context) context.Context {
 	author := tree.Author{User: v.user}
 	if v != Owner() {
 		author.Claims = v.shown
+		author.Validate = v.validate
 	}
 	if !v.unlimited {
 		author.Permit = v.permit

@@ -9,58 +9,92 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/internal/decision"
+	"github.com/winnow-sync/winnow/server/internal/expr"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // A permit checks one write. It goes by what the write asks, not by what that would
 // change, since a write that is allowed for changing nothing tells what is there.
+//
+// The rules of the paths that the write names come first. Those of the nodes that it
+// removes come last, so that only a user who may write a path learns that something
+// under it is protected.
 type permit struct {
 	*sight
+	write graph.Write
 	asked map[verdictKey]bool
-	// later are the conditions that look at the outcome.
+	// later are the clauses that have to wait until the write has been applied.
 	later []demand
-	// unseen is the first place that it writes and cannot wholly read.
-	unseen key.Path
+	// removed are the places whose contents the write deletes or replaces.
+	removed []place
 }
 
-// A demand is a clause that must hold for the sake of a path.
+// A demand is a clause that must hold for a path.
 type demand struct {
 	clause *clause
 	path   key.Path
-	blamed key.Path // by a refusal
+	// removedWith is the path in the write that this one is under, if the write does not
+	// name this one itself.
+	removedWith *key.Path
 }
 
 func (v *Viewer) permit(before tree.Node, w graph.Write) (func(tree.Node, error) error, error) {
-	p := &permit{sight: v.newSight(context.Background(), before), asked: map[verdictKey]bool{}}
+	p := &permit{sight: v.newSight(context.Background(), before), write: w, asked: map[verdictKey]bool{}}
 	err := p.check(v.writing.start(), v.reading.start(), w)
+	for _, at := range p.removed {
+		if err == nil {
+			err = p.demandUnder(at, &at.path)
+		}
+	}
 	if failure := p.failure(); failure != nil {
 		return nil, failure
 	}
 	return p.confirm, err
 }
 
-func (p *permit) forbid(action string, path key.Path) error {
-	advice := "the rules do not allow it"
+func (p *permit) forbid(action string, path key.Path, detail string) error {
+	reason := "the rules do not allow it"
 	if p.claims == nil {
-		advice = "the rules do not allow it without a token"
+		reason += " without a token"
 	}
-	return wire.Forbidden.Errorf("you may not %s %.400s: %s", action, path, advice)
+	if detail != "" {
+		reason += "; " + detail
+	}
+	return wire.Forbidden.Errorf("you may not %s %.400s: %s", action, path, reason)
 }
+
+// refuse returns the refusal for a demand that does not hold. It names the rule and the
+// rule's node, which the condition has judged as a whole. It names no key that the write
+// does not have.
+func (p *permit) refuse(d demand) error {
+	if d.removedWith != nil {
+		return p.forbid("write", *d.removedWith, "something under it has a rule of its own")
+	}
+	blamed := d.clause.node(d.path)
+	if len(blamed) == 0 {
+		blamed = d.path[:min(1, len(d.path))]
+	}
+	return p.forbid("write", blamed, "see the rule for "+d.clause.rule)
+}
+
+// unreadable is the detail for refusing a write whose outcome would tell of hidden data.
+const unreadable = "that needs the right to read all of it"
 
 func (p *permit) check(write, read place, w graph.Write) error {
 	switch {
 	// Whether a condition holds says that something has changed, at any depth.
 	case (w.Unchanged != nil || w.Op == graph.OpKeep && len(write.path) > 0) && !p.open(read):
-		return p.forbid("put a condition on", write.path)
+		return p.forbid("put a condition on", write.path, unreadable)
 	case w.Op == graph.OpKeep:
 		return nil
 	// Whether a sum overflows would give the number away, a bit for each try.
 	case w.Op == graph.OpIncrement && !p.open(read):
-		return p.forbid("increment", write.path)
-	// Conditions look into such a value as into a branch, but no rule has judged its parts.
-	case w.Op == graph.OpSet && w.Value.Type() == graph.TypeJSON && !write.uniform():
-		return p.forbid("store an array or a whole object at", write.path)
+		return p.forbid("increment", write.path, unreadable)
+	// Readers would find data under such a value, which the deeper rule has not judged.
+	case w.Op == graph.OpSet && expr.IsOpaque(w.Value) && !write.uniform():
+		return p.forbid("store "+describeOpaque(w.Value)+" at", write.path, "it would escape the rule for "+write.deeper().rule)
 	}
 	// The children first, so that a refusal of theirs does not depend on what is here.
 	for _, k := range slices.Sorted(maps.Keys(w.Children)) {
@@ -68,81 +102,104 @@ func (p *permit) check(write, read place, w graph.Write) error {
 			return err
 		}
 	}
-	// A merge passes through a branch, or makes one for its children, unasked.
-	if _, isLeaf := p.root.Get(write.path...).Value(); w.Op == graph.OpMerge && !isLeaf && (len(w.Children) > 0 || len(write.path) == 0) {
+	if p.passesThrough(write.path, w) {
 		return nil
 	}
-	if p.unseen == nil && !p.open(read) {
-		p.unseen = write.path
+	if write.clause == nil {
+		p.traceNoRule(decision.Write, write)
+		return p.forbid("write", write.path, "none applies to that path")
 	}
-	return p.demandAll(write, w.Op != graph.OpMerge)
-}
-
-// demandAll asks for the right to write a place and, if what is there goes, also for
-// that of each node under it that has a rule of its own.
-func (p *permit) demandAll(at place, removes bool) error {
-	if err := p.demand(at.clause, at.path, at.path); err != nil || !removes {
+	if err := p.demand(demand{clause: write.clause, path: write.path}); err != nil {
 		return err
 	}
-	var descend func(place) error
-	descend = func(parent place) error {
-		if parent.uniform() {
-			return nil
-		}
-		keys := parent.literals()
-		if slices.ContainsFunc(parent.ahead, func(j *junction) bool { return j.variable != nil }) {
-			keys = nil
-			for row := range p.root.Get(parent.path...).Children() {
-				keys = append(keys, row.Key)
-			}
-		}
-		for _, k := range keys {
-			child := parent.child(k)
-			if !p.root.Get(child.path...).Exists() {
-				continue
-			}
-			// The refusal names the place that was asked for, and no key found under it.
-			if err := cmp.Or(p.demand(child.clause, child.path, at.path), descend(child)); err != nil {
-				return err
-			}
-		}
-		return nil
+	if w.Op != graph.OpMerge && !write.uniform() {
+		p.removed = append(p.removed, write)
 	}
-	return descend(at)
+	return nil
 }
 
-func (p *permit) demand(cl *clause, path, blamed key.Path) error {
-	if cl == nil {
-		return p.forbid("write", blamed)
+// passesThrough reports whether w only leads to its children. Such a merge needs no right
+// of its own, even if it creates the branch.
+func (p *permit) passesThrough(path key.Path, w graph.Write) bool {
+	if w.Op != graph.OpMerge || len(w.Children) == 0 && len(path) > 0 {
+		return false
 	}
-	k := cl.verdictAt(path)
-	switch {
-	case p.asked[k]:
-	case cl.mayUse(newName):
-		p.later = append(p.later, demand{cl, path, blamed})
-	case !cl.holds(cl.request(p.Viewer, path, p.root)):
-		return p.forbid("write", blamed)
+	_, isLeaf := p.root.Get(path...).Value()
+	return !isLeaf
+}
+
+// firstUnseen returns the first path that w writes and the user cannot wholly read.
+func (p *permit) firstUnseen(read place, w graph.Write) (key.Path, bool) {
+	for _, k := range slices.Sorted(maps.Keys(w.Children)) {
+		if path, found := p.firstUnseen(read.child(k), w.Children[k]); found {
+			return path, true
+		}
+	}
+	return read.path, w.Op != graph.OpKeep && !p.passesThrough(read.path, w) && !p.open(read)
+}
+
+// demandUnder asks for the right to write each existing node under a place that has a rule
+// of its own.
+func (p *permit) demandUnder(parent place, removedWith *key.Path) error {
+	if parent.uniform() {
+		return nil
+	}
+	keys := parent.literals()
+	if slices.ContainsFunc(parent.ahead, func(j *junction) bool { return j.variable != nil }) {
+		keys = nil
+		for row := range p.root.Get(parent.path...).Children() {
+			keys = append(keys, row.Key)
+		}
+	}
+	for _, k := range keys {
+		child := parent.child(k)
+		if !p.root.Get(child.path...).Exists() {
+			continue
+		}
+		if err := p.demand(demand{child.clause, child.path, removedWith}); err != nil {
+			return err
+		}
+		if err := p.demandUnder(child, removedWith); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// demand evaluates a clause now if it can, and otherwise leaves it to confirm.
+func (p *permit) demand(d demand) error {
+	k := d.clause.verdictAt(d.path)
+	if p.asked[k] && p.trace == nil {
+		return nil
 	}
 	p.asked[k] = true
+	if d.clause.mayUse(expr.New, expr.After) || d.removedWith != nil && len(p.later) > 0 {
+		p.later = append(p.later, d)
+		return nil
+	}
+	if !p.decide(d.clause, d.path, p.root, tree.Node{}) {
+		return p.refuse(d)
+	}
 	return nil
 }
 
 func (p *permit) confirm(after tree.Node, failure error) error {
-	if failure != nil {
-		// Its message may quote what is stored. A conflict is about what can be read.
-		if p.unseen != nil && errors.Is(failure, graph.ErrInvalidWrite) {
-			return p.forbid("write", p.unseen)
+	// Such a message may quote what is stored. A conflict is about what can be read.
+	if errors.Is(failure, graph.ErrInvalidWrite) {
+		if path, found := p.firstUnseen(p.reading.start(), p.write); found {
+			return p.forbid("write", path, "")
 		}
+	}
+	if failure != nil {
 		return failure
 	}
 	for _, d := range p.later {
-		r := d.clause.request(p.Viewer, d.path, p.root)
-		r.New = after.Get(d.path[:d.clause.needs]...)
-		held := d.clause.holds(r)
+		holds := p.decide(d.clause, d.path, p.root, after)
 		if err := cmp.Or(p.failure(), after.Err()); err != nil {
 			return err
-		} else if !held {
-			return p.forbid("write", d.blamed)
+		}
+		if !holds {
+			return p.refuse(d)
 		}
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	batch "github.com/winnow-sync/winnow/client/text"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/internal/claims"
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 	"github.com/winnow-sync/winnow/server/text"
 	"github.com/winnow-sync/winnow/server/tree"
@@ -29,10 +30,33 @@ type header struct {
 	// History is what the sender holds, which the write's conditions speak of.
 	History text.History `json:"history"`
 	// Client says that it is not the program's own write. Claims are null without a token.
-	Client bool          `json:"client"`
-	Claims access.Claims `json:"claims"`
+	Client bool            `json:"client"`
+	Claims json.RawMessage `json:"claims"`
+	// TypedClaims are the same claims with their types. The first release has only Claims.
+	TypedClaims []byte `json:"typedClaims,omitempty"`
 	// Ruled says that rules apply to the client on the sender.
 	Ruled bool `json:"ruled"`
+}
+
+// setClaims puts the claims of a viewer into the header. The viewer has made sure that
+// they can be encoded.
+func (h *header) setClaims(shown map[string]any) {
+	if shown == nil {
+		return
+	}
+	h.Claims, _ = json.Marshal(shown)
+	h.TypedClaims, _ = claims.Encode(shown)
+}
+
+// claims returns nil for a client without a token.
+func (h *header) claims() (access.Claims, error) {
+	decode, encoded := claims.Decode, h.TypedClaims
+	if encoded == nil {
+		decode, encoded = claims.ParseJSON, h.Claims
+	}
+	decoded, err := decode(encoded)
+	object, _ := decoded.(map[string]any)
+	return object, err
 }
 
 // A forwarded is a write that another node carries out.
@@ -57,9 +81,9 @@ func (n *Node) forward(ctx context.Context, kind string, payload func() string) 
 		author := tree.AuthorOf(ctx)
 		h := header{Kind: kind, Client: author.Claims != nil, Ruled: author.Permit != nil}
 		if h.History, _ = text.HistoryOf(n.Snapshot().View()); h.Client { // a wrong one is refused
-			h.Claims = author.Claims()
+			h.setClaims(author.Claims())
 		}
-		encoded, _ := json.Marshal(h) // as the claims have been, for the viewer's key
+		encoded, _ := json.Marshal(h) // it holds only strings, numbers and valid JSON
 		return fmt.Sprintf(`forward dateline="" (%s %s)`, batch.AppendQuote(nil, string(encoded)), batch.AppendQuote(nil, payload()))
 	})
 	if relayed == nil {
@@ -124,7 +148,11 @@ func (n *Node) accept(ctx context.Context, encoded, payload string) (func() (str
 		return nil, cmp.Or(err, wire.Unavailable.Errorf("the server holds another history than the one that writes, and will be rebuilt"))
 	}
 	if h.Client {
-		viewer, err := n.gate.Assume(h.Claims)
+		var viewer *access.Viewer
+		shown, err := h.claims()
+		if err == nil {
+			viewer, err = n.gate.Assume(shown)
+		}
 		if err != nil {
 			return nil, wire.Unavailable.Errorf("the server that writes does not take the user: %v", err)
 		}

@@ -17,6 +17,8 @@ type Author struct {
 	// returns the function that has the last word, given the tree afterwards or the
 	// write's failure.
 	Permit func(before Node, w graph.Write) (confirm func(after Node, failure error) error, _ error)
+	// Validate, if set, takes the place of the function given to [Tree.ValidateWith].
+	Validate func(Change) error
 }
 
 type authorKey struct{}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -21,6 +22,8 @@ type Node struct {
 type state struct {
 	read func(query.Query) (*graph.Graph, error)
 	err  error
+	// commitTime is zero outside a commit.
+	commitTime time.Time
 }
 
 // NewNode returns the root of the state that read answers for.
@@ -30,7 +33,7 @@ func NewNode(read func(query.Query) (*graph.Graph, error)) Node {
 
 // Root returns the root of the tree as the snapshot has it.
 func (s *Snapshot) Root() Node {
-	return NewNode(func(q query.Query) (found *graph.Graph, err error) {
+	n := NewNode(func(q query.Query) (found *graph.Graph, err error) {
 		root, err := s.rootID()
 		if err == nil {
 			err = s.read(func(r *reader) (err error) {
@@ -40,6 +43,17 @@ func (s *Snapshot) Root() Node {
 		}
 		return found, err
 	})
+	n.state.commitTime = s.commitTime
+	return n
+}
+
+// CommitTime returns the time of the commit inside which n is read, which is the same
+// throughout that commit. Outside a commit it is zero.
+func (n Node) CommitTime() time.Time {
+	if n.state == nil {
+		return time.Time{}
+	}
+	return n.state.commitTime
 }
 
 // Err returns the first failure to read n's state.

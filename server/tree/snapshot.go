@@ -2,6 +2,7 @@ package tree
 
 import (
 	"context"
+	"time"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -14,6 +15,8 @@ type Snapshot struct {
 	root      repo.ID
 	rootKnown bool
 	branches  map[repo.ID]*place // a cache
+	// commitTime is zero outside a commit.
+	commitTime time.Time
 }
 
 // A place is where a primitive is, or was, in the tree.
@@ -30,7 +33,9 @@ type place struct {
 func (s *Snapshot) View() repo.View { return *s.view }
 
 // At returns the snapshot at an earlier clock.
-func (s *Snapshot) At(clock graph.Clock) *Snapshot { return &Snapshot{view: new(s.view.At(clock))} }
+func (s *Snapshot) At(clock graph.Clock) *Snapshot {
+	return &Snapshot{view: new(s.view.At(clock)), commitTime: s.commitTime}
+}
 
 func (s *Snapshot) read(read func(*reader) error) error {
 	return s.view.ReadIndex(func(index *repo.Index) error {

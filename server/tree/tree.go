@@ -29,6 +29,7 @@ type Tree struct {
 	refusal    atomic.Pointer[wire.Error]
 
 	triggers    atomic.Pointer[[]trigger]
+	validator   atomic.Pointer[func(Change) error]
 	configuring sync.Mutex
 	// Owned by the writer: the indexes that are wanted, and those that a log has.
 	declared, catalog catalog

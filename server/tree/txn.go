@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -29,7 +30,10 @@ type Txn struct {
 	restoring, copying bool
 	// privileged may write the server's keys, and beyond the limits.
 	privileged bool
-	limits     *Limits
+	// hasServerChange says that it has changed the tree while it was privileged, and
+	// hasUserChange while it was not.
+	hasServerChange, hasUserChange bool
+	limits                         *Limits
 	// catalog caches the declared indexes, which recatalogued says it has changed.
 	catalog      catalog
 	recatalogued bool
@@ -40,7 +44,7 @@ type Txn struct {
 
 func (t *Tree) newTxn(tx *repo.Tx, index *repo.Index) *Txn {
 	return &Txn{
-		Snapshot: Snapshot{view: &tx.View}, tree: t, change: new(graph.Graph), tx: tx, limits: t.limits.Load(), start: repo.ID(tx.Clock()),
+		Snapshot: Snapshot{view: &tx.View, commitTime: time.Now()}, tree: t, change: new(graph.Graph), tx: tx, limits: t.limits.Load(), start: repo.ID(tx.Clock()),
 		reader: reader{ctx: context.Background(), view: &tx.View, index: index},
 	}
 }
@@ -76,6 +80,8 @@ func (x *Txn) record(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	}
 	if err == nil && parent.attached && n.Kind != graph.KindUnknown {
 		x.change.PutAt(parent.path, n)
+		x.hasServerChange = x.hasServerChange || x.privileged
+		x.hasUserChange = x.hasUserChange || !x.privileged
 		// Or the record of one write would fail the next one's condition on the root.
 		if top := parent.top(n.Key); !key.IsReserved(top) {
 			x.mark(parent)
@@ -125,7 +131,11 @@ func (x *Txn) finish() (err error) {
 	var finished []string
 	if !x.change.Empty() {
 		if !x.restoring {
-			if err = x.fire(); err == nil {
+			err = x.fire()
+			if err == nil {
+				err = x.validate()
+			}
+			if err == nil {
 				err = x.maintain()
 			}
 		}

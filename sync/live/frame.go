@@ -54,7 +54,7 @@ func (s *Session) frame(ctx context.Context, requests []request, d *draft) (*wir
 		}
 	}
 	if err == nil {
-		d.Token = seal(d.Token, d.Clock, s.viewer)
+		d.Token = seal(d.Token, d.Clock, s.viewer.Key())
 		d.Settled, err = s.settle(ctx, d.view)
 	}
 	if err != nil {

@@ -36,12 +36,12 @@ func (h *Hub) tokenAt(view *cache.View, clock graph.Clock) (wire.ResumeToken, er
 
 // seal binds the token of a clock to what a viewer sees. Without the checksum, which
 // it hides, nobody can make one for a time or a sight that they have not had.
-func seal(token wire.ResumeToken, clock graph.Clock, viewer Viewer) wire.ResumeToken {
-	if viewer.Key() == "" {
+func seal(token wire.ResumeToken, clock graph.Clock, viewerKey string) wire.ResumeToken {
+	if viewerKey == "" {
 		return token
 	}
 	mac := hmac.New(sha256.New, []byte(token))
-	mac.Write([]byte(viewer.Key()))
+	mac.Write([]byte(viewerKey))
 	return wire.ResumeToken(fmt.Sprintf(tokenFormat, clock, binary.BigEndian.Uint64(mac.Sum(nil))))
 }
 
@@ -73,7 +73,15 @@ func (h *Hub) recognize(token wire.ResumeToken, viewer Viewer, now *cache.View) 
 		return 0, false
 	}
 	own, err := h.tokenAt(now, clock)
-	return clock, err == nil && seal(own, clock, viewer) == token
+	if err != nil {
+		return clock, false
+	}
+	if seal(own, clock, viewer.Key()) == token {
+		return clock, true
+	}
+	// Clients may have stored a token that an earlier version sealed with another key.
+	upgraded, hasFormerKey := viewer.(interface{ FormerKey() string })
+	return clock, hasFormerKey && seal(own, clock, upgraded.FormerKey()) == token
 }
 
 // difference returns what turns the result of a watch at an earlier clock into now.

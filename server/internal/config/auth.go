@@ -21,6 +21,10 @@ func (f *reader) auth(n *yaml.Node, a *Application) {
 			if a.JWT.Secret != nil {
 				f.Fail(n, "give only one of secret, secret_env and secret_file")
 			}
+			if f.skipsSecrets {
+				a.JWT.Secret = make([]byte, 32) // long enough for Check
+				return
+			}
 			found, err := find(f.Text(n))
 			f.Check(n, err)
 			a.JWT.Secret = append([]byte{}, found...)
@@ -31,7 +35,7 @@ func (f *reader) auth(n *yaml.Node, a *Application) {
 		"secret_env":  secret(secretFromEnvironment),
 		"secret_file": secret(f.secretFromFile),
 		"jwks_url":    f.Into(&a.JWT.KeysURL), "issuer": f.Into(&a.JWT.Issuer), "audience": f.Into(&a.JWT.Audience),
-		"admin": func(n *yaml.Node) { a.Access.Admin = f.condition(n, access.ClaimsCondition) },
+		"admin": func(n *yaml.Node) { a.Access.Admin = f.condition(n, f.definitions.ClaimsCondition) },
 	})
 	if f.Faults() == faults {
 		f.Check(n, a.JWT.Check())

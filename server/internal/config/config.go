@@ -21,10 +21,21 @@ type Application struct {
 	Anonymous []string
 }
 
-type reader struct{ *yamlfile.File }
+type reader struct {
+	*yamlfile.File
+	definitions access.Definitions
+	// skipsSecrets says that the secrets which the file names need not be at hand.
+	skipsSecrets bool
+}
 
 // Read reads a configuration file, and the secrets that it names.
-func Read(path string) (Application, error) {
+func Read(path string) (Application, error) { return new(reader).read(path) }
+
+// ReadRules reads a configuration file where its secrets are not at hand. The JWT of the
+// result tells only whether the file has auth.
+func ReadRules(path string) (Application, error) { return (&reader{skipsSecrets: true}).read(path) }
+
+func (f *reader) read(path string) (Application, error) {
 	var a Application
 	file, err := yamlfile.Open(path)
 	if errors.Is(err, yamlfile.ErrEmpty) {
@@ -34,9 +45,14 @@ func Read(path string) (Application, error) {
 	if err != nil {
 		return a, err
 	}
-	f := &reader{File: file}
+	f.File = file
+	// The definitions first, since conditions anywhere in the file can use them.
+	if definitions := yamlfile.Field(f.Root, "define"); definitions != nil {
+		f.define(definitions)
+	}
 	f.Fields(f.Root, "the file", map[string]func(*yaml.Node){
 		"auth":      func(n *yaml.Node) { f.auth(n, &a) },
+		"define":    func(*yaml.Node) {},
 		"rules":     func(n *yaml.Node) { f.rules(n, &a.Access) },
 		"indexes":   func(n *yaml.Node) { a.Indexes = f.indexes(n) },
 		"hosts":     func(n *yaml.Node) { a.Hosts = f.Texts(n, CheckHost) },

@@ -26,17 +26,14 @@ func (f *reader) indexes(n *yaml.Node) (indexes []tree.Index) {
 	return indexes
 }
 
-// leadingZero finds a code such as 01234, which YAML would take for an octal number.
-var leadingZero = regexp.MustCompile(`^0\d+$`)
-
 func (f *reader) where(n *yaml.Node) map[string]json.RawMessage {
 	values := map[string]json.RawMessage{}
 	f.Each(n, "where", func(name, value *yaml.Node) {
-		var v any = value.Value
-		if tag := value.ShortTag(); value.Kind != yaml.ScalarNode {
+		var v any
+		if value.Kind == yaml.ScalarNode {
+			v = f.Scalar(value)
+		} else {
 			f.Fail(value, "where compares a field with one string, number, boolean or null")
-		} else if tag != "!!str" && tag != "!!timestamp" && !leadingZero.MatchString(value.Value) {
-			f.Check(value, value.Decode(&v))
 		}
 		text, err := json.Marshal(v)
 		f.Check(value, err)

@@ -100,6 +100,19 @@ func (f *File) Fields(n *yaml.Node, what string, readers map[string]func(*yaml.N
 	})
 }
 
+// Field returns the value of a mapping's first entry with a name, or nil.
+func Field(n *yaml.Node, name string) *yaml.Node {
+	if n.Kind != yaml.MappingNode {
+		return nil
+	}
+	for entry := range slices.Chunk(n.Content, 2) {
+		if entry[0].Value == name {
+			return Resolved(entry[1])
+		}
+	}
+	return nil
+}
+
 // Text returns a scalar as it is written.
 func (f *File) Text(n *yaml.Node) string {
 	switch {

@@ -1,26 +1,33 @@
-package access
+package expr
 
 import (
-	"encoding/json"
 	"errors"
 	"reflect"
 	"strconv"
-	"strings"
 
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/server/internal/claims"
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
+// The errors of this file.
+const (
+	badKey       = "a key is a string or an integer"
+	insideLink   = "the write leaves a link here, and a condition cannot look inside it"
+	throughValue = "the keys of after() lead through a link or a whole value"
+)
+
 // valueOf returns a node as CEL sees it: null if it is absent, a link in its JSON
-// form, and a branch as a map that is read only as far as it is used.
-func valueOf(n tree.Node) ref.Val {
+// form, and a branch as a map that is read only as far as it is used. Written says
+// that n is in the tree after a write.
+func valueOf(n tree.Node, written bool) ref.Val {
 	found := n.Look()
 	if found.Kind == graph.KindBranch {
-		return branchValue{n}
+		return branchValue{n, written}
 	}
 	switch v := found.Value; v.Type() {
 	case graph.TypeBool:
@@ -34,47 +41,29 @@ func valueOf(n tree.Node) ref.Val {
 	case graph.TypeBytes:
 		return types.Bytes(v.Text())
 	case graph.TypeLink:
-		return types.DefaultTypeAdapter.NativeToValue(map[string][]string{"$link": v.Path()})
+		link := types.DefaultTypeAdapter.NativeToValue(map[string][]string{linkKey: v.Path()})
+		if written {
+			return writtenLink{link.(traits.Mapper)}
+		}
+		return link
 	case graph.TypeJSON:
-		var native any
-		decoder := json.NewDecoder(strings.NewReader(v.Text()))
-		decoder.UseNumber()
-		if err := decoder.Decode(&native); err != nil {
+		native, err := claims.ParseJSON([]byte(v.Text()))
+		if err != nil {
 			return types.WrapErr(err)
 		}
-		return types.DefaultTypeAdapter.NativeToValue(exactly(native))
+		return types.DefaultTypeAdapter.NativeToValue(native)
 	}
 	return types.NullValue
-}
-
-// exactly gives the numbers in decoded JSON, in place, the types that they would have
-// in the tree. As floats, neighbouring 64-bit ids would be equal.
-func exactly(decoded any) any {
-	switch v := decoded.(type) {
-	case json.Number:
-		number, err := graph.ParseNumber(v.String())
-		if err != nil {
-			return v.String() // which keeps its digits
-		} else if number.Type() == graph.TypeInt {
-			return number.Int()
-		}
-		return number.Float()
-	case []any:
-		for i := range v {
-			v[i] = exactly(v[i])
-		}
-	case map[string]any:
-		for name := range v {
-			v[name] = exactly(v[name])
-		}
-	}
-	return decoded
 }
 
 // look follows keys from the root. A list among them stands for its elements, and an
 // integer for its digits.
 func look(root, keys ref.Val) ref.Val {
-	at := root.(branchValue).Node
+	start, isTree := root.(branchValue)
+	if !isTree {
+		return types.MaybeNoSuchOverloadErr(root)
+	}
+	at := start.Node
 	var follow func(ref.Val) bool
 	follow = func(v ref.Val) bool {
 		if n, isInt := v.(types.Int); isInt {
@@ -94,19 +83,72 @@ func look(root, keys ref.Val) ref.Val {
 		return true
 	}
 	if !follow(keys) {
-		return types.NewErr("a key is a string or an integer")
+		return types.NewErrFromString(badKey)
 	}
-	return valueOf(at)
+	found := valueOf(at, start.written)
+	if start.written && found == types.NullValue && hasOpaqueAncestor(at) {
+		return types.NewErrFromString(throughValue)
+	}
+	return found
 }
 
-type branchValue struct{ tree.Node }
+// hasOpaqueAncestor reports whether n is under a link or a whole value. A reader may
+// find something at its path although n is absent.
+func hasOpaqueAncestor(n tree.Node) bool {
+	for depth := 1; depth < len(n.Path()); depth++ {
+		ancestor := n.Root().Get(n.Path()[:depth]...).Look()
+		if ancestor.Kind != graph.KindBranch {
+			return IsOpaque(ancestor.Value)
+		}
+	}
+	return false
+}
+
+// IsOpaque reports whether a value is a link, an array or a whole object. A reader sees
+// data under such a value, but the tree has no nodes there for rules to apply to.
+func IsOpaque(v graph.Value) bool { return v.Type() == graph.TypeLink || v.Type() == graph.TypeJSON }
+
+const linkKey = "$link"
+
+// A writtenLink is a link in the tree after a write. Asking it for any key but its own
+// is an error. If the answer were "absent", !has(new.role) would hold for a link to a
+// node with a role, which readers then see.
+type writtenLink struct{ traits.Mapper }
+
+func (l writtenLink) Find(k ref.Val) (ref.Val, bool) {
+	if k != types.String(linkKey) {
+		return types.NewErrFromString(insideLink), true
+	}
+	return l.Mapper.Find(k)
+}
+
+func (l writtenLink) Get(k ref.Val) ref.Val {
+	v, _ := l.Find(k)
+	return v
+}
+
+func (l writtenLink) Contains(k ref.Val) ref.Val {
+	if k != types.String(linkKey) {
+		return types.NewErrFromString(insideLink)
+	}
+	return types.True
+}
+
+func (writtenLink) Iterator() traits.Iterator {
+	return types.NewRefValList(types.DefaultTypeAdapter, []ref.Val{types.NewErrFromString(insideLink)}).Iterator()
+}
+
+type branchValue struct {
+	tree.Node
+	written bool
+}
 
 var _ traits.Mapper = branchValue{}
 
 func (b branchValue) Find(k ref.Val) (ref.Val, bool) {
 	name, isKey := k.(types.String)
 	if child := b.Node.Get(string(name)); isKey && child.Exists() {
-		return valueOf(child), true
+		return valueOf(child, b.written), true
 	}
 	return nil, false
 }
