@@ -7,7 +7,7 @@
 //
 // A viewer notes whatever its rules read, so that a live query is evaluated again
 // when that changes. It also answers searches, whose rows it has to choose.
-// docs/access.md gives the rules' meaning.
+// A [Validation] refuses data whoever writes it. docs/rules.md gives the rules' meaning.
 //
 // Everything here is safe for concurrent use, except a [Request].
 package access

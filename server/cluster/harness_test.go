@@ -73,7 +73,7 @@ func (s *site) restart() {
 
 func (s *site) replica() *site {
 	s.t.Helper()
-	return start(s.t, server.Config{Cluster: cluster.Options{ReplicaOf: s.text.String()}, Application: s.config.Application})
+	return start(s.t, server.Config{Cluster: cluster.Options{ReplicaOf: s.text.String(), Token: s.config.Cluster.Token}, Application: s.config.Application})
 }
 
 // A port stays taken between the servers that listen on it, and then hangs up on callers.

@@ -31,6 +31,7 @@ func everywhere(t *testing.T, config server.Config, test func(*testing.T, deploy
 	with := func(t *testing.T, options cluster.Options) *site {
 		own := config
 		own.Cluster = options
+		own.Cluster.Token = config.Cluster.Token
 		return start(t, own).awaitReady()
 	}
 	for name, deploy := range map[string]func(*testing.T) deployment{

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"maps"
 	"regexp"
+	"slices"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -22,13 +23,21 @@ func (f *File) Scalar(n *yaml.Node) any {
 	return v
 }
 
-// maxJSONNodes bounds what aliases can expand to. It also ends an alias that contains itself.
+// maxJSONNodes bounds what aliases can expand to.
 const maxJSONNodes = 1_000_000
+
+// A converter turns one node into the Go value that has its JSON form.
+type converter struct {
+	*File
+	nodes int
+	// open are the nodes around the one that is being converted.
+	open []*yaml.Node
+}
 
 // JSON returns a node as JSON text. Numbers keep their digits.
 func (f *File) JSON(n *yaml.Node) []byte {
 	faults := f.Faults()
-	value := f.value(n, new(0))
+	value := (&converter{File: f}).value(n)
 	if f.Faults() > faults {
 		return []byte("null")
 	}
@@ -37,22 +46,28 @@ func (f *File) JSON(n *yaml.Node) []byte {
 	return text
 }
 
-func (f *File) value(n *yaml.Node, nodes *int) any {
-	*nodes++
-	if *nodes == maxJSONNodes {
+func (f *converter) value(n *yaml.Node) any {
+	f.nodes++
+	if f.nodes == maxJSONNodes {
 		f.Fail(n, "with its aliases written out, this has more than %d nodes", maxJSONNodes)
 	}
+	if slices.Contains(f.open, Resolved(n)) {
+		f.Fail(n, "this alias is inside its own anchor")
+		return nil
+	}
 	n = Resolved(n)
+	f.open = append(f.open, n)
+	defer func() { f.open = f.open[:len(f.open)-1] }()
 	isNumber := n.ShortTag() == "!!int" || n.ShortTag() == "!!float"
 	switch {
-	case *nodes >= maxJSONNodes:
+	case f.nodes >= maxJSONNodes:
 		return nil
 	case n.Kind == yaml.MappingNode:
-		return f.object(n, nodes)
+		return f.object(n)
 	case n.Kind == yaml.SequenceNode:
 		list := make([]any, len(n.Content))
 		for i, item := range n.Content {
-			list[i] = f.value(item, nodes)
+			list[i] = f.value(item)
 		}
 		return list
 	case f.isTagged(n):
@@ -64,15 +79,15 @@ func (f *File) value(n *yaml.Node, nodes *int) any {
 }
 
 // object returns a mapping's entries, over those that its << brings in.
-func (f *File) object(n *yaml.Node, nodes *int) map[string]any {
+func (f *converter) object(n *yaml.Node) map[string]any {
 	merged, own := map[string]any{}, map[string]any{}
 	f.Each(n, "this", func(name, value *yaml.Node) {
 		if name.ShortTag() != "!!merge" {
-			own[name.Value] = f.value(value, nodes)
+			own[name.Value] = f.value(value)
 			return
 		}
 		for _, item := range Items(value) {
-			entries, isMapping := f.value(item, nodes).(map[string]any)
+			entries, isMapping := f.value(item).(map[string]any)
 			if !isMapping {
 				f.Fail(item, "<< takes a mapping, or a list of them")
 				continue
