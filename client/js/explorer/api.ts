@@ -54,6 +54,34 @@ export interface Roster {
   subscriptions: { query: string; watches: number }[];
 }
 
+/** The verdict of one condition on one node. */
+export interface Decision {
+  kind: "read" | "write" | "validate" | "admin";
+  path: Path;
+  /** Paths below the node that the verdict was used for. */
+  under: Path[];
+  /** The rule and its condition are empty if no rule applies. */
+  rule: string;
+  condition: string;
+  outcome: "allowed" | "denied" | "error";
+  reason: string;
+  /** A term's depth is the number of definitions that it is inside. */
+  terms: { text: string; value: string; depth: number }[];
+  inputs: { name: string; value: string }[];
+  moreInputs: number;
+}
+
+export interface Explanation {
+  /** Empty for a client without a token, and on a server that checks none. */
+  user: string;
+  unrestricted: boolean;
+  /** A query's result, as JSON text. */
+  result?: string;
+  refusal: { code: string; message: string } | null;
+  decisions: Decision[];
+  omitted: number;
+}
+
 export class Api {
   readonly token?: string;
 
@@ -71,6 +99,10 @@ export class Api {
 
   async roster(before?: number, signal?: AbortSignal): Promise<Roster> {
     return (await this.#send(`explorer/connections${before ? `?before=${before}` : ""}`, undefined, signal)).json();
+  }
+
+  async explain(body: string, signal?: AbortSignal): Promise<Explanation> {
+    return (await this.#send("explorer/explain", body, signal)).json();
   }
 
   /** Returns the data as the text that the server sent. */

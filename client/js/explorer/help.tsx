@@ -1,7 +1,7 @@
 import { Dialog } from "./dialog.js";
 
 const SHORTCUTS: [keys: string[], effect: string][] = [
-  [["1", "2", "3", "4"], "Tree, Query, Console, Connections"],
+  [["1", "2", "3", "4", "5"], "Tree, Query, Console, Connections, Rules"],
   [["↑", "↓"], "Move between rows"],
   [["Enter", "→"], "Open the row"],
   [["←"], "Go up to the parent"],
@@ -12,7 +12,7 @@ const SHORTCUTS: [keys: string[], effect: string][] = [
   [["e"], "Edit the value"],
   [["Delete"], "Delete the row"],
   [[",", "."], "Previous and next commit"],
-  [["Ctrl+Enter"], "Save, or run the query"],
+  [["Ctrl+Enter"], "Save, run the query, or explain"],
   [["Esc"], "Close a dialog, or leave a field"],
 ];
 

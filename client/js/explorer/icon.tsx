@@ -9,6 +9,9 @@ const PATHS = {
   theme: "M8 2a6 6 0 100 12A6 6 0 008 2zv12M8 5l3.5-1.5M8 8l5.5-2.5M8 11l6-2.8",
   keyboard: "M1.5 4h13v8h-13zM4.5 6.7h0M7 6.7h0M9.3 6.7h0M11.6 6.7h0M5 9.5h6",
   search: "M7 2.5a4.5 4.5 0 100 9 4.5 4.5 0 000-9zM10.5 10.5l3 3",
+  allowed: "M3 8.5l3.5 3.5L13 4.5",
+  denied: "M4 4l8 8M12 4l-8 8",
+  error: "M8 2l6.5 11.5h-13zM8 6.5v3M8 11.5h0",
 };
 
 export function Icon({ name }: { name: keyof typeof PATHS }) {

@@ -38,8 +38,8 @@ const isComment = (token: string) => /^\/[/*]/.test(token);
 const REQUOTED: Record<string, string> = { "\\'": "'", '"': '\\"' };
 
 /**
- * Turns an object as JavaScript writes it into JSON: bare names and single quotes get double ones, and comments
- * and trailing commas go. Everything else stays as it is, mistakes too, for the server to point at.
+ * Turns an object as JavaScript writes it into JSON: bare names and single quotes get double ones, and comments,
+ * trailing commas and a BigInt's `n` go. Everything else stays as it is, mistakes too, for an error to point at.
  */
 export function fromScript(script: string): string {
   const tokens = (script.match(SCRIPT_TOKEN) ?? []).filter((token) => !isComment(token));
@@ -49,6 +49,7 @@ export function fromScript(script: string): string {
     const next = tokens[++passed];
     if (token === "," && (next === "}" || next === "]")) return "";
     if (/^'./su.test(token)) return `"${token.slice(1, -1).replace(/\\.|"/g, (found) => REQUOTED[found] ?? found)}"`;
-    return next === ":" && /^[\p{ID_Continue}$]/u.test(token) ? `"${token}"` : token;
+    if (next === ":" && /^[\p{ID_Continue}$]/u.test(token)) return `"${token}"`;
+    return token.replace(/^(\d+)n$/, "$1");
   });
 }

@@ -5,7 +5,7 @@ import { asError } from "../src/error.js";
 import type { Page } from "./api.js";
 import { formatKey, formatPath, parseKey, parsePath } from "./notation.js";
 
-export const VIEWS = ["Tree", "Query", "Console", "Connections"] as const;
+export const VIEWS = ["Tree", "Query", "Console", "Connections", "Rules"] as const;
 
 export interface Place extends Page {
   view: (typeof VIEWS)[number];

@@ -11,7 +11,7 @@ import { submitOnCtrlEnter } from "./shortcuts.js";
 import { Json } from "./value.js";
 
 /** Lists the first keys under a path, which is cheap whatever they hold. */
-const exampleFor = (path: Path) =>
+export const exampleFor = (path: Path) =>
   path.reduceRight((inner, key) => `{${JSON.stringify(memberOf(key))}: ${inner}}`, '[{"first": 10}, {}]');
 
 export function QueryView({ shown, place }: { shown: boolean; place: Place }) {

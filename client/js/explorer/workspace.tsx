@@ -10,6 +10,7 @@ import { formatPath } from "./notation.js";
 import { Problem } from "./notice.js";
 import { go, hrefOf, usePlace, VIEWS } from "./place.js";
 import { QueryView } from "./query.js";
+import { RulesView } from "./rules.js";
 import { useShortcuts } from "./shortcuts.js";
 import { switchTheme } from "./theme.js";
 import { TreeView } from "./tree.js";
@@ -75,9 +76,10 @@ export function Workspace({ api, status, onSignOut }: { api: Api; status: Status
         )}
         <Problem error={place.error} />
         {view === "Tree" && <TreeView place={place} />}
-        {/* These two keep what was typed while another view is shown. */}
+        {/* These three keep what was typed while another view is shown. */}
         <QueryView shown={view === "Query"} place={place} />
         <ConsoleView shown={view === "Console"} />
+        <RulesView shown={view === "Rules"} place={place} />
         {view === "Connections" && <ConnectionsView />}
       </main>
       {(view === "Tree" || view === "Query") && <HistoryBar asof={place.asof} travel={travel} />}

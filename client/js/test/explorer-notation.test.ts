@@ -76,6 +76,7 @@ test("a query as JavaScript writes it becomes JSON, and JSON stays as it is", ()
     ["{me: {$alias: ['a', '', 'it\\'s \"b\" \\\\',],},}", '{"me": {"$alias": ["a", "", "it\'s \\"b\\" \\\\"]}}'],
     ["{a/* it's: */: 1, // b: 1\n}", '{"a": 1 \n}'],
     ['{"a: b, }": "http://c/*d*/ \'e\'", "f": 2.0}'],
+    ["{a: -9007199254740993n, b: '1n'}", '{"a": -9007199254740993, "b": "1n"}'],
     ['{"a" 1, "b": \'open}'],
   ] as [string, string?][]) {
     assert.equal(fromScript(script), json ?? script);
