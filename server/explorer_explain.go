@@ -23,7 +23,8 @@ func (s *Server) serveExplain(ctx context.Context, w http.ResponseWriter, r *htt
 		Query  jsontext.Value `json:"query"`
 		Write  jsontext.Value `json:"write"`
 	}
-	if err := json.Unmarshal(body, &asked, json.RejectUnknownMembers(true)); err != nil {
+	// A repeated member is left to the parser of queries and writes, which says where it is.
+	if err := json.Unmarshal(body, &asked, json.RejectUnknownMembers(true), jsontext.AllowDuplicateNames(true)); err != nil {
 		return wire.BadRequest.Errorf("expected an object with claims, and a query or a write: %.300v", err)
 	}
 	request := explain.Request{Query: asked.Query, Write: asked.Write}

@@ -109,8 +109,10 @@ func TestAnExplanationIsWhatTheUserGetsAndChangesNothing(t *testing.T) {
 	equal(t, string(s.as("ann", "/v1/read", `{"issues":{"1":{"title":1}}}`).Data), `{"issues":{"1":{"title":"Leak"}}}`)
 
 	anonymous := s.explain(`{"query":{"teams":{"red":1}}}`)
-	last := anonymous.Decisions[len(anonymous.Decisions)-1]
-	equal(t, strings.Join([]string{last.Kind, last.Rule, strings.Join(last.Path, "/"), last.Outcome, last.Reason}, "|"), "read|teams/{team}|teams/red|error|no such key: sub")
+	equal(t, anonymous.Decisions[1].Reason, "no rule applies, and nothing under it is visible")
+	equal(t, len(s.explain(`{"claims":{"sub":"ann"},"query":{"teams":{"red":1}}}`).Decisions), 1)
+	first := anonymous.Decisions[0]
+	equal(t, strings.Join([]string{first.Kind, first.Rule, strings.Join(first.Path, "/"), first.Outcome, first.Reason}, "|"), "read|teams/{team}|teams/red|error|no such key: sub")
 	equal(t, s.metric(`winnow_rule_errors_total{kind="read"}`), 0)
 	equal(t, s.explain(`{"claims":{"sub":"x","admin":true},"query":{"teams":1}}`).Unrestricted, true)
 }
@@ -136,4 +138,5 @@ func TestManyDecisionsThatAllowDoNotHideOneThatDenies(t *testing.T) {
 	e := s.explain(`{"query":{"rows":1}}`)
 	equal(t, e.Decisions[len(e.Decisions)-1].Path[1], "z")
 	equal(t, e.Omitted, 201)
+	equal(t, strings.Contains(e.Text, "it read    /rows/z: 0\n"), true)
 }

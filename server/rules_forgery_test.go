@@ -60,9 +60,12 @@ var guarded = []string{
 	"vertex/nodes/*/meta/role", "vertex/nodes/*/slots/boss/meta/name",
 }
 
-// visibleAt returns what a reader finds at the paths that match a pattern, in the JSON form
-// of a whole tree. It follows links, and looks into whole values and arrays.
-func visibleAt(root, node any, pattern []string, hops int) (found []any) {
+// A reader looks at the JSON form of a whole tree.
+type reader struct{ root any }
+
+// visibleAt returns what it finds at the paths under a node that match a pattern. It follows
+// links, and looks into whole values and arrays.
+func (r reader) visibleAt(node any, pattern []string, hops int) (found []any) {
 	object, isObject := node.(map[string]any)
 	if target, isLink := object["$link"].([]any); isLink {
 		if hops == 0 {
@@ -72,10 +75,10 @@ func visibleAt(root, node any, pattern []string, hops int) (found []any) {
 		for _, k := range target {
 			path = append(path, k.(string))
 		}
-		return visibleAt(root, root, append(path, pattern...), hops-1)
+		return r.visibleAt(r.root, append(path, pattern...), hops-1)
 	}
 	if whole, isWhole := object["$value"]; isWhole {
-		return visibleAt(root, whole, pattern, hops)
+		return r.visibleAt(whole, pattern, hops)
 	}
 	if len(pattern) == 0 {
 		return []any{node}
@@ -88,7 +91,7 @@ func visibleAt(root, node any, pattern []string, hops int) (found []any) {
 	}
 	for k, child := range object {
 		if pattern[0] == "*" || pattern[0] == k {
-			found = append(found, visibleAt(root, child, pattern[1:], hops)...)
+			found = append(found, r.visibleAt(child, pattern[1:], hops)...)
 		}
 	}
 	return found
@@ -309,7 +312,7 @@ func (s *site) hasNothingForged(cause string) {
 	whole := s.as("ann", "/v1/read", `{"rooms":1,"users":1,"profiles":1,"cards":1,"badges":1,"vertex":1,"stage":1}`).Data
 	must(s.t, json.Unmarshal(whole, &root))
 	for _, pattern := range guarded {
-		if slices.Contains(visibleAt(root, root, strings.Split(pattern, "/"), 8), any("forged")) {
+		if slices.Contains(reader{root}.visibleAt(root, strings.Split(pattern, "/"), 8), any("forged")) {
 			s.t.Fatalf("a reader finds a forged value at %s after %s\nthe tree is %s", pattern, cause, whole)
 		}
 	}

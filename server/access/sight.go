@@ -75,7 +75,8 @@ func (s *sight) index(path key.Path) *tree.Declared {
 func (s *sight) granted(p place) bool {
 	if p.clause == nil || len(p.clause.pattern) == 0 && s.index(p.path) != nil {
 		isIndex := s.index(p.path) != nil
-		if !isIndex {
+		// Where deeper rules may yet make it visible, visible has the last word.
+		if !isIndex && p.uniform() {
 			s.traceNoRule(decision.Read, p)
 		}
 		return isIndex
@@ -94,6 +95,14 @@ func (s *sight) open(p place) bool {
 // visible reports whether the viewer sees n, which is at a place. The keys that are
 // asked of it are the likeliest witnesses, and spare a scan.
 func (s *sight) visible(p place, n graph.Node, asked query.Query) bool {
+	seen := s.isGrantedOrWitnessed(p, n, asked)
+	if !seen && p.clause == nil && n.Kind >= graph.KindLeaf && !p.uniform() {
+		s.traceNoRule(decision.Read, p)
+	}
+	return seen
+}
+
+func (s *sight) isGrantedOrWitnessed(p place, n graph.Node, asked query.Query) bool {
 	switch d := s.index(p.path); {
 	case n.Kind < graph.KindLeaf || key.IsReserved(p.path[0]):
 		return false

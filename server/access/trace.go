@@ -22,7 +22,7 @@ func (v *Viewer) traceNoRule(kind decision.Kind, p place) {
 	v.trace.Add(kind, p.path, p.path, decision.Denied, func(d *decision.Decision) {
 		d.Kind, d.Reason = kind, "no rule applies, so it is denied"
 		if kind == decision.Read && !p.uniform() {
-			d.Reason = "no rule applies, so it is visible only if something under it is"
+			d.Reason = "no rule applies, and nothing under it is visible"
 		}
 	})
 }

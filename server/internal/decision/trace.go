@@ -20,7 +20,7 @@ const (
 // Decision is the verdict of one condition on one node.
 type Decision struct {
 	Kind Kind `json:"kind"`
-	// Path is the rule's node. Under lists paths below it that the verdict was used for.
+	// Path is the rule's node. Under lists the first few paths below it that the verdict was used for.
 	Path  key.Path   `json:"path"`
 	Under []key.Path `json:"under"`
 	// Rule is the rule's path, and Condition its source. Both are empty if no rule applies.

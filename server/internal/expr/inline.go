@@ -25,6 +25,7 @@ import (
 type inliner struct {
 	scope       Scope
 	definitions *Definitions
+	variables   []string
 
 	// source has the positions of the expression, and gets those of the copy.
 	source *ast.SourceInfo
@@ -78,6 +79,7 @@ var factory = ast.NewExprFactory()
 // rewrite replaces an expression by its copy.
 func (in *inliner) rewrite(a *ast.AST, variables []string) error {
 	in.source, in.lastID, in.termOf = a.SourceInfo(), ast.MaxID(a), map[int64]string{}
+	in.variables = variables
 	c := context{source: a.SourceInfo(), names: map[string]string{}, inside: in.active}
 	for _, name := range variables {
 		c.names[name] = variablePrefix + name
@@ -243,8 +245,8 @@ func (in *inliner) copyName(e ast.Expr, c context) ast.Expr {
 		given.term = c.term
 		return in.copy(given.value, given.context)
 	}
-	if c.names[name] == variablePrefix+name {
-		return factory.NewIdent(in.newID(e, c), c.names[name])
+	if c.use == 0 && slices.Contains(in.variables, name) {
+		return factory.NewIdent(in.newID(e, c), variablePrefix+name)
 	}
 	if err := in.scope.check(name); err != nil {
 		return in.fail(e, c, "%v", err)

@@ -100,11 +100,11 @@ type Term struct {
 // that is one term has none.
 func (p *Program) Terms(in *Input) (terms []Term) {
 	program, err := p.traced()
-	if err != nil || len(p.terms) == 1 {
+	if err != nil {
 		return nil
 	}
 	_, details, _ := program.Eval(activation{in}) // the term that fails has the error as its value
-	if details == nil {
+	if details == nil || len(p.terms) == 1 {
 		return nil
 	}
 	for _, t := range p.terms {
