@@ -76,11 +76,20 @@ func (s *Server) newFront(a Application) (*front, error) {
 		next.ServeHTTP(w, r)
 	})
 	if len(a.Origins) > 0 {
-		f.Handler = cors.New(cors.Options{
-			AllowOriginFunc: f.lists, AllowedHeaders: []string{"Authorization", "Content-Type"}, MaxAge: 600,
-		}).Handler(f.Handler)
+		f.Handler = f.withCORS(f.Handler)
 	}
 	return f, nil
+}
+
+// withCORS allows a listed origin every header and every method. /vertex and a program's own
+// routes take any method, and the others answer a wrong one with an error that a page should see.
+func (f *front) withCORS(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// The library has no wildcard for methods.
+		methods := []string{r.Method, r.Header.Get("Access-Control-Request-Method")}
+		options := cors.Options{AllowOriginFunc: f.lists, AllowedMethods: methods, AllowedHeaders: []string{"*"}, MaxAge: 600}
+		cors.New(options).ServeHTTP(w, r, next.ServeHTTP)
+	})
 }
 
 func (f *front) isNewlyRefused(origin string) bool {
