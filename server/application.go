@@ -45,6 +45,7 @@ func (a *Application) authenticates() bool { return a.JWT != nil || a.Access.Aut
 
 // Configure replaces the application, or on an error leaves it as it is. Open
 // connections follow the new rules at once, and new indexes are filled in the background.
+// If the key set cannot be fetched and its URL has not changed, its last good keys stay.
 func (s *Server) Configure(ctx context.Context, a Application) (err error) {
 	ctx, leave, err := s.enter(ctx)
 	if err != nil {
@@ -61,6 +62,7 @@ func (s *Server) Configure(ctx context.Context, a Application) (err error) {
 		return err
 	}
 	lifetime, end := context.WithCancel(s.running)
+	lifetime, keepKeys := s.keySets.Prepare(lifetime)
 	if a.JWT != nil {
 		a.Access.Authenticate, err = a.JWT.Authenticator(lifetime, s.config.Logger)
 	}
@@ -79,6 +81,7 @@ func (s *Server) Configure(ctx context.Context, a Application) (err error) {
 	_ = s.gate.Set(a.Access) // which has passed its Check
 	s.front.Store(front)
 	s.signer.Store(a.JWT)
+	keepKeys()
 	s.endApplication()
 	s.endApplication = end
 	return nil

@@ -19,6 +19,7 @@ import (
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/cluster"
 	"github.com/winnow-sync/winnow/server/graffy"
+	"github.com/winnow-sync/winnow/server/internal/keyset"
 	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
@@ -52,7 +53,7 @@ type Config struct {
 	// VertexActions are added, by name, to those that /vertex has.
 	VertexActions map[string]vertex.Action
 	// Cluster makes the server a replica, or a member of a cluster. Without its Token, one
-	// is minted with the application's secret, if that has one.
+	// is minted with its Secret, or else with the application's secret.
 	Cluster cluster.Options
 	// Insecure lets a server that checks no tokens listen beyond loopback, and be
 	// reached under any name.
@@ -84,6 +85,7 @@ type Server struct {
 
 	configuring    sync.Mutex
 	endApplication context.CancelFunc
+	keySets        keyset.Cache
 	exposed        net.Addr // that others can reach
 
 	// Closing first ends draining, which asks everything to finish, and after a

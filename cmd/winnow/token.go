@@ -42,6 +42,9 @@ func tokenCommand() *cobra.Command {
 				claims["admin"] = true
 			}
 			token, err := app.JWT.Mint(args[0], lifetime, claims)
+			if err == nil {
+				err = checkRequire(c.Context(), *app.JWT, token)
+			}
 			if err == nil && admin {
 				err = checkAdmin(c.Context(), app, token)
 			}
@@ -57,6 +60,26 @@ func tokenCommand() *cobra.Command {
 	c.Flags().DurationVar(&lifetime, "lifetime", 24*time.Hour, "how long the token is good for")
 	_ = c.MarkFlagRequired("config") // which exists
 	return c
+}
+
+// checkRequire fails if j's Require is the only reason to refuse a token. Other faults, such
+// as a past expiry, have been asked for with --claim.
+func checkRequire(ctx context.Context, j access.JWT, token string) error {
+	strict, err := j.Authenticator(ctx, slog.Default())
+	if err != nil {
+		return err
+	}
+	j.Require = nil
+	lenient, err := j.Authenticator(ctx, slog.Default())
+	if err != nil {
+		return err
+	}
+	_, refusal := strict(ctx, token)
+	_, otherFault := lenient(ctx, token)
+	if refusal != nil && otherFault == nil {
+		return errors.New("the token would not meet the configuration's auth.require; give the claims that it asks for with --claim, or a --lifetime that it allows")
+	}
+	return nil
 }
 
 // checkAdmin fails if a server of the application would take a token for a mere user's.

@@ -41,7 +41,8 @@ func (p *Pass) Close() {
 }
 
 // Show replaces the token, if it is not empty, and settles who the user is. Should
-// it be refused, Viewer says so from then on.
+// it be refused, or impossible to check, Viewer says so from then on. The old token does not
+// stand in, since a write that needs the new one's claims would be refused for good.
 func (p *Pass) Show(ctx context.Context, token string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -54,7 +55,8 @@ func (p *Pass) Show(ctx context.Context, token string) {
 	p.used = true
 }
 
-// Viewer returns the client's present rights. Its errors match [wire.Unauthorized].
+// Viewer returns the client's present rights. Its errors match [wire.Unauthorized], or
+// [wire.Unavailable] if the token could not be checked. Either ends the pass.
 func (p *Pass) Viewer(ctx context.Context) (*Viewer, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -78,6 +80,9 @@ func (p *Pass) User() string {
 }
 
 func refusal(cause error) error {
+	if errors.Is(cause, wire.Unavailable) {
+		return wire.Unavailable.Errorf("the token cannot be checked now: %v; try again shortly", cause)
+	}
 	return &wire.Error{Code: wire.Unauthorized, Message: "the token is refused: " + cause.Error()}
 }
 

@@ -7,12 +7,13 @@ import (
 	"log/slog"
 	"maps"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
-	"github.com/MicahParks/keyfunc/v3"
 	"github.com/golang-jwt/jwt/v5"
-	"golang.org/x/time/rate"
+
+	"github.com/winnow-sync/winnow/server/internal/keyset"
 )
 
 // Claims are what a token says of its holder, as JSON would decode them, except that
@@ -44,7 +45,9 @@ func (c Claims) Expiry() time.Time {
 }
 
 // Authenticator returns the claims of a token, which must include "sub" and may
-// include "exp". The client is told its error, which must not quote the token.
+// include "exp". The client is told its error, which must not quote the token. An
+// error that wraps wire.Unavailable says that the token cannot be checked now, and
+// clients try again. Any other error refuses the token.
 type Authenticator func(ctx context.Context, token string) (Claims, error)
 
 // JWT says which JSON Web Tokens are good. Each must have an expiry.
@@ -55,6 +58,18 @@ type JWT struct {
 	KeysURL string
 	// Issuer and Audience are what a token must name, unless they are empty.
 	Issuer, Audience string
+	// Audiences are accepted besides Audience. A token needs to name only one.
+	Audiences []string
+	// Require, unless nil, is a condition that a token's claims must meet. It sees all
+	// of them, "exp" and "iat" too. With a key set, it can take the place of an audience.
+	Require *Condition
+}
+
+func (j JWT) audiences() []string {
+	if j.Audience == "" {
+		return j.Audiences
+	}
+	return append([]string{j.Audience}, j.Audiences...)
 }
 
 // minSecretBytes is the least that RFC 7518 allows for HMAC with SHA-256.
@@ -71,10 +86,12 @@ func (j JWT) Check() error {
 		return errors.New("give either a secret or the URL of a key set")
 	case j.KeysURL == "" && len(j.Secret) < minSecretBytes:
 		return fmt.Errorf("the secret has %d bytes, and needs at least %d so that it cannot be guessed", len(j.Secret), minSecretBytes)
+	case slices.Contains(j.Audiences, ""):
+		return errors.New("an audience in the list is empty")
 	case j.KeysURL == "":
 		return nil
-	case j.Issuer == "" || j.Audience == "":
-		return errors.New("with a key set, give the issuer and the audience, or tokens meant for other applications would do")
+	case j.Issuer == "" || len(j.audiences()) == 0 && j.Require == nil:
+		return errors.New("with a key set, give the issuer and the audience, or tokens meant for other applications would do; if the tokens have no audience, name the application in require")
 	}
 	u, err := url.Parse(j.KeysURL)
 	if err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http" {
@@ -84,7 +101,8 @@ func (j JWT) Check() error {
 }
 
 // Authenticator returns the function that checks tokens. Until ctx ends, a key set is
-// fetched again every hour, and when a token names a key that it lacks.
+// fetched again every hour, and when a token names a key that it lacks. If that fails, the
+// last good keys stay, and the error for such a token matches wire.Unavailable.
 func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator, error) {
 	if err := j.Check(); err != nil {
 		return nil, err
@@ -92,44 +110,42 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 	methods := []string{"HS256", "HS384", "HS512"}
 	keyFor := func(context.Context) jwt.Keyfunc { return func(*jwt.Token) (any, error) { return j.Secret, nil } }
 	if j.KeysURL != "" {
-		keys, err := keyfunc.NewDefaultOverrideCtx(ctx, []string{j.KeysURL}, keyfunc.Override{
-			HTTPTimeout: 10 * time.Second, RateLimitWaitMax: 10 * time.Second,
-			// Without keys it would turn every client away.
-			NoErrorReturnFirstHTTPReq: new(false),
-			// So that made-up key ids cannot flood the provider.
-			RefreshUnknownKID: rate.NewLimiter(rate.Every(5*time.Second), 3),
-			RefreshErrorHandlerFunc: func(string) func(context.Context, error) {
-				return func(_ context.Context, err error) { log.Error("cannot fetch the key set", "error", err) }
-			},
-		})
+		keys, err := keyset.Open(ctx, j.KeysURL, log)
 		if err != nil {
-			return nil, fmt.Errorf("cannot fetch the key set: %w", err)
+			return nil, err
 		}
-		if found, _ := keys.Storage().KeyReadAll(ctx); len(found) == 0 {
-			return nil, errors.New("the key set has no keys; if its URL is that of an OpenID configuration, give the jwks_uri from there")
+		methods = keyset.Algorithms
+		keyFor = func(ctx context.Context) jwt.Keyfunc {
+			return func(token *jwt.Token) (any, error) { return keys.Keys(ctx, token) }
 		}
-		methods, keyFor = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}, keys.KeyfuncCtx
 	}
-	options := []jwt.ParserOption{jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithIssuer(j.Issuer), jwt.WithJSONNumber(), jwt.WithLeeway(issuerLead)}
-	if j.Audience != "" {
-		options = append(options, jwt.WithAudience(j.Audience))
-	}
-	parser := jwt.NewParser(options...)
+	parser := jwt.NewParser(
+		jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithLeeway(issuerLead),
+		jwt.WithIssuer(j.Issuer), jwt.WithAudience(j.audiences()...), jwt.WithJSONNumber(),
+	)
 	return func(ctx context.Context, token string) (Claims, error) {
-		claims := jwt.MapClaims{}
-		if _, err := parser.ParseWithClaims(token, claims, keyFor(ctx)); err != nil {
+		parsed := jwt.MapClaims{}
+		if _, err := parser.ParseWithClaims(token, parsed, keyFor(ctx)); err != nil {
 			return nil, plainly(err)
 		}
+		exactly(map[string]any(parsed))
+		claims := Claims(parsed)
 		// The leeway is for the start alone.
-		if exactly(map[string]any(claims)); !time.Now().Before(Claims(claims).Expiry()) {
+		if !time.Now().Before(claims.Expiry()) {
 			return nil, plainly(jwt.ErrTokenExpired)
 		}
-		return Claims(claims), nil
+		if j.Require != nil && !j.Require.holds(&Request{Auth: claims}) {
+			return nil, errors.New("its claims do not meet the condition in the server's auth.require")
+		}
+		return claims, nil
 	}, nil
 }
 
 // plainly returns the kind of a token's fault, without anything taken from the token.
 func plainly(err error) error {
+	if errors.Is(err, keyset.ErrUnavailable) {
+		return keyset.ErrUnavailable
+	}
 	for _, kind := range []struct {
 		cause error
 		text  string
@@ -149,16 +165,18 @@ func plainly(err error) error {
 	return errors.New("it is not signed with a key of this server's")
 }
 
-// Mint returns a token, signed with the secret, for a user with further claims.
+// Mint returns a token, signed with the secret, for a user with further claims. It names
+// the first audience. The further claims have to meet Require.
 func (j JWT) Mint(user string, lifetime time.Duration, more Claims) (string, error) {
 	if len(j.Secret) == 0 {
 		return "", errors.New("tokens can be minted only with a secret; those for a key set come from its provider")
 	}
 	claims := jwt.MapClaims{"sub": user, "iat": time.Now().Unix(), "exp": time.Now().Add(lifetime).Unix()}
-	for name, value := range map[string]string{"iss": j.Issuer, "aud": j.Audience} {
-		if value != "" {
-			claims[name] = value
-		}
+	if j.Issuer != "" {
+		claims["iss"] = j.Issuer
+	}
+	if audiences := j.audiences(); len(audiences) > 0 {
+		claims["aud"] = audiences[0]
 	}
 	maps.Copy(claims, more)
 	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(j.Secret)

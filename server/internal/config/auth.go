@@ -30,11 +30,24 @@ func (f *reader) auth(n *yaml.Node, a *Application) {
 		"secret":      secret(secretAsGiven),
 		"secret_env":  secret(secretFromEnvironment),
 		"secret_file": secret(f.secretFromFile),
-		"jwks_url":    f.Into(&a.JWT.KeysURL), "issuer": f.Into(&a.JWT.Issuer), "audience": f.Into(&a.JWT.Audience),
-		"admin": func(n *yaml.Node) { a.Access.Admin = f.condition(n, access.ClaimsCondition) },
+		"jwks_url":    f.Into(&a.JWT.KeysURL), "issuer": f.Into(&a.JWT.Issuer),
+		"audience": func(n *yaml.Node) { f.audience(n, a.JWT) },
+		"require":  func(n *yaml.Node) { a.JWT.Require = f.condition(n, access.ClaimsCondition) },
+		"admin":    func(n *yaml.Node) { a.Access.Admin = f.condition(n, access.ClaimsCondition) },
 	})
 	if f.Faults() == faults {
 		f.Check(n, a.JWT.Check())
+	}
+}
+
+func (f *reader) audience(n *yaml.Node, j *access.JWT) {
+	switch {
+	case n.Kind != yaml.SequenceNode:
+		j.Audience = f.Text(n)
+	case len(n.Content) == 0:
+		f.Fail(n, "the list of audiences is empty; name one, or leave audience out")
+	default:
+		j.Audiences = f.Texts(n, func(string) error { return nil }) // JWT.Check looks at them
 	}
 }
 
