@@ -147,15 +147,25 @@ func (c *Client) receive(conn *connection) error {
 	if err == nil && frame.Chunks > 0 {
 		frame, err = c.decode(conn, frame.Chunks)
 	}
-	if closed, isClose := errors.AsType[*websocket.CloseError](err); isClose && closed.Code == wire.CloseUnauthorized {
-		return &wire.Error{Code: wire.Unauthorized, Message: closed.Text}
-	} else if err != nil {
-		return err
+	if err != nil {
+		return refusalOf(err)
 	}
 	if frame.Heartbeat != 0 {
 		conn.link.patience.Store(int64(3 * frame.Heartbeat))
 	}
 	return c.apply(conn, frame)
+}
+
+// refusalOf returns the refusal that the server has closed a connection with, or else err.
+func refusalOf(err error) error {
+	closed, isClose := errors.AsType[*websocket.CloseError](err)
+	switch {
+	case isClose && closed.Code == wire.CloseUnauthorized:
+		return &wire.Error{Code: wire.Unauthorized, Message: closed.Text}
+	case isClose && closed.Code == websocket.CloseTryAgainLater:
+		return &wire.Error{Code: wire.Unavailable, Message: closed.Text}
+	}
+	return err
 }
 
 // The first pauses before connecting or writing again, and after losing a race.

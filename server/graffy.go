@@ -180,10 +180,10 @@ func (k *graffySocket) Send() error {
 	return err
 }
 
-// conclude fails the open requests of a client that is refused. That shows its user
-// nothing of a close, and would only try again.
+// conclude fails the open requests of a client whose token is refused or cannot be checked.
+// Graffy's client shows its user nothing of a close.
 func (k *graffySocket) conclude(cause error) error {
-	if !errors.Is(cause, wire.Unauthorized) {
+	if !errors.Is(cause, wire.Unauthorized) && !errors.Is(cause, wire.Unavailable) {
 		return nil
 	}
 	return k.say(k.conversation.End(cause)...)

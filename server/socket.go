@@ -143,6 +143,8 @@ func closeMessage(err error) []byte {
 		return websocket.FormatCloseMessage(websocket.CloseGoingAway, wire.Draining)
 	case errors.Is(err, wire.Unauthorized):
 		return websocket.FormatCloseMessage(wire.CloseUnauthorized, clipped(err.Error(), maxReason))
+	case errors.Is(err, wire.Unavailable):
+		return websocket.FormatCloseMessage(websocket.CloseTryAgainLater, clipped(err.Error(), maxReason))
 	}
 	return nil
 }
@@ -205,10 +207,19 @@ func (k *socket) takeMessage(ctx context.Context, r io.Reader) error {
 		err = k.server.tooLarge()
 	}
 	// When the sender is about to close the connection, this reads on to see the peer agree.
-	if err := k.dialect.take(ctx, message, err); err != nil && closeMessage(err) == nil {
+	if err := k.dialect.take(ctx, message, err); err != nil && !k.endsSession(ctx, err) {
 		return err
 	}
 	return nil
+}
+
+// endsSession reports whether the error of a message also ends the session with a close message.
+func (k *socket) endsSession(ctx context.Context, err error) bool {
+	if errors.Is(err, wire.Unavailable) {
+		// It may be from a copy that is behind, of which the session learns nothing.
+		_, err = k.pass.Viewer(ctx)
+	}
+	return closeMessage(err) != nil
 }
 
 func (k *socket) write(kind int, message []byte) error {

@@ -18,7 +18,7 @@ type Label string
 
 // The labels.
 const (
-	Again      Label = "AGAIN"      // nothing was done: the server is behind, or cannot reach the one that writes
+	Again      Label = "AGAIN"      // nothing was done: the server is behind, cannot reach the one that writes, or cannot check the token
 	Archive    Label = "ARCHIVE"    // the server is a replica that takes no writes
 	BadCursor  Label = "BADCURSOR"  // the cursor is not from this template
 	Cancelled  Label = "CANCELLED"  // a cancel request stopped it

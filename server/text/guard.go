@@ -5,10 +5,12 @@ import (
 	"errors"
 
 	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // Guard returns why a connection may not be served, or nil. It is asked before each
-// request, and is given the token of one that is auth.
+// request, and is given the token of one that is auth. An error that matches
+// [wire.Unavailable] is answered with AGAIN, and any other with FORBIDDEN.
 type Guard func(ctx context.Context, token string) error
 
 // maxStrangerBytes bounds a request from a peer that has not been let in.
@@ -37,11 +39,16 @@ func (s *session) admit(r *request) (bool, error) {
 		return r.parse(s), nil
 	}
 	// The text may be a token, which must reach neither the log nor status.
-	if r.text = "auth (...)"; refusal != nil {
+	r.text = "auth (...)"
+	switch {
+	case refusal == nil:
+		return true, nil
+	case errors.Is(refusal, wire.Unavailable):
+		r.err = protocol.Again.Errorf("%v", refusal)
+	default:
 		r.err = protocol.Forbidden.Errorf(`%v; the first request is auth ("TOKEN")`, refusal)
-		return true, errRefused
 	}
-	return true, nil
+	return true, errRefused
 }
 
 func parseAuth(_ *session, r *request, l *protocol.Lexer) func() answer {
