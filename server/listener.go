@@ -7,7 +7,6 @@ import (
 	"net"
 	"time"
 
-	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/text"
 )
 
@@ -49,28 +48,11 @@ func (s *Server) serveTextConnection(conn net.Conn) {
 	defer context.AfterFunc(s.draining, func() { _ = conn.SetReadDeadline(time.Now()) })()
 	pass := s.gate.Pass("", nil)
 	defer s.roster.add("text", conn.RemoteAddr().String(), pass, nil)()
-	if err := s.text.ServeGuarded(ctx, conn.RemoteAddr().String(), conn, conn, s.textGuard(pass)); err != nil {
+	guard := &textGuard{server: s, pass: pass}
+	if err := s.text.ServeGuarded(ctx, conn.RemoteAddr().String(), conn, conn, guard.check); err != nil {
 		s.config.Logger.Debug("text connection ended", "peer", conn.RemoteAddr(), "error", err)
 	}
 	linger(conn)
-}
-
-// textGuard lets admins in. Where tokens are not checked there are none, and it lets in
-// whoever can connect.
-func (s *Server) textGuard(pass *access.Pass) text.Guard {
-	return func(ctx context.Context, token string) error {
-		if token != "" {
-			pass.Show(ctx, token)
-		}
-		if !s.gate.Authenticates() {
-			return nil
-		}
-		viewer, err := pass.Viewer(ctx)
-		if err != nil {
-			return err
-		}
-		return viewer.RequireAdmin("the text protocol")
-	}
 }
 
 // linger reads what the peer still sends. Closing with input unread would reset

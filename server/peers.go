@@ -2,10 +2,10 @@ package server
 
 import (
 	"context"
-	"time"
 
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/cluster"
+	"github.com/winnow-sync/winnow/server/internal/peertoken"
 	"github.com/winnow-sync/winnow/server/text"
 )
 
@@ -24,13 +24,32 @@ func (s *Server) joinOthers() {
 	s.text.Join(upstream, s.node.Accept)
 }
 
-// mintForPeers returns a token for servers with the same configuration, if that has a secret.
+// peerSecrets returns the secrets with which other servers may sign their peer tokens.
+func (s *Server) peerSecrets() (secrets [][]byte) {
+	if secret := s.config.Cluster.Secret; len(secret) > 0 {
+		secrets = append(secrets, secret)
+	}
+	if signer := s.signer.Load(); signer != nil && len(signer.Secret) > 0 {
+		secrets = append(secrets, signer.Secret)
+	}
+	return secrets
+}
+
+// mintForPeers returns a token for servers that share a secret with this one, if it has one.
 func (s *Server) mintForPeers() (string, error) {
+	if secret := s.config.Cluster.Secret; len(secret) > 0 {
+		return peertoken.Mint(secret)
+	}
 	signer := s.signer.Load()
 	if signer == nil || len(signer.Secret) == 0 {
 		return "", nil
 	}
-	return signer.Mint("winnow", 24*time.Hour, access.Claims{"admin": true})
+	peerToken, err := peertoken.Mint(signer.Secret)
+	if err != nil {
+		return "", err
+	}
+	// A server of an earlier version accepts only an admin's token.
+	return signer.Mint("winnow", peertoken.Lifetime, access.Claims{"admin": true, peertoken.Claim: peerToken})
 }
 
 // The kinds of write that servers forward, besides the tree's own.

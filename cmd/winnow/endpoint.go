@@ -37,9 +37,12 @@ func (e *endpoint) declareHTTP(c *cobra.Command) {
 	e.declare(c, defaultHTTPAddress, "the server's HTTP address, or several joined by commas")
 }
 
-func (e *endpoint) token() string {
-	// As it is copied from a header, or read from a file that has a byte-order mark.
-	token := strings.TrimPrefix(e.givenToken, "\ufeff")
+func (e *endpoint) token() string { return bareToken(e.givenToken) }
+
+// bareToken removes what comes along when a token is copied from a header, or read from a
+// file that has a byte-order mark.
+func bareToken(token string) string {
+	token = strings.TrimPrefix(token, "\ufeff")
 	return strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(token), "Bearer "))
 }
 

@@ -16,6 +16,8 @@ import (
 type peerFlags struct {
 	options cluster.Options
 	access  endpoint
+
+	tokenFile, secretFile string
 }
 
 func (f *peerFlags) declare(c *cobra.Command) {
@@ -25,15 +27,35 @@ func (f *peerFlags) declare(c *cobra.Command) {
 	flags.StringVar(&o.Stream, "nats-stream", "winnow", "the name of the cluster's JetStream stream")
 	flags.StringVar(&o.NATSCredentials, "nats-creds", "", "a file with the credentials for NATS")
 	flags.StringVar(&o.Advertise, "advertise", "", "the text address at which other members reach this one (default: --text-listen)")
-	flags.StringVar(&f.access.givenToken, "peer-token", "", "an admin's token for other servers (default: minted with the configuration's secret)")
+	flags.StringVar(&f.access.givenToken, "peer-token", "", "an admin's token for other servers, good until it expires (default: minted with the peer secret, or the configuration's)")
+	flags.StringVar(&f.tokenFile, "peer-token-file", "", "a file with such a token, which is read again for each connection")
+	flags.StringVar(&f.secretFile, "peer-secret-file", "", "a file with a secret that all servers share, with which they admit each other")
+	c.MarkFlagsMutuallyExclusive("peer-token", "peer-token-file")
 	flags.StringVar(&f.access.authority, "peer-ca", "", "a PEM file of the certificates to trust for other servers and NATS")
+}
+
+// addCredentials reads each file once, so that a mistake stops the start.
+func (f *peerFlags) addCredentials(o *cluster.Options) (err error) {
+	if f.secretFile != "" {
+		if o.Secret, err = readCredential("--peer-secret-file", f.secretFile); err != nil {
+			return err
+		}
+	}
+	if token := f.access.token(); token != "" {
+		o.Token = func() (string, error) { return token, nil }
+	}
+	if f.tokenFile != "" {
+		o.Token = func() (string, error) { return readToken("--peer-token-file", f.tokenFile) }
+		_, err = o.Token()
+	}
+	return err
 }
 
 // complete returns the options of a server with a text listener, which may be nil.
 func (f *peerFlags) complete(batch net.Listener, scheme string) (o cluster.Options, err error) {
 	o = f.options
-	if token := f.access.token(); token != "" {
-		o.Token = func() (string, error) { return token, nil }
+	if err = f.addCredentials(&o); err != nil {
+		return o, err
 	}
 	if o.TLS, err = f.access.trust(); err != nil || batch == nil {
 		return o, err

@@ -11,7 +11,6 @@ import (
 	"sync"
 	"time"
 
-	batch "github.com/winnow-sync/winnow/client/text"
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
@@ -20,42 +19,12 @@ import (
 // silence is how long another server may leave this one waiting before it counts as gone.
 const silence = 30 * time.Second
 
-// urlOf returns a text address with its scheme.
-func urlOf(address string) string {
-	if address == "" || strings.Contains(address, "://") {
-		return address
-	}
-	return "tcp://" + address
-}
-
-func checkAddress(address string) error {
-	scheme, rest, _ := strings.Cut(urlOf(address), "://")
-	if _, port, err := net.SplitHostPort(rest); err != nil || port == "" || scheme != "tcp" && scheme != "tls" {
-		return fmt.Errorf("%q is not a text address such as 127.0.0.1:8100 or tls://db.example.com:8100", address)
-	}
-	return nil
-}
-
-func (n *Node) token() (string, error) {
-	if n.options.Token == nil {
-		return "", nil
-	}
-	return n.options.Token()
-}
-
-// dial connects to another server's text address, as an admin.
-func (n *Node) dial(ctx context.Context, url string) (net.Conn, error) {
-	token, err := n.token()
-	if err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	return batch.Connect(ctx, strings.TrimPrefix(url, "tcp://"), batch.WithTLS(n.options.TLS), batch.WithToken(token))
-}
-
 // A link is the one connection on which a node's writes go to the server that writes,
 // so that they keep their order.
+//
+// Once the link's token has expired, that server refuses the next request, reads no further
+// and hangs up. So neither that request nor any after it has been carried out. They go first
+// on a new link, which shows the current token.
 type link struct {
 	node *Node
 	conn net.Conn
@@ -66,11 +35,11 @@ type link struct {
 	mu         sync.Mutex
 	unsent     []string
 	unanswered []errand
-	authorized time.Time
 }
 
 type errand struct {
 	*text.Relayed
+	request string
 	overdue *time.Timer
 }
 
@@ -87,16 +56,7 @@ func (n *Node) keepLinked() {
 			_, _ = n.until(ctx, func(now standing) bool { return now.WriteURL != s.WriteURL })
 			end(errMoved)
 		})
-		conn, err := n.dial(ctx, s.WriteURL)
-		if err == nil {
-			l := &link{node: n, conn: conn, ctx: ctx, end: end, wake: make(chan struct{}, 1), authorized: time.Now()}
-			// Writes that have their answers may wait for the copy after the link has ended.
-			n.running.Go(l.receive)
-			n.update(func(s *standing) { s.link, s.WritePeer = l, conn.RemoteAddr().String() })
-			l.transmit()
-			n.update(func(s *standing) { s.link, s.WritePeer, s.lost = nil, "", time.Now() })
-		}
-		end(err)
+		end(n.linkTo(ctx, s.WriteURL))
 		tasks.Wait()
 		if err = context.Cause(ctx); errors.Is(err, errMoved) {
 			continue
@@ -109,6 +69,53 @@ func (n *Node) keepLinked() {
 		}
 	}
 }
+
+// linkTo sends writes to one server, over a new link whenever a token is refused. It returns
+// why that has failed.
+func (n *Node) linkTo(ctx context.Context, url string) error {
+	var refused []errand
+	conn, err := n.dial(ctx, url)
+	for err == nil {
+		resent := refused
+		refused, err = n.runLink(ctx, conn, resent)
+		// If the same request is refused again, a new connection does not help.
+		if len(refused) == 0 || len(resent) > 0 && resent[0].Relayed == refused[0].Relayed {
+			break
+		}
+		conn, err = n.redial(ctx, url)
+	}
+	for _, e := range refused {
+		e.finish(protocol.Again.Errorf("the server that writes does not admit this one; nothing was written: %v", err))
+	}
+	return err
+}
+
+// runLink sends resent, and then new requests, until the link ends. It returns why, and the
+// requests that were refused for the link's token.
+func (n *Node) runLink(ctx context.Context, conn net.Conn, resent []errand) ([]errand, error) {
+	l := &link{node: n, conn: conn, wake: make(chan struct{}, 1)}
+	l.ctx, l.end = context.WithCancelCause(ctx)
+	for _, e := range resent {
+		l.queue(e.request, e.Relayed)
+	}
+	// Writes that have their answers may wait for the copy after the link has ended.
+	n.running.Go(l.receive)
+	n.update(func(s *standing) { s.link, s.WritePeer = l, conn.RemoteAddr().String() })
+	l.transmit()
+	n.update(func(s *standing) { s.link, s.WritePeer, s.lost = nil, "", time.Now() })
+	if !l.isRefused() {
+		return nil, context.Cause(l.ctx)
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, e := range l.unanswered {
+		e.overdue.Stop()
+	}
+	return l.unanswered, withAdvice(context.Cause(l.ctx))
+}
+
+// isRefused reports whether the link has ended because its token was refused.
+func (l *link) isRefused() bool { return errors.Is(context.Cause(l.ctx), protocol.Forbidden) }
 
 var errMoved = errors.New("another server has taken over the writing")
 
@@ -155,24 +162,19 @@ func (l *link) send(request string) *text.Relayed {
 	if l.ctx.Err() != nil {
 		return nil
 	}
-	if time.Since(l.authorized) > time.Hour {
-		if token, _ := l.node.token(); token != "" { // or else the old one runs out
-			l.queue(fmt.Sprintf("auth (%s)", batch.AppendQuote(nil, token)))
-		}
-		l.authorized = time.Now()
-	}
-	return l.queue(request)
+	relayed := &text.Relayed{Done: make(chan struct{})}
+	l.queue(request, relayed)
+	return relayed
 }
 
-func (l *link) queue(request string) *text.Relayed {
-	e := errand{Relayed: &text.Relayed{Done: make(chan struct{})}}
+func (l *link) queue(request string, relayed *text.Relayed) {
+	e := errand{Relayed: relayed, request: request}
 	e.overdue = time.AfterFunc(silence+time.Duration(len(request)>>20)*time.Second, func() { l.end(errors.New("it does not answer")) })
 	l.unsent, l.unanswered = append(l.unsent, request), append(l.unanswered, e)
 	select {
 	case l.wake <- struct{}{}:
 	default:
 	}
-	return e.Relayed
 }
 
 func (l *link) transmit() {
@@ -230,11 +232,11 @@ func (l *link) receive() {
 		if err == nil && len(l.unanswered) == 0 {
 			err = errors.Join(errors.New("it has answered unasked"), r.refusal)
 		}
+		if err == nil && errors.Is(r.refusal, protocol.Forbidden) {
+			err = r.refusal
+		}
 		if err != nil {
-			l.end(err)
-			for _, e := range l.unanswered {
-				e.finish(protocol.System.Errorf("%v: the server that writes was lost: %v", repo.ErrUnconfirmed, context.Cause(l.ctx)))
-			}
+			l.fail(err)
 			l.mu.Unlock()
 			return
 		}
@@ -246,6 +248,18 @@ func (l *link) receive() {
 			r.refusal = protocol.System.Errorf("the write is committed, but has not reached this server: %v", err)
 		}
 		e.finish(r.refusal)
+	}
+}
+
+// fail ends the link. Its unanswered requests fail too, unless they can be sent again. It
+// needs the link's lock.
+func (l *link) fail(cause error) {
+	l.end(cause)
+	if l.isRefused() {
+		return
+	}
+	for _, e := range l.unanswered {
+		e.finish(protocol.System.Errorf("%v: the server that writes was lost: %v", repo.ErrUnconfirmed, context.Cause(l.ctx)))
 	}
 }
 

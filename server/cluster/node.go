@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -27,11 +28,17 @@ type Options struct {
 	NATSCredentials string
 	// Advertise is the text address at which a cluster's other members reach this one.
 	Advertise string
-	// Token returns an admin's token to show to other servers, or nothing.
+	// Token returns an admin's token to show to other servers, or nothing. It is called
+	// for each connection, and a connection is made again when its token expires.
 	Token func() (string, error)
+	// Secret, of at least 32 bytes, admits the servers that share it to this one's text port,
+	// however users' tokens are checked. Without Token, it identifies this server to them too.
+	Secret []byte
 	// TLS configures the connections to addresses that start with tls://.
 	TLS *tls.Config
 }
+
+const minSecretBytes = 32
 
 // Copies reports whether the server's folder is a copy of a log elsewhere.
 func (o Options) Copies() bool { return o.ReplicaOf != "" || o.NATS != "" }
@@ -39,6 +46,8 @@ func (o Options) Copies() bool { return o.ReplicaOf != "" || o.NATS != "" }
 // Check reports what is wrong with o.
 func (o Options) Check() error {
 	switch {
+	case len(o.Secret) > 0 && len(o.Secret) < minSecretBytes:
+		return fmt.Errorf("the peer secret has %d bytes, and needs at least %d so that it cannot be guessed", len(o.Secret), minSecretBytes)
 	case o.ReplicaOf != "" && o.NATS != "":
 		return errors.New("a server is either a replica or a member of a cluster; a replica can follow a member")
 	case o.NATS != "" && o.Advertise == "":

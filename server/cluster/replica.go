@@ -120,7 +120,7 @@ func (r *replica) greet(conn net.Conn, in *bufio.Reader) (start repo.Clock, writ
 	// graphd's form is rok ("1" "URL").
 	answer, err := parseReply(strings.TrimPrefix(line, "r"))
 	if err = cmp.Or(err, answer.refusal); err != nil {
-		return 0, "", err
+		return 0, "", withAdvice(err)
 	}
 	return own.Clock, writeURL, protocol.Catch(func() {
 		l := protocol.NewLexer(answer.body, 1)
