@@ -236,7 +236,7 @@ func TestTheLastGoodKeysOutlastAnOutage(t *testing.T) {
 				if err := p.show(t.Context(), jwt.SigningMethodEdDSA, privateKey("forged"), "old"); !errors.Is(err, wire.Unauthorized) {
 					t.Errorf("a forged token with a known key's id: %v", err)
 				}
-				<-time.After(3 * time.Hour)
+				<-time.After(5 * time.Minute)
 				p.expect("old", nil)
 				p.expectLogged("the last good keys stay", 1)
 

@@ -128,14 +128,15 @@ func (s *Set) refresh(seen *snapshot) <-chan singleflight.Result {
 }
 
 func (s *Set) keepCurrent() {
+	refreshes, retries := time.Tick(refreshInterval), time.Tick(retryInterval)
 	for {
-		interval := refreshInterval
-		if s.latest.Load().err != nil {
-			interval = retryInterval
-		}
 		select {
-		case <-time.After(interval):
+		case <-refreshes:
 			<-s.refresh(s.latest.Load())
+		case <-retries:
+			if latest := s.latest.Load(); latest.err != nil {
+				<-s.refresh(latest)
+			}
 		case <-s.ctx.Done():
 			return
 		}
