@@ -51,6 +51,17 @@ func TestAFailingConditionIsLoggedOnceAndCountedWithoutUsersData(t *testing.T) {
 	equal(t, strings.Contains(log.String(), "private"), false)
 }
 
+func TestFailingConditionsOnClaimsAreCounted(t *testing.T) {
+	s := start(t, server.Config{Application: application(t, `
+auth: {secret: `+secret+`, require: "auth.sub != 'eve' || staff", admin: staff}
+define: {staff: auth.staff}
+`)})
+	equal(t, s.as("ann", "/v1/read", `{}`).status, 200)
+	s.as("eve", "/v1/read", `{}`).refused(t, 401, wire.Unauthorized, "auth.require")
+	equal(t, s.metric(`winnow_rule_errors_total{kind="admin"}`), 1)
+	equal(t, s.metric(`winnow_rule_errors_total{kind="require"}`), 1)
+}
+
 func TestARefusalNamesTheRuleAndNoInnocentField(t *testing.T) {
 	s := start(t, server.Config{Application: application(t, faultyRules)})
 	refusal := s.as("ann", "/v1/write", `{"issues":{"1":{"body":"no title"}}}`)
