@@ -148,3 +148,6 @@ export type Comparisons = [
   Assignable<NewReact.Writer<NewSchema>["write"], Writes>,
   Assignable<typeof NewReact.useWrite<NewSchema>, (db: typeof newDb) => NewReact.Writer<NewSchema>>,
 ];
+
+// @ts-expect-error: #private fields tell the two clients apart, unless tsc has taken both packages for one
+export type DistinctPackages = Assignable<New.Client, Old.Client>;
