@@ -9,7 +9,7 @@ export const browserDevice: Device = async (t, { relay, query, token }) => {
 
   return async (version) => {
     await profile.unrouteAll();
-    await profile.route("**/winnow.js", (route) => route.fulfill({ path: built(version, "winnow.js") }));
+    await profile.route("**/winnow.js", (route) => route.fulfill({ path: built(version, "winnow.mjs") }));
     const tab = await Tab.open(profile, relay.url, { token });
     const frames = await tab.page.evaluateHandle(() => {
       const frames: Frame[] = [];

@@ -6,7 +6,7 @@ import { BINARY } from "../harness/server.js";
 
 export type Version = "released" | "current";
 
-export const built = (version: Version, name: "winnow" | "compatclient" | "winnow.js") => resolve(version, name);
+export const built = (version: Version, name: "winnow" | "compatclient" | "winnow.mjs") => resolve(version, name);
 
 /** Chooses the binary with which servers start from now on. */
 export async function installServer(version: Version): Promise<void> {
