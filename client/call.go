@@ -30,7 +30,9 @@ func (c *Client) prepare(k *call, r wire.Request) *call {
 	if r.ID == 0 {
 		r.ID = c.lastID.Add(1)
 	}
-	k.id, k.op, k.message = r.ID, r.Op, c.codec.AppendRequests(nil, r)
+	k.id = r.ID
+	k.op = r.Op
+	k.message = c.codec.AppendRequests(nil, r)
 	return k
 }
 

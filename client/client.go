@@ -117,7 +117,8 @@ func Dial(ctx context.Context, address string, options ...DialOption) (*Client, 
 	for _, option := range options {
 		option(c)
 	}
-	if err = c.identity.settle(ctx); err != nil {
+	err = c.identity.settle(ctx)
+	if err != nil {
 		return nil, err
 	}
 	var first *connection
@@ -161,7 +162,9 @@ func (c *Client) shutDown() (err error) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.closed, c.outage, c.outbox = true, ErrClosed, nil
+	c.closed = true
+	c.outage = ErrClosed
+	c.outbox = nil
 	for _, k := range c.calls {
 		c.settle(k, answer{err: ErrClosed})
 	}
@@ -170,15 +173,18 @@ func (c *Client) shutDown() (err error) {
 	}
 	unheard := 0
 	for _, p := range c.queue.writes {
-		if p.err = ErrClosed; p.exposed || c.file != nil {
+		p.err = ErrClosed
+		if p.exposed || c.file != nil {
 			p.err = fmt.Errorf("%w: %w", ErrUnknownOutcome, ErrClosed)
 		}
-		if close(p.done); !p.awaited && c.file == nil {
+		close(p.done)
+		if !p.awaited && c.file == nil {
 			unheard++
 		}
 	}
 	c.queue.writes = nil
-	if c.announce(); unheard > 0 {
+	c.announce()
+	if unheard > 0 {
 		return fmt.Errorf("%d writes had no answer yet: %w", unheard, ErrUnknownOutcome)
 	}
 	return err

@@ -61,7 +61,8 @@ func (c *Client) connect(ctx context.Context, url string, allowed time.Duration)
 	ctx, giveUp := context.WithCancelCause(ctx)
 	defer giveUp(nil)
 	if allowed > 0 {
-		conn.due, conn.overdue = time.Now().Add(allowed), time.AfterFunc(allowed, func() { giveUp(errSlow) })
+		conn.due = time.Now().Add(allowed)
+		conn.overdue = time.AfterFunc(allowed, func() { giveUp(errSlow) })
 		defer conn.overdue.Stop()
 	}
 	interrupt := func() bool { return true }
@@ -69,7 +70,8 @@ func (c *Client) connect(ctx context.Context, url string, allowed time.Duration)
 		Proxy: http.ProxyFromEnvironment, HandshakeTimeout: handshakePatience, Subprotocols: []string{c.codec.Subprotocol()},
 		TLSClientConfig: c.tls,
 		NetDialContext: func(dialCtx context.Context, network, address string) (_ net.Conn, err error) {
-			if conn.link.Conn, err = c.dial(dialCtx, network, address); err != nil {
+			conn.link.Conn, err = c.dial(dialCtx, network, address)
+			if err != nil {
 				return nil, err
 			}
 			interrupt = context.AfterFunc(ctx, func() { _ = conn.link.Close() })
@@ -200,11 +202,13 @@ func (c *Client) run(ctx context.Context, conn *connection) {
 		}
 		if connected := time.Now(); err == nil {
 			// A connection that breaks at once has not shown that the server is well.
-			if err = c.serve(ctx, conn); time.Since(connected) > time.Second {
+			err = c.serve(ctx, conn)
+			if time.Since(connected) > time.Second {
 				n.lasted()
 			}
 		}
-		if c.disconnected(err); !pause(ctx, n.moveOn()) {
+		c.disconnected(err)
+		if !pause(ctx, n.moveOn()) {
 			return
 		}
 	}

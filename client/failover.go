@@ -74,7 +74,8 @@ func (n *nodes) lasted() {
 // grow only between rounds, once every node has had its turn.
 func (n *nodes) moveOn() time.Duration {
 	n.current = (n.current + 1) % len(n.list)
-	if n.failures++; n.failures%len(n.list) == 0 {
+	n.failures++
+	if n.failures%len(n.list) == 0 {
 		return n.rounds.NextBackOff()
 	}
 	return newBackOff(retryDelay).NextBackOff()
@@ -118,7 +119,8 @@ func (c *Client) outstay(ctx context.Context) (trouble error) {
 			trouble = c.queue.trouble
 			return trouble == nil
 		})
-		if cancel(); errors.Is(err, context.DeadlineExceeded) {
+		cancel()
+		if errors.Is(err, context.DeadlineExceeded) {
 			return trouble
 		}
 	}

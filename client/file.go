@@ -152,7 +152,8 @@ func (f *file) update(action string, change func(state, queue *bolt.Bucket) erro
 	err := f.db.Update(func(tx *bolt.Tx) error {
 		state, err := tx.CreateBucketIfNotExists(bucketOf(f.user, stateBucket))
 		queue, queueErr := tx.CreateBucketIfNotExists(bucketOf(f.user, queueBucket))
-		if err = cmp.Or(err, queueErr); err != nil {
+		err = cmp.Or(err, queueErr)
+		if err != nil {
 			return err
 		}
 		defer f.reach("before", action)

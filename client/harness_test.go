@@ -43,7 +43,8 @@ func newSite(t *testing.T, config server.Config) *site {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
 	t.Cleanup(cancel)
-	config.Data, config.Logger = t.TempDir(), slog.New(slog.DiscardHandler)
+	config.Data = t.TempDir()
+	config.Logger = slog.New(slog.DiscardHandler)
 	s := &site{t: t, ctx: ctx, config: config}
 	s.start()
 	t.Cleanup(func() { s.stop() })
@@ -162,7 +163,8 @@ func next[T any](u user, w *client.Watcher[T]) client.Update[T] {
 	u.t.Helper()
 	for {
 		update, err := w.Next(u.ctx)
-		if must(u.t, err); !update.Change.Graph.Empty() {
+		must(u.t, err)
+		if !update.Change.Graph.Empty() {
 			return update
 		}
 	}

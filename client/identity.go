@@ -38,7 +38,8 @@ func (i *identity) ask(ctx context.Context) (k credential, err error) {
 	if i.source == nil {
 		return k, nil
 	}
-	if k.token, err = i.source(ctx); err != nil {
+	k.token, err = i.source(ctx)
+	if err != nil {
 		return k, fmt.Errorf("cannot get a token: %w", err)
 	}
 	claims := jwt.MapClaims{}
@@ -53,7 +54,8 @@ func (i *identity) ask(ctx context.Context) (k credential, err error) {
 // settle finds out who the user is.
 func (i *identity) settle(ctx context.Context) error {
 	first, err := i.ask(ctx)
-	i.user, i.first = first.user, &first
+	i.user = first.user
+	i.first = &first
 	return err
 }
 

@@ -73,7 +73,8 @@ func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
 			}
 			lines.Scan()
 			var ok bool
-			if last, ok = strings.CutPrefix(lines.Text(), "step "); !ok {
+			last, ok = strings.CutPrefix(lines.Text(), "step ")
+			if !ok {
 				t.Fatalf("the child said %q", lines.Text())
 			} else if last == "after add the write to" {
 				stored, adding = stored+1, false

@@ -81,11 +81,21 @@ func (u user) cut() {
 // stall keeps what the server sends from the client, until mend.
 func (l *link) stall() { l.update(func() { l.stalled = true }) }
 
-func (l *link) mend() { l.update(func() { l.down, l.stalled = false, false }) }
+func (l *link) mend() {
+	l.update(func() {
+		l.down = false
+		l.stalled = false
+	})
+}
 
 // hold keeps the next message that starts with op from the server, and all after
 // it, until it is called with another.
-func (l *link) hold(op wire.Op) { l.update(func() { l.held, l.holding = op, false }) }
+func (l *link) hold(op wire.Op) {
+	l.update(func() {
+		l.held = op
+		l.holding = false
+	})
+}
 
 // awaitRequest returns once a request has been sent since the last traffic.
 func (u user) awaitRequest() {
@@ -102,7 +112,9 @@ func (l *link) traffic() (reads []string, received string) {
 				reads = append(reads, r.Query.String())
 			}
 		}
-		received, l.requests, l.received = string(l.received), nil, nil
+		received = string(l.received)
+		l.requests = nil
+		l.received = nil
 	})
 	return reads, received
 }

@@ -22,8 +22,10 @@ const maxTokens = 256
 
 // keep adds what was true at one clock, and returns it with that clock.
 func (p *past) keep(g *graph.Graph, clock graph.Clock, token wire.ResumeToken) *graph.Graph {
-	if g = g.Stamp(clock); !g.Empty() {
-		p.Bounded, p.tokens[clock] = p.With(g), token
+	g = g.Stamp(clock)
+	if !g.Empty() {
+		p.Bounded = p.With(g)
+		p.tokens[clock] = token
 	}
 	if len(p.tokens) > maxTokens {
 		for _, old := range slices.Sorted(maps.Keys(p.tokens))[:maxTokens/2] {

@@ -41,7 +41,8 @@ func (h header) store(state *bolt.Bucket) error {
 
 // load opens the file of a client that has not started yet.
 func (c *Client) load(path string) (err error) {
-	if c.file, err = openFile(path, c.identity.user, c.restore); err == nil {
+	c.file, err = openFile(path, c.identity.user, c.restore)
+	if err == nil {
 		c.file.step = c.fileStep
 		err = c.file.update("note the client in", func(state, _ *bolt.Bucket) error { return c.header().store(state) })
 	}
@@ -56,7 +57,8 @@ func (c *Client) restore(state, writes *bolt.Bucket) error {
 	if writes == nil || json.Unmarshal(unseal(state.Get(headerKey)), &h) != nil {
 		return damaged("its header cannot be read")
 	}
-	c.clock, c.token = h.Clock, h.Token
+	c.clock = h.Clock
+	c.token = h.Token
 	maps.Copy(c.past.tokens, h.Tokens)
 	// A cache that cannot be read can be fetched again, unlike the queue.
 	if g, err := graph.Parse(string(unseal(state.Get(pastKey)))); err == nil {
@@ -78,7 +80,9 @@ func (c *Client) restore(state, writes *bolt.Bucket) error {
 	// The file may be a copy, whose id and numbers have been used since. So it keeps
 	// its id only for the writes that need that, and then numbers from the time.
 	if len(q.writes) > 0 {
-		q.client, q.settled, q.lastSeq = h.Client, h.Settled, max(writes.Sequence(), h.LastSeq, uint64(time.Now().UnixMicro()))
+		q.client = h.Client
+		q.settled = h.Settled
+		q.lastSeq = max(writes.Sequence(), h.LastSeq, uint64(time.Now().UnixMicro()))
 	}
 	return err
 }

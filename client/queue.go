@@ -84,7 +84,8 @@ func (c *Client) submit(p *Pending) error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.queue.lastSeq, c.queue.writes = p.seq, append(c.queue.writes, p)
+	c.queue.lastSeq = p.seq
+	c.queue.writes = append(c.queue.writes, p)
 	c.overlayChanged()
 	c.wakeSender()
 	return nil
@@ -103,7 +104,8 @@ func (c *Client) withdraw(p *Pending, cause error) error {
 	if err := c.state().Err; err != nil {
 		cause = fmt.Errorf("%w, after %w", cause, err)
 	}
-	if p.awaited = false; p.exposed || c.file.remove(p) != nil {
+	p.awaited = false
+	if p.exposed || c.file.remove(p) != nil {
 		return fmt.Errorf("%w: %w", ErrUnknownOutcome, cause)
 	}
 	c.finish(p, 0, cause)
@@ -121,7 +123,8 @@ func (c *Client) nextWrite() []byte {
 		message := c.codec.AppendRequests(nil, p.request(id, after))
 		err := c.checkSize(wire.OpWrite, message)
 		if err == nil {
-			q.flying[id], p.exposed = p, true
+			q.flying[id] = p
+			p.exposed = true
 			return message
 		}
 		if p.exposed {
@@ -169,7 +172,8 @@ func (c *Client) holdWrites(trouble error) {
 }
 
 func (c *Client) refuse(p *Pending, err error) {
-	if c.finish(p, 0, err); !p.awaited && c.onRefusal != nil {
+	c.finish(p, 0, err)
+	if !p.awaited && c.onRefusal != nil {
 		c.refusals = append(c.refusals, p)
 	}
 }
@@ -182,7 +186,8 @@ func (c *Client) finish(p *Pending, clock graph.Clock, err error) {
 	} else {
 		q.writes = slices.Concat(q.writes[:i], q.writes[i+1:])
 	}
-	p.clock, p.err = clock, err
+	p.clock = clock
+	p.err = err
 	close(p.done)
 	c.overlayChanged()
 }

@@ -30,7 +30,8 @@ func (u user) queueMany() (verify func()) {
 		var last graph.Clock
 		for i, p := range writes {
 			clock, err := p.Wait(ended())
-			if must(u.t, err); clock <= last {
+			must(u.t, err)
+			if clock <= last {
 				u.t.Fatalf("write %d has clock %d, and the one before it %d", i, clock, last)
 			}
 			last = clock
@@ -137,7 +138,8 @@ func TestStatesFollowTheConnectionAndTheQueue(t *testing.T) {
 	steps := []func(){u.cut, func() { u.queue(`{"a":1}`) }, func() { u.mend(); must(t, u.Flush(u.ctx)) }, func() { must(t, u.Close()) }}
 	var last client.State
 	for last = range u.States(u.ctx) {
-		if seen = append(seen, fmt.Sprint(last.Connected, last.Pending, last.Err != nil)); len(seen) <= len(steps) {
+		seen = append(seen, fmt.Sprint(last.Connected, last.Pending, last.Err != nil))
+		if len(seen) <= len(steps) {
 			steps[len(seen)-1]()
 		}
 	}
@@ -156,7 +158,8 @@ func TestModifyLosesNoUpdateUnderContention(t *testing.T) {
 		waits = append(waits, inBackground(func() (err error) {
 			for i := 0; i < rounds && err == nil; i++ {
 				_, err = client.Modify(u.ctx, writer.Client, func(n int) (_ any, err error) {
-					if attempts.Add(1); first.CompareAndSwap(false, true) {
+					attempts.Add(1)
+					if first.CompareAndSwap(false, true) {
 						err = u.increment(u.ctx) // so that one race at least is lost
 					}
 					return n + 1, err

@@ -70,10 +70,12 @@ func (c *Client) read(ctx context.Context, s *selection) (r reading, err error) 
 	}
 
 	var unknown query.Query
-	if r.known, unknown, err = r.watched.Get(q); s.notBefore != nil && err == nil {
+	r.known, unknown, err = r.watched.Get(q)
+	if s.notBefore != nil && err == nil {
 		recent, live := s.fromRoot.NotBefore(*s.notBefore), r.known.Stamp(r.clock)
 		// The watches come first, since the cache may have no room for what they hold.
-		if r.known, unknown, err = live.Get(recent); len(unknown) > 0 {
+		r.known, unknown, err = live.Get(recent)
+		if len(unknown) > 0 {
 			held.Put(live)
 			r.known, unknown, _, err = withWatched(past, held).Get(recent)
 			r.stale = true
@@ -93,12 +95,15 @@ func (c *Client) read(ctx context.Context, s *selection) (r reading, err error) 
 			return c.fetch(ctx, q)
 		}
 		more := c.remember(a)
-		if r.moment = a.moment; s.notBefore == nil {
+		r.moment = a.moment
+		if s.notBefore == nil {
 			// The watches as they were at the answer, so that all is at one clock.
-			r.known, more = a.watched.Snapshot(), a.Result.Graph
+			r.known = a.watched.Snapshot()
+			more = a.Result.Graph
 		}
 		r.known.Put(more)
-		if r.known, unknown, err = r.known.Get(q); err != nil || len(unknown) > 0 {
+		r.known, unknown, err = r.known.Get(q)
+		if err != nil || len(unknown) > 0 {
 			// A window or a link moved while the request was on its way.
 			return c.fetch(ctx, q)
 		}

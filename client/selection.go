@@ -55,7 +55,8 @@ func selectFor[T any](options []Option) (s selection, err error) {
 		return s, refused(fmt.Errorf("%w: %w", query.ErrInvalid, err))
 	}
 	s.fromRoot = s.want.Target(s.path)
-	if err = s.fromRoot.Check(); err == nil {
+	err = s.fromRoot.Check()
+	if err == nil {
 		// What an alias asks for moves under its path, and may then be too deep.
 		s.plain = s.fromRoot.Plain()
 		err = s.plain.Check()

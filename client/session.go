@@ -89,10 +89,12 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 	changed := false
 	for _, part := range frame.Parts {
 		if part.ID == conn.hello {
-			if conn.hello = 0; part.Err != nil {
+			conn.hello = 0
+			if part.Err != nil {
 				return part.Err
 			}
-			c.connected, c.outage = true, nil
+			c.connected = true
+			c.outage = nil
 			c.announce()
 		} else if w := c.watches[part.ID]; w != nil {
 			changed = true
@@ -106,7 +108,9 @@ func (c *Client) apply(conn *connection, frame *wire.Frame) error {
 	}
 	// Until the hello is answered, the cache may be from another history.
 	if conn.hello == 0 {
-		if c.clock, c.token = frame.Clock, frame.Token; frame.Settled != c.queue.settled {
+		c.clock = frame.Clock
+		c.token = frame.Token
+		if frame.Settled != c.queue.settled {
 			c.settleWrites(frame.Settled)
 		}
 	}
@@ -162,16 +166,21 @@ func (c *Client) watched() *graph.Graph {
 // resultsChanged notes that some watch has another result, or has ended. Any other
 // may have drawn on it to show a pending write.
 func (c *Client) resultsChanged() {
-	if c.current, c.predicted, c.unsaved = nil, nil, true; len(c.queue.unsettled()) > 0 {
+	c.current = nil
+	c.predicted = nil
+	c.unsaved = true
+	if len(c.queue.unsettled()) > 0 {
 		c.overlayChanged()
 	}
 }
 
 // overlayChanged has every watch see whether the pending writes alter its result.
 func (c *Client) overlayChanged() {
-	c.predicted, c.unsaved = nil, true
+	c.predicted = nil
+	c.unsaved = true
 	for _, w := range c.watches {
-		if w.doubtful = true; len(c.queue.unsettled()) > 0 || w.status.Pending {
+		w.doubtful = true
+		if len(c.queue.unsettled()) > 0 || w.status.Pending {
 			w.wake()
 		}
 	}
@@ -186,18 +195,25 @@ func (c *Client) disconnected(cause error) {
 	c.past.keep(c.watched(), c.clock, c.token)
 	for _, w := range c.watches {
 		if w.live {
-			w.live, w.clock, w.token = false, c.clock, c.token
+			w.live = false
+			w.clock = c.clock
+			w.token = c.token
 		}
 		w.reveal()
 	}
-	c.connected, c.outage, c.current, c.outbox = false, cause, nil, nil
+	c.connected = false
+	c.outage = cause
+	c.current = nil
+	c.outbox = nil
 	for _, id := range slices.Sorted(maps.Keys(c.calls)) {
 		c.outbox = append(c.outbox, c.calls[id])
 	}
 	q := &c.queue
-	if clear(q.flying); q.retry != nil && q.retry.Stop() {
+	clear(q.flying)
+	if q.retry != nil && q.retry.Stop() {
 		q.retry = nil
 	}
-	q.trouble, c.predicted = nil, nil
+	q.trouble = nil
+	c.predicted = nil
 	c.announce()
 }

@@ -42,8 +42,11 @@ type watch struct {
 
 // prime gives a new watch a result from the cache, if there is one.
 func (w *watch) prime(answer *graph.Graph, clock graph.Clock, token wire.ResumeToken) {
-	if w.primed = answer != nil; w.primed {
-		w.result, w.clock, w.token = cache.NewResult(w.query, answer), clock, token
+	w.primed = answer != nil
+	if w.primed {
+		w.result = cache.NewResult(w.query, answer)
+		w.clock = clock
+		w.token = token
 	}
 }
 
@@ -65,14 +68,18 @@ func (c *Client) present(w *watch) (answer *graph.Graph, news bool, err error) {
 	if w.unseen == nil && !mayDiffer {
 		return nil, false, nil
 	}
-	if answer, err = w.result.Answer(); err != nil {
+	answer, err = w.result.Answer()
+	if err != nil {
 		return nil, true, err
 	}
 	if len(pending) > 0 {
 		answer, status.Pending = overlay(answer, c.prediction(w, answer, pending), w.query)
 	}
 	news = w.unseen != nil || status != w.status || status.Pending && !graph.Diff(w.shown, answer).Empty()
-	if w.status, w.shown, w.doubtful = status, nil, false; status.Pending {
+	w.status = status
+	w.shown = nil
+	w.doubtful = false
+	if status.Pending {
 		w.shown = answer
 	}
 	return answer, news, nil
@@ -127,7 +134,9 @@ func (c *Client) await(ctx context.Context, w *watch, take func() (news bool, er
 
 func (c *Client) takeChange(w *watch) Change {
 	change := *cmp.Or(w.unseen, &Change{Graph: new(graph.Graph)})
-	if w.unseen, change.Clock = nil, w.clock; w.live {
+	w.unseen = nil
+	change.Clock = w.clock
+	if w.live {
 		change.Clock = c.clock
 	}
 	return change
@@ -143,7 +152,8 @@ func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 	case part.Err != nil:
 		return part.Err
 	case part.Result != nil:
-		if change = part.Result.Graph; w.started && !reset {
+		change = part.Result.Graph
+		if w.started && !reset {
 			var old *graph.Graph
 			old, err = w.result.Answer()
 			change = graph.Diff(old, change)
@@ -151,7 +161,8 @@ func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 		w.result = cache.NewResult(w.query, part.Result.Graph)
 	case part.Change != nil && w.primed:
 		change = part.Change.Graph
-		if err = w.result.Apply(change); err == nil && !w.started {
+		err = w.result.Apply(change)
+		if err == nil && !w.started {
 			change, err = w.result.Answer()
 		}
 	default:
@@ -160,8 +171,13 @@ func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
 	if err == nil && (!change.Empty() || !w.started || reset) {
 		err = w.note(change, frame.Clock, reset)
 	}
-	w.primed, w.started, w.live, w.void, w.clock = true, true, true, false, frame.Clock
-	w.doubtful, w.lacks = true, nil
+	w.primed = true
+	w.started = true
+	w.live = true
+	w.void = false
+	w.clock = frame.Clock
+	w.doubtful = true
+	w.lacks = nil
 	w.wake()
 	return err
 }
@@ -187,7 +203,8 @@ func (w *watch) note(change *graph.Graph, clock graph.Clock, reset bool) error {
 func (c *Client) unwatch(w *watch, cause error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if w.unseen = nil; w.err != nil {
+	w.unseen = nil
+	if w.err != nil {
 		return
 	}
 	if w.live {
@@ -200,7 +217,8 @@ func (c *Client) unwatch(w *watch, cause error) {
 // endWatch needs the client's lock. A change that was not seen yet stays.
 func (c *Client) endWatch(w *watch, cause error) {
 	if w.live {
-		w.live, w.clock = false, c.clock
+		w.live = false
+		w.clock = c.clock
 	}
 	delete(c.watches, w.id)
 	w.err = cause

@@ -47,7 +47,8 @@ func TestWindowsRefill(t *testing.T) {
 				u.write(`{"w":{"%c":%s}}`, row, value)
 				u.catchUp()
 				update, changed := pending(t, w)
-				if equal(t, changed, u.fresh(form) != before); changed {
+				equal(t, changed, u.fresh(form) != before)
+				if changed {
 					equal(t, string(update.Value), u.fresh(form))
 				}
 			}

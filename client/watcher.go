@@ -49,7 +49,8 @@ func Watch[T any](ctx context.Context, c *Client, options ...Option) (*Watcher[T
 	c.mu.Lock()
 	w.prime(c.past.recall(w.query))
 	k := c.prepare(&call{}, wire.Request{Op: wire.OpWatch, Query: w.query, Resume: w.token})
-	if err = c.enqueue(k); err == nil {
+	err = c.enqueue(k)
+	if err == nil {
 		w.id, c.watches[k.id] = k.id, w
 		w.stop = context.AfterFunc(ctx, func() { c.unwatch(w, context.Cause(ctx)) })
 		if !c.connected {
@@ -71,8 +72,10 @@ func Watch[T any](ctx context.Context, c *Client, options ...Option) (*Watcher[T
 func (w *Watcher[T]) Next(ctx context.Context) (u Update[T], err error) {
 	var answer *graph.Graph
 	err = w.client.await(ctx, w.watch, func() (news bool, err error) {
-		if answer, news, err = w.client.present(w.watch); news {
-			u.Change, u.Status = w.client.takeChange(w.watch), w.watch.status
+		answer, news, err = w.client.present(w.watch)
+		if news {
+			u.Change = w.client.takeChange(w.watch)
+			u.Status = w.watch.status
 		}
 		return news, err
 	})
@@ -86,7 +89,8 @@ func (w *Watcher[T]) Next(ctx context.Context) (u Update[T], err error) {
 // not grow with the size of the result.
 func (w *Watcher[T]) NextChange(ctx context.Context) (change Change, err error) {
 	err = w.client.await(ctx, w.watch, func() (news bool, _ error) {
-		if news = w.watch.unseen != nil; news {
+		news = w.watch.unseen != nil
+		if news {
 			change = w.client.takeChange(w.watch)
 		}
 		return news, nil

@@ -72,7 +72,8 @@ func (c *Client) Write(ctx context.Context, value any, path ...string) (graph.Cl
 
 func newPending(value any, path []string) (*Pending, error) {
 	w, err := graph.WriteOf(value)
-	if w = w.At(path...); err == nil {
+	w = w.At(path...)
+	if err == nil {
 		err = w.Check()
 	}
 	if err != nil {

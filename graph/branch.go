@@ -68,14 +68,16 @@ func newBranch(o owner, n int) *branch {
 			branch
 			room [1]entry
 		}{}
-		with.owner, with.few = o, with.room[:0]
+		with.owner = o
+		with.few = with.room[:0]
 		return &with.branch
 	case 2:
 		with := &struct {
 			branch
 			room [2]entry
 		}{}
-		with.owner, with.few = o, with.room[:0]
+		with.owner = o
+		with.few = with.room[:0]
 		return &with.branch
 	}
 	return &branch{owner: o, few: make([]entry, 0, min(n, maxFew))}
@@ -90,7 +92,8 @@ func (b *branch) ownedBy(o owner) *branch {
 		return b
 	case b.many == nil:
 		own := newBranch(o, len(b.few))
-		own.size, own.few = b.size, append(own.few, b.few...)
+		own.size = b.size
+		own.few = append(own.few, b.few...)
 		return own
 	}
 	// Copy writes to its receiver, which other goroutines may be reading.
@@ -223,7 +226,9 @@ func (b *branch) learn(k string, f *fact) bool {
 	}
 	e, size := &b.few[n], f.slotSize(k)
 	b.size += size - e.size
-	e.key, e.fact, e.size = k, *f, size
+	e.key = k
+	e.fact = *f
+	e.size = size
 	return true
 }
 

@@ -32,7 +32,8 @@ func (m merger) diffSpan(then *branch, s span) (_ span, differs bool) {
 				if !differs {
 					s.from = old.from
 				}
-				s.to, differs = old.to, true
+				s.to = old.to
+				differs = true
 			}
 			return true
 		})

@@ -72,7 +72,8 @@ type getter struct {
 
 // step accounts for one node, and reports whether the read goes on.
 func (r *getter) step() bool {
-	if r.steps++; r.steps%1024 == 0 && r.Poll != nil && r.err == nil {
+	r.steps++
+	if r.steps%1024 == 0 && r.Poll != nil && r.err == nil {
 		r.err = r.Poll()
 	}
 	return r.err == nil
@@ -245,7 +246,8 @@ func (r *getter) rows(b *branch, want *query.Node, found *branch, unknown query.
 			return true
 		case s.satisfies(want) && s.present():
 			unknown = r.key(s.key(), s.fact, want, found, unknown)
-			if rest = -1; left > 0 {
+			rest = -1
+			if left > 0 {
 				left--
 			} else if left < 0 {
 				left++
@@ -264,7 +266,8 @@ func (r *getter) rows(b *branch, want *query.Node, found *branch, unknown query.
 			s.from = from
 		}
 		n := want.At(s.from.bound())
-		n.End, n.Count = s.to.bound(), left
+		n.End = s.to.bound()
+		n.Count = left
 		rest, unknown = len(unknown), append(unknown, n)
 		return left == 0
 	})

@@ -150,7 +150,8 @@ func (g *Graph) PutAt(parent key.Path, n Node) {
 	}
 	s := span{before(n.Key), after(n.Key), f}
 	if n.Kind == KindAbsent {
-		s.from, s.to = before(key.Ceil(n.Key)), before(key.Ceil(n.End))
+		s.from = before(key.Ceil(n.Key))
+		s.to = before(key.Ceil(n.End))
 	}
 	m := g.edit()
 	for _, k := range slices.Backward(parent) {
@@ -224,7 +225,8 @@ func (g *Graph) Stamp(clock Clock) *Graph {
 func (m merger) stamp(b *branch, clock Clock) *branch {
 	stamped := newBranch(m.owner, b.slots())
 	b.each(func(s span) bool {
-		if s.clock = clock; s.kind == KindBranch {
+		s.clock = clock
+		if s.kind == KindBranch {
 			s.kids = m.stamp(s.kids, clock)
 		}
 		m.put(stamped, s)
@@ -247,7 +249,8 @@ func sieve(b *branch) (q query.Query) {
 		case KindBranch:
 			n := query.Node{Key: s.key(), Children: sieve(s.kids)}
 			if len(n.Children) == 0 {
-				n.Exists, n.Sum = true, 1
+				n.Exists = true
+				n.Sum = 1
 			}
 			q = append(q, n)
 		}

@@ -45,10 +45,12 @@ func TestPut(t *testing.T) {
 	} {
 		g, change := parse(t, c[0]), parse(t, c[1])
 		before := change.String()
-		if g.Put(change); g.String() != c[2] {
+		g.Put(change)
+		if g.String() != c[2] {
 			t.Errorf("%s, then %s: got %s, want %s", c[0], c[1], g, c[2])
 		}
-		if g.Put(parse(t, "a{x=9@9 y=9@9}")); change.String() != before {
+		g.Put(parse(t, "a{x=9@9 y=9@9}"))
+		if change.String() != before {
 			t.Errorf("a later Put turned the change %s into %s", before, change)
 		}
 	}
@@ -57,7 +59,8 @@ func TestPut(t *testing.T) {
 func TestPutLeavesNoMemorySharedWithItsChange(t *testing.T) {
 	g, change := new(graph.Graph), parse(t, "a{x=1}")
 	g.Put(change)
-	if change.Put(parse(t, "a{x=2}")); g.String() != "a{x=1}" {
+	change.Put(parse(t, "a{x=2}"))
+	if g.String() != "a{x=1}" {
 		t.Error(g)
 	}
 }

@@ -103,7 +103,8 @@ func drawQuery(t *rapid.T, depth int) (q query.Query) {
 
 func eachPath(depth int, parent key.Path, visit func(key.Path)) {
 	for _, k := range probes {
-		if visit(parent.Child(k)); depth > 1 {
+		visit(parent.Child(k))
+		if depth > 1 {
 			eachPath(depth-1, parent.Child(k), visit)
 		}
 	}
@@ -196,7 +197,8 @@ func naiveGet(world *graph.Graph, at key.Path, q query.Query, read map[string]bo
 				}
 				read[path[:i].String()] = true
 				if node.Value.Type() == graph.TypeLink && (i < len(path) || !n.IsWhole()) {
-					if path, i, hops = slices.Concat(node.Value.Path(), path[i:]), 0, hops+1; hops > 300 {
+					path, i, hops = slices.Concat(node.Value.Path(), path[i:]), 0, hops+1
+					if hops > 300 {
 						return false
 					}
 				} else if node.Kind == graph.KindLeaf {

@@ -102,7 +102,8 @@ func (p *notation) fail(err error) {
 func (p *notation) graph() *Graph {
 	g := new(Graph)
 	for {
-		if p.rest = strings.TrimSpace(p.rest); p.err != nil || p.rest == "" || p.rest[0] == '}' {
+		p.rest = strings.TrimSpace(p.rest)
+		if p.err != nil || p.rest == "" || p.rest[0] == '}' {
 			return g
 		}
 		n := p.node()

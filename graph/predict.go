@@ -92,7 +92,8 @@ func (g *Graph) predict(parent key.Path, k string, w Write) (err error) {
 func (g *Graph) Closed() *Graph {
 	closed := New(Range(key.Min, key.Max, 0))
 	for n := range g.Nodes() {
-		if n.Clock = 0; n.Kind == KindBranch {
+		n.Clock = 0
+		if n.Kind == KindBranch {
 			n.Children = n.Children.Closed()
 		}
 		closed.PutAt(nil, n)

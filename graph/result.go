@@ -99,7 +99,8 @@ func (s *shaper) resolve(f fact, want *query.Node) part {
 // that is in a whole branch. Only fields can be absent, and rows that dangle.
 func (s *shaper) children(p part, visit func(k string, child part) error) (err error) {
 	enter := func(k string, f fact, want *query.Node) error {
-		if s.nodes++; s.nodes > MaxResultNodes {
+		s.nodes++
+		if s.nodes > MaxResultNodes {
 			return TooLarge(MaxResultNodes)
 		}
 		s.path = append(s.path, k)

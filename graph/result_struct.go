@@ -30,7 +30,8 @@ func (g *Graph) Decode(path key.Path, want query.Node, into any) error {
 	if err != nil {
 		return err
 	}
-	want.Alias, s.path = append(key.Path{}, path...), append(key.Path{}, path...)
+	want.Alias = append(key.Path{}, path...)
+	s.path = append(key.Path{}, path...)
 	target.Elem().SetZero()
 	p := s.resolve(fact{}, &want)
 	if target.Elem().Type() == rawType {

@@ -67,7 +67,8 @@ type post struct {
 
 func decode[T any](t *testing.T, path key.Path, rows *query.Window) (value T, want query.Node, err error) {
 	t.Helper()
-	if want, err = graph.QueryFor[T](rows); err == nil {
+	want, err = graph.QueryFor[T](rows)
+	if err == nil {
 		err = parse(t, library).Decode(path, want, &value)
 	}
 	return value, want, err

@@ -144,7 +144,8 @@ func (b *branch) rows(start, end string, count int, top bool, visit func(span) b
 func (b *branch) paint(from, to cut, clock Clock) {
 	absent := gap{known: true, clock: clock}
 	head, tail := b.at(from.key), b.at(to.key)
-	if head.gap = absent; !from.after {
+	head.gap = absent
+	if !from.after {
 		head.fact = absent.fact()
 	}
 	if to.after {
@@ -176,7 +177,8 @@ func (b *branch) extend(from, to cut, clock Clock) bool {
 		return false
 	}
 	var tail slot
-	if b.few[n-1].gap = (gap{known: true, clock: clock}); to.after {
+	b.few[n-1].gap = (gap{known: true, clock: clock})
+	if to.after {
 		tail.fact = b.few[n-1].gap.fact()
 	}
 	if to != maxCut {

@@ -82,11 +82,13 @@ func queryForStruct(t reflect.Type, outer []reflect.Type) (n query.Node, err err
 		if err != nil {
 			return n, fmt.Errorf("%s.%s: %w", t, f.name, err)
 		}
-		child.Key, child.Alias = f.key, f.alias
+		child.Key = f.key
+		child.Alias = f.alias
 		n.Children = append(n.Children, child)
 	}
 	if len(n.Children) == 0 {
-		n.Exists, n.Sum = true, 1
+		n.Exists = true
+		n.Sum = 1
 	}
 	return n, nil
 }
@@ -198,7 +200,8 @@ func (l *layout) add(t reflect.Type, index []int, outer []reflect.Type) error {
 
 func (l *layout) addField(f *field, tag string, ownTag bool) error {
 	options := strings.Split(tag, ",")
-	if f.key = options[0]; f.key == "" {
+	f.key = options[0]
+	if f.key == "" {
 		f.key = lowerInitials(f.name)
 	}
 	window, isWindow := map[string]string{}, false
@@ -212,7 +215,8 @@ func (l *layout) addField(f *field, tag string, ownTag bool) error {
 		case name == "all":
 			isWindow = true
 		default:
-			window[name], isWindow = argument, true
+			window[name] = argument
+			isWindow = true
 		}
 	}
 	if isWindow {
@@ -230,7 +234,8 @@ func (l *layout) addField(f *field, tag string, ownTag bool) error {
 	case f.key == "$value":
 		l.value = shallower(l.value, f)
 	case other == nil:
-		l.fields, l.byKey[f.key] = append(l.fields, f), f
+		l.fields = append(l.fields, f)
+		l.byKey[f.key] = f
 	case len(other.index) == len(f.index):
 		return fmt.Errorf("%s already has the key %q", other.name, f.key)
 	default:

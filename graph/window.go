@@ -28,7 +28,8 @@ func (g *Graph) PutWindow(want *query.Node, rows iter.Seq[Node], isRoot bool) {
 			absent(from, n.Key)
 			from = key.After(n.Key)
 		}
-		if g.PutAt(nil, n); left == 1 {
+		g.PutAt(nil, n)
+		if left == 1 {
 			return
 		}
 		left--

@@ -42,7 +42,8 @@ func parseObject(form jsonform.Value, path key.Path) (w Write, err error) {
 		k, isKey := key.FromMember(member.Name)
 		switch {
 		case isKey:
-			if w.Children[k], err = parseWrite(member, append(path, k)); err != nil {
+			w.Children[k], err = parseWrite(member, append(path, k))
+			if err != nil {
 				return w, err
 			}
 		case member.Name == "$if":

@@ -19,7 +19,8 @@ func WriteOf(v any) (Write, error) { return writeOf(reflect.ValueOf(v), nil) }
 
 func writeOf(v reflect.Value, path key.Path) (Write, error) {
 	for hops := 0; v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface; hops++ {
-		if v = v.Elem(); hops > key.MaxDepth {
+		v = v.Elem()
+		if hops > key.MaxDepth {
 			return Write{}, InvalidWrite(path, errors.New("a pointer leads back to itself"))
 		}
 	}
@@ -64,7 +65,8 @@ func writeOfStruct(v reflect.Value, path key.Path) (Write, error) {
 		if f.rows != nil && child.Kind() == reflect.Slice && !isRows(f.typ) {
 			return w, InvalidWrite(path, fmt.Errorf("the rows of %s have no $key field to be written under", f.name))
 		}
-		if w.Children[f.key], err = writeOf(child, append(path, f.key)); err != nil {
+		w.Children[f.key], err = writeOf(child, append(path, f.key))
+		if err != nil {
 			return w, err
 		}
 	}
@@ -79,14 +81,16 @@ func writeOfRows(v reflect.Value, path key.Path) (w Write, err error) {
 	for index, row := range v.Seq2() {
 		k := index.String()
 		if v.Kind() == reflect.Slice {
-			if k, err = keyOfRow(row); err != nil {
+			k, err = keyOfRow(row)
+			if err != nil {
 				return w, InvalidWrite(path, err)
 			}
 		}
 		if _, twice := w.Children[k]; twice {
 			return w, InvalidWrite(path, fmt.Errorf("two rows have the key %q", k))
 		}
-		if w.Children[k], err = writeOf(row, append(path, k)); err != nil {
+		w.Children[k], err = writeOf(row, append(path, k))
+		if err != nil {
 			return w, err
 		}
 	}

@@ -28,7 +28,8 @@ func Alias(name string, path key.Path, fields ...Query) Query {
 }
 
 func (n Node) asking(fields []Query) Query {
-	if n.Children = Query(nil).Add(fields...); len(n.Children) == 0 {
+	n.Children = Query(nil).Add(fields...)
+	if len(n.Children) == 0 {
 		n.Sum = 1
 	}
 	return Query{n}
@@ -61,7 +62,8 @@ func (w Window) After(k string) Window { return w.Since(key.Through(k)) }
 
 // Before narrows w to the keys below k.
 func (w Window) Before(k string) Window {
-	if k = key.Ceil(k); w.to == "" || k < w.to {
+	k = key.Ceil(k)
+	if w.to == "" || k < w.to {
 		w.to = k
 	}
 	w.none = w.none || k == key.Min

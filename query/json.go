@@ -62,7 +62,8 @@ func parseFields(form jsonform.Value, path key.Path) (n Node, err error) {
 			child.Key = k
 			n.Children = append(n.Children, child)
 		case member.Name == "$alias":
-			if n.Alias, err = member.Path(); err != nil {
+			n.Alias, err = member.Path()
+			if err != nil {
 				return n, invalid(path, fmt.Errorf("$alias: %w", err))
 			}
 		case member.Name == "$query":
@@ -73,13 +74,15 @@ func parseFields(form jsonform.Value, path key.Path) (n Node, err error) {
 	}
 	switch {
 	case inner == nil && len(n.Children) == 0:
-		n.Sum, n.Exists = 1, n.Alias == nil
+		n.Sum = 1
+		n.Exists = n.Alias == nil
 	case inner == nil:
 	case n.Alias == nil || len(n.Children) > 0:
 		return n, invalid(path, errors.New("$query goes with $alias and no other member"))
 	default:
 		alias := n.Alias
-		switch n, err = parseNode(*inner, path); {
+		n, err = parseNode(*inner, path)
+		switch {
 		case err == nil && n.Alias != nil && inner.Kind == jsonform.Array:
 			alias = Search(n.Alias[1], alias...)
 		case err == nil && n.Alias != nil:
@@ -119,7 +122,9 @@ func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
 		err = invalid(path, errors.New("the rows of a window cannot be an alias"))
 	}
 	rows := window.node()
-	n.Key, n.End, n.Count = rows.Key, rows.End, rows.Count
+	n.Key = rows.Key
+	n.End = rows.End
+	n.Count = rows.Count
 	over.Children = Query{n}
 	return over, err
 }

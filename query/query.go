@@ -105,7 +105,9 @@ func sum(terms []term) (total Query) {
 			}
 		}
 		n := *first.Node
-		if n.Sum, n.Children = references, sum(children); n.Sum > 0 || len(n.Children) > 0 {
+		n.Sum = references
+		n.Children = sum(children)
+		if n.Sum > 0 || len(n.Children) > 0 {
 			total = append(total, n)
 		}
 	}

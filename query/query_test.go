@@ -19,14 +19,16 @@ func drawQuery(t *rapid.T, depth int) (q query.Query) {
 		n := query.Node{Key: rapid.SampledFrom([]string{"a", "b"}).Draw(t, "key"), Clock: query.Clock(rapid.IntRange(0, 1).Draw(t, "clock"))}
 		switch rapid.IntRange(0, 4).Draw(t, "shape") {
 		case 3:
-			n.End, n.Count = "c", rapid.IntRange(-1, 1).Draw(t, "count")
+			n.End = "c"
+			n.Count = rapid.IntRange(-1, 1).Draw(t, "count")
 		case 4:
 			n.Alias = key.Path{"x"}
 		}
 		if depth > 0 && rapid.Bool().Draw(t, "branch") {
 			n.Children = drawQuery(t, depth-1)
 		} else {
-			n.Sum, n.Exists = rapid.IntRange(1, 2).Draw(t, "sum"), rapid.Bool().Draw(t, "exists")
+			n.Sum = rapid.IntRange(1, 2).Draw(t, "sum")
+			n.Exists = rapid.Bool().Draw(t, "exists")
 		}
 		q = append(q, n)
 	}
@@ -37,7 +39,8 @@ func drawQuery(t *rapid.T, depth int) (q query.Query) {
 func references(q query.Query, prefix string, counts map[string]int) map[string]int {
 	for _, n := range q {
 		children, sum := n.Children, n.Sum
-		n.Children, n.Sum = nil, 0
+		n.Children = nil
+		n.Sum = 0
 		if chain := prefix + "|" + (query.Query{n}).String(); len(children) > 0 {
 			references(children, chain, counts)
 		} else {

@@ -58,7 +58,8 @@ func (s *Server) Configure(ctx context.Context, a Application) (err error) {
 		return exposure(s.exposed)
 	}
 	front, err := s.newFront(a)
-	if err = errors.Join(err, a.Access.Check()); err != nil {
+	err = errors.Join(err, a.Access.Check())
+	if err != nil {
 		return err
 	}
 	lifetime, end := context.WithCancel(s.running)

@@ -64,7 +64,8 @@ func TestDrainAnswersEveryWriteThatItCarriedOut(t *testing.T) {
 		const increment = `{"op":"write","id":%d,"write":{"merge":{"n":{"inc":1}}}}`
 		p.ask(fmt.Sprintf(increment, 1))
 		for id := 2; id < 200; id++ {
-			if p.send(fmt.Sprintf(increment, id)); id == 100 {
+			p.send(fmt.Sprintf(increment, id))
+			if id == 100 {
 				go s.stop()
 			}
 		}

@@ -73,7 +73,8 @@ func (s *Server) serveNode(ctx context.Context, w http.ResponseWriter, r *http.R
 	}
 	view := s.tree.Latest()
 	if asked.AsOf != nil {
-		if view, err = s.tree.AsOf(*asked.AsOf); err != nil {
+		view, err = s.tree.AsOf(*asked.AsOf)
+		if err != nil {
 			return err
 		}
 	}
@@ -129,7 +130,8 @@ func (r *nodeRequest) answer(found *graph.Graph) (reply nodeReply) {
 	for ; reply.Depth < len(r.Path) && n.Value.Type() != graph.TypeLink; reply.Depth++ {
 		n = found.Lookup(r.Path[:reply.Depth+1]...)
 	}
-	if reply.Node = show(n); n.Kind != graph.KindBranch {
+	reply.Node = show(n)
+	if n.Kind != graph.KindBranch {
 		return reply
 	}
 	rows := rowsOf(n, len(r.Path) == 0)
@@ -143,8 +145,10 @@ func (r *nodeRequest) answer(found *graph.Graph) (reply nodeReply) {
 	if r.Backwards {
 		start, end = max(0, pivot-pageRows), pivot
 	}
-	if reply.Earlier = start > 0; end < len(rows) {
-		reply.Next, reply.Node.More = &rows[end].Key, true
+	reply.Earlier = start > 0
+	if end < len(rows) {
+		reply.Next = &rows[end].Key
+		reply.Node.More = true
 	}
 	for _, row := range rows[start:end] {
 		reply.Node.Rows = append(reply.Node.Rows, glimpseOf(row))
@@ -183,7 +187,8 @@ func show(n graph.Node) shownNode {
 func glimpseOf(n graph.Node) shownNode {
 	shown := show(n)
 	if len(shown.Text) > glimpseBytes {
-		shown.Text, shown.More = clipped(shown.Text, glimpseBytes), true
+		shown.Text = clipped(shown.Text, glimpseBytes)
+		shown.More = true
 	}
 	if n.Kind == graph.KindBranch {
 		fields := rowsOf(n, false)

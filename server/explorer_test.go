@@ -23,7 +23,8 @@ func (s *site) explore(route, body string, header ...string) string {
 	for ; len(header) > 0; header = header[2:] {
 		r.Header.Set(header[0], header[1])
 	}
-	if s.ServeHTTP(w, r); w.Code != http.StatusOK {
+	s.ServeHTTP(w, r)
+	if w.Code != http.StatusOK {
 		s.t.Fatalf("%s %.200s: %d %s", route, body, w.Code, w.Body)
 	}
 	return strings.TrimSuffix(w.Body.String(), "\n")

@@ -196,7 +196,8 @@ func (s *Server) serveRead(ctx context.Context, w http.ResponseWriter, r *http.R
 		if err := s.node.Await(ctx, graph.Clock(clock)); err != nil {
 			return err
 		}
-		if view, err = s.tree.AsOf(graph.Clock(clock)); err != nil {
+		view, err = s.tree.AsOf(graph.Clock(clock))
+		if err != nil {
 			return err
 		}
 	}

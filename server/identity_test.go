@@ -197,7 +197,8 @@ func TestTheTextProtocolIsForAdminsAndNoTokenIsLogged(t *testing.T) {
 
 	for _, first := range []string{`status (conn)`, `auth ("")`, `auth ("` + ann + `")`, `auth ("` + root + `x")`, `auht ("` + root + `")`, root} {
 		rest := port.send(first + "\nwrite (path=(\"x\") value=\"1\")\n").rest()
-		if said += rest; !strings.HasPrefix(rest, "error FORBIDDEN") || strings.Count(rest, "\n") != 1 {
+		said += rest
+		if !strings.HasPrefix(rest, "error FORBIDDEN") || strings.Count(rest, "\n") != 1 {
 			t.Errorf("%.20s: %q", first, rest)
 		}
 	}

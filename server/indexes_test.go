@@ -19,7 +19,8 @@ func (s *site) restoreFrom(other *site) {
 func TestTriggersRunForEveryInterfaceButNotForARestore(t *testing.T) {
 	var runs atomic.Int64
 	triggers := []tree.Trigger{{Path: "posts/{id}", Run: func(e *tree.Event) error {
-		if runs.Add(1); e.Variables["id"] == "bad" {
+		runs.Add(1)
+		if e.Variables["id"] == "bad" {
 			return errors.New("not that one")
 		}
 		return e.Write(true, "seen", e.Variables["id"])

@@ -53,11 +53,13 @@ func (l *Limits) complete() error {
 		{"nodes of a result", &l.ResultNodes, d.ResultNodes, d.ResultNodes}, {"link hops", &l.LinkHops, d.LinkHops, d.LinkHops},
 		{"watches", &l.Watches, d.Watches, huge}, {"connections", &l.Connections, d.Connections, huge},
 	} {
-		if *f.value = cmp.Or(*f.value, f.fallback); *f.value < 0 || *f.value > f.most {
+		*f.value = cmp.Or(*f.value, f.fallback)
+		if *f.value < 0 || *f.value > f.most {
 			return fmt.Errorf("the limit on the %s must be from 1 to %d, not %d", f.name, f.most, *f.value)
 		}
 	}
-	if l.RequestTime = cmp.Or(l.RequestTime, d.RequestTime); l.RequestTime < 0 {
+	l.RequestTime = cmp.Or(l.RequestTime, d.RequestTime)
+	if l.RequestTime < 0 {
 		return fmt.Errorf("the limit on a request's time cannot be negative, as %v is", l.RequestTime)
 	}
 	return nil

@@ -127,7 +127,8 @@ func TestMetricsAreWellFormedAndInTheManual(t *testing.T) {
 	s := start(t, server.Config{})
 	equal(t, s.metric("go_goroutines") > 0, true)
 	problems, err := promlint.New(strings.NewReader(s.scrape())).Lint()
-	if must(t, err); len(problems) > 0 {
+	must(t, err)
+	if len(problems) > 0 {
 		t.Error(problems)
 	}
 	manual, err := os.ReadFile("../docs/operations.md")

@@ -29,7 +29,8 @@ func (s *Server) extend(setDeadline func(time.Time) error) {
 	if s.running.Err() != nil {
 		return
 	}
-	if _ = setDeadline(s.patience()); s.running.Err() != nil {
+	_ = setDeadline(s.patience())
+	if s.running.Err() != nil {
 		_ = setDeadline(time.Now())
 	}
 }

@@ -38,7 +38,8 @@ type connection struct {
 func (r *roster) add(kind, peer string, pass *access.Pass, session *live.Session) (remove func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.last++; r.open == nil {
+	r.last++
+	if r.open == nil {
 		r.open = map[*connection]struct{}{}
 	}
 	c := &connection{r.last, kind, peer, time.Now(), pass, session}
@@ -103,7 +104,8 @@ func (r *roster) report(before uint64) (report rosterReport) {
 		for _, q := range queries {
 			watches[q]++
 		}
-		report.Open, report.Watches = report.Open+1, report.Watches+len(queries)
+		report.Open = report.Open + 1
+		report.Watches = report.Watches + len(queries)
 		switch {
 		case c.id >= before:
 		case len(report.Connections) == pageRows:
@@ -144,7 +146,8 @@ func abridged(query string) string {
 func (s *Server) serveRoster(_ context.Context, w http.ResponseWriter, r *http.Request) (err error) {
 	before := uint64(math.MaxUint64)
 	if text, given := r.URL.Query()["before"]; given {
-		if before, err = strconv.ParseUint(text[0], 10, 64); err != nil {
+		before, err = strconv.ParseUint(text[0], 10, 64)
+		if err != nil {
 			return wire.BadRequest.Errorf("before takes the id of a connection, which is a whole number, not %.40q", text[0])
 		}
 	}

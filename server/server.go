@@ -134,14 +134,16 @@ func Open(config Config) (*Server, error) {
 	}
 	s.text.LimitTime(config.Limits.RequestTime)
 	s.graffy, s.hub = graffy.NewService(t, s.node.Forwarder(graffyJob)), live.NewHub(s.node)
-	s.hub.MaxWatches, s.hub.Await = config.Limits.Watches, s.node.Await
+	s.hub.MaxWatches = config.Limits.Watches
+	s.hub.Await = s.node.Await
 	s.running, s.abort = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.running)
 	s.metrics = s.newMetrics()
 	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
 	plain, _ := s.newFront(Application{}) // which has nothing to be wrong
 	s.front.Store(plain)
-	if s.graph, err = propgraph.New(t, s.enter, s.node.Writes, s.node.Forwarder(graphJob)); err == nil {
+	s.graph, err = propgraph.New(t, s.enter, s.node.Writes, s.node.Forwarder(graphJob))
+	if err == nil {
 		s.defineJobs()
 		err = t.On(config.Triggers...)
 	}

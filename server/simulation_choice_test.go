@@ -59,7 +59,8 @@ func (d dice) fields(depth int) query.Query {
 		return query.Under(d.key(), inside...)
 	}
 	window := pick(d, query.All(), query.First(1), query.First(2), query.Last(1), query.Last(2))
-	if window = pick(d, window, window, window.After("a"), window.Before("d")); d.oneIn(6) {
+	window = pick(d, window, window, window.After("a"), window.Before("d"))
+	if d.oneIn(6) {
 		return window.Keys()
 	}
 	return window.Of(inside...)

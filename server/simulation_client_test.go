@@ -142,7 +142,10 @@ func (d *device) relaunch(crash bool) {
 			w.pending = nil
 		}
 	}
-	d.Client, d.views, d.reads, d.clock = nil, nil, nil, 0
+	d.Client = nil
+	d.views = nil
+	d.reads = nil
+	d.clock = 0
 	d.launch()
 }
 
@@ -183,7 +186,8 @@ func (d *device) queue() {
 	w := &deed{name: fmt.Sprintf("w%03d", len(d.order)), by: d, plain: d.oneIn(4), era: d.era, queued: d.model.now().clock}
 	w.write = graph.Merge(map[string]graph.Write{})
 	if !w.plain {
-		if w.write = d.write(2); d.oneIn(4) && d.views[0].confirmed.root != nil {
+		w.write = d.write(2)
+		if d.oneIn(4) && d.views[0].confirmed.root != nil {
 			w.write = w.write.If(d.clock)
 			if !d.isCurrent(d.history) {
 				w.era = -1 // its condition is from before a restore
@@ -194,7 +198,8 @@ func (d *device) queue() {
 	w.write.Children["effects"] = graph.Increment(graph.Int(1)).At(w.name)
 	d.note("%s queues %s", d.name, wire.JSON.AppendRequests(nil, wire.Request{Op: wire.OpWrite, Write: w.write}))
 	d.mu.Lock()
-	d.deeds[w.name], d.order = w, append(d.order, w)
+	d.deeds[w.name] = w
+	d.order = append(d.order, w)
 	d.mu.Unlock()
 	var err error
 	w.pending, err = d.Queue(w.write)
@@ -227,7 +232,8 @@ func (d *device) failed(q query.Query, err error) bool {
 
 func (d *device) checkView(v *view) {
 	if len(v.started) > 0 {
-		v.ended, v.started = d.failed(v.query, <-v.started), nil
+		v.ended = d.failed(v.query, <-v.started)
+		v.started = nil
 	}
 	if v.started != nil || v.ended {
 		return
@@ -240,8 +246,12 @@ func (d *device) checkView(v *view) {
 		} else if v.ended = d.failed(v.query, err); v.ended {
 			return
 		}
-		if v.last, news = u, true; u.Change.Reset {
-			v.held, v.confirmed, before = new(graph.Graph), instant{}, 0
+		v.last = u
+		news = true
+		if u.Change.Reset {
+			v.held = new(graph.Graph)
+			v.confirmed = instant{}
+			before = 0
 			d.tally["resets"]++
 		}
 		v.held.Put(u.Change.Graph)
@@ -306,7 +316,8 @@ func (d *device) checkOwnWrites() {
 		}
 		if w.pending != nil {
 			if clock, err := w.pending.Wait(d.atOnce); err == nil {
-				w.written, w.pending = clock, nil
+				w.written = clock
+				w.pending = nil
 			} else if !errors.Is(err, context.Canceled) {
 				w.pending = nil
 			}

@@ -54,7 +54,8 @@ func (l *lane) update(change func()) {
 // next returns the size of the next packet, if there is one.
 func (l *lane) next() (size int, ok bool) {
 	l.update(func() {
-		if ok = len(l.transit) > 0; ok {
+		ok = len(l.transit) > 0
+		if ok {
 			size = len(l.transit[0].bytes)
 		}
 	})
@@ -71,8 +72,11 @@ func (l *lane) deliver(most int) (whole *packet) {
 		p := l.transit[0]
 		n := min(most, len(p.bytes))
 		l.ended = l.ended || len(p.bytes) == 0
-		if l.arrived, p.bytes = append(l.arrived, p.bytes[:n]...), p.bytes[n:]; len(p.bytes) == 0 {
-			if l.transit = l.transit[1:]; !l.deserted {
+		l.arrived = append(l.arrived, p.bytes[:n]...)
+		p.bytes = p.bytes[n:]
+		if len(p.bytes) == 0 {
+			l.transit = l.transit[1:]
+			if !l.deserted {
 				whole = p
 			}
 		}
@@ -81,7 +85,13 @@ func (l *lane) deliver(most int) (whole *packet) {
 }
 
 // cut loses what is in transit, and tells both ends.
-func (l *lane) cut() { l.update(func() { l.transit, l.finished, l.ended = nil, true, true }) }
+func (l *lane) cut() {
+	l.update(func() {
+		l.transit = nil
+		l.finished = true
+		l.ended = true
+	})
+}
 
 func asWritten(b []byte) packet { return packet{bytes: b} }
 
@@ -169,7 +179,8 @@ func (e *endpoint) Close() error {
 	e.in.update(func() { e.in.deserted = true })
 	e.out.update(func() {
 		if !e.out.finished {
-			e.out.finished, e.out.transit = true, append(e.out.transit, new(packet))
+			e.out.finished = true
+			e.out.transit = append(e.out.transit, new(packet))
 		}
 	})
 	return nil

@@ -90,7 +90,8 @@ func (s *simulation) adopt(book *rulebook) {
 	for _, path := range slices.Sorted(maps.Keys(book.read)) {
 		add(path, book.read[path])
 	}
-	s.book, s.config.Application = book, &server.Application{Access: policy}
+	s.book = book
+	s.config.Application = &server.Application{Access: policy}
 }
 
 // furnish gives the users something to lose.
@@ -102,7 +103,8 @@ func (s *simulation) furnish() {
 }
 
 func (s *simulation) changeRights() {
-	if s.tally["changes of rights"]++; s.oneIn(5) {
+	s.tally["changes of rights"]++
+	if s.oneIn(5) {
 		s.adopt(pick(s.dice, rulebooks...))
 		s.note("the rules become %v", s.book.read)
 		s.must(s.server.Configure(s.t.Context(), *s.config.Application))

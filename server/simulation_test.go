@@ -221,13 +221,15 @@ func (s *simulation) replay() {
 	var current *deed
 	for id := repo.ID(s.model.now().clock) + 1; id <= repo.ID(log.Clock()); id++ {
 		p, err := log.Get(id)
-		if s.must(err); s.deeds[p.Name.String] != nil {
+		s.must(err)
+		if s.deeds[p.Name.String] != nil {
 			current = s.deeds[p.Name.String]
 			w = &current.write
 		}
 		if id < repo.ID(log.Clock()) {
 			next, err := log.Get(id + 1)
-			if s.must(err); !next.TxStart {
+			s.must(err)
+			if !next.TxStart {
 				continue
 			}
 		}
@@ -236,11 +238,14 @@ func (s *simulation) replay() {
 			s.checkCommit(current)
 		}
 		if w != nil {
-			if root, code = s.model.outcome(*w); code != "" {
+			root, code = s.model.outcome(*w)
+			if code != "" {
 				s.fail("the commit at clock %d should have been refused with %s", id, code)
 			}
 		}
-		s.model, w, current = s.model.with(graph.Clock(id), root), nil, nil
+		s.model = s.model.with(graph.Clock(id), root)
+		w = nil
+		current = nil
 		s.model.now().under(s.book)
 		s.instants = append(s.instants, s.model.now())
 		s.note("clock %d: %v", id, s.model.now().whole)
@@ -285,7 +290,9 @@ func (s *simulation) receive(d *device, c circuit, most int) {
 		s.must(err)
 		s.note("%s gets %s", d.name, wire.JSON.AppendFrame(nil, frame))
 		s.tally["frames"]++
-		if d.clock, d.history = frame.Clock, p.history; d.history.from(d.clock)[0].clock != d.clock {
+		d.clock = frame.Clock
+		d.history = p.history
+		if d.history.from(d.clock)[0].clock != d.clock {
 			s.fail("no commit ends at clock %d", d.clock)
 		}
 		d.checkDisclosure(frame, d.history.from(d.clock)[0])
@@ -311,7 +318,8 @@ func (s *simulation) flow(d *device) {
 			return
 		}
 		c := all[len(all)-1]
-		if moved = c.up.deliverAll(); moved {
+		moved = c.up.deliverAll()
+		if moved {
 			s.settle()
 		}
 		if _, ok := c.down.next(); ok && !d.stalled {
@@ -356,7 +364,8 @@ func (s *simulation) breakConnection(d *device) {
 		c := all[len(all)-1]
 		size, _ := c.down.next()
 		s.receive(d, c, int(fraction*float64(size)))
-		if c.down.cut(); !lingers {
+		c.down.cut()
+		if !lingers {
 			size, _ = c.up.next()
 			c.up.deliver(int(fraction * float64(size)))
 			c.up.cut()
@@ -445,7 +454,8 @@ func (s *simulation) writeText(path key.Path, kind int) {
 	refused := s.readOnly
 	for i := range path {
 		if above := root.At(path[:i]...); above != nil && above.Children == nil {
-			s.text, refused = nil, refused || kind != 0 // nothing is under a leaf, or can be
+			s.text = nil
+			refused = refused || kind != 0 // nothing is under a leaf, or can be
 		}
 	}
 	request := fmt.Sprintf("write (path=%s %s)", list(path), clause)

@@ -163,7 +163,8 @@ func (k *socket) ping(ctx context.Context) {
 }
 
 func (k *socket) control(kind int, data []byte) error {
-	if k.controls.Add(1); kind != websocket.CloseMessage {
+	k.controls.Add(1)
+	if kind != websocket.CloseMessage {
 		defer k.controls.Add(-1)
 	}
 	return k.conn.WriteControl(kind, data, k.server.patience())
@@ -180,7 +181,8 @@ func (k *socket) receive(ctx context.Context, ended func(error)) {
 	err := k.alive()
 	for err == nil {
 		var r io.Reader
-		if _, r, err = k.conn.NextReader(); err == nil {
+		_, r, err = k.conn.NextReader()
+		if err == nil {
 			err = k.takeMessage(ctx, r)
 		}
 		if err == nil && k.heard.Add(1) < busy {

@@ -26,7 +26,8 @@ func (s *Server) serveSync(_ context.Context, w http.ResponseWriter, r *http.Req
 	codec, offered := wire.JSON, websocket.Subprotocols(r)
 	known := []string{wire.MessagePack.Subprotocol(), wire.JSON.Subprotocol()}
 	if i := slices.IndexFunc(offered, func(name string) bool { return slices.Contains(known, name) }); i >= 0 {
-		if offered = offered[i : i+1]; offered[0] == known[0] {
+		offered = offered[i : i+1]
+		if offered[0] == known[0] {
 			codec = wire.MessagePack
 		}
 	} else if len(offered) > 0 {
@@ -72,7 +73,8 @@ var frameBuffers = sync.Pool{New: func() any { return new(make([]byte, headerRoo
 func (k *syncSocket) Send() error {
 	packed := k.packed
 	// Only the library's lock is fair. Short writes in a row could keep a ping out for good.
-	if k.packed = nil; len(*packed)-headerRoom > math.MaxUint16 || k.controls.Load() > 0 {
+	k.packed = nil
+	if len(*packed)-headerRoom > math.MaxUint16 || k.controls.Load() > 0 {
 		return k.writeFrame((*packed)[headerRoom:])
 	}
 	defer frameBuffers.Put(packed)

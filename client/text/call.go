@@ -40,7 +40,8 @@ func (c *Conn) Do(ctx context.Context, request string, args ...any) (Reply, erro
 func (c *Conn) Send(ctx context.Context, request string, args ...any) *Call {
 	call := &Call{done: make(chan struct{})}
 	var err error
-	if call.text, err = Format(request, args...); err == nil {
+	call.text, err = Format(request, args...)
+	if err == nil {
 		c.identify(call, ctx.Done() != nil)
 		err = c.enqueue(ctx, call)
 	}
@@ -69,7 +70,8 @@ func (c *Conn) identify(call *Call, cancellable bool) {
 	case verb.is("cancel") || call.id == "(":
 		call.id = "" // it is not this request's own
 	case call.id == "" && cancellable && isWordByte(verb.text[0]):
-		call.id, call.addedID = fmt.Sprint("call-", c.lastID.Add(1)), true
+		call.id = fmt.Sprint("call-", c.lastID.Add(1))
+		call.addedID = true
 		call.text = strings.Join([]string{call.text[:verb.end], " id=", call.id, " ", call.text[verb.end:]}, "")
 	}
 }
@@ -82,7 +84,9 @@ func (call *Call) finish(reply Reply, err error) {
 	if call.unwatch != nil {
 		call.unwatch()
 	}
-	call.finished, call.reply, call.err = true, reply, err
+	call.finished = true
+	call.reply = reply
+	call.err = err
 	close(call.done)
 }
 

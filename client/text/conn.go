@@ -62,7 +62,10 @@ func (c *Conn) fail(err error) {
 			call.abandon(err)
 		}
 	}
-	c.err, c.unanswered, c.unsent, c.cancels = err, nil, nil, nil
+	c.err = err
+	c.unanswered = nil
+	c.unsent = nil
+	c.cancels = nil
 	close(c.closed)
 	_ = c.conn.Close() // nothing more is wanted of it
 }
@@ -127,15 +130,20 @@ func (c *Conn) takeUnsent() (requests []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, id := range c.cancels {
-		requests, c.unanswered = append(requests, "cancel id="+id), append(c.unanswered, nil)
+		requests = append(requests, "cancel id="+id)
+		c.unanswered = append(c.unanswered, nil)
 	}
 	for _, call := range c.unsent {
-		if <-c.room; !call.finished {
-			requests, c.unanswered = append(requests, call.text), append(c.unanswered, call)
-			call.sent, call.text = true, ""
+		<-c.room
+		if !call.finished {
+			requests = append(requests, call.text)
+			c.unanswered = append(c.unanswered, call)
+			call.sent = true
+			call.text = ""
 		}
 	}
-	c.cancels, c.unsent = nil, nil
+	c.cancels = nil
+	c.unsent = nil
 	return requests
 }
 
@@ -150,7 +158,8 @@ func (c *Conn) receive() error {
 		} else if err != nil {
 			return err
 		}
-		if line = strings.TrimSuffix(line, "\n"); !isReply(line) {
+		line = strings.TrimSuffix(line, "\n")
+		if !isReply(line) {
 			return fmt.Errorf("%.60q is not a reply; is %s the server's text address?", line, c.conn.RemoteAddr())
 		}
 		if err := c.deliver(line); err != nil {

@@ -47,7 +47,8 @@ func Connect(ctx context.Context, address string, options ...DialOption) (Stream
 		return stream, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	if err = authenticate(conn, d.token); !stop() {
+	err = authenticate(conn, d.token)
+	if !stop() {
 		return nil, ctx.Err()
 	} else if err != nil {
 		return nil, errors.Join(err, conn.Close())

@@ -36,11 +36,14 @@ func fill(request string, args []any) (b []byte, err error) {
 		case subject.is("literal"):
 			return nil, errors.New("literal= takes no placeholder, because the server repeats it without quotes")
 		default:
-			if places++; places <= len(args) {
-				if b, err = appendArgument(separated(append(b, request[from:t.end-1]...)), args[places-1], 0); err != nil {
+			places++
+			if places <= len(args) {
+				b, err = appendArgument(separated(append(b, request[from:t.end-1]...)), args[places-1], 0)
+				if err != nil {
 					return nil, fmt.Errorf("argument %d: %w", places, err)
 				}
-				if from = t.end; from < len(request) && isWordByte(request[from]) {
+				from = t.end
+				if from < len(request) && isWordByte(request[from]) {
 					b = append(b, ' ')
 				}
 			}
@@ -123,7 +126,8 @@ func appendArgument(b []byte, arg any, depth int) (_ []byte, err error) {
 			if i > 0 {
 				b = append(b, ' ')
 			}
-			if b, err = appendArgument(b, v.Index(i).Interface(), depth+1); err != nil {
+			b, err = appendArgument(b, v.Index(i).Interface(), depth+1)
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -52,13 +52,16 @@ func (f *Framer) step(c byte) (ended bool) {
 		}
 	default:
 		opened := f.place == afterParenthesis
-		switch f.place = between; {
+		f.place = between
+		switch {
 		case c == ':' && opened:
-			f.place, f.depth = inComment, f.depth-1
+			f.place = inComment
+			f.depth = f.depth - 1
 		case c == '"':
 			f.place = inString
 		case c == '(':
-			f.place, f.depth = afterParenthesis, f.depth+1
+			f.place = afterParenthesis
+			f.depth = f.depth + 1
 		case c == ')':
 			f.depth = max(0, f.depth-1)
 		case c == '\n':

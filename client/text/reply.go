@@ -64,7 +64,8 @@ func (m *Modifiers) parseModifiers(s string) (rest string) {
 		name := s[:len(s)-len(strings.TrimLeft(s, "abcdefghijklmnopqrstuvwxyz"))]
 		rest = s[len(name):]
 		if name == "timeout" && (rest == "" || rest[0] == ' ') {
-			m.Timeout, s = true, rest
+			m.Timeout = true
+			s = rest
 			continue
 		}
 		if name == "" || !strings.HasPrefix(rest, `="`) {
@@ -113,12 +114,14 @@ func parseValues(s string) (values []Value, _ error) {
 			outer, values = outer[:last], append(outer[last], Value{kind: List, items: values})
 		case '"':
 			var ended bool
-			if n, ended = quotedLength(s); !ended {
+			n, ended = quotedLength(s)
+			if !ended {
 				return nil, errors.New("a string does not end")
 			}
 			values = append(values, Value{kind: String, text: unquote(s[:n])})
 		default:
-			if n = strings.IndexAny(s, ` ()"`); n < 0 {
+			n = strings.IndexAny(s, ` ()"`)
+			if n < 0 {
 				n = len(s)
 			}
 			if s[:n] == "null" {

@@ -78,7 +78,8 @@ func unquote(quoted string) string {
 	for i := 0; i < len(s); i++ {
 		c := s[i]
 		if c == '\\' {
-			if i++; s[i] == 'n' {
+			i++
+			if s[i] == 'n' {
 				c = '\n'
 			} else {
 				c = s[i]

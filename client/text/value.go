@@ -100,7 +100,8 @@ func (v Value) store(destination any) error {
 func convert[T any](v Value, to *T, parse func(string) (T, error)) (err error) {
 	var result T
 	if v.kind != Null {
-		if result, err = parse(v.text); err != nil || v.kind == List {
+		result, err = parse(v.text)
+		if err != nil || v.kind == List {
 			return fmt.Errorf("%.80s does not fit the type %T", v, result)
 		}
 	}

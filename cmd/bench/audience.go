@@ -105,7 +105,8 @@ func (a *audience) listen(conn *websocket.Conn, client int, d due) error {
 	}
 	for d.first <= d.last {
 		_, r, err := conn.NextReader()
-		if message.Reset(); err == nil {
+		message.Reset()
+		if err == nil {
 			_, err = message.ReadFrom(r)
 		}
 		if err == nil && bytes.Equal(message.Bytes(), centrifugePing) {

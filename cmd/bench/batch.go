@@ -42,7 +42,8 @@ func textJob(ctx context.Context, b *bench) ([]figure, error) {
 					return p.pipeline(ctx, phase.requests, phase.next)
 				})
 			}
-			if err = errors.Join(err, p.stop()); err != nil {
+			err = errors.Join(err, p.stop())
+			if err != nil {
 				return nil, err
 			}
 			values = append(values, perSecond(phase.requests, began))
@@ -104,7 +105,8 @@ func large(ctx context.Context, b *bench) (figures []figure, err error) {
 			loadPeaks = append(loadPeaks, p.Peak/megabyte)
 			p.kill()
 			ready, err := c.restart(ctx, p)
-			if err = errors.Join(err, p.stop()); err != nil {
+			err = errors.Join(err, p.stop())
+			if err != nil {
 				return err
 			}
 			recoveries = append(recoveries, milliseconds(ready))

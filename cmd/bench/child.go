@@ -44,7 +44,8 @@ func serveChild(name, dir string, in io.Reader, out io.Writer) error {
 		var err error
 		for lines, more := bufio.NewScanner(in), true; more && err == nil; more = lines.Scan() {
 			r := report{Web: web.Addr().String(), Text: text.Addr().String()}
-			if err = errors.Join(obey(lines.Text()), r.measure()); err == nil {
+			err = errors.Join(obey(lines.Text()), r.measure())
+			if err == nil {
 				err = json.NewEncoder(out).Encode(r)
 			}
 		}
@@ -89,7 +90,8 @@ func (r *report) measure() error {
 	for name, bytes := range map[string]*float64{"VmRSS:": &r.Resident, "VmHWM:": &r.Peak} {
 		_, rest, _ := strings.Cut(string(status), name)
 		_, scanErr := fmt.Sscan(rest, bytes)
-		*bytes, err = *bytes*1024, errors.Join(err, scanErr)
+		*bytes = *bytes * 1024
+		err = errors.Join(err, scanErr)
 	}
 	return err
 }

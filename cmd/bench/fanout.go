@@ -144,7 +144,8 @@ func idle(ctx context.Context, b *bench) ([]figure, error) {
 			if err == nil {
 				err = p.ask("")
 			}
-			if uncollected = p.Resident; err != nil {
+			uncollected = p.Resident
+			if err != nil {
 				return err
 			}
 			return p.ask("collect")

@@ -63,7 +63,8 @@ func rounded(v float64) string {
 		return fmt.Sprint(v)
 	}
 	unit := math.Pow(10, math.Floor(math.Log10(v))-2)
-	if v = math.Round(v/unit) * unit; v >= 100 {
+	v = math.Round(v/unit) * unit
+	if v >= 100 {
 		return humanize.Comma(int64(math.Round(v)))
 	}
 	return fmt.Sprintf("%.3g", v)

@@ -100,7 +100,8 @@ func run(ctx context.Context, args []string, out, log io.Writer) (err error) {
 func choose(names []string) (chosen []workload, err error) {
 	var known []string
 	for _, w := range workloads {
-		if known = append(known, w.name); len(names) == 0 || slices.Contains(names, w.name) {
+		known = append(known, w.name)
+		if len(names) == 0 || slices.Contains(names, w.name) {
 			chosen = append(chosen, w)
 		}
 	}

@@ -35,10 +35,12 @@ func (b *bench) with(ctx context.Context, name string, use func(*process) error)
 	}
 	defer os.RemoveAll(dir)
 	p := &process{peer: peers[name], name: name, dir: dir, profiles: b.profiles}
-	if err = p.start(ctx); err == nil {
+	err = p.start(ctx)
+	if err == nil {
 		err = use(p)
 	}
-	if err = errors.Join(err, p.stop()); err != nil {
+	err = errors.Join(err, p.stop())
+	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return nil
@@ -68,13 +70,16 @@ func (p *process) start(ctx context.Context) error {
 		return err
 	}
 	cmd := exec.CommandContext(ctx, self, p.dir)
-	cmd.Env, cmd.Stderr = append(os.Environ(), childVariable+"="+p.name), os.Stderr
+	cmd.Env = append(os.Environ(), childVariable+"="+p.name)
+	cmd.Stderr = os.Stderr
 	in, inErr := cmd.StdinPipe()
 	out, outErr := cmd.StdoutPipe()
 	if err := errors.Join(inErr, outErr, cmd.Start()); err != nil {
 		return err
 	}
-	p.cmd, p.in, p.out = cmd, in, json.NewDecoder(out)
+	p.cmd = cmd
+	p.in = in
+	p.out = json.NewDecoder(out)
 	return p.out.Decode(&p.report)
 }
 
@@ -83,7 +88,9 @@ func (p *process) stop() error {
 		_ = conn.Close() // it may have ended already
 	}
 	cmd := p.cmd
-	if p.conns, p.cmd = nil, nil; cmd == nil {
+	p.conns = nil
+	p.cmd = nil
+	if cmd == nil {
 		return nil
 	}
 	return errors.Join(p.in.Close(), cmd.Wait())

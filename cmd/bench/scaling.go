@@ -67,7 +67,8 @@ func (f *follower) write(w graph.Write) (string, error) {
 	frame, _, err := exchange(f.conn, wire.Request{Op: wire.OpWrite, ID: 2, Write: w})
 	for written := false; err == nil; frame, _, err = nextFrame(f.conn) {
 		for _, part := range frame.Parts {
-			if written = written || part.Written != nil; part.Change != nil && err == nil {
+			written = written || part.Written != nil
+			if part.Change != nil && err == nil {
 				err = f.result.Apply(part.Change.Graph)
 			}
 		}
@@ -122,7 +123,8 @@ func unrelated(ctx context.Context, b *bench) ([]figure, error) {
 		own, n := rowKey(size/2)+"x", 0
 		f, err := follow(conn, counter(own))
 		return func() error {
-			if n++; lost.Load() {
+			n++
+			if lost.Load() {
 				return errors.New("the other subscriptions have lost a connection")
 			}
 			got, err := f.write(graph.Increment(graph.Int(1)).At("users", own, "n"))
@@ -193,7 +195,8 @@ func window(ctx context.Context, b *bench) ([]figure, error) {
 		var f *follower
 		return func() (err error) {
 			if f == nil {
-				if conn, err = p.dial(); err == nil {
+				conn, err = p.dial()
+				if err == nil {
 					f, err = follow(conn, firstTenPosts)
 				}
 				if err != nil {

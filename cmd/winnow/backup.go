@@ -58,7 +58,8 @@ func vacant(name string) (string, error) {
 	case len(entries) > 0:
 		return "", fmt.Errorf("%s is not empty; name a new folder", name)
 	}
-	if name, err = filepath.Abs(name); err != nil {
+	name, err = filepath.Abs(name)
+	if err != nil {
 		return "", err
 	}
 	return filepath.EvalSymlinks(name)

@@ -26,7 +26,8 @@ func serveFolder(t *testing.T, data string) *daemon {
 func backUp(t *testing.T, d *daemon, dir string) (printed string) {
 	t.Helper()
 	p := launch(t, "", "backup", dir, "--server", d.web)
-	if printed = p.line(); p.wait() != 0 {
+	printed = p.line()
+	if p.wait() != 0 {
 		t.Fatal(&p.stderr)
 	}
 	return printed
@@ -75,7 +76,8 @@ func TestABackupUnderLoadHoldsWholeCommits(t *testing.T) {
 	_, err := call(t.Context(), copied.web, fmt.Sprintf("/v1/write?client=load&seq=%d", held["http"]), entry("http", held["http"]), nil)
 	must(t, err)
 	clock, err := call(t.Context(), copied.web, "/v1/read", `{}`, nil)
-	if must(t, err); printed != fmt.Sprintf(`{"clock":%d}`, clock) {
+	must(t, err)
+	if printed != fmt.Sprintf(`{"clock":%d}`, clock) {
 		t.Errorf("backup printed %s, and the copy is at %d", printed, clock)
 	}
 }
@@ -107,7 +109,8 @@ func TestServingABackupResetsClientsThatSawMore(t *testing.T) {
 	d.restart()
 	for {
 		u, err := w.Next(ctx)
-		if must(t, err); !u.Status.Stale {
+		must(t, err)
+		if !u.Status.Stale {
 			if got := fmt.Sprint(u.Value); !u.Change.Reset || got != "map[kept:1 new:1 newer:1]" {
 				t.Errorf("got %s, with reset %t", got, u.Change.Reset)
 			}

@@ -44,7 +44,10 @@ func TestTheDemoEndsCleanlyAndLeavesNothingBehind(t *testing.T) {
 		must(t, os.Mkdir(filepath.Join(folder, "winnow-data"), 0o700))
 		must(t, os.WriteFile(filepath.Join(folder, "winnow.yaml"), []byte("not: valid"), 0o600))
 		before := listing(t, folder)
-		p := launchWith(t, func(cmd *exec.Cmd) { cmd.Dir, cmd.Env = folder, append(cmd.Env, "TMPDIR="+folder) }, append(onFreePorts, "--pace", "1ms")...)
+		p := launchWith(t, func(cmd *exec.Cmd) {
+			cmd.Dir = folder
+			cmd.Env = append(cmd.Env, "TMPDIR="+folder)
+		}, append(onFreePorts, "--pace", "1ms")...)
 		expectPage(t, lastWord(p.line()), "<title>Issues")
 		expectPage(t, lastWord(p.line()), "<title>Notes")
 		winnow(t, "get", "--server", lastWord(p.line()), "issues/00000001/assignee", `{"name": 1}`).

@@ -61,7 +61,8 @@ func (e *endpoint) trust() (*tls.Config, error) {
 		return config, nil
 	}
 	pem, err := os.ReadFile(e.authority)
-	if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
+	config.RootCAs = x509.NewCertPool()
+	if err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
 		err = fmt.Errorf("%s holds no certificate in PEM form", e.authority)
 	}
 	return config, err
@@ -79,7 +80,8 @@ func (e *endpoint) do(ctx context.Context, method, route string, parameters url.
 		bases = append(bases, base)
 	}
 	for range bases {
-		if response, err = e.doAt(ctx, bases[e.current], method, route, parameters, body); !unreachable(err) {
+		response, err = e.doAt(ctx, bases[e.current], method, route, parameters, body)
+		if !unreachable(err) {
 			break
 		}
 		e.current = (e.current + 1) % len(bases)
@@ -90,7 +92,8 @@ func (e *endpoint) do(ctx context.Context, method, route string, parameters url.
 func (e *endpoint) doAt(ctx context.Context, base *url.URL, method, route string, parameters url.Values, body io.Reader) (_ *http.Response, err error) {
 	if e.http == nil {
 		transport := http.DefaultTransport.(*http.Transport).Clone()
-		if transport.TLSClientConfig, err = e.tls(); err != nil {
+		transport.TLSClientConfig, err = e.tls()
+		if err != nil {
 			return nil, err
 		}
 		e.http = &http.Client{Transport: transport}
@@ -102,7 +105,8 @@ func (e *endpoint) doAt(ctx context.Context, base *url.URL, method, route string
 	if err != nil {
 		return nil, err
 	}
-	if request.Header.Set("Content-Type", "application/json"); e.token() != "" {
+	request.Header.Set("Content-Type", "application/json")
+	if e.token() != "" {
 		request.Header.Set("Authorization", "Bearer "+e.token())
 	}
 	response, err := e.http.Do(request)

@@ -56,7 +56,8 @@ func (e *environment) apply(flags *pflag.FlagSet, scope string) error {
 		value = strings.TrimRight(value, "\r\n") // from a file of variables, or of a secret
 		overruled := flag.Changed || slices.ContainsFunc(rivals(flags, flag), func(rival *pflag.Flag) bool { return rival.Changed })
 		if set && !overruled && flag.Name != "help" && (value != "" || slices.Contains(emptyCounts, flag.Name)) {
-			offered, values[flag] = append(offered, flag), value
+			offered = append(offered, flag)
+			values[flag] = value
 		}
 	})
 	for _, flag := range offered {

@@ -17,7 +17,10 @@ type variables []string
 
 func (v variables) launch(t *testing.T, stdin string, args ...string) *process {
 	t.Helper()
-	return launchWith(t, func(cmd *exec.Cmd) { cmd.Env, cmd.Stdin = append(cmd.Env, v...), strings.NewReader(stdin) }, args...)
+	return launchWith(t, func(cmd *exec.Cmd) {
+		cmd.Env = append(cmd.Env, v...)
+		cmd.Stdin = strings.NewReader(stdin)
+	}, args...)
 }
 
 func (v variables) run(t *testing.T, args ...string) outcome {
@@ -97,7 +100,8 @@ func TestAnyCommandsFlagsHaveVariables(t *testing.T) {
 	t.Setenv("WINNOW_NEW_PACE", "1s")
 	t.Setenv("WINNOW_ADDED_LATER_NEW_PACE", "2s")
 	t.Setenv("WINNOW_NAME", "a,b\r\nc\n")
-	if must(t, root.Execute()); *pace != 2*time.Second || strings.Join(*names, "|") != "a,b|c" {
+	must(t, root.Execute())
+	if *pace != 2*time.Second || strings.Join(*names, "|") != "a,b|c" {
 		t.Errorf("got %v and %q", *pace, *names)
 	}
 }

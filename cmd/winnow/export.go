@@ -42,7 +42,8 @@ func (f *exportFlags) run(c *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	f.Path, f.Format = path, cmp.Or(f.Format, record.FormatOf(name), record.JSON)
+	f.Path = path
+	f.Format = cmp.Or(f.Format, record.FormatOf(name), record.JSON)
 	var asof *graph.Clock
 	if c.Flags().Changed("asof") {
 		asof = new(graph.Clock(f.asof))

@@ -58,7 +58,8 @@ func (c *trio) writer() (writer *daemon) {
 		var all string
 		for _, d := range c.nodes {
 			status, err := d.ask("status (replica)")
-			if err = errors.Join(err, d.ready()); err != nil {
+			err = errors.Join(err, d.ready())
+			if err != nil {
 				return err
 			}
 			all += status
@@ -84,7 +85,8 @@ func (c *trio) keepWriting(ctx context.Context, name string, write func(_ contex
 	for n, d := 1, 0; ctx.Err() == nil; d = (d + 1) % len(c.nodes) {
 		attempt, cancel := context.WithTimeout(ctx, time.Second)
 		err := write(attempt, d, n)
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			c.note(name, n)
 			n++
 		} else {
@@ -176,7 +178,8 @@ func TestAClusterOutlastsItsWriterAndItsStreamsLeader(t *testing.T) {
 			mend := fault(c.writer(), nats.leader("winnow", 2))
 			took := c.recovery()
 			t.Logf("%s: writes are accepted again after %v", name, took.Round(10*time.Millisecond))
-			if mend(); took <= 5*time.Second {
+			mend()
+			if took <= 5*time.Second {
 				return
 			}
 		}
@@ -218,7 +221,8 @@ func TestAClusterOutlastsItsWriterAndItsStreamsLeader(t *testing.T) {
 		dumps := map[string]bool{}
 		for _, d := range c.nodes {
 			dump, err := d.ask("dump ()")
-			if dumps[dump] = true; err != nil {
+			dumps[dump] = true
+			if err != nil {
 				return err
 			}
 		}
@@ -237,7 +241,8 @@ func TestAClusterOutlastsItsWriterAndItsStreamsLeader(t *testing.T) {
 	for _, w := range watchers {
 		for converged := false; !converged; {
 			u, err := w.Next(limited)
-			if must(t, err); u.Change.Reset {
+			must(t, err)
+			if u.Change.Reset {
 				t.Error("a client was reset")
 			}
 			converged = u.Status == client.Current && string(u.Value) == fmt.Sprint(queued)

@@ -34,7 +34,8 @@ func TestAServerThatCannotWriteSaysSoAndServesReads(t *testing.T) {
 	ctx, acknowledged := t.Context(), map[string]int{}
 	var err error
 	for n := 1; err == nil && n < 1000; n++ {
-		if _, err = call(ctx, d.web, "/v1/write", entry("http", n), nil); err == nil {
+		_, err = call(ctx, d.web, "/v1/write", entry("http", n), nil)
+		if err == nil {
 			acknowledged["http"] = n
 		}
 	}

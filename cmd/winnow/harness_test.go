@@ -55,7 +55,9 @@ func launchWith(t testing.TB, adjust func(*exec.Cmd), args ...string) *process {
 
 	p := &process{t: t, cmd: exec.CommandContext(ctx, self, args...), stdout: bufio.NewReader(out)}
 	p.cmd.Env = append(os.Environ(), asCommand+"=1", "GORACE=atexit_sleep_ms=0 halt_on_error=1")
-	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = t.TempDir(), in, &p.stderr
+	p.cmd.Dir = t.TempDir()
+	p.cmd.Stdout = in
+	p.cmd.Stderr = &p.stderr
 	adjust(p.cmd)
 	must(t, p.cmd.Start())
 	p.wait = sync.OnceValue(func() int {
@@ -114,7 +116,8 @@ func (d *daemon) start(t testing.TB) {
 		}
 		return strings.TrimSpace(rest)
 	}
-	d.web, d.text = address("HTTP and WebSocket: http://"), address("Text protocol:")
+	d.web = address("HTTP and WebSocket: http://")
+	d.text = address("Text protocol:")
 }
 
 // kill ends the server without warning.

@@ -39,7 +39,8 @@ func loadHistory(editor *liner.State) *history {
 }
 
 func (h *history) load() (err error) {
-	if h.file, err = historyFile(); err != nil {
+	h.file, err = historyFile()
+	if err != nil {
 		return err
 	}
 	content, err := os.ReadFile(h.file)
@@ -62,7 +63,8 @@ func (h *history) load() (err error) {
 // add appends at once, so that neither a signal nor a second shell loses entries.
 func (h *history) add(request string) {
 	line := oneLine(request)
-	if h.editor.AppendHistory(line); h.file == "" {
+	h.editor.AppendHistory(line)
+	if h.file == "" {
 		return
 	}
 	f, err := os.OpenFile(h.file, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)

@@ -35,7 +35,8 @@ func importCommand() *cobra.Command {
 		RunE:    f.run,
 	})
 	limits, flags := server.DefaultLimits(), c.Flags()
-	f.KeyBytes, f.ValueBytes = limits.KeyBytes, limits.ValueBytes
+	f.KeyBytes = limits.KeyBytes
+	f.ValueBytes = limits.ValueBytes
 	flags.Lookup("file").Usage = "the same as FILE"
 	flags.Var(&f.Format, "format", "json, jsonl, csv or eliasdb (default: by extension or content)")
 	flags.StringVar(&f.Key, "key", "", "the column or member with each row's key (default: rows are numbered)")
@@ -111,7 +112,8 @@ func (f *importFlags) importPartition(c *cobra.Command, name string, file *textf
 	}
 	var clock graph.Clock
 	if !f.DryRun {
-		if clock, err = load.Send(c.Context(), f.routes().NewWriter(f.Patience)); err != nil {
+		clock, err = load.Send(c.Context(), f.routes().NewWriter(f.Patience))
+		if err != nil {
 			return err
 		}
 	}

@@ -21,7 +21,8 @@ import (
 func (f *treeFlags) form(c *cobra.Command, args []string, fallback string) (text []byte, err error) {
 	var path key.Path
 	if len(args) == 2 || len(args) == 1 && !looksLikeJSON(args[0]) {
-		if path = splitPath(args[0]); path == nil && fallback != "" {
+		path = splitPath(args[0])
+		if path == nil && fallback != "" {
 			fallback = "[{}, 1]"
 		}
 		args = args[1:]

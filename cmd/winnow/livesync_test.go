@@ -65,7 +65,8 @@ func (p *tap) carried(t *testing.T, words []string, want ...string) {
 	defer p.mu.Unlock()
 	got := slices.DeleteFunc(slices.Clone(words), func(w string) bool { return !strings.Contains(string(p.received), w) })
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("the client received %q, want %q", got, want)
 	}
 	p.received = nil
@@ -122,7 +123,8 @@ func TestAWatchFollowsABatchJobThroughACrash(t *testing.T) {
 		var update client.Update[[]feedRow]
 		for update.Clock < fresh.Clock {
 			update, err = w.Next(ctx)
-			if must(t, err); update.Change.Reset {
+			must(t, err)
+			if update.Change.Reset {
 				t.Error("the client was reset")
 			}
 		}

@@ -95,7 +95,8 @@ func (l *load) start() (stop func()) {
 				if err != nil {
 					return err
 				}
-				l.queued, pending = l.queued+1, append(pending, p)
+				l.queued = l.queued + 1
+				pending = append(pending, p)
 			}
 			_, err := pending[0].Wait(ctx)
 			pending = pending[1:]
@@ -103,7 +104,8 @@ func (l *load) start() (stop func()) {
 		},
 	}
 	must(l.t, l.client.Flush(ctx))
-	l.acknowledged["socket"], l.running = l.queued, len(writers)
+	l.acknowledged["socket"] = l.queued
+	l.running = len(writers)
 	var group sync.WaitGroup
 	for name, write := range writers {
 		group.Go(func() {
@@ -113,7 +115,8 @@ func (l *load) start() (stop func()) {
 			for n := l.acknowledged[name] + 1; ; n++ {
 				l.mu.Unlock()
 				err := write(n)
-				if l.mu.Lock(); err != nil {
+				l.mu.Lock()
+				if err != nil {
 					l.t.Logf("%s ends at write %d: %v", name, n, err)
 					l.running--
 					return
@@ -161,7 +164,8 @@ func audit(t *testing.T, address string, acknowledged map[string]int) map[string
 	for name, rows := range tree {
 		count := string(rows["count"])
 		delete(rows, "count")
-		if held[name] = len(rows); len(rows) < acknowledged[name] || name != "text" && rows != nil && count != strconv.Itoa(len(rows)) {
+		held[name] = len(rows)
+		if len(rows) < acknowledged[name] || name != "text" && rows != nil && count != strconv.Itoa(len(rows)) {
 			t.Fatalf("%s has %d commits and the count %s, after %d were acknowledged", name, len(rows), count, acknowledged[name])
 		}
 		for n := 1; n <= len(rows); n++ {

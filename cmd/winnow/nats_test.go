@@ -34,7 +34,8 @@ func runNATS() {
 		log.Fatal(err)
 	}
 	stopped, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM)
-	if s.Start(); !s.ReadyForConnections(time.Minute) {
+	s.Start()
+	if !s.ReadyForConnections(time.Minute) {
 		log.Fatal("not ready")
 	}
 	fmt.Println("ready")

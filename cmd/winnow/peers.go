@@ -37,7 +37,8 @@ func (f *peerFlags) declare(c *cobra.Command) {
 // addCredentials reads each file once, so that a mistake stops the start.
 func (f *peerFlags) addCredentials(o *cluster.Options) (err error) {
 	if f.secretFile != "" {
-		if o.Secret, err = readCredential("--peer-secret-file", f.secretFile); err != nil {
+		o.Secret, err = readCredential("--peer-secret-file", f.secretFile)
+		if err != nil {
 			return err
 		}
 	}
@@ -54,10 +55,12 @@ func (f *peerFlags) addCredentials(o *cluster.Options) (err error) {
 // complete returns the options of a server with a text listener, which may be nil.
 func (f *peerFlags) complete(batch net.Listener, scheme string) (o cluster.Options, err error) {
 	o = f.options
-	if err = f.addCredentials(&o); err != nil {
+	err = f.addCredentials(&o)
+	if err != nil {
 		return o, err
 	}
-	if o.TLS, err = f.access.trust(); err != nil || batch == nil {
+	o.TLS, err = f.access.trust()
+	if err != nil || batch == nil {
 		return o, err
 	}
 	own := batch.Addr().(*net.TCPAddr)
@@ -69,7 +72,8 @@ func (f *peerFlags) complete(batch net.Listener, scheme string) (o cluster.Optio
 	}
 	host := own.IP.String()
 	if own.IP.IsUnspecified() {
-		if host, err = os.Hostname(); err != nil {
+		host, err = os.Hostname()
+		if err != nil {
 			return o, fmt.Errorf("%w; say where other members reach this one with --advertise", err)
 		}
 	}

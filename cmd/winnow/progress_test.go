@@ -24,7 +24,8 @@ func TestOnlyATerminalSeesProgress(t *testing.T) {
 	must(t, tty.Close())
 	for shown, part := "", make([]byte, 4096); !strings.Contains(shown, "writing"); {
 		n, err := master.Read(part)
-		if shown += string(part[:n]); err != nil {
+		shown += string(part[:n])
+		if err != nil {
 			t.Fatalf("the terminal shows %q, and no bar for writing", shown)
 		}
 	}

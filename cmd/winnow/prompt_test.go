@@ -38,7 +38,9 @@ func openTerminal(t *testing.T, state string, args ...string) *terminal {
 	mode, err := term.GetState(int(tty.Fd()))
 	must(t, err)
 	p := launchWith(t, func(cmd *exec.Cmd) {
-		cmd.Stdin, cmd.Stdout, cmd.Stderr = tty, tty, tty
+		cmd.Stdin = tty
+		cmd.Stdout = tty
+		cmd.Stderr = tty
 		cmd.Env = append(cmd.Env, "TERM=xterm", "XDG_STATE_HOME="+state)
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
 	}, args...)
@@ -54,7 +56,8 @@ func (s *terminal) press(keys string, shown ...string) {
 	for _, want := range shown {
 		for !strings.Contains(s.unread, want) {
 			n, err := s.pty.Read(buffer)
-			if s.unread += string(buffer[:n]); err != nil {
+			s.unread += string(buffer[:n])
+			if err != nil {
 				s.t.Fatalf("after %q the terminal shows %q, want %q", keys, s.unread, want)
 			}
 		}
@@ -102,7 +105,8 @@ func TestHistoryIsKeptPrivatelyAcrossRuns(t *testing.T) {
 	s.ends(1)
 
 	info, err := os.Stat(filepath.Join(state, "winnow", "history"))
-	if must(t, err); info.Mode().Perm() != 0o600 {
+	must(t, err)
+	if info.Mode().Perm() != 0o600 {
 		t.Errorf("the history has mode %v", info.Mode())
 	}
 	s = openTerminal(t, state, "shell", "--data", data)

@@ -73,7 +73,8 @@ func (c *requestCounter) Read(b []byte) (int, error) {
 		if !verb.Match(c.current) { // otherwise the rest, which may be huge, does not matter
 			c.current = append(c.current, rest[:length]...)
 		}
-		if rest = rest[length:]; ended {
+		rest = rest[length:]
+		if ended {
 			c.endRequest()
 		}
 	}
@@ -103,7 +104,8 @@ func (c *replyCounter) Write(b []byte) (n int, _ error) {
 		c.err = errors.New("this address speaks HTTP; give --server or WINNOW_SHELL_SERVER the server's --text-listen, such as " + defaultTextAddress)
 		return 0, c.err
 	}
-	c.begun, c.count = true, c.count+bytes.Count(b, []byte("\n"))
+	c.begun = true
+	c.count = c.count + bytes.Count(b, []byte("\n"))
 	n, c.err = c.to.Write(b)
 	return n, c.err
 }

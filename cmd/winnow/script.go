@@ -40,7 +40,8 @@ func (s *scriptCleaner) Transform(dst, src []byte, atEOF bool) (written, read in
 		src, atEOF, err = src[:len(dst)], false, transform.ErrShortDst
 	}
 	if held := undecided(src); !atEOF && held > 0 {
-		if src = src[:len(src)-held]; err == nil {
+		src = src[:len(src)-held]
+		if err == nil {
 			err = transform.ErrShortSrc
 		}
 	}

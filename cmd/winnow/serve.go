@@ -35,7 +35,8 @@ func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error
 		return nil, nil, fmt.Errorf("--log-level takes debug, info, warn or error, not %q", f.logLevel)
 	}
 	logger := slog.New(slog.NewTextHandler(c.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
-	f.config.CacheBytes, f.config.Logger = int64(f.cache), logger
+	f.config.CacheBytes = int64(f.cache)
+	f.config.Logger = logger
 	headroom.Keep()
 	s, err := server.Open(f.config)
 	return s, logger, err
@@ -60,7 +61,8 @@ func serveCommand() *cobra.Command {
 			hangUps := catchHangUps()
 			var err error
 			store.config.Application, err = files.application()
-			if err = errors.Join(err, files.loadCertificate()); err != nil {
+			err = errors.Join(err, files.loadCertificate())
+			if err != nil {
 				return err
 			}
 			webScheme, textScheme := "http://", ""
@@ -76,13 +78,15 @@ func serveCommand() *cobra.Command {
 			addresses := fmt.Sprintf("HTTP and WebSocket: %s%s\n", webScheme, web.Addr())
 			var batch net.Listener
 			if textAddress != "" {
-				if batch, err = listen("--text-listen", textAddress, files.tls()); err != nil {
+				batch, err = listen("--text-listen", textAddress, files.tls())
+				if err != nil {
 					return err
 				}
 				defer batch.Close()
 				addresses += fmt.Sprintf("Text protocol:      %s%s\n", textScheme, batch.Addr())
 			}
-			if store.config.Cluster, err = peers.complete(batch, textScheme); err != nil {
+			store.config.Cluster, err = peers.complete(batch, textScheme)
+			if err != nil {
 				return err
 			}
 			s, logger, err := store.open(c)
@@ -90,7 +94,8 @@ func serveCommand() *cobra.Command {
 				return err
 			}
 			defer s.Close()
-			if err = s.CheckListener(web); err == nil && batch != nil {
+			err = s.CheckListener(web)
+			if err == nil && batch != nil {
 				err = s.CheckListener(batch)
 			}
 			if err != nil {

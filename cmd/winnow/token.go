@@ -86,7 +86,8 @@ func checkRequire(ctx context.Context, j access.JWT, token string) error {
 func checkAdmin(ctx context.Context, app server.Application, token string) (err error) {
 	gate := access.NewGate()
 	app.Access.Authenticate, err = app.JWT.Authenticator(ctx, slog.Default())
-	if err = errors.Join(err, gate.Set(app.Access)); err != nil {
+	err = errors.Join(err, gate.Set(app.Access))
+	if err != nil {
 		return err
 	}
 	pass := gate.Pass(token, nil)
@@ -102,7 +103,8 @@ func parseClaims(pairs []string) (access.Claims, error) {
 	for _, pair := range pairs {
 		name, text, found := strings.Cut(pair, "=")
 		name, isJSON := strings.CutSuffix(name, ":")
-		if claims[name] = text; isJSON {
+		claims[name] = text
+		if isJSON {
 			claims[name] = json.RawMessage(text)
 		}
 		if !found || name == "" || isJSON && !json.Valid([]byte(text)) {

@@ -32,7 +32,8 @@ func (f *treeFlags) routes() remote.Server {
 
 // pathAndFile reads the arguments [PATH] [FILE]. The name is empty for a standard stream.
 func (f *treeFlags) pathAndFile(args []string) (path key.Path, name string, err error) {
-	if name = f.file; len(args) == 2 && name != "" {
+	name = f.file
+	if len(args) == 2 && name != "" {
 		return nil, "", errors.New("give the file as an argument or with --file, not both")
 	} else if len(args) == 2 {
 		name = args[1]

@@ -24,7 +24,8 @@ func TestTheTutorialShowsRealReplies(t *testing.T) {
 	for _, e := range exchanges {
 		request, want := strings.ReplaceAll(e[1], morePrompt, ""), e[2]
 		var got strings.Builder
-		if must(t, s.Shell(t.Context(), strings.NewReader(request), &got)); got.String() != want {
+		must(t, s.Shell(t.Context(), strings.NewReader(request), &got))
+		if got.String() != want {
 			t.Errorf("%s got %swant %s", request, &got, want)
 		}
 	}

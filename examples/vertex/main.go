@@ -59,7 +59,8 @@ func run(address string) error {
 		for _, row := range update.Value {
 			fmt.Printf(" %s (%s)", row.Meta.Name, row.Meta.City)
 		}
-		if fmt.Println(); len(requests) == 0 {
+		fmt.Println()
+		if len(requests) == 0 {
 			break
 		}
 		if err := send(address, requests[0]); err != nil {

@@ -91,7 +91,8 @@ func TestTuplesSortByElement(t *testing.T) {
 		texts := rapid.SliceOfN(anyKey, 0, 3).Draw(t, "texts")
 		keys, values := make([]string, len(texts)), make([]any, len(texts))
 		for i, s := range texts {
-			keys[i], values[i] = key.String(s), s
+			keys[i] = key.String(s)
+			values[i] = s
 		}
 		k := key.Tuple(keys...)
 		if back, err := key.Decode(key.Tuple(k)); key.Check(k) != nil || !reflect.DeepEqual(back, []any{values}) {

@@ -134,7 +134,8 @@ func (p parser) items(kind Kind, closing jsontext.Kind) (Value, error) {
 		var name Value
 		var err error
 		if kind == Object {
-			if name, err = p.value(); err != nil {
+			name, err = p.value()
+			if err != nil {
 				return v, err
 			}
 		}

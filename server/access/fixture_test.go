@@ -161,7 +161,8 @@ func (w *world) declare(indexes ...tree.Index) {
 		name, _, _ := strings.Cut(i.Path, "/")
 		for view := w.Latest(); ; view = w.Latest() {
 			found, err := view.Read(w.t.Context(), nil, query.Query{{Key: name, Exists: true}})
-			if w.must(err); found.Lookup(name).Kind == graph.KindBranch {
+			w.must(err)
+			if found.Lookup(name).Kind == graph.KindBranch {
 				break
 			}
 			<-view.Superseded()
@@ -235,7 +236,9 @@ func (p *peer) exchange(requests ...wire.Request) (n news) {
 				p.must(w.result.Apply(part.Change.Graph))
 			}
 		}
-		p.resume, n.reset, n.forget = frame.Token, n.reset || frame.Reset, n.forget || frame.Forget
+		p.resume = frame.Token
+		n.reset = n.reset || frame.Reset
+		n.forget = n.forget || frame.Forget
 		n.text += string(wire.JSON.AppendFrame(nil, frame))
 		p.inspect(frame)
 	}

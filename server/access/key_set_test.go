@@ -64,7 +64,8 @@ func withProvider(t *testing.T, first http.HandlerFunc, test func(*testing.T, *p
 		})
 		j := access.JWT{KeysURL: "http://localhost/keys", Issuer: "us", Audience: "app"}
 		authenticate, err := j.Authenticator(t.Context(), slog.New(slog.NewTextHandler(&p.log, nil)))
-		if err = errors.Join(err, p.gate.Set(access.Policy{Authenticate: authenticate})); err != nil {
+		err = errors.Join(err, p.gate.Set(access.Policy{Authenticate: authenticate}))
+		if err != nil {
 			t.Fatal(err)
 		}
 		test(t, p)

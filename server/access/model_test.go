@@ -83,7 +83,8 @@ func (m model) allows(path key.Path) bool {
 	for i, rule := range m.rules {
 		rank, matches := "", true
 		for j, part := range strings.FieldsFunc(rule.path, func(r rune) bool { return r == '/' }) {
-			if matches = matches && j < len(path) && (part[0] == '{' || part == path[j]); part[0] == '{' {
+			matches = matches && j < len(path) && (part[0] == '{' || part == path[j])
+			if part[0] == '{' {
 				rank += "0"
 			} else {
 				rank += "1"
@@ -263,7 +264,8 @@ func TestEveryFrameIsWhatItsUserMayRead(t *testing.T) {
 		for range 25 {
 			p := peers[rapid.IntRange(0, len(peers)-1).Draw(t, "")]
 			step := expand(t, pick(t, "<write>", "<write>", "<write>", "<write>", "<write>", "<write>", "<write>", "watch", "resume", "token", "rules", "indexes"))
-			switch t.Logf("%q: %s", p.token, step); step {
+			t.Logf("%q: %s", p.token, step)
+			switch step {
 			case "watch":
 				p.watch(expand(t, "<query>"))
 			case "resume":

@@ -48,7 +48,8 @@ func (p *Pass) Show(ctx context.Context, token string) {
 	defer p.mu.Unlock()
 	if p.refused == nil && (token != "" || p.viewer == nil) {
 		p.token = cmp.Or(token, p.token)
-		if p.refused = p.check(ctx); p.changed != nil && (p.used || p.refused != nil) {
+		p.refused = p.check(ctx)
+		if p.changed != nil && (p.used || p.refused != nil) {
 			p.changed()
 		}
 	}
@@ -91,7 +92,8 @@ func (p *Pass) check(ctx context.Context) (err error) {
 	var claims Claims
 	// A server that checks no tokens takes no notice of them.
 	if p.token != "" && policy.Authenticate != nil {
-		if claims, err = policy.Authenticate(ctx, p.token); err == nil && claims == nil {
+		claims, err = policy.Authenticate(ctx, p.token)
+		if err == nil && claims == nil {
 			claims = Claims{}
 		}
 	}
@@ -108,7 +110,9 @@ func (p *Pass) check(ctx context.Context) (err error) {
 	}
 	p.unwatch()
 	p.user.Store(v.user)
-	if p.viewer, p.expires = v, claims.Expiry(); p.changed == nil {
+	p.viewer = v
+	p.expires = claims.Expiry()
+	if p.changed == nil {
 		return nil
 	}
 	stop, timer := context.AfterFunc(policy.replaced, p.changed), (*time.Timer)(nil)
@@ -116,7 +120,8 @@ func (p *Pass) check(ctx context.Context) (err error) {
 		timer = time.AfterFunc(time.Until(p.expires), p.changed)
 	}
 	p.unwatch = func() {
-		if stop(); timer != nil {
+		stop()
+		if timer != nil {
 			timer.Stop()
 		}
 	}

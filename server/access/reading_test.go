@@ -87,7 +87,8 @@ func TestDecidingReadsLittle(t *testing.T) {
 	} {
 		w.enforce(c.rule)
 		_, inputs, err := w.viewer("ann").Read(t.Context(), w.Latest(), w.query(c.query))
-		if w.must(err); inputs.Exceeds(20) {
+		w.must(err)
+		if inputs.Exceeds(20) {
 			t.Errorf("%s has read %.200s", c.rule, inputs)
 		}
 	}

@@ -17,7 +17,8 @@ func (f filter) answerSearch(path key.Path, q query.Query) *graph.Graph {
 	var d *tree.Declared
 	if len(path) >= 2 {
 		// What is absent or hidden may yet turn out to be a word index.
-		if d = f.index(path[1:]); (d == nil || len(d.Words) == 0) && len(path) == 2 && f.shows(path[1]) {
+		d = f.index(path[1:])
+		if (d == nil || len(d.Words) == 0) && len(path) == 2 && f.shows(path[1]) {
 			f.err = fmt.Errorf("%w: %.100s is not a word index; declare one over it with words, and search that", query.ErrInvalid, path[1:])
 		}
 	}

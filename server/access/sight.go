@@ -66,7 +66,8 @@ func (s *sight) index(path key.Path) *tree.Declared {
 	if !known {
 		var err error
 		d, err = tree.IndexAt(s.root, path[0])
-		s.indexes[path[0]], s.err = d, cmp.Or(s.err, err)
+		s.indexes[path[0]] = d
+		s.err = cmp.Or(s.err, err)
 	}
 	return d
 }

@@ -24,17 +24,20 @@ import (
 // checker returns a function that signs good claims, with changes, and expects the
 // gate to refuse the token with a text, or for none to accept it.
 func checker(t *testing.T, j access.JWT) func(method jwt.SigningMethod, key any, kid string, changes jwt.MapClaims, mention string) {
-	j.Issuer, j.Audience = "us", "app"
+	j.Issuer = "us"
+	j.Audience = "app"
 	authenticate, err := j.Authenticator(t.Context(), slog.New(slog.DiscardHandler))
 	gate := access.NewGate()
-	if err = errors.Join(err, gate.Set(access.Policy{Authenticate: authenticate})); err != nil {
+	err = errors.Join(err, gate.Set(access.Policy{Authenticate: authenticate}))
+	if err != nil {
 		t.Fatal(err)
 	}
 	return func(method jwt.SigningMethod, key any, kid string, changes jwt.MapClaims, mention string) {
 		t.Helper()
 		claims := jwt.MapClaims{"sub": "ann", "iss": "us", "aud": []string{"x", "app"}, "exp": time.Now().Add(time.Hour).Unix()}
 		for name, value := range changes {
-			if claims[name] = value; value == nil {
+			claims[name] = value
+			if value == nil {
 				delete(claims, name)
 			}
 		}

@@ -20,7 +20,8 @@ func (v *Viewer) traceNoRule(kind decision.Kind, p place) {
 		return
 	}
 	v.trace.Add(kind, p.path, p.path, decision.Denied, func(d *decision.Decision) {
-		d.Kind, d.Reason = kind, "no rule applies, so it is denied"
+		d.Kind = kind
+		d.Reason = "no rule applies, so it is denied"
 		if kind == decision.Read && !p.uniform() {
 			d.Reason = "no rule applies, and nothing under it is visible"
 		}
@@ -37,7 +38,10 @@ func (v *Viewer) traceDecision(cl *clause, path key.Path, before, after tree.Nod
 		outcome, reason = decision.Failed, failure.Detail
 	}
 	v.trace.Add(cl, cl.node(path), path, outcome, func(d *decision.Decision) {
-		d.Kind, d.Rule, d.Condition, d.Reason = cl.kind, cl.rule, cl.source(), reason
+		d.Kind = cl.kind
+		d.Rule = cl.rule
+		d.Condition = cl.source()
+		d.Reason = reason
 		beforeLabel := "before "
 		if cl.kind == decision.Read {
 			beforeLabel = ""

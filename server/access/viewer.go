@@ -57,7 +57,8 @@ func (v *Viewer) LacksToken() bool { return v.claims == nil && v.Authenticate !=
 // rules, it needs no token.
 func (v *Viewer) Via(name string) *Viewer {
 	through := *v
-	if through.via = name; !v.unlimited {
+	through.via = name
+	if !v.unlimited {
 		through.key += " " + name
 	}
 	return &through
@@ -118,7 +119,8 @@ func (v *Viewer) Read(ctx context.Context, view *cache.View, q query.Query) (ans
 		return found, err
 	}))
 	answer, err = view.Through(func(ctx context.Context, _ graph.Clock, q query.Query) (*graph.Graph, error) {
-		within, s.ctx = ctx, ctx
+		within = ctx
+		s.ctx = ctx
 		found := filter{s, data}.answer(v.reading.start(), q)
 		return found, cmp.Or(data.Err(), s.failure())
 	}).Read(ctx, nil, q)

@@ -72,7 +72,8 @@ func TestARefusalIsTheSameWhateverIsHidden(t *testing.T) {
 		w.put("%s", state)
 		for i, probe := range probes {
 			got := fmt.Sprint(w.try("bob", probe))
-			if first = append(first, got); got != first[i] || got == "<nil>" {
+			first = append(first, got)
+			if got != first[i] || got == "<nil>" {
 				t.Errorf("probe %d after %s: %.200s, and before: %.200s", i, state, got, first[i])
 			}
 		}

@@ -49,7 +49,8 @@ func (n *Node) copy(ctx context.Context, s *stretch) error {
 	}
 	err := errHeld
 	for errors.Is(err, errHeld) {
-		if err = n.awaitRelease(ctx); err != nil {
+		err = n.awaitRelease(ctx)
+		if err != nil {
 			break
 		}
 		// Replacing nothing would reset clients for nothing.

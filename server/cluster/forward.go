@@ -80,7 +80,8 @@ func (n *Node) forward(ctx context.Context, kind string, payload func() string) 
 	relayed := n.Relay(ctx, func() string {
 		author := tree.AuthorOf(ctx)
 		h := header{Kind: kind, Client: author.Claims != nil, Ruled: author.Permit != nil}
-		if h.History, _ = text.HistoryOf(n.Snapshot().View()); h.Client { // a wrong one is refused
+		h.History, _ = text.HistoryOf(n.Snapshot().View())
+		if h.Client { // a wrong one is refused
 			h.setClaims(author.Claims())
 		}
 		encoded, _ := json.Marshal(h) // it holds only strings, numbers and valid JSON
@@ -97,7 +98,8 @@ func (f *forwarded) Done() <-chan struct{} { return f.relayed.Done }
 
 // Result returns what the job has, once this node's copy shows its effects.
 func (f *forwarded) Result() (result string, err error) {
-	if <-f.relayed.Done; f.relayed.Err != nil {
+	<-f.relayed.Done
+	if f.relayed.Err != nil {
 		return "", wire.Unavailable.Errorf("%v", f.relayed.Err)
 	}
 	var code string
@@ -156,7 +158,8 @@ func (n *Node) accept(ctx context.Context, encoded, payload string) (func() (str
 		if err != nil {
 			return nil, wire.Unavailable.Errorf("the server that writes does not take the user: %v", err)
 		}
-		if ctx = viewer.Bind(ctx); h.Ruled && tree.AuthorOf(ctx).Permit == nil {
+		ctx = viewer.Bind(ctx)
+		if h.Ruled && tree.AuthorOf(ctx).Permit == nil {
 			return nil, wire.Unavailable.Errorf("rules apply to the user here, but not on the server that writes; give both the same configuration")
 		}
 	}

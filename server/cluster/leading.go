@@ -37,7 +37,8 @@ func (m *member) lead(ctx context.Context, seeds bool) error {
 func (m *member) append(ctx context.Context, after point, tuples []byte) error {
 	last, err := m.stream.append(ctx, m.last, m.at, after, tuples)
 	if err == nil {
-		m.last, m.at = last, after
+		m.last = last
+		m.at = after
 		m.ahead.Store(uint64(after.Clock))
 	}
 	return err
@@ -92,7 +93,10 @@ func (m *member) write(ctx context.Context) error {
 	})
 	m.update(func(s *standing) { s.leading = true })
 	defer m.Follow()
-	defer m.update(func(s *standing) { s.leading, s.lost = false, time.Now() })
+	defer m.update(func(s *standing) {
+		s.leading = false
+		s.lost = time.Now()
+	})
 	for m.Failure() == nil {
 		s, changed := m.look()
 		if s.leasedUntil.IsZero() {

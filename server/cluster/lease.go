@@ -51,7 +51,8 @@ var errLeaseStuck = errors.New("the lease can be neither renewed nor taken")
 // bucket or its last revisions, and only starting afresh mends that.
 func (l *lease) keep(ctx context.Context) (err error) {
 	for unwanted := time.Now(); err == nil; {
-		if l.step(ctx); !l.wanted.Load() {
+		l.step(ctx)
+		if !l.wanted.Load() {
 			unwanted = time.Now()
 		}
 		if min(time.Since(unwanted), time.Since(l.seen)) > publishTime {
@@ -73,7 +74,10 @@ func (l *lease) step(ctx context.Context) {
 	switch wanted := l.wanted.Load(); {
 	case wanted && (l.holder == l.own || free || l.urgent.Load()):
 		if asked := time.Now(); l.write(ctx, l.own) {
-			l.update(func(s *standing) { s.leasedUntil, s.WriteURL = asked.Add(leaseTime), "" })
+			l.update(func(s *standing) {
+				s.leasedUntil = asked.Add(leaseTime)
+				s.WriteURL = ""
+			})
 		} else {
 			l.observe(ctx)
 		}
@@ -96,7 +100,9 @@ func (l *lease) write(ctx context.Context, holder string) bool {
 		revision, err = l.bucket.Update(ctx, leaseKey, []byte(holder), l.revision)
 	}
 	if err == nil {
-		l.revision, l.holder, l.seen = revision, holder, time.Now()
+		l.revision = revision
+		l.holder = holder
+		l.seen = time.Now()
 	}
 	return err == nil
 }
@@ -111,7 +117,9 @@ func (l *lease) observe(ctx context.Context) bool {
 		return err == nil || errors.Is(err, jetstream.ErrKeyNotFound)
 	}
 	was := l.holder
-	l.revision, l.holder, l.seen = entry.Revision(), string(entry.Value()), time.Now()
+	l.revision = entry.Revision()
+	l.holder = string(entry.Value())
+	l.seen = time.Now()
 	_, url, _ := strings.Cut(l.holder, " ")
 	namesake := l.holder != l.own && url == urlOf(l.options.Advertise)
 	switch {
@@ -119,7 +127,10 @@ func (l *lease) observe(ctx context.Context) bool {
 		if namesake {
 			url = "" // it is this member's last run, unless it renews
 		}
-		l.update(func(s *standing) { s.leasedUntil, s.WriteURL = time.Time{}, url })
+		l.update(func(s *standing) {
+			s.leasedUntil = time.Time{}
+			s.WriteURL = url
+		})
 	case namesake:
 		l.update(func(s *standing) {
 			if time.Now().After(s.clashUntil) {

@@ -58,13 +58,15 @@ func (n *Node) keepLinked() {
 		})
 		end(n.linkTo(ctx, s.WriteURL))
 		tasks.Wait()
-		if err = context.Cause(ctx); errors.Is(err, errMoved) {
+		err = context.Cause(ctx)
+		if errors.Is(err, errMoved) {
 			continue
 		}
 		if err.Error() != reported && n.ctx.Err() == nil {
 			n.log.Warn("cannot reach the server that writes", "address", s.WriteURL, "error", err)
 		}
-		if reported = err.Error(); !pause(n.ctx, retryDelay) {
+		reported = err.Error()
+		if !pause(n.ctx, retryDelay) {
 			return
 		}
 	}
@@ -100,9 +102,16 @@ func (n *Node) runLink(ctx context.Context, conn net.Conn, resent []errand) ([]e
 	}
 	// Writes that have their answers may wait for the copy after the link has ended.
 	n.running.Go(l.receive)
-	n.update(func(s *standing) { s.link, s.WritePeer = l, conn.RemoteAddr().String() })
+	n.update(func(s *standing) {
+		s.link = l
+		s.WritePeer = conn.RemoteAddr().String()
+	})
 	l.transmit()
-	n.update(func(s *standing) { s.link, s.WritePeer, s.lost = nil, "", time.Now() })
+	n.update(func(s *standing) {
+		s.link = nil
+		s.WritePeer = ""
+		s.lost = time.Now()
+	})
 	if !l.isRefused() {
 		return nil, context.Cause(l.ctx)
 	}
@@ -170,7 +179,8 @@ func (l *link) send(request string) *text.Relayed {
 func (l *link) queue(request string, relayed *text.Relayed) {
 	e := errand{Relayed: relayed, request: request}
 	e.overdue = time.AfterFunc(silence+time.Duration(len(request)>>20)*time.Second, func() { l.end(errors.New("it does not answer")) })
-	l.unsent, l.unanswered = append(l.unsent, request), append(l.unanswered, e)
+	l.unsent = append(l.unsent, request)
+	l.unanswered = append(l.unanswered, e)
 	select {
 	case l.wake <- struct{}{}:
 	default:
@@ -216,7 +226,8 @@ func parseReply(line string) (r reply, _ error) {
 	}
 	err := protocol.Catch(func() {
 		l := protocol.NewLexer(r.body, 1)
-		r.refusal, r.body = protocol.Label(found[1]).Errorf("%s", l.Next().Text), ""
+		r.refusal = protocol.Label(found[1]).Errorf("%s", l.Next().Text)
+		r.body = ""
 	})
 	return r, err
 }
@@ -243,7 +254,8 @@ func (l *link) receive() {
 		e := l.unanswered[0]
 		l.unanswered[0], l.unanswered = errand{}, l.unanswered[1:]
 		l.mu.Unlock()
-		e.Cost, e.Body = r.cost, r.body
+		e.Cost = r.cost
+		e.Body = r.body
 		if err := l.node.reach(l.ctx, r.dateline); err != nil && r.refusal == nil {
 			r.refusal = protocol.System.Errorf("the write is committed, but has not reached this server: %v", err)
 		}

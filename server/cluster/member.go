@@ -65,7 +65,8 @@ func newMember(n *Node) (*member, error) {
 		return nil, fmt.Errorf("cannot connect to NATS: %w", err)
 	}
 	n.disconnect = conn.Close
-	if m.unopened.js, err = jetstream.New(conn); err == nil {
+	m.unopened.js, err = jetstream.New(conn)
+	if err == nil {
 		_, err = conn.ChanSubscribe(m.unopened.echo(), m.echoes)
 	}
 	return m, err
@@ -87,8 +88,12 @@ func (m *member) follow(ctx context.Context) error {
 	m.lease = newLease(m.Node, bucket)
 	leasing.Go(func() { end(m.lease.keep(ctx)) })
 	for {
-		if err = m.join(ctx); err == nil {
-			m.update(func(s *standing) { s.tried, s.trouble = true, nil })
+		err = m.join(ctx)
+		if err == nil {
+			m.update(func(s *standing) {
+				s.tried = true
+				s.trouble = nil
+			})
 			err = m.serve(ctx)
 		}
 		switch {
@@ -114,7 +119,8 @@ func (m *member) join(ctx context.Context) error {
 	at := end.outcome()
 	m.copied.Store(0)
 	m.ahead.Store(uint64(at.Clock))
-	if m.reading = (reading{last: end.seq, at: at}); at.unseeded() {
+	m.reading = (reading{last: end.seq, at: at})
+	if at.unseeded() {
 		return nil
 	}
 	if err := m.checkKinship(ctx, at); err != nil {
@@ -133,7 +139,8 @@ func (m *member) checkKinship(ctx context.Context, at point) error {
 			return fmt.Errorf("%w: the stream %s holds another database than the data folder; join it with an empty folder, or name another stream to make a cluster of this one", errHopeless, m.stream.name)
 		}
 		first, err := m.stream.get(ctx, at.Base)
-		if at = first.Before; err != nil {
+		at = first.Before
+		if err != nil {
 			return err
 		}
 	}
@@ -148,7 +155,8 @@ func (m *member) serve(ctx context.Context) (err error) {
 		if behind {
 			err = m.fetch(ctx)
 		}
-		if err = cmp.Or(err, m.copy(ctx, &m.gathered)); err != nil {
+		err = cmp.Or(err, m.copy(ctx, &m.gathered))
+		if err != nil {
 			return err
 		}
 		own := m.Latest().Clock()

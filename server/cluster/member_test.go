@@ -76,7 +76,9 @@ func TestAFolderOfAnotherDatabaseIsRefusedUntouched(t *testing.T) {
 	stranger := start(t, server.Config{})
 	stranger.write(`{"mine":1}`)
 	stranger.stop()
-	config.Data, config.Cluster.Advertise, config.Logger = stranger.config.Data, "127.0.0.1:1", stranger.config.Logger
+	config.Data = stranger.config.Data
+	config.Cluster.Advertise = "127.0.0.1:1"
+	config.Logger = stranger.config.Logger
 	_, err := server.Open(config)
 	mentions(t, fmt.Sprint(err), "another database", "empty folder")
 	equal(t, stranger.start().read(`{"mine":1}`), `{"mine":1}`)
@@ -137,7 +139,8 @@ func newTap(t *testing.T, to *natsserver.Server) *tap {
 						p.lost.Add(1)
 						return
 					}
-					if _, _ = member.Write(b[:n]); err != nil {
+					_, _ = member.Write(b[:n])
+					if err != nil {
 						return
 					}
 				}
@@ -216,7 +219,8 @@ func TestWhatCannotMakeAClusterIsNamed(t *testing.T) {
 		"not a text address":    {ReplicaOf: "http://" + own},
 	} {
 		_, err := server.Open(newSite(t, server.Config{}).with(*options))
-		if mentions(t, fmt.Sprint(err), mention); strings.Contains(err.Error(), "secret") {
+		mentions(t, fmt.Sprint(err), mention)
+		if strings.Contains(err.Error(), "secret") {
 			t.Error(err)
 		}
 	}

@@ -121,7 +121,9 @@ func (s standing) writes() bool { return s.leading && time.Now().Before(s.leased
 func NewNode(t *tree.Tree, folder string, gate *access.Gate, log *slog.Logger, o Options) *Node {
 	n := &Node{Tree: t, options: o, folder: folder, gate: gate, log: log, changed: make(chan struct{}), disconnect: func() {}}
 	n.ctx, n.stop = context.WithCancel(context.Background())
-	n.jobs, n.lost, n.MasterURL = map[string]Job{writeJob: n.writeForwarded}, time.Now(), urlOf(o.ReplicaOf)
+	n.jobs = map[string]Job{writeJob: n.writeForwarded}
+	n.lost = time.Now()
+	n.MasterURL = urlOf(o.ReplicaOf)
 	return n
 }
 
@@ -172,7 +174,8 @@ func (n *Node) keepFollowing() {
 			if s.trouble == nil || s.trouble.Error() != err.Error() {
 				n.log.Warn("cannot follow; trying again", "error", err)
 			}
-			s.trouble, s.tried = err, true
+			s.trouble = err
+			s.tried = true
 		})
 		if time.Since(began) > time.Second {
 			delay = retryDelay / 4
@@ -230,7 +233,8 @@ func (n *Node) noteCurrent() {
 			if s.trouble != nil || time.Now().After(s.freshUntil) {
 				n.log.Info("caught up", "clock", n.Latest().Clock())
 			}
-			s.freshUntil, s.trouble = time.Now().Add(freshness), nil
+			s.freshUntil = time.Now().Add(freshness)
+			s.trouble = nil
 		})
 	}
 }

@@ -76,7 +76,8 @@ func (m *member) hear(ctx context.Context, echo *nats.Msg) (behind bool, _ error
 			m.ahead.Store(uint64(next.outcome().Clock))
 			err = m.take(ctx, next)
 		}
-		if behind = next.seq > m.last; behind || err != nil || waiting == 0 {
+		behind = next.seq > m.last
+		if behind || err != nil || waiting == 0 {
 			return behind, err
 		}
 	}
@@ -101,14 +102,17 @@ func (m *member) take(ctx context.Context, next message) error {
 	case !m.unchecked && next.Before != m.at && (!begins || next.After.Base != m.at.Base):
 		return errors.New("the stream has been replaced")
 	}
-	if m.last, m.unchecked = next.seq, false; next.Part == 1 {
+	m.last = next.seq
+	m.unchecked = false
+	if next.Part == 1 {
 		m.parts = nil
 	}
 	if !m.copying {
 		m.at = next.outcome()
 		return nil
 	}
-	if m.parts = append(m.parts, next.data); next.Part < next.Parts {
+	m.parts = append(m.parts, next.data)
+	if next.Part < next.Parts {
 		return nil
 	}
 	if begins {
@@ -119,7 +123,9 @@ func (m *member) take(ctx context.Context, next message) error {
 		m.gathered.start = next.Before.Clock
 	}
 	l := protocol.NewLexer(string(bytes.Join(m.parts, nil)), 1)
-	m.at, m.gathered.database, m.parts = next.After, next.After.Database, nil
+	m.at = next.After
+	m.gathered.database = next.After.Database
+	m.parts = nil
 	if err := protocol.Catch(func() { m.gathered.read(&l) }); err != nil || m.gathered.end() != m.at.Clock {
 		m.gathered = stretch{}
 		return errors.Join(errors.New("the stream has a damaged entry"), err)

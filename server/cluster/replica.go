@@ -41,11 +41,13 @@ func (r *replica) follow(ctx context.Context) error {
 		err = r.session(ctx)
 	}
 	if errors.Is(err, protocol.Mismatch) || errors.Is(err, protocol.Semantic) || errors.Is(err, errDiverged) {
-		if err = r.rebuild(ctx); err == nil {
+		err = r.rebuild(ctx)
+		if err == nil {
 			err = r.session(ctx)
 		}
 	}
-	r.plain, r.doubtful = false, errors.Is(err, errLinkFailed)
+	r.plain = false
+	r.doubtful = errors.Is(err, errLinkFailed)
 	return fmt.Errorf("the master %s: %w", r.options.ReplicaOf, err)
 }
 
@@ -71,7 +73,10 @@ func (r *replica) session(ctx context.Context) (err error) {
 	defer func() {
 		end(err)
 		tasks.Wait()
-		r.update(func(s *standing) { s.MasterPeer, s.MasterLocal = "", "" })
+		r.update(func(s *standing) {
+			s.MasterPeer = ""
+			s.MasterLocal = ""
+		})
 		err = context.Cause(ctx)
 	}()
 	in := bufio.NewReaderSize(idleReader{conn}, 256<<10)
@@ -80,8 +85,11 @@ func (r *replica) session(ctx context.Context) (err error) {
 		return err
 	}
 	r.update(func(s *standing) {
-		s.MasterPeer, s.MasterLocal, s.WriteURL = conn.RemoteAddr().String(), conn.LocalAddr().String(), cmp.Or(urlOf(writeURL), s.MasterURL)
-		s.tried, s.trouble = true, nil
+		s.MasterPeer = conn.RemoteAddr().String()
+		s.MasterLocal = conn.LocalAddr().String()
+		s.WriteURL = cmp.Or(urlOf(writeURL), s.MasterURL)
+		s.tried = true
+		s.trouble = nil
 	})
 	tasks.Go(func() {
 		linked, _ := r.until(ctx, func(s standing) bool { return s.link != nil })
@@ -119,7 +127,8 @@ func (r *replica) greet(conn net.Conn, in *bufio.Reader) (start repo.Clock, writ
 	}
 	// graphd's form is rok ("1" "URL").
 	answer, err := parseReply(strings.TrimPrefix(line, "r"))
-	if err = cmp.Or(err, answer.refusal); err != nil {
+	err = cmp.Or(err, answer.refusal)
+	if err != nil {
 		return 0, "", withAdvice(err)
 	}
 	return own.Clock, writeURL, protocol.Catch(func() {
@@ -131,7 +140,8 @@ func (r *replica) greet(conn net.Conn, in *bufio.Reader) (start repo.Clock, writ
 			}
 			return l.Word("the " + name)
 		}
-		if l.Expect("("); value("version").Text != "1" {
+		l.Expect("(")
+		if value("version").Text != "1" {
 			protocol.Check(errors.New("it speaks another version of the protocol than 1"))
 		}
 		writeURL = value("master").Text
@@ -154,7 +164,10 @@ func (r *replica) receive(ctx context.Context, in *bufio.Reader, s *stretch) err
 			return err
 		}
 		if r.masterBehind {
-			r.update(func(s *standing) { s.freshUntil, s.trouble = time.Time{}, errMasterBehind })
+			r.update(func(s *standing) {
+				s.freshUntil = time.Time{}
+				s.trouble = errMasterBehind
+			})
 		} else if r.Lag() == 0 {
 			r.noteCurrent()
 		}
@@ -178,12 +191,14 @@ func (r *replica) take(ctx context.Context, line string, s *stretch) {
 		}
 	}
 	// graphd says where the tuples belong, and at first repeats some.
-	if l.Expect("("); verb.Keyword() == "restore" && l.Next().Text != "6" {
+	l.Expect("(")
+	if verb.Keyword() == "restore" && l.Next().Text != "6" {
 		l.Fail(protocol.Semantics, verb, `expected tuples of version "6"`)
 	}
 	if !l.Peek().Is("(") && !l.Peek().Is(")") {
 		protocol.Check(r.copy(ctx, s))
-		s.start, _ = repo.Clock(l.Number()), l.Number()
+		s.start = repo.Clock(l.Number())
+		_ = l.Number()
 	}
 	s.read(&l)
 	l.Expect(")")

@@ -70,7 +70,8 @@ func TestAReplicaCatchesUpFromAnyPointAndFollows(t *testing.T) {
 		for i := range 50 {
 			master.write(`{"rows":{"%d":%q}}`, i, strings.Repeat("x", 10<<10))
 		}
-		if master.write(`{"a":%d}`, a); away == replica {
+		master.write(`{"a":%d}`, a)
+		if away == replica {
 			replica.start()
 		}
 		for seen := 0; seen != a; {
@@ -163,7 +164,8 @@ func TestAReplicaNeverServesAMixtureOfHistories(t *testing.T) {
 	for reset, seen := false, (map[string]any{}); seen["c"] == nil; {
 		u, err := w.Next(leaf.ctx)
 		must(t, err)
-		if reset, seen = reset || u.Change.Reset, u.Value; seen["c"] != nil && (seen["a"] != "new" || !reset) {
+		reset, seen = reset || u.Change.Reset, u.Value
+		if seen["c"] != nil && (seen["a"] != "new" || !reset) {
 			t.Fatalf("the client has %v, and was reset: %v", seen, reset)
 		}
 	}
@@ -197,7 +199,8 @@ func TestAReplicaThatIsBehindAClientWaitsForIt(t *testing.T) {
 	_, err = p.Wait(master.ctx)
 	must(t, err)
 	u, err := w.Next(master.ctx)
-	if must(t, err); u.Change.Reset || u.Value != 3 || u.Clock <= clock {
+	must(t, err)
+	if u.Change.Reset || u.Value != 3 || u.Clock <= clock {
 		t.Errorf("after the move the watch has %+v", u)
 	}
 }

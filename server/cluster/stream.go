@@ -104,7 +104,8 @@ func (s *stream) open(ctx context.Context) (bucket jetstream.KeyValue, err error
 		return nil, fmt.Errorf("%w: the stream %s must have the one subject %s, and keep all its messages in files for good; choose another name", errHopeless, s.name, s.subject())
 	}
 	s.stored = stored
-	if bucket, err = s.js.KeyValue(ctx, s.name+"_lease"); errors.Is(err, jetstream.ErrBucketNotFound) {
+	bucket, err = s.js.KeyValue(ctx, s.name+"_lease")
+	if errors.Is(err, jetstream.ErrBucketNotFound) {
 		bucket, err = s.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: s.name + "_lease", Replicas: c.Replicas})
 	}
 	return bucket, err
@@ -150,7 +151,8 @@ func persist(ctx context.Context, request func(context.Context) error) error {
 	for timeout := natsTimeout; ; timeout = min(timeout*5/4, 2*time.Second) {
 		attempt, cancel := context.WithTimeout(ctx, timeout)
 		err := request(attempt)
-		if cancel(); err == nil || errors.Is(err, errFenced) || errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, errFull) || !pause(ctx, 50*time.Millisecond) {
+		cancel()
+		if err == nil || errors.Is(err, errFenced) || errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, errFull) || !pause(ctx, 50*time.Millisecond) {
 			return err
 		}
 	}

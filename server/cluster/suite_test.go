@@ -122,7 +122,8 @@ func TestQueuedWritesKeepTheirOrder(t *testing.T) {
 		var last graph.Clock
 		for _, p := range clocks {
 			clock, err := p.Wait(d.used.ctx)
-			if must(t, err); clock <= last {
+			must(t, err)
+			if clock <= last {
 				t.Fatalf("clock %d came after %d", clock, last)
 			}
 			last = clock
@@ -158,7 +159,8 @@ func TestALargeCommitIsSeenWhole(t *testing.T) {
 		must(t, err)
 		for seen := 0; seen == 0; {
 			u, err := w.Next(d.used.ctx)
-			if seen = len(u.Value); err != nil || seen != 0 && seen != len(rows) {
+			seen = len(u.Value)
+			if err != nil || seen != 0 && seen != len(rows) {
 				t.Fatalf("%d rows, %v", seen, err)
 			}
 		}

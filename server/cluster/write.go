@@ -78,7 +78,8 @@ func (w treeWrite) encode() string {
 func decodeTreeWrite(payload string) (w treeWrite, _ error) {
 	line, message, _ := strings.Cut(payload, "\n")
 	requests, err := wire.MessagePack.DecodeRequests([]byte(message))
-	if err = errors.Join(err, json.Unmarshal([]byte(line), &w)); err != nil || len(requests) != 1 {
+	err = errors.Join(err, json.Unmarshal([]byte(line), &w))
+	if err != nil || len(requests) != 1 {
 		return w, wire.BadRequest.Errorf("the forwarded write cannot be read: %v", err)
 	}
 	w.Write = requests[0].Write

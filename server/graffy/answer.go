@@ -62,7 +62,8 @@ func (f follow) fromRoot() *node {
 	want.fields &^= endField
 	for i, k := range slices.Backward(f.path) {
 		// A collection that a filter leads to is no filter itself.
-		if want.key = k; i == len(f.path)-1 && !k.is(tagObject) {
+		want.key = k
+		if i == len(f.path)-1 && !k.is(tagObject) {
 			want.fields &^= prefixField
 		}
 		want = node{fields: childrenField, children: []node{want}}
@@ -136,7 +137,8 @@ func (a *answerer) wholly(s *shown) {
 	if s.whole {
 		return
 	}
-	if s.whole = true; s.isLink() {
+	s.whole = true
+	if s.isLink() {
 		a.target(s)
 	} else if s.Kind == graph.KindBranch {
 		s.spans = append(s.spans, everything)

@@ -30,7 +30,8 @@ func parseChange(nodes []node, at key.Path) (*change, error) {
 			return nil, graph.InvalidWrite(at, err)
 		}
 		if n.has(childrenField) {
-			if c.branches[stored], err = parseChange(n.children, append(at, stored)); err != nil {
+			c.branches[stored], err = parseChange(n.children, append(at, stored))
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -64,7 +65,8 @@ func (c *change) add(n *node) (string, error) {
 	case kind == pathField:
 		path := make(key.Path, len(n.path))
 		for i, k := range n.path {
-			if path[i], ok = k.stored(); !ok {
+			path[i], ok = k.stored()
+			if !ok {
 				return "", fmt.Errorf("in the link %.80q, %.80q %s", n.key, k, notAKey)
 			}
 		}

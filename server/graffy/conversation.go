@@ -54,16 +54,20 @@ func (c *Conversation) Handle(ctx context.Context, m Message, identify func()) e
 	for _, number := range c.dropped {
 		requests = append(requests, wire.Request{Op: wire.OpUnwatch, ID: number})
 	}
-	if c.dropped = nil; r != nil {
+	c.dropped = nil
+	if r != nil {
 		c.last++
-		if asked.ID, c.open[c.last] = c.last, r; r.watch != nil {
+		asked.ID = c.last
+		c.open[c.last] = r
+		if r.watch != nil {
 			c.watches[r.id] = c.last
 		}
 	}
 	c.mu.Unlock()
 
 	if r != nil {
-		if identify(); r.write == nil {
+		identify()
+		if r.write == nil {
 			requests = append(requests, asked)
 		}
 	}
@@ -97,8 +101,10 @@ func (c *Conversation) parse(m Message) (r *request, asked wire.Request) {
 	case m.op == "write":
 		r.write, asked.Err = c.service.parseWrite(m.id, m.payload)
 	case m.op == "watch":
-		if r.watch, asked.Err = c.service.Watch(m.payload); asked.Err == nil {
-			asked.Op, asked.Query = wire.OpWatch, r.watch.Query()
+		r.watch, asked.Err = c.service.Watch(m.payload)
+		if asked.Err == nil {
+			asked.Op = wire.OpWatch
+			asked.Query = r.watch.Query()
 		}
 	default:
 		asked.Err = wire.BadRequest.Errorf("the operation is read, write, watch or unwatch, not %.40q", m.op)
@@ -109,7 +115,8 @@ func (c *Conversation) parse(m Message) (r *request, asked wire.Request) {
 // drop forgets a request, if it is open. It needs the lock.
 func (c *Conversation) drop(number uint64) {
 	r := c.open[number]
-	if delete(c.open, number); r != nil && r.watch != nil {
+	delete(c.open, number)
+	if r != nil && r.watch != nil {
 		delete(c.watches, r.id)
 		c.dropped = append(c.dropped, number)
 	}

@@ -98,7 +98,8 @@ type site struct {
 
 func open(t testing.TB, config server.Config) *site {
 	t.Helper()
-	if config.Logger = slog.New(slog.DiscardHandler); config.Data == "" {
+	config.Logger = slog.New(slog.DiscardHandler)
+	if config.Data == "" {
 		config.Data = t.TempDir()
 	}
 	s, err := server.Open(config)
@@ -230,7 +231,8 @@ func (p *peer) try(id, op string, payload []item) (answer []item, failure string
 	for {
 		var reply []any
 		check(p.t, json.Unmarshal([]byte(p.hear()), &reply))
-		if failure, _ = reply[1].(string); failure != "" {
+		failure, _ = reply[1].(string)
+		if failure != "" {
 			same(p.t, reply[0], any(id))
 			return nil, failure
 		}

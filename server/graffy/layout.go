@@ -53,14 +53,17 @@ func (l layout) append(nodes []node, k wireKey, s *shown) []node {
 	n := node{key: k}
 	switch {
 	case s.isLink():
-		n.fields, n.path = pathField, s.path
+		n.fields = pathField
+		n.path = s.path
 	case s.Kind == graph.KindLeaf && s.whole:
-		n.fields, n.value = valueField, s.Value
+		n.fields = valueField
+		n.value = s.Value
 	case !s.present() && s.whole:
 		return append(nodes, emptyRange(k, k))
 	default:
 		// What is asked of a value, or of nothing, is a branch of absent fields too.
-		n.fields, n.children = childrenField, l.inside(s)
+		n.fields = childrenField
+		n.children = l.inside(s)
 	}
 	if s.row && n.isHollow() {
 		n.splitFirstRange()

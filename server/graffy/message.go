@@ -36,12 +36,15 @@ func ParseMessage(text []byte, refusal error) (m Message, _ error) {
 	if open, _ := d.Token(); open != json.Delim('[') || d.Decode(&id) != nil || id == nil || len(*id) > wire.MaxClientBytes {
 		return m, errUnanswerable
 	}
-	if m.id, m.err = *id, refusal; m.id == pongID || refusal != nil {
+	m.id = *id
+	m.err = refusal
+	if m.id == pongID || refusal != nil {
 		return m, nil //nolint:nilerr // The refusal is the answer to the message.
 	}
 	var options json.RawMessage
 	if err := json.Unmarshal(text, &[]any{new(string), &m.op, &m.payload, &options}); err != nil {
-		m.op, m.err = "", wire.BadRequest.Errorf("a message is [id, operation, payload, options] in JSON: %v", err)
+		m.op = ""
+		m.err = wire.BadRequest.Errorf("a message is [id, operation, payload, options] in JSON: %v", err)
 	} else {
 		m.Token, m.err = Token(options)
 	}

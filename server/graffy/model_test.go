@@ -78,7 +78,8 @@ func (m *model) item() item {
 }
 
 func (m *model) read(root *model, asked item) string {
-	if m = m.resolve(root); asked.children == nil {
+	m = m.resolve(root)
+	if asked.children == nil {
 		return whole(m.item())
 	}
 	var words []string
@@ -167,7 +168,8 @@ func TestANaiveCacheStaysRight(t *testing.T) {
 			for step := range 120 {
 				change := changes[r.IntN(len(changes))]()
 				writer.write(change)
-				if truth.write([]item{change}); r.IntN(4) == 0 {
+				truth.write([]item{change})
+				if r.IntN(4) == 0 {
 					continue
 				}
 				asked := queries[r.IntN(len(queries))]

@@ -125,7 +125,10 @@ func unpacked(form any, version float64) []item {
 				fields = fields[1:]
 			}
 		}
-		take(1, func(f any) { n.ranged, n.end = true, unspell(f) })
+		take(1, func(f any) {
+			n.ranged = true
+			n.end = unspell(f)
+		})
 		take(2, func(f any) { n.version = f.(float64) })
 		take(8, func(f any) { n.value = asJSON(f) })
 		take(16, func(f any) {
@@ -320,12 +323,14 @@ func (s *slicer) window(at, held []item, want item) (rows []string) {
 		lacked := s.lacking
 		s.lacking = false
 		rows = s.window(append(slices.Clone(at), held[0]), held[0].children, want)
-		s.fatal, s.lacking = s.fatal || s.lacking, s.lacking || lacked
+		s.fatal = s.fatal || s.lacking
+		s.lacking = s.lacking || lacked
 		return rows
 	}
 	next, backwards := want.key, want.key > want.end
 	within := func() bool { return !backwards && next <= want.end || backwards && next >= want.end }
-	if held = slices.Clone(held); backwards {
+	held = slices.Clone(held)
+	if backwards {
 		slices.Reverse(held)
 		defer func() { slices.Reverse(rows) }()
 	}
@@ -346,7 +351,8 @@ func (s *slicer) window(at, held []item, want item) (rows []string) {
 		} else if rows = append(rows, label(n.key)+":"+s.node(at, item{n.key, "", false, n.version, 0, n.value, n.path, n.prefix, n.children}, want)); len(rows) == want.limit {
 			return rows
 		}
-		if next = after(n.end); backwards {
+		next = after(n.end)
+		if backwards {
 			next = before(n.key)
 		}
 		if !backwards && n.end == greatest || backwards && n.key == least {
@@ -375,7 +381,8 @@ func (f *fill) take(frame []item) error {
 		return fmt.Errorf("the version %.0f follows %.0f", frame[0].version, f.version)
 	}
 	var changed bool
-	if f.version = frame[0].version; f.held == nil {
+	f.version = frame[0].version
+	if f.held == nil {
 		f.held = frame
 	} else if f.held, changed = merge(f.held, frame, true); !changed {
 		return nil
@@ -385,7 +392,9 @@ func (f *fill) take(frame []item) error {
 		f.held, _ = merge(f.held, frame, false)
 		result, s = slice(f.held, f.query)
 	}
-	if f.result, f.held = result, s.known; s.lacking {
+	f.result = result
+	f.held = s.known
+	if s.lacking {
 		return fmt.Errorf("the frame %s leaves %s incomplete", asJSON(packed(frame)), result)
 	}
 	return nil

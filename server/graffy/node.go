@@ -78,7 +78,8 @@ func unpackAll(form jsonform.Value, at key.Path) ([]node, error) {
 			return nil, fault(at, err)
 		}
 		if nodes[i].has(childrenField) {
-			if nodes[i].children, err = unpackAll(children, append(at, item.Items[0].Text)); err != nil {
+			nodes[i].children, err = unpackAll(children, append(at, item.Items[0].Text))
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -98,7 +99,8 @@ func (n *node) unpack(form jsonform.Value) (children jsonform.Value, err error) 
 	if err != nil {
 		return children, malformed()
 	}
-	if n.key, err = unpackKey(form.Items[0]); err != nil {
+	n.key, err = unpackKey(form.Items[0])
+	if err != nil {
 		return children, err
 	}
 	n.fields = field(mask)
@@ -122,7 +124,8 @@ func (n *node) set(f field, form jsonform.Value) (err error) {
 	case endField:
 		n.end, err = unpackKey(form)
 	case versionField:
-		if n.version, err = strconv.ParseFloat(form.Text, 64); err != nil || form.Kind != jsonform.Number {
+		n.version, err = strconv.ParseFloat(form.Text, 64)
+		if err != nil || form.Kind != jsonform.Number {
 			return fmt.Errorf("a version is a number, not %s", form)
 		}
 	case limitField:
@@ -133,7 +136,8 @@ func (n *node) set(f field, form jsonform.Value) (err error) {
 			n.limit = int(math.Ceil(limit))
 		}
 	case valueField:
-		if n.value = graph.String(form.Text); form.Kind != jsonform.String {
+		n.value = graph.String(form.Text)
+		if form.Kind != jsonform.String {
 			n.value, err = graph.ParseValue([]byte(form.Text))
 		}
 	case pathField:

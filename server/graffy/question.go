@@ -54,7 +54,8 @@ var wholly = query.Query{{End: key.Max}}
 func (t *translator) all(nodes []node, at key.Path) (q query.Query, size float64, _ error) {
 	for i := range nodes {
 		n := &nodes[i]
-		switch t.nodes++; {
+		t.nodes++
+		switch {
 		case n.has(pathField):
 			return nil, 0, fault(at, errors.New("a query has no links"))
 		case n.version > t.now:
@@ -71,7 +72,8 @@ func (t *translator) all(nodes []node, at key.Path) (q query.Query, size float64
 		if n.has(endField) {
 			// Which of the two is meant depends on the data; see shown.window.
 			rows := n.rows(want)
-			if q = append(q, rows...); len(rows) > 0 {
+			q = append(q, rows...)
+			if len(rows) > 0 {
 				q = append(q, query.Node{Key: Cursors, Children: rows})
 			}
 			size += 2*float64(len(rows))*(1+inside) + 1
@@ -87,10 +89,14 @@ func (n *node) rows(want query.Node) (ranges query.Query) {
 	s, backwards := n.window()
 	ordered, early := s.stretches()
 	if early.from < early.to {
-		want.Key, want.End = early.from, early.to
+		want.Key = early.from
+		want.End = early.to
 		ranges = append(ranges, want)
 	}
-	if want.Key, want.End, want.Count = max(ordered.from, key.After(Cursors)), ordered.to, n.limit; backwards {
+	want.Key = max(ordered.from, key.After(Cursors))
+	want.End = ordered.to
+	want.Count = n.limit
+	if backwards {
 		want.Count = -n.limit
 	}
 	if want.Key < want.End {

@@ -57,7 +57,8 @@ func (w *Watch) Update(part wire.Part) (graphs [][]byte, err error) {
 		}
 		send(now)
 	}
-	w.held, w.started = now, true
+	w.held = now
+	w.started = true
 	return graphs, nil
 }
 
@@ -93,7 +94,8 @@ func changedValues(then, now []node) (values []node, inPlace bool) {
 		if n.key != old.key || n.fields != old.fields || n.end != old.end || !slices.Equal(n.path, old.path) {
 			return nil, false
 		}
-		if n.children, inPlace = changedValues(old.children, n.children); !inPlace {
+		n.children, inPlace = changedValues(old.children, n.children)
+		if !inPlace {
 			return nil, false
 		}
 		if n.value != old.value || len(n.children) > 0 {
@@ -119,7 +121,8 @@ func bridge(then, now []node) (preface, mended []node, err error) {
 		case n.has(endField):
 		case held && n.has(childrenField) && then[j].has(childrenField):
 			inner := *n
-			if inner.children, n.children, err = bridge(then[j].children, n.children); err != nil {
+			inner.children, n.children, err = bridge(then[j].children, n.children)
+			if err != nil {
 				return nil, nil, err
 			} else if len(inner.children) > 0 {
 				preface = append(preface, inner)

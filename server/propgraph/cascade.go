@@ -32,7 +32,8 @@ func (r *round) cascade() error {
 		switch {
 		case c.now != nil:
 		case c.class == nodes:
-			m.gone[c.ref], m.queue = true, append(m.queue, c.ref)
+			m.gone[c.ref] = true
+			m.queue = append(m.queue, c.ref)
 		// An edge that is removed together with its node cascades as if the node went first.
 		case !m.gone[c.old.endNode(0)] && !m.gone[c.old.endNode(1)]:
 			m.unlist(c.old)
@@ -93,13 +94,15 @@ func (m *removal) unlist(edge *row) {
 		if m.cut[f] == nil {
 			m.cut[f] = map[string]bool{}
 		}
-		m.cut[f][edge.key], m.shrunk[f] = true, true
+		m.cut[f][edge.key] = true
+		m.shrunk[f] = true
 	}
 }
 
 func (m *removal) take(node ref) {
 	if !m.gone[node] {
-		m.gone[node], m.queue = true, append(m.queue, node)
+		m.gone[node] = true
+		m.queue = append(m.queue, node)
 		m.nodes.put(node.path(), graph.Delete())
 	}
 }

@@ -53,11 +53,13 @@ func Export(w io.Writer, partition string, source Source) (c Counts, err error) 
 	// Its first failure sticks, and is returned by each write after it.
 	out := bufio.NewWriter(w)
 	_, _ = out.WriteString(`{"nodes": [`)
-	if c.StoredNodes, err = exportClass(out, partition, nodes, source); err != nil {
+	c.StoredNodes, err = exportClass(out, partition, nodes, source)
+	if err != nil {
 		return c, err
 	}
 	_, _ = out.WriteString("\n], \"edges\": [")
-	if c.StoredEdges, err = exportClass(out, partition, edges, source); err != nil {
+	c.StoredEdges, err = exportClass(out, partition, edges, source)
+	if err != nil {
 		return c, err
 	}
 	_, _ = out.WriteString("\n]}\n")
@@ -70,7 +72,8 @@ func exportClass(out *bufio.Writer, partition string, c class, source Source) (c
 	for i := 0; i < len(kinds) && err == nil; i++ {
 		err = source.Rows(branch.Child(kinds[i]), func(k string, fields map[string]graph.Value) error {
 			line := out.AvailableBuffer()
-			if count++; count > 1 {
+			count++
+			if count > 1 {
 				line = append(line, ',')
 			}
 			r := row{ref{partition, c, kinds[i], k}, fields}

@@ -47,7 +47,8 @@ func (g *Graph) start(ctx context.Context, write func(pendingCommit) error) (wai
 func (g *Graph) replay(ctx context.Context, requests []wire.Request) (wait func() error) {
 	return g.commit(ctx, func(x pendingCommit) (err error) {
 		for _, r := range requests {
-			if err = cmp.Or(err, r.Err); err == nil {
+			err = cmp.Or(err, r.Err)
+			if err == nil {
 				err = x.Write(r.Write)
 			}
 		}

@@ -72,7 +72,8 @@ func cloned(attrs Attrs) Attrs {
 
 func (g *Graph) remove(ctx context.Context, e *Event, r ref) (removed *row, _ error) {
 	if err := g.call(ctx, e, func(tx *Tx, v View) (err error) {
-		if removed, err = v.fetch(r, nil); err != nil {
+		removed, err = v.fetch(r, nil)
+		if err != nil {
 			return err
 		}
 		return tx.remove(r)

@@ -144,7 +144,8 @@ func (r *row) check() error {
 	err := r.ref.check()
 	for _, name := range slices.Sorted(maps.Keys(r.fields)) {
 		v := r.fields[name]
-		switch err = cmp.Or(err, checkKey("name of an attribute", name)); {
+		err = cmp.Or(err, checkKey("name of an attribute", name))
+		switch {
 		case err != nil:
 		case name == "key" && v != graph.String(r.key), name == "kind" && v != graph.String(r.kind):
 			err = invalid("the attribute %q differs from the %s's %s", name, r.class.noun(), name)

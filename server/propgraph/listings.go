@@ -20,7 +20,8 @@ func (r *round) list() error {
 	d, seen, counts := draft{}, map[[4]string]bool{}, map[ref]int64{}
 	note := func(names ...string) {
 		var id [4]string
-		if copy(id[:], names); !seen[id] {
+		copy(id[:], names)
+		if !seen[id] {
 			seen[id] = true
 			if path := append(key.Path{listingsKey}, names...); !r.Root.Get(path...).Exists() {
 				d.put(path, graph.Set(graph.Bool(true)))

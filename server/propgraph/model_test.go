@@ -123,18 +123,21 @@ func (m model) draw(t *rapid.T) (o operation) {
 	switch what := pick("edge", "edge", "edge", "store", "store", "update", "remove", "cut"); {
 	case what == "edge" && len(present) > 0:
 		old, had := m.edges[o.id]
-		o.onEdge, o.edge = true, &edge{o.kind, o.key, old.End1, old.End2, text}
+		o.onEdge = true
+		o.edge = &edge{o.kind, o.key, old.End1, old.End2, text}
 		for _, e := range []*end{&o.edge.End1, &o.edge.End2} {
 			if !had || pick("keep", "keep", "keep", "keep", "move") == "move" {
 				n := rapid.SampledFrom(present).Draw(t, "")
 				*e = end{Kind: n.kind, Key: n.key, Role: pick("r", "s")}
 			}
-			e.Cascading, e.CascadingLast = flag(), flag()
+			e.Cascading = flag()
+			e.CascadingLast = flag()
 		}
 	case what == "remove" || what == "cut":
 		o.onEdge = what == "cut"
 	default:
-		o.attrs, o.merges = text, what == "update"
+		o.attrs = text
+		o.merges = what == "update"
 	}
 	return o
 }
@@ -205,7 +208,8 @@ func TestTheGraphAgreesWithANaiveModel(t *testing.T) {
 			tx, removals := s.Begin(), 0
 			operations := make([]operation, rapid.IntRange(1, 4).Draw(r, "operations"))
 			for i := range operations {
-				if operations[i] = m.draw(r); !operations[i].onEdge && operations[i].attrs == nil {
+				operations[i] = m.draw(r)
+				if !operations[i].onEdge && operations[i].attrs == nil {
 					removals++
 				}
 				must(r, operations[i].addTo(tx))

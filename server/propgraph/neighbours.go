@@ -39,7 +39,8 @@ func (v View) Specs(partition, kind, key string) ([]string, error) {
 
 func (v View) traverse(from ref, spec string, whole bool) (steps []Step, err error) {
 	wanted, err := parseSpec(spec)
-	if err = cmp.Or(from.check(), err); err != nil {
+	err = cmp.Or(from.check(), err)
+	if err != nil {
 		return nil, err
 	}
 	root := v.root()

@@ -89,10 +89,12 @@ func checkBranch(path key.Path, kind graph.Kind) error {
 
 func (r *round) gatherRow(at ref) (err error) {
 	c := change{ref: at}
-	if c.old, err = readRow(r.before, at); err != nil {
+	c.old, err = readRow(r.before, at)
+	if err != nil {
 		return err
 	}
-	if c.now, err = readRow(r.after, at); c.now != nil {
+	c.now, err = readRow(r.after, at)
+	if c.now != nil {
 		err = c.now.check()
 	}
 	if err != nil || c.old == nil && c.now == nil {
@@ -128,7 +130,10 @@ func (r *round) announce(rules []Rule) error {
 		if c.relinked || !slices.ContainsFunc(rules, func(rule Rule) bool { return slices.Contains(rule.On, e.Type) }) {
 			continue
 		}
-		e.Node, e.Edge, e.OldNode, e.OldEdge = c.now.node(), c.now.edge(), c.old.node(), c.old.edge()
+		e.Node = c.now.node()
+		e.Edge = c.now.edge()
+		e.OldNode = c.old.node()
+		e.OldEdge = c.old.edge()
 		if err := announce(rules, e, func(w graph.Write) error { return r.Write(w) }); err != nil {
 			return refusal(c.path(), err)
 		}

@@ -126,7 +126,8 @@ func TestKeysAreThoseOfOneClock(t *testing.T) {
 	var keys []string
 	for k, err := range s.view().NodeKeys("main", "N") {
 		must(t, err)
-		if keys = append(keys, k); k == "a" {
+		keys = append(keys, k)
+		if k == "a" {
 			s.remove(want...)
 			s.add("zz")
 		}

@@ -100,14 +100,16 @@ func (tx *Tx) add(r ref, w graph.Write) {
 		children := map[string]graph.Write{}
 		maps.Copy(children, earlier.Children)
 		maps.Copy(children, w.Children)
-		if w.Children = children; earlier.Op != graph.OpMerge {
+		w.Children = children
+		if earlier.Op != graph.OpMerge {
 			w = w.Replacing()
 		}
 	}
 	if tx.operations == nil {
 		tx.operations = map[ref]graph.Write{}
 	}
-	if tx.operations[r] = w; tx.roll != nil && len(tx.operations) >= tx.every {
+	tx.operations[r] = w
+	if tx.roll != nil && len(tx.operations) >= tx.every {
 		tx.roll()
 	}
 }

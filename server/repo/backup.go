@@ -35,7 +35,8 @@ func (r *Repo) Backup(to io.Writer) error {
 	_, err = fmt.Fprintf(w, backupLine, formatVersion)
 	for more := it.First(); more && err == nil; more = it.Next() {
 		var value []byte
-		if value, err = it.ValueAndErr(); err == nil {
+		value, err = it.ValueAndErr()
+		if err == nil {
 			_ = field(it.Key())
 			err = field(value)
 		}
@@ -44,7 +45,8 @@ func (r *Repo) Backup(to io.Writer) error {
 		return err
 	}
 	_ = field(nil)
-	if err = w.Flush(); err == nil {
+	err = w.Flush()
+	if err == nil {
 		_, err = to.Write(sum.Sum(nil))
 	}
 	return err
@@ -87,8 +89,10 @@ func unpack(db *pebble.DB, d *disk, from *bufio.Reader) (h head, err error) {
 	defer batch.Close()
 	for ended := false; !ended; {
 		err = readField(r, &key)
-		if ended = key.Len() == 0; err == nil && !ended {
-			if err = readField(r, &value); err == nil {
+		ended = key.Len() == 0
+		if err == nil && !ended {
+			err = readField(r, &value)
+			if err == nil {
 				err = batch.Set(key.Bytes(), value.Bytes(), nil)
 			}
 		}
@@ -117,7 +121,8 @@ func unpack(db *pebble.DB, d *disk, from *bufio.Reader) (h head, err error) {
 func readField(r io.Reader, b *bytes.Buffer) error {
 	var length [4]byte
 	_, err := io.ReadFull(r, length[:])
-	if b.Reset(); err == nil {
+	b.Reset()
+	if err == nil {
 		_, err = io.CopyN(b, r, int64(binary.BigEndian.Uint32(length[:])))
 	}
 	return err

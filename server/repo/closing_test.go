@@ -39,7 +39,8 @@ func TestADiskThatFailsAtAnyStepOfClosingLosesNothing(t *testing.T) {
 				t.Fatalf("after %d steps, commit %d reads as %.10q: %v", steps, i, p.Value.String, err)
 			}
 		}
-		if must(0, r.Close()); taken.Load() <= steps {
+		must(0, r.Close())
+		if taken.Load() <= steps {
 			return
 		}
 	}

@@ -57,7 +57,8 @@ func (r *Repo) SubmitAs(ctx context.Context, mode Mode, write func(*Tx) error) *
 		mode = Prompt
 	}
 	c := &Commit{ctx: ctx, write: write, mode: mode, done: make(chan struct{})}
-	if c.applied = c.done; mode == Unhurried {
+	c.applied = c.done
+	if mode == Unhurried {
 		c.applied = make(chan struct{})
 	}
 	c.submitted = time.Now()
@@ -72,7 +73,8 @@ func (r *Repo) SubmitAs(ctx context.Context, mode Mode, write func(*Tx) error) *
 }
 
 func (c *Commit) refuse(err error) {
-	if c.err = err; c.mode == Unhurried {
+	c.err = err
+	if c.mode == Unhurried {
 		close(c.applied)
 	}
 	close(c.done)
@@ -84,7 +86,8 @@ func (c *Commit) Done() <-chan struct{} { return c.done }
 // Wait returns the clock after the write once it is on disk, or its error. A
 // refusal waits for the disk too, since it may rest on the writes before it.
 func (c *Commit) Wait() (Clock, error) {
-	if <-c.done; c.failure != nil {
+	<-c.done
+	if c.failure != nil {
 		return 0, c.failure
 	}
 	return c.clock, c.err
@@ -96,7 +99,8 @@ func (c *Commit) Applied() <-chan struct{} { return c.applied }
 
 // Outcome is like Wait, but waits only for Applied.
 func (c *Commit) Outcome() (Clock, error) {
-	if <-c.applied; c.mode == Unhurried {
+	<-c.applied
+	if c.mode == Unhurried {
 		return c.clock, c.err
 	}
 	return c.Wait()
@@ -128,7 +132,8 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 			break
 		}
 		commits, hurried = append(commits, c), hurried || c.mode != Unhurried
-		if err = g.run(c); c.mode == Unhurried {
+		err = g.run(c)
+		if c.mode == Unhurried {
 			close(c.applied)
 		}
 		switch {
@@ -161,7 +166,8 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 	}
 	r.observe(g.start.clock, commits, err)
 	for _, c := range commits {
-		c.failure, c.write = err, nil
+		c.failure = err
+		c.write = nil
 		close(c.done)
 	}
 	return left

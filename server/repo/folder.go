@@ -38,7 +38,8 @@ func openFolder(dir string, o Options, d *disk) (*pebble.DB, *pebble.Lock, error
 	} else if err != nil {
 		return nil, nil, fmt.Errorf("%w (%v)", ErrLocked, err)
 	}
-	if err = checkFormat(o.FS, dir); errors.Is(err, fs.ErrNotExist) {
+	err = checkFormat(o.FS, dir)
+	if errors.Is(err, fs.ErrNotExist) {
 		err = writeFormat(o.FS, dir)
 	}
 	var db *pebble.DB

@@ -43,7 +43,8 @@ func (g *group) erase() error {
 }
 
 func (g *group) use(batch *pebble.Batch) {
-	g.batch, g.index = batch, Index{from: batch, tidier: g.repo.tidier, recent: &g.repo.recent, exact: true}
+	g.batch = batch
+	g.index = Index{from: batch, tidier: g.repo.tidier, recent: &g.repo.recent, exact: true}
 }
 
 func (g *group) view() View {
@@ -57,7 +58,8 @@ func (g *group) full() bool {
 // run adds a commit to the group, or records why it was refused. An error is a
 // failure of the whole group.
 func (g *group) run(c *Commit) error {
-	if c.err = c.ctx.Err(); c.err != nil {
+	c.err = c.ctx.Err()
+	if c.err != nil {
 		return nil //nolint:nilerr // It refuses the commit, not the group.
 	}
 	if c.mode == Erasing {
@@ -67,7 +69,8 @@ func (g *group) run(c *Commit) error {
 	}
 	tx := &Tx{View: g.view()}
 	tx.before = savepoint{g.end, g.batch.Count(), len(g.reports)}
-	if c.err = c.write(tx); c.err == nil && g.role.following && !tx.copies && (c.mode == Erasing || tx.clock != tx.before.clock) {
+	c.err = c.write(tx)
+	if c.err == nil && g.role.following && !tx.copies && (c.mode == Erasing || tx.clock != tx.before.clock) {
 		c.err = ErrFollowing
 	}
 	if c.err == nil {
@@ -93,8 +96,10 @@ func (tx *Tx) Undo() error {
 	for ; g.end.clock > tx.before.clock; g.end.clock-- {
 		g.pop()
 	}
-	g.end, g.reports = tx.before.head, g.reports[:tx.before.reports]
-	tx.clock, tx.database = g.end.clock, g.end.database
+	g.end = tx.before.head
+	g.reports = g.reports[:tx.before.reports]
+	tx.clock = g.end.clock
+	tx.database = g.end.database
 	g.failure = errors.Join(g.failure, g.truncateBatch(tx.before.indexWrites))
 	return g.failure
 }

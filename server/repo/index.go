@@ -56,7 +56,8 @@ func (x *Index) Get(key []byte) (value string, found bool, err error) {
 	if e, held := x.recent.entries[string(key)]; held {
 		return e.value, e.found, nil
 	}
-	if value, found, err = fetch(x.from, x.stored(key)); err == nil {
+	value, found, err = fetch(x.from, x.stored(key))
+	if err == nil {
 		x.recent.add(key, recentEntry{value, found})
 	}
 	return value, found, err
@@ -68,11 +69,13 @@ func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte
 	bounds := &pebble.IterOptions{LowerBound: append([]byte{indexSpace}, from...), UpperBound: append([]byte{indexSpace}, to...)}
 	var it *pebble.Iterator
 	if n := len(x.idle); n > 0 {
-		it, x.idle = x.idle[n-1], x.idle[:n-1]
+		it = x.idle[n-1]
+		x.idle = x.idle[:n-1]
 		it.SetOptions(bounds) // also shows it what has been written since
 	} else {
 		var err error
-		if it, err = x.from.NewIter(bounds); err != nil {
+		it, err = x.from.NewIter(bounds)
+		if err != nil {
 			return err
 		}
 	}
@@ -83,7 +86,8 @@ func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte
 	it.ResetStats()
 	var live uint64
 	for more := start(); more; more = step() {
-		if live++; !visit(it.Key()[1:], it.Value()) {
+		live++
+		if !visit(it.Key()[1:], it.Value()) {
 			break
 		}
 	}

@@ -80,7 +80,8 @@ func visitIDs(ids []ID, within Range, visit func(ID) bool) bool {
 // tombstones too, until visit returns false. Visit must not use the indexes.
 func (r *Reader) Postings(t term.Term, within Range, visit func(ID) bool) error {
 	var pending []ID
-	if within.Last = min(within.Last, ID(r.view.clock)); r.view.group != nil {
+	within.Last = min(within.Last, ID(r.view.clock))
+	if r.view.group != nil {
 		pending = r.view.group.postings.of(t)
 	}
 	if within.Descending && !visitIDs(pending, within, visit) {
@@ -88,7 +89,8 @@ func (r *Reader) Postings(t term.Term, within Range, visit func(ID) bool) error 
 	}
 	stopped := false
 	if stored := within; r.view.stored() > 0 {
-		if stored.Last = min(stored.Last, ID(r.view.stored())); stored.First <= stored.Last {
+		stored.Last = min(stored.Last, ID(r.view.stored()))
+		if stored.First <= stored.Last {
 			if err := r.open(); err != nil {
 				return err
 			}
@@ -117,7 +119,8 @@ func (r *Reader) storedPostings(t term.Term, within Range, visit func(ID) bool) 
 		r.runs.SeekGE(r.runKey(t, 0))
 	default:
 		// The range may start inside a run.
-		if r.runs.SeekLT(r.runKey(t, within.First)); !r.onRunOf(t) && r.runs.Error() == nil {
+		r.runs.SeekLT(r.runKey(t, within.First))
+		if !r.onRunOf(t) && r.runs.Error() == nil {
 			r.runs.SeekGE(r.key)
 		}
 	}
@@ -149,9 +152,11 @@ func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t
 	for _, t := range apart {
 		before, name := span, []byte(t)
 		if backward {
-			before.From, span.To = t.After(), t
+			before.From = t.After()
+			span.To = t
 		} else {
-			before.To, span.From = t, t.After()
+			before.To = t
+			span.From = t.After()
 		}
 		err := r.storedTerms(before, backward, within, proceed)
 		if err == nil && more {
@@ -165,7 +170,8 @@ func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t
 }
 
 func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
-	if within.Last = min(within.Last, ID(r.view.stored())); span.From >= span.To || within.Last < max(within.First, 1) {
+	within.Last = min(within.Last, ID(r.view.stored()))
+	if span.From >= span.To || within.Last < max(within.First, 1) {
 		return nil
 	}
 	if err := r.open(); err != nil {
@@ -198,13 +204,15 @@ func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit 
 		if string(found) < string(span.From) || string(found) >= string(span.To) {
 			break
 		}
-		if t = append(t[:0], found...); backward == within.Descending {
+		t = append(t[:0], found...)
+		if backward == within.Descending {
 			r.visitRun(within, visitID)
 			step()
 			continue
 		}
 		// The runs of one term are wanted in the other direction.
-		if r.storedPostings(term.Term(t), within, visitID); r.runs.Error() == nil {
+		r.storedPostings(term.Term(t), within, visitID)
+		if r.runs.Error() == nil {
 			seek(beyond(term.Term(t)))
 		}
 	}

@@ -100,7 +100,8 @@ func (pp *pendingPostings) add(p *Primitive) {
 	pp.buffer = eachTerm(pp.buffer, p, func(t []byte) {
 		place, known := pp.places[term.Term(t)]
 		if !known {
-			place, pp.runs = len(pp.runs), append(pp.runs, pendingRun{term: term.Term(t)})
+			place = len(pp.runs)
+			pp.runs = append(pp.runs, pendingRun{term: term.Term(t)})
 			pp.places[pp.runs[place].term] = place
 		}
 		if run := &pp.runs[place]; len(run.ids) == 0 || run.ids[len(run.ids)-1] != p.ID {

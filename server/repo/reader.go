@@ -27,7 +27,8 @@ func (v View) NewReader() *Reader { return &Reader{view: v} }
 // Close releases the reader.
 func (r *Reader) Close() (err error) {
 	if r.runs != nil {
-		err, r.runs = r.runs.Close(), nil
+		err = r.runs.Close()
+		r.runs = nil
 	}
 	return err
 }
@@ -42,7 +43,8 @@ func (r *Reader) holds(id ID) error {
 func (r *Reader) page(id ID) (_ *page, slot int, err error) {
 	number, slot := pageOf(id)
 	if r.last == nil || r.lastNumber != number {
-		if r.last, err = r.view.history.pages.get(number); err != nil {
+		r.last, err = r.view.history.pages.get(number)
+		if err != nil {
 			return nil, 0, err
 		}
 		r.lastNumber = number
@@ -68,7 +70,8 @@ func (r *Reader) Get(id ID, p *Primitive) error {
 	}
 	long, err := decodeRecord(p, page.record(slot), id, page.base, r.view.database)
 	if long && err == nil {
-		if p.Value.String, long, err = r.view.history.fetch(numberKey(valueSpace, uint64(id))); !long && err == nil {
+		p.Value.String, long, err = r.view.history.fetch(numberKey(valueSpace, uint64(id)))
+		if !long && err == nil {
 			err = ErrCorrupt
 		}
 	}
@@ -109,7 +112,8 @@ func (r *Reader) Newest(id ID) (ID, error) {
 		return id, err
 	}
 	var p Primitive
-	if err = r.Get(next, &p); err == nil {
+	err = r.Get(next, &p)
+	if err == nil {
 		err = r.Postings(term.Lineage.ID(uint64(p.Origin)), Range{First: next, Last: ID(r.view.clock), Descending: true}, func(newest ID) bool {
 			next = newest
 			return false

@@ -19,7 +19,8 @@ func TestTheWriterReadsOnlyWhatHasLastedOfTheIndex(t *testing.T) {
 		if random.IntN(20) == 0 {
 			mode, now = repo.Erasing, map[string]string{}
 		}
-		if r.Lead(nil); fate == 0 {
+		r.Lead(nil)
+		if fate == 0 {
 			r.Lead(func(repo.Group) error { return refused })
 		}
 		_, err := r.SubmitAs(t.Context(), mode, func(tx *repo.Tx) error {

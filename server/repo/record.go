@@ -119,7 +119,8 @@ type fields struct {
 
 func (f *fields) take(n uint64) string {
 	if n > uint64(len(f.rest)) {
-		f.rest, f.err = "", ErrCorrupt
+		f.rest = ""
+		f.err = ErrCorrupt
 		return ""
 	}
 	taken := f.rest[:n]
@@ -138,11 +139,13 @@ func (f *fields) fixed(n uint64) (v uint64) {
 func (f *fields) uvarint() (v uint64) {
 	for i := range len(f.rest) {
 		b := f.rest[i]
-		if v |= uint64(b&0x7f) << (7 * i); b < 0x80 {
+		v |= uint64(b&0x7f) << (7 * i)
+		if b < 0x80 {
 			f.rest = f.rest[i+1:]
 			return v
 		}
 	}
-	f.rest, f.err = "", ErrCorrupt
+	f.rest = ""
+	f.err = ErrCorrupt
 	return 0
 }

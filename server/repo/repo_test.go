@@ -72,7 +72,9 @@ func drawPrimitive(t *rapid.T, count int) (p repo.Primitive) {
 		p.Links[l] = repo.ID(rapid.IntRange(0, min(count, 3)).Draw(t, "link"))
 	}
 	if rapid.Bool().Draw(t, "restored") {
-		p.GUID, p.Dated, p.Timestamp = repo.NewGUID(7, uint64(1000-count)), true, repo.Timestamp(rapid.Uint32().Draw(t, "time"))
+		p.GUID = repo.NewGUID(7, uint64(1000-count))
+		p.Dated = true
+		p.Timestamp = repo.Timestamp(rapid.Uint32().Draw(t, "time"))
 	}
 	return p
 }
@@ -150,10 +152,12 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 						got := must(tx.Append(want))
 						want.ID, want.Origin, want.TxStart = repo.ID(len(mine)+1), repo.ID(len(mine)+1), i == 0
 						if want.Previous != 0 {
-							want.Origin, want.Generation = mine[want.Previous-1].Origin, mine[want.Previous-1].Generation+1
+							want.Origin = mine[want.Previous-1].Origin
+							want.Generation = mine[want.Previous-1].Generation + 1
 						}
 						if !want.Dated {
-							want.GUID, want.Timestamp = repo.NewGUID(tx.Database(), uint64(len(mine))), got.Timestamp
+							want.GUID = repo.NewGUID(tx.Database(), uint64(len(mine)))
+							want.Timestamp = got.Timestamp
 						}
 						want.Dated = false
 						mine = append(mine, want)
@@ -166,7 +170,8 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 				})
 			}
 			release()
-			if _, _ = last.Wait(); inside != nil || int(r.Latest().Clock()) != count {
+			_, _ = last.Wait()
+			if inside != nil || int(r.Latest().Clock()) != count {
 				t.Fatal(inside, r.Latest().Clock(), count)
 			}
 			checksums[r.Latest().Clock()] = must(r.Latest().Checksum())
@@ -216,7 +221,8 @@ func TestCommitsShareASyncAndFailAlone(t *testing.T) {
 		commits = append(commits, r.Submit(t.Context(), func(tx *repo.Tx) error {
 			must(tx.Append(named(k)))
 			must(0, errors.Join(tx.SetIndex([]byte(k), nil), tx.SetIndex([]byte("last"), []byte(k))))
-			if tx.Report(k); k == "refused" {
+			tx.Report(k)
+			if k == "refused" {
 				return errors.Join(tx.DeleteIndex([]byte("a")), errors.New(k))
 			}
 			return nil

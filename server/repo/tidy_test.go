@@ -63,7 +63,8 @@ func (s shelf) window(from, to int, reverse bool) (steps uint64) {
 		steps = x.idle[0].Stats().InternalStats.PointCount
 		return err
 	}))
-	if slices.Sort(got); !slices.Equal(got, want) {
+	slices.Sort(got)
+	if !slices.Equal(got, want) {
 		s.t.Fatalf("the window is %q, want %q", got, want)
 	}
 	return steps
@@ -89,7 +90,8 @@ func TestAWindowBehindDeletedRowsBecomesCheap(t *testing.T) {
 		reverse := flushed
 		t.Run(fmt.Sprintf("flushed=%t,reverse=%t", flushed, reverse), func(t *testing.T) {
 			s := newShelf(t)
-			if s.each(0, dead+live, setRow); flushed {
+			s.each(0, dead+live, setRow)
+			if flushed {
 				s.check(s.db.Flush())
 			}
 			deleted, window := 0, dead
@@ -109,7 +111,8 @@ func TestTheLastFiftyCostTheSameAfterLongIngest(t *testing.T) {
 	s := newShelf(t)
 	const batch = 1000
 	for end := batch; end <= 30*batch; end += batch {
-		if s.each(end-batch, end, setRow); end > 5*batch {
+		s.each(end-batch, end, setRow)
+		if end > 5*batch {
 			s.each(end-6*batch, end-5*batch, (*Tx).DeleteIndex)
 		}
 		// Pebble looks one key ahead.

@@ -17,7 +17,9 @@ type Tx struct {
 // and its Previous must be the newest of its lineage.
 func (tx *Tx) Append(p Primitive) (Primitive, error) {
 	p.ID = ID(tx.clock + 1)
-	if p.Origin, p.Generation = p.ID, 0; !p.Restored {
+	p.Origin = p.ID
+	p.Generation = 0
+	if !p.Restored {
 		p.TxStart = tx.clock == tx.before.clock
 	}
 	if !p.Value.Valid {
@@ -59,7 +61,8 @@ func (tx *Tx) joinLineage(p *Primitive) error {
 	if err == nil && next != 0 {
 		return fmt.Errorf("%s is %w", previous.GUID, ErrOutdated)
 	}
-	p.Origin, p.Generation = previous.Origin, previous.Generation+1
+	p.Origin = previous.Origin
+	p.Generation = previous.Generation + 1
 	return err
 }
 
@@ -94,7 +97,8 @@ func (tx *Tx) date(p *Primitive) {
 	if !p.Dated {
 		p.Timestamp = now
 	}
-	p.Dated, tx.group.end.time = false, now.next()
+	p.Dated = false
+	tx.group.end.time = now.next()
 }
 
 // Adopt sets the database id of new GUIDs, in a log that is still empty.

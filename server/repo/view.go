@@ -68,7 +68,8 @@ func (v View) Resolve(g GUID) (ID, error) {
 			return p.ID, err
 		}
 	}
-	if id = 0; v.group != nil {
+	id = 0
+	if v.group != nil {
 		id = v.group.foreign[g]
 	}
 	if id == 0 && v.stored() > 0 {

@@ -29,7 +29,9 @@ type activity struct {
 func (a *activity) noteRequest(r *request) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.verb, a.command, a.acted = r.verb, r.excerpt(), r.received
+	a.verb = r.verb
+	a.command = r.excerpt()
+	a.acted = r.received
 	if r.size > 1<<16 {
 		a.command = strings.Clone(a.command) // so as not to keep the rest
 	}

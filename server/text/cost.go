@@ -81,16 +81,20 @@ func (r *request) measure(work func() error) error {
 	}
 	a := &r.account
 	a.began = time.Now()
-	if a.Poll, a.Interval = r.overdue, 256; !r.measured() {
+	a.Poll = r.overdue
+	a.Interval = 256
+	if !r.measured() {
 		return work()
 	}
 	// The system counts by thread.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	a.systemBase = threadUsage()
-	a.Interval, a.Soft = 1, r.soft || r.timeout > 0
+	a.Interval = 1
+	a.Soft = r.soft || r.timeout > 0
 	a.Poll = func() error {
-		if a.polls++; a.polls%64 == 0 {
+		a.polls++
+		if a.polls%64 == 0 {
 			a.readClocks()
 			if err := r.overdue(); err != nil {
 				a.Soft = false

@@ -48,7 +48,8 @@ func (c *crew) take(ctx context.Context, r *request) {
 		}
 	}
 	j := &job{request: r, work: r.answer, pieces: make(chan piece)}
-	r.answer, r.ahead = j.passOn, true
+	r.answer = j.passOn
+	r.ahead = true
 	c.jobs <- j
 }
 
@@ -92,10 +93,12 @@ func (j *job) do(ctx context.Context, reply *protocol.Reply) {
 			protocol.Check(ctx.Err())
 		}
 		j.account.paused += time.Since(blocked)
-		spilt, reply.Bytes = true, reply.Bytes[:0]
+		spilt = true
+		reply.Bytes = reply.Bytes[:0]
 	}
 	j.failure = protocol.Catch(func() {
-		if protocol.Check(j.work(reply)); len(reply.Bytes) > maxStoredBytes {
+		protocol.Check(j.work(reply))
+		if len(reply.Bytes) > maxStoredBytes {
 			reply.Spill()
 		}
 	})
@@ -105,7 +108,10 @@ func (j *job) do(ctx context.Context, reply *protocol.Reply) {
 }
 
 func (j *job) passOn(reply *protocol.Reply) error {
-	add := func(p piece) { reply.Bytes, reply.Depth = append(reply.Bytes, p.bytes...), p.depth }
+	add := func(p piece) {
+		reply.Bytes = append(reply.Bytes, p.bytes...)
+		reply.Depth = p.depth
+	}
 	cancelled := j.ctx.Err() // before its turn, which counts whether or not the work is done
 	for p := range j.pieces {
 		if cancelled == nil {

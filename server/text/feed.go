@@ -74,7 +74,8 @@ func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
 	}
 	return func() answer {
 		master, err := s.offer(r.ctx, f)
-		if s.feeding = err == nil; s.feeding {
+		s.feeding = err == nil
+		if s.feeding {
 			r.feed = f
 		}
 		return func(reply *protocol.Reply) error {
@@ -91,7 +92,8 @@ func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
 // writes. That is empty for this server.
 func (s *session) offer(ctx context.Context, f *feed) (master string, err error) {
 	f.log = s.tree.Upcoming(ctx).Snapshot().View()
-	if err = f.fits(); s.upstream == nil {
+	err = f.fits()
+	if s.upstream == nil {
 		return "", err
 	}
 	// Or a replica that is only ahead of this copy would take itself for diverged.
@@ -142,7 +144,8 @@ func (s *session) serveFeed(ctx context.Context, f *feed, requests <-chan *reque
 		if err == nil && (f.next < log.Clock() || due && f.history != nil) {
 			err = s.sendCommits(f, log)
 		}
-		if due = false; err == nil && f.next < log.Clock() {
+		due = false
+		if err == nil && f.next < log.Clock() {
 			continue
 		}
 		if err := errors.Join(err, s.out.Flush()); err != nil {
@@ -169,7 +172,8 @@ func (s *session) sendCommits(f *feed, log repo.View) error {
 		return err
 	}
 	s.head.Reset()
-	if s.head.Atom("replica-write"); f.history != nil {
+	s.head.Atom("replica-write")
+	if f.history != nil {
 		s.head.Modifier("dateline", protocol.FormatDateline("", log.Database(), log.Clock()))
 		if s.upstream != nil && s.upstream.Ready() != nil {
 			s.head.Modifier("behind", "true")

@@ -13,7 +13,8 @@ func TestRequestsAreFoundHoweverTheInputIsCut(t *testing.T) {
 	for _, in := range []io.Reader{strings.NewReader(script), iotest.OneByteReader(strings.NewReader(script)), iotest.DataErrReader(strings.NewReader(script))} {
 		f := open(t)
 		var out strings.Builder
-		if f.must(f.server.Serve(t.Context(), "test", in, &out)); out.String() != want {
+		f.must(f.server.Serve(t.Context(), "test", in, &out))
+		if out.String() != want {
 			t.Errorf("got %q, want %q", out.String(), want)
 		}
 	}

@@ -11,7 +11,8 @@ func TestARefusalStandsThoughTheGuardThenRelents(t *testing.T) {
 	f, asked := open(t), 0
 	guard := func(context.Context, string) error {
 		// Once before the request is read, and once after.
-		if asked++; asked <= 2 {
+		asked++
+		if asked <= 2 {
 			return errors.New("not yet")
 		}
 		return nil

@@ -52,7 +52,9 @@ func (in *input) next() (*request, error) {
 		var n int
 		n, ended = framer.Scan(in.unread)
 		part := in.unread[:n]
-		in.unread, in.line, r.size = in.unread[n:], in.line+bytes.Count(part, []byte("\n")), r.size+n
+		in.unread = in.unread[n:]
+		in.line = in.line + bytes.Count(part, []byte("\n"))
+		r.size = r.size + n
 		switch {
 		case ended && held == nil:
 			held = part

@@ -63,7 +63,8 @@ type keptReader struct {
 func (k *keptReader) of(from template.Store) *template.Reader {
 	if view := from.View(); k.reader == nil || view != k.view {
 		k.close()
-		k.reader, k.view = template.NewReader(from), view
+		k.reader = template.NewReader(from)
+		k.view = view
 	}
 	return k.reader
 }

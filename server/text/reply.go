@@ -34,10 +34,12 @@ func (s *session) reply(r *request) error {
 			_ = s.out.WriteByte(' ') // an error stays with the writer
 		}
 		blocked := time.Now()
-		if _, unsent = s.out.Write(s.body.Bytes); !r.ahead {
+		_, unsent = s.out.Write(s.body.Bytes)
+		if !r.ahead {
 			r.account.paused += time.Since(blocked)
 		}
-		streaming, s.body.Bytes = true, s.body.Bytes[:0]
+		streaming = true
+		s.body.Bytes = s.body.Bytes[:0]
 		protocol.Check(unsent)
 	}
 	if !r.ahead {
@@ -63,7 +65,8 @@ func (s *session) reply(r *request) error {
 		s.body.Quote(refusal.Message)
 		fallthrough
 	default:
-		if s.writeHead(r, refusal); len(s.body.Bytes) > 0 || r.verb == "read" || r.verb == "write" {
+		s.writeHead(r, refusal)
+		if len(s.body.Bytes) > 0 || r.verb == "read" || r.verb == "write" {
 			_ = s.out.WriteByte(' ')
 		}
 	}
@@ -75,7 +78,8 @@ func (s *session) reply(r *request) error {
 
 func (s *session) writeHead(r *request, refusal *protocol.Error) {
 	h := &s.head
-	if h.Reset(); refusal == nil {
+	h.Reset()
+	if refusal == nil {
 		h.Atom("ok")
 	} else {
 		h.Atom("error")

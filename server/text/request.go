@@ -73,7 +73,8 @@ func (r *request) parse(s *session) bool {
 	l, blank := protocol.NewLexer(r.text, r.line), false
 	err := protocol.Catch(func() {
 		t := l.Next()
-		if blank = t.Kind == protocol.End && r.err == nil; blank {
+		blank = t.Kind == protocol.End && r.err == nil
+		if blank {
 			return
 		}
 		parse := verbs[t.Keyword()]
@@ -82,7 +83,8 @@ func (r *request) parse(s *session) bool {
 		}
 		for r.verb = t.Keyword(); l.Peek().Kind == protocol.Atom; {
 			first := l.Peek()
-			if r.parseModifier(&l); slices.Contains([]string{"cost", "asof", "timeout"}, first.Keyword()) {
+			r.parseModifier(&l)
+			if slices.Contains([]string{"cost", "asof", "timeout"}, first.Keyword()) {
 				r.passed = append(r.passed, r.text[first.Start:l.Peek().Start])
 			}
 		}
@@ -94,7 +96,8 @@ func (r *request) parse(s *session) bool {
 		}
 		r.start = start
 	})
-	if r.tokens = l.Tokens(); r.err == nil {
+	r.tokens = l.Tokens()
+	if r.err == nil {
 		r.err = err
 	}
 	return !blank
@@ -139,7 +142,9 @@ func (r *request) has(modifier string) bool { return slices.Contains(r.echoes, m
 
 // stamp notes the state that the reply speaks of.
 func (r *request) stamp(database uint64, clock repo.Clock) {
-	r.database, r.clock, r.dated = database, clock, true
+	r.database = database
+	r.clock = clock
+	r.dated = true
 }
 
 func parseCancel(s *session, r *request, l *protocol.Lexer) func() answer {

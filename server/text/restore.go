@@ -74,11 +74,13 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 		t, at := &d.tuples[i], repo.ID(d.start)+repo.ID(i)+1
 		if d.version.NamesTypes() {
 			// The types that are created among these tuples shift their places.
-			if at = protocol.Must(x.View().Resolve(t.GUID)); t.TypeName.Valid {
+			at = protocol.Must(x.View().Resolve(t.GUID))
+			if t.TypeName.Valid {
 				t.Links[repo.Type] = protocol.Must(w.Type(t.TypeName.String))
 			}
 		}
-		if t.Resolve(x.View()); at != 0 && repo.Clock(at) <= had {
+		t.Resolve(x.View())
+		if at != 0 && repo.Clock(at) <= had {
 			meter.Reads++
 			if stored := protocol.Must(x.View().Get(at)); !d.version.Repeats(t, stored) {
 				protocol.System.Fail("%s differs from the primitive that the repository has in its place, %s", t.GUID, stored.GUID)

@@ -66,7 +66,8 @@ func TestADumpRestoresInAnyParts(t *testing.T) {
 			broken := strings.Replace(strings.TrimSuffix(restore, ")"), fmt.Sprintf(`"6" %d %d`, start, end), fmt.Sprintf(`"6" %d %d`, start, end+1), 1)
 			copied.expect(broken+" (@@1 null null null null 0 true true true T0.0Z @@2 0 0))", "error SEMANTICS")
 			copied.expect("dump ()", before)
-			if copied.expect(restore, "ok"); end == source.clock() {
+			copied.expect(restore, "ok")
+			if end == source.clock() {
 				break
 			}
 			if rapid.IntRange(0, 9).Draw(t, "restart") == 5 {

@@ -71,7 +71,8 @@ func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, ou
 		defer close(started)
 		for r := range until(ctx, parsed) {
 			// A read that is measured waits its turn, so that other work is not in its times.
-			if n.start(r); len(started) > 0 && r.verb == "read" && r.ready && !r.measured() {
+			n.start(r)
+			if len(started) > 0 && r.verb == "read" && r.ready && !r.measured() {
 				n.crew.take(ctx, r)
 			}
 			started <- r
@@ -114,7 +115,8 @@ func (r *request) weight() int64 {
 
 func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) error {
 	for {
-		if in.stranger = s.guard != nil && s.guard(ctx, "") != nil; ctx.Err() != nil {
+		in.stranger = s.guard != nil && s.guard(ctx, "") != nil
+		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 		r, err := in.next()
@@ -124,7 +126,8 @@ func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) e
 		if r.line == 1 && httpRequest.MatchString(r.text) {
 			return errHTTP
 		}
-		r.ctx, r.received = ctx, time.Now()
+		r.ctx = ctx
+		r.received = time.Now()
 		isRequest, last := s.admit(r)
 		if !isRequest {
 			continue
@@ -168,7 +171,8 @@ func (s *session) start(r *request) {
 	if r.verb != "write" && r.verb != "forward" {
 		s.awaitRelayed()
 	}
-	if r.settings = s.settings.Load(); r.err == nil || r.settings.access == shutdown {
+	r.settings = s.settings.Load()
+	if r.err == nil || r.settings.access == shutdown {
 		r.err = r.settings.admit(r.verb)
 	}
 	if r.err == nil {
@@ -193,7 +197,8 @@ func (s *session) replyToAll(ctx context.Context, started <-chan *request) error
 			return s.out.Flush()
 		}
 		err := s.reply(r)
-		if s.room.Release(r.weight()); r.cancel != nil {
+		s.room.Release(r.weight())
+		if r.cancel != nil {
 			r.cancel()
 			s.mu.Lock()
 			s.tagged[0], s.tagged = nil, s.tagged[1:]
@@ -231,7 +236,11 @@ func (s *Server) register(n *session, peer string) (unregister func()) {
 	s.lastSession++
 	now := time.Now()
 	a := &n.activity
-	a.number, a.peer, a.verb, a.began, a.acted = s.lastSession, peer, "connect", now, now
+	a.number = s.lastSession
+	a.peer = peer
+	a.verb = "connect"
+	a.began = now
+	a.acted = now
 	s.sessions = append(s.sessions, n)
 	return func() {
 		s.mu.Lock()

@@ -70,7 +70,8 @@ func parseSet(s *session, r *request, l *protocol.Lexer) func() answer {
 	}
 	options := l.Source(open, l.Next())
 	return func() answer {
-		if r.err = s.change(changes, &effects); r.err == nil {
+		r.err = s.change(changes, &effects)
+		if r.err == nil {
 			s.record(s.activity.peer, fmt.Sprintf("set %.200s", options))
 			r.settings = s.settings.Load()
 		}

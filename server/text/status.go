@@ -146,7 +146,8 @@ func (s status) imports() {
 		s.GUID(g)
 	}
 	s.Close()
-	if s.Open(); l.MasterPeer != "" {
+	s.Open()
+	if l.MasterPeer != "" {
 		s.list([]string{l.MasterPeer, l.MasterLocal}, s.Quote)
 	}
 	s.Close()

@@ -105,7 +105,8 @@ func TestExamplesInDocs(t *testing.T) {
 		lines, inside := readLines(t, file), false
 		for i, line := range lines {
 			if strings.HasPrefix(line, "```") {
-				inside, lines[i] = line == "```transcript", ""
+				inside = line == "```transcript"
+				lines[i] = ""
 			} else if !inside {
 				lines[i] = ""
 			}

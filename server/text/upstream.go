@@ -44,9 +44,12 @@ type Forwarder func(ctx context.Context, header, payload string) (wait func() (c
 // Join gives the server its part among others. Upstream is nil if it has none. Call it
 // before the server is used.
 func (s *Server) Join(upstream Upstream, forwarded Forwarder) {
-	if s.upstream, s.forwarded = upstream, forwarded; upstream != nil && upstream.Status().MasterURL != "" {
+	s.upstream = upstream
+	s.forwarded = forwarded
+	if upstream != nil && upstream.Status().MasterURL != "" {
 		o := s.settings.Load()
-		o.access, o.isReplica = replica, true
+		o.access = replica
+		o.isReplica = true
 	}
 }
 
@@ -66,7 +69,8 @@ func (s *session) relay(r *request) answer {
 	s.lastRelayed = relayed
 	return func(reply *protocol.Reply) error {
 		s.await(relayed.Done)
-		r.relayedCost, reply.Bytes = relayed.Cost, append(reply.Bytes, relayed.Body...)
+		r.relayedCost = relayed.Cost
+		reply.Bytes = append(reply.Bytes, relayed.Body...)
 		return relayed.Err
 	}
 }
@@ -82,7 +86,8 @@ func (s *session) awaitRelayed() {
 func parseForward(s *session, r *request, l *protocol.Lexer) func() answer {
 	l.Expect("(")
 	header, payload := l.Quoted("a header").Text, l.Quoted("a payload").Text
-	if l.Expect(")"); s.forwarded == nil {
+	l.Expect(")")
+	if s.forwarded == nil {
 		protocol.Semantics.Fail("this server takes no forwarded writes")
 	}
 	r.text = "forward (...)" // it may hold a token

@@ -38,7 +38,8 @@ func (f *fixture) expectWithin(most int, template, want string) (result string) 
 		n, _ := strconv.Atoi(counter[1])
 		work += n
 	}
-	if result = costModifier.ReplaceAllString(reply, ""); !agrees(result, want) || work == 0 || work > most {
+	result = costModifier.ReplaceAllString(reply, "")
+	if !agrees(result, want) || work == 0 || work > most {
 		f.t.Errorf("%s took %d steps of at most %d\n got %.300s\nwant %s", template, work, most, reply, want)
 	}
 	return result
@@ -88,7 +89,8 @@ func TestWork(t *testing.T) {
 			cursor := "null"
 			for range 12 {
 				result := on(t).expectWithin(2500, "("+clauses+" pagesize=40 result=cursor cursor="+cursor+")", `"w1:…"`)
-				if cursor = result; !strings.HasPrefix(cursor, `"`) {
+				cursor = result
+				if !strings.HasPrefix(cursor, `"`) {
 					break
 				}
 			}

@@ -20,14 +20,16 @@ func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.W
 		return r.measure(func() error {
 			w, postings := template.NewWriter(txn{x}, &r.account.Meter), x.View().PostingsWritten()
 			err := errors.Join(write(txn{x}, w), w.Close())
-			database, r.account.postingsWritten = x.View().Database(), int64(x.View().PostingsWritten()-postings)
+			database = x.View().Database()
+			r.account.postingsWritten = int64(x.View().PostingsWritten() - postings)
 			if err == nil {
 				return r.account.check(r)
 			}
 			return err
 		})
 	})
-	if s.lastWrite = c; mode == repo.Unhurried {
+	s.lastWrite = c
+	if mode == repo.Unhurried {
 		s.unsynced.Store(c)
 	}
 	return func(reply *protocol.Reply) error {

@@ -59,7 +59,8 @@ func (b storedBranch) children(from, to string, count int) ([]entry, error) {
 }
 
 func (r *reader) show(e *entry) (err error) {
-	if *e, err = r.complete(*e); err == nil && e.form == formLeaf {
+	*e, err = r.complete(*e)
+	if err == nil && e.form == formLeaf {
 		e.shown.value, err = leafValue(e.datatype, e.value)
 	} else {
 		e.shown.branch = storedBranch{r, e.id}
@@ -92,7 +93,8 @@ func (b rootBranch) children(from, to string, count int) ([]entry, error) {
 	// No tree has so many rows, and adding to more could overflow.
 	count = max(-math.MaxInt32, min(count, math.MaxInt32))
 	rows, err := b.unreserved(from, to, count+cmp.Compare(count, 0)*len(hidden))
-	if rows = slices.DeleteFunc(rows, func(e entry) bool { return slices.Contains(hidden, e.key) }); count != 0 {
+	rows = slices.DeleteFunc(rows, func(e entry) bool { return slices.Contains(hidden, e.key) })
+	if count != 0 {
 		rows = rows[:min(len(rows), max(count, -count))]
 	}
 	return rows, err
@@ -151,7 +153,8 @@ func answerRange(g *graph.Graph, b branch, want *query.Node) error {
 	g.PutWindow(want, func(yield func(graph.Node) bool) {
 		for i := 0; i < len(rows) && err == nil; i++ {
 			var n graph.Node
-			if n, err = answerEntry(rows[i], want); !yield(n) {
+			n, err = answerEntry(rows[i], want)
+			if !yield(n) {
 				return
 			}
 		}

@@ -124,7 +124,8 @@ func (x *Txn) Place(path key.Path, p repo.Primitive) (repo.Primitive, error) {
 	if err != nil {
 		return p, err
 	}
-	p.Name, p.Links[repo.Left] = repo.NewText(path[len(path)-1]), parent.id
+	p.Name = repo.NewText(path[len(path)-1])
+	p.Links[repo.Left] = parent.id
 	return x.Append(p)
 }
 

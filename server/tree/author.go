@@ -45,7 +45,8 @@ func (x *Txn) writeAs(a Author, w graph.Write) error {
 
 // stepAs applies w, and leaves to its caller the checks that look at the outcome.
 func (x *Txn) stepAs(a Author, w graph.Write) (func() error, error) {
-	if x.author = a; a.Permit == nil {
+	x.author = a
+	if a.Permit == nil {
 		return func() error { return nil }, x.write(w)
 	}
 	// First, or a rule for any key would be asked about the server's data.

@@ -65,8 +65,10 @@ func (x *Txn) indexes() (catalog, error) {
 	if err := root.Err(); err != nil {
 		return nil, err
 	}
-	if x.catalog = c; !x.recatalogued {
-		t.catalog, t.catalogLog = c, x.tx.Latest()
+	x.catalog = c
+	if !x.recatalogued {
+		t.catalog = c
+		t.catalogLog = x.tx.Latest()
 	}
 	return c, nil
 }
@@ -160,7 +162,8 @@ func (x *Txn) reconcile(wanted catalog) error {
 	roots, entries := map[string]graph.Write{}, map[string]graph.Write{}
 	for name := range had {
 		if wanted[name] == nil {
-			roots[name], entries[name] = graph.Delete(), graph.Delete()
+			roots[name] = graph.Delete()
+			entries[name] = graph.Delete()
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(wanted)) {
@@ -178,7 +181,8 @@ func (x *Txn) reconcile(wanted catalog) error {
 	if len(roots) == 0 {
 		return nil
 	}
-	roots[catalogKey], x.chores = graph.Merge(entries), true
+	roots[catalogKey] = graph.Merge(entries)
+	x.chores = true
 	return x.writePrivileged(graph.Merge(roots))
 }
 
@@ -212,7 +216,8 @@ func (b rootBranch) unfinished(from, to string) (names []string, err error) {
 	for _, e := range entries {
 		if e.shown.branch != nil && err == nil {
 			var ready entry
-			if ready, err = e.shown.branch.child(readyKey); !ready.shown.value.Bool() {
+			ready, err = e.shown.branch.child(readyKey)
+			if !ready.shown.value.Bool() {
 				names = append(names, e.key)
 			}
 		}

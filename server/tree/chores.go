@@ -48,7 +48,8 @@ func (t *Tree) wakeChores() {
 }
 
 func (x *Txn) chore() (worked bool, err error) {
-	if worked, err = x.resumeSweeps(); worked || err != nil {
+	worked, err = x.resumeSweeps()
+	if worked || err != nil {
 		return worked, err
 	}
 	// A restore may have brought other indexes than those that are wanted.

@@ -59,7 +59,8 @@ func (x *Txn) changed(id repo.ID, ended bool, path key.Path, since repo.ID) (boo
 		changed, inner = x.changed(former, true, path[1:], since)
 		return !changed && inner == nil
 	})
-	if err = errors.Join(err, inner); changed || err != nil {
+	err = errors.Join(err, inner)
+	if changed || err != nil {
 		return changed, err
 	}
 	child, err := x.reader.child(id, path[0])

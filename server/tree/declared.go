@@ -53,7 +53,8 @@ func (i Index) check() (*Declared, error) {
 	path, err := ParsePattern(i.Path)
 	source, sourceErr := ParsePattern(i.Source)
 	d := &Declared{Index: i, rows: append(source, Segment{Variable: true}), where: map[string]graph.Value{}}
-	switch err = errors.Join(err, sourceErr); {
+	err = errors.Join(err, sourceErr)
+	switch {
 	case err != nil:
 		return nil, err
 	case len(path) == 0 || path[0].Variable || slices.ContainsFunc(path[1:], func(s Segment) bool { return !s.Variable }):
@@ -71,12 +72,14 @@ func (i Index) check() (*Declared, error) {
 	}
 	if slices.ContainsFunc(i.Words, variable.MatchString) {
 		last := path[len(path)-1]
-		if d.eachField = last.Variable && !slices.Contains(source, last) && slices.Equal(i.Words, []string{"{" + last.Text + "}"}); !d.eachField {
+		d.eachField = last.Variable && !slices.Contains(source, last) && slices.Equal(i.Words, []string{"{" + last.Text + "}"})
+		if !d.eachField {
 			return nil, fmt.Errorf("the index %s: a variable in words stands alone, is the last of the index's path, and is not the source's", i.Path)
 		}
 	}
 	for field, text := range i.Where {
-		if d.where[field], err = graph.ParseValue(text); err != nil {
+		d.where[field], err = graph.ParseValue(text)
+		if err != nil {
 			return nil, fmt.Errorf("the index %s, where %s: %w", i.Path, field, err)
 		}
 	}
@@ -170,14 +173,16 @@ func (d *Declared) entries(row Node) (paths []key.Path) {
 		if !known {
 			k, known = groupKey(field(row, name))
 		}
-		if group = append(group, k); !known {
+		group = append(group, k)
+		if !known {
 			return nil
 		}
 	}
 	var order []string
 	for _, name := range d.By {
 		v, isLeaf := field(row, name).Value()
-		if order = append(order, cut(sortKey(v), maxOrderBytes)); !isLeaf {
+		order = append(order, cut(sortKey(v), maxOrderBytes))
+		if !isLeaf {
 			return nil
 		}
 	}

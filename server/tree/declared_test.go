@@ -53,7 +53,8 @@ func links(g *graph.Graph, path key.Path) map[string]string {
 	found := map[string]string{}
 	for n := range g.Rows(key.Min, key.Max, 0, false) {
 		inner := links(n.Children, path.Child(n.Key))
-		if maps.Copy(found, inner); len(inner) == 0 {
+		maps.Copy(found, inner)
+		if len(inner) == 0 {
 			found[path.Child(n.Key).String()] = n.Value.String()
 		}
 	}
@@ -145,7 +146,9 @@ func TestIndexesFollowTheirSourcesAtEveryClock(t *testing.T) {
 				path := key.Path{"lists", list, "rows", id, "owner"}[:rapid.IntRange(2, 5).Draw(t, "")]
 				p := repo.Primitive{Archival: true}
 				if len(path) == 5 {
-					p.Live, p.Value, p.Datatype = true, repo.NewText("cy"), repo.DatatypeString
+					p.Live = true
+					p.Value = repo.NewText("cy")
+					p.Datatype = repo.DatatypeString
 				}
 				_, err := f.Submit(t.Context(), func(x *tree.Txn) error {
 					_, err := x.Place(path, p)

@@ -89,7 +89,8 @@ func expectRecovery(t *testing.T, fs vfs.FS, acknowledged int) {
 		t.Fatalf("%d writes are left of %d", got, acknowledged)
 	}
 	_, err := f.enter(acknowledged + 1)
-	if f.must(err); f.entries() != acknowledged+1 {
+	f.must(err)
+	if f.entries() != acknowledged+1 {
 		t.Fatalf("the retry of write %d leaves %d", acknowledged+1, f.entries())
 	}
 	f.must(f.Close())
@@ -198,7 +199,8 @@ func TestStartingOnAFailingDisk(t *testing.T) {
 				f, err := tryOpenSmall(t, fs)
 				switch {
 				case err == nil && f.Failure() == nil:
-					if f.must(f.Close()); !failed() {
+					f.must(f.Close())
+					if !failed() {
 						return
 					}
 				case err == nil:

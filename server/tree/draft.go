@@ -40,7 +40,8 @@ func (t *Tree) WriteDraft(ctx context.Context, d Draft) *DraftCommit {
 		return tx.ReadIndex(func(index *repo.Index) (err error) {
 			x := t.newTxn(tx, index)
 			if d.ID != "" {
-				if c.outcome, err = x.lastOutcome(outcomePath(author.User, d.ID)); err != nil || c.outcome.Seq != 0 {
+				c.outcome, err = x.lastOutcome(outcomePath(author.User, d.ID))
+				if err != nil || c.outcome.Seq != 0 {
 					return err
 				}
 			}
@@ -48,7 +49,8 @@ func (t *Tree) WriteDraft(ctx context.Context, d Draft) *DraftCommit {
 				return refusal
 			}
 			before := x.At(graph.Clock(x.start)).Root()
-			if author, err = x.permitOutline(author, before, d.Outline); err != nil {
+			author, err = x.permitOutline(author, before, d.Outline)
+			if err != nil {
 				return err
 			}
 			w, receipt := d.Complete(before)
@@ -59,7 +61,8 @@ func (t *Tree) WriteDraft(ctx context.Context, d Draft) *DraftCommit {
 				c.outcome, err = t.attempt(tx, index, author, w, wire.Once{Client: d.ID, Seq: receipt}, nil, true)
 				return err
 			}
-			if err = x.writeAs(author, w); err == nil {
+			err = x.writeAs(author, w)
+			if err == nil {
 				err = x.finish()
 			}
 			c.outcome = outcome{Seq: receipt, clock: tx.Clock()}

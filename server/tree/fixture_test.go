@@ -82,7 +82,8 @@ func (f fixture) expect(view *cache.View, text, want string) {
 	answer, err := view.Read(f.t.Context(), nil, q)
 	f.must(err)
 	got, err := answer.JSON(q)
-	if f.must(err); string(got) != want {
+	f.must(err)
+	if string(got) != want {
 		f.t.Fatalf("%s at clock %d is %.400s, want %.400s", text, view.Clock(), got, want)
 	}
 }

@@ -36,7 +36,8 @@ func TestDeletedRowsCostAWindowNothing(t *testing.T) {
 		want, err := fresh.Latest().Read(t.Context(), nil, q)
 		fresh.must(err)
 		got, err := worn.Latest().Read(t.Context(), nil, q)
-		if worn.must(err); got.String() != want.String() || got.Size() != want.Size() {
+		worn.must(err)
+		if got.String() != want.String() || got.Size() != want.Size() {
 			t.Errorf("%v is %v in %d bytes, want %v in %d", q, got, got.Size(), want, want.Size())
 		}
 	}

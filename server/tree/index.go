@@ -66,7 +66,9 @@ const maxCoveredValue = 128
 func entryOf(p *repo.Primitive) entry {
 	e := entry{key: p.Name.String, id: p.ID, form: formBranch}
 	if p.Value.Valid {
-		e.form, e.datatype, e.value = formLeaf, p.Datatype, p.Value.String
+		e.form = formLeaf
+		e.datatype = p.Datatype
+		e.value = p.Value.String
 	}
 	return e
 }
@@ -82,8 +84,11 @@ func (e entry) encode() []byte {
 func decodeEntry(k string, b []byte) entry {
 	id, n := binary.Uvarint(b)
 	e := entry{key: k, id: repo.ID(id)}
-	if b = b[max(n, 0):]; len(b) >= 2 {
-		e.form, e.datatype, e.value = form(b[0]), repo.Datatype(b[1]), string(b[2:])
+	b = b[max(n, 0):]
+	if len(b) >= 2 {
+		e.form = form(b[0])
+		e.datatype = repo.Datatype(b[1])
+		e.value = string(b[2:])
 	}
 	return e
 }

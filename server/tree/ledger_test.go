@@ -59,7 +59,8 @@ func (f fixture) entries() int {
 		want[k] = value
 	}
 	settled, err := f.Settled(f.t.Context(), view, "ledger")
-	if f.must(err); !maps.Equal(got.Rows, want) || int(settled) != got.Count {
+	f.must(err)
+	if !maps.Equal(got.Rows, want) || int(settled) != got.Count {
 		f.t.Fatalf("the count is %d, with %d rows and %d outcomes", got.Count, len(got.Rows), settled)
 	}
 	return got.Count

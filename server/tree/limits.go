@@ -26,8 +26,10 @@ type Limits struct {
 
 // Limit sets the limits, before the tree is used. Zero leaves the default.
 func (t *Tree) Limit(l Limits) {
-	l.KeyBytes, l.ValueBytes = cmp.Or(l.KeyBytes, MaxKeyBytes), cmp.Or(l.ValueBytes, MaxValueBytes)
-	l.Depth, l.Nodes = cmp.Or(l.Depth, key.MaxDepth), cmp.Or(l.Nodes, graph.MaxResultNodes)
+	l.KeyBytes = cmp.Or(l.KeyBytes, MaxKeyBytes)
+	l.ValueBytes = cmp.Or(l.ValueBytes, MaxValueBytes)
+	l.Depth = cmp.Or(l.Depth, key.MaxDepth)
+	l.Nodes = cmp.Or(l.Nodes, graph.MaxResultNodes)
 	t.limits.Store(&l)
 	t.current.Load().cache.Limits = l.Limits
 }

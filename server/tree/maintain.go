@@ -33,7 +33,8 @@ func (x *Txn) maintain() error {
 				return err
 			})
 		}
-		if err = cmp.Or(err, before.Err(), after.Err()); err == nil {
+		err = cmp.Or(err, before.Err(), after.Err())
+		if err == nil {
 			err = x.unlist(stale)
 		}
 		if err != nil {
@@ -47,10 +48,12 @@ func (x *Txn) maintain() error {
 func (d *Declared) losesSource(change *graph.Graph, before Node) bool {
 	for _, s := range d.rows {
 		n := change.Lookup(s.Text)
-		if before = before.Get(s.Text); s.Variable || n.Kind == graph.KindUnknown {
+		before = before.Get(s.Text)
+		if s.Variable || n.Kind == graph.KindUnknown {
 			break
 		}
-		if change = n.Children; n.Kind != graph.KindBranch || change.Complete() {
+		change = n.Children
+		if n.Kind != graph.KindBranch || change.Complete() {
 			return before.Exists()
 		}
 	}
@@ -92,7 +95,8 @@ func deletions(branch Node, paths []key.Path) graph.Write {
 	}
 	children := make(map[string]graph.Write, len(under))
 	for k, paths := range under {
-		if children[k] = graph.Delete(); len(paths[0]) == depth+1 {
+		children[k] = graph.Delete()
+		if len(paths[0]) == depth+1 {
 			continue
 		}
 		w := deletions(branch.Get(k), paths)
@@ -134,7 +138,8 @@ func (x *Txn) backfill() (worked bool, err error) {
 		}
 		return room > 0 && err == nil
 	})
-	if err = cmp.Or(err, root.Err()); err != nil {
+	err = cmp.Or(err, root.Err())
+	if err != nil {
 		return false, err
 	}
 	return true, x.writePrivileged(graph.Merge(progress).At(catalogKey, d.Name))

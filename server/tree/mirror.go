@@ -156,7 +156,8 @@ func (l primitiveList) children(from, to string, count int) ([]entry, error) {
 	}
 	if !ordered {
 		all, err := l.entries(repo.Range{First: 1, Last: repo.ID(size)}, 0)
-		if slices.SortFunc(all, byKey); err != nil {
+		slices.SortFunc(all, byKey)
+		if err != nil {
 			return nil, err
 		}
 		return fixedBranch(all).children(from, to, count)
@@ -172,7 +173,8 @@ func (l primitiveList) entries(within repo.Range, limit int) (rows []entry, err 
 	add := func(id repo.ID) {
 		var p repo.Primitive
 		var e entry
-		if p, err = l.view.Get(id); err == nil {
+		p, err = l.view.Get(id)
+		if err == nil {
 			e, err = l.entry(&p)
 			rows = append(rows, e)
 		}

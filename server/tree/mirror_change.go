@@ -36,7 +36,8 @@ func (h *history) mirrored(ctx context.Context, from, to graph.Clock) (_ *graph.
 	}
 	before := newMirror(view.At(from), r.step)
 	had, err := before.HasTypes()
-	if err = errors.Join(err, before.Close()); err != nil {
+	err = errors.Join(err, before.Close())
+	if err != nil {
 		return nil, err
 	}
 	// Names written before the place for them was whole all count from then on.
@@ -68,7 +69,8 @@ func (c *mirrorChange) add(id repo.ID) error {
 		own.PutAt(nil, graph.Node{Kind: graph.KindBranch, Key: k, Children: emptyBranch})
 	}
 	c.change.PutAt(key.Path{primitivesKey}, graph.Node{Kind: graph.KindBranch, Key: p.GUID.String(), Children: own})
-	if err = errors.Join(err, c.list(&p)); err != nil || p.Previous == 0 {
+	err = errors.Join(err, c.list(&p))
+	if err != nil || p.Previous == 0 {
 		return err
 	}
 
@@ -123,7 +125,8 @@ func (c *mirrorChange) namesOf(id repo.ID) ([]string, error) {
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		// An earlier link may give the same name to another type.
 		winner, failure := c.Types(repo.NewText(name), 0)
-		if err = errors.Join(err, failure); winner[name] == id && key.Check(name) == nil {
+		err = errors.Join(err, failure)
+		if winner[name] == id && key.Check(name) == nil {
 			names = append(names, name)
 		}
 	}

@@ -79,7 +79,8 @@ func (n Node) Read(want query.Node) graph.Node {
 		return graph.Absent("", 0)
 	}
 	found, err := n.state.read(want.Target(n.path))
-	if n.state.err = cmp.Or(n.state.err, err); err != nil {
+	n.state.err = cmp.Or(n.state.err, err)
+	if err != nil {
 		return graph.Absent("", 0)
 	}
 	return found.Lookup(n.path...)

@@ -70,12 +70,15 @@ func (t *Tree) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, adm
 func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, author Author, w graph.Write, once wire.Once, refusal error, stranger bool) (o outcome, err error) {
 	x := t.newTxn(tx, index)
 	if refusal == nil {
-		if refusal = x.writeAs(author, w); refusal == nil {
+		refusal = x.writeAs(author, w)
+		if refusal == nil {
 			refusal = x.finish()
 		}
 	}
-	if o.Seq = once.Seq; refusal != nil {
-		if o.Error = wire.ErrorOf(refusal); stranger || !slices.Contains(final, o.Error.Code) {
+	o.Seq = once.Seq
+	if refusal != nil {
+		o.Error = wire.ErrorOf(refusal)
+		if stranger || !slices.Contains(final, o.Error.Code) {
 			return o, refusal
 		}
 		if err := tx.Undo(); err != nil {
@@ -86,7 +89,8 @@ func (t *Tree) attempt(tx *repo.Tx, index *repo.Index, author Author, w graph.Wr
 	x = t.newTxn(tx, index)
 	x.privileged = true
 	p, err := x.Place(outcomePath(author.User, once.Client), repo.Primitive{Value: repo.NewText(string(text)), Datatype: DatatypeJSON, Live: true, Archival: true})
-	if o.clock = graph.Clock(p.ID); err != nil {
+	o.clock = graph.Clock(p.ID)
+	if err != nil {
 		return o, err
 	}
 	return o, x.finish()
@@ -98,7 +102,8 @@ func (s *Snapshot) lastOutcome(path key.Path) (o outcome, err error) {
 		return o, err
 	}
 	p, err := s.view.Get(id)
-	if o.clock = graph.Clock(id); err == nil {
+	o.clock = graph.Clock(id)
+	if err == nil {
 		err = json.Unmarshal([]byte(p.Value.String), &o)
 	}
 	return o, err
@@ -110,7 +115,8 @@ func (s *Snapshot) outcomeOf(path key.Path, once wire.Once, last outcome) (outco
 	if found := last; last.Seq != once.Seq {
 		sort.Search(int(last.clock), func(clock int) bool {
 			o, err := s.At(graph.Clock(clock)).lastOutcome(path)
-			if failure = errors.Join(failure, err); o.Seq >= once.Seq && o.Seq < found.Seq {
+			failure = errors.Join(failure, err)
+			if o.Seq >= once.Seq && o.Seq < found.Seq {
 				found = o
 			}
 			return o.Seq >= once.Seq

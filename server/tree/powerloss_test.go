@@ -93,7 +93,8 @@ func (f fixture) expectLedger(acknowledged int) {
 		f.t.Fatalf("%d writes are left of the %d that were acknowledged", got, acknowledged)
 	}
 	_, err := f.enter(acknowledged + 1)
-	if f.must(err); f.entries() <= acknowledged {
+	f.must(err)
+	if f.entries() <= acknowledged {
 		f.t.Fatalf("write %d has no effect", acknowledged+1)
 	}
 }
@@ -175,7 +176,8 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 		_, err := f.SubmitAs(t.Context(), repo.Erasing, func(x *tree.Txn) error {
 			for id := range repo.ID(source.Latest().Clock()) {
 				p, err := source.Snapshot().View().Get(id + 1)
-				if p.Restored = true; err == nil {
+				p.Restored = true
+				if err == nil {
 					_, err = x.Restore(p)
 				}
 				if err != nil {

@@ -24,7 +24,8 @@ func TestAPredictionFromTheWholeTreeIsWhatTheServerDoes(t *testing.T) {
 		f := open(t)
 		whole := func(g *graph.Graph) *graph.Graph {
 			known, unknown, err := g.Get(query.All().Of())
-			if f.must(err); len(unknown) > 0 {
+			f.must(err)
+			if len(unknown) > 0 {
 				t.Fatalf("%v lacks %v", g, unknown)
 			}
 			return known

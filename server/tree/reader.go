@@ -36,11 +36,13 @@ func (r *reader) now() repo.ID { return repo.ID(r.view.Clock()) }
 // step accounts for looking at one entry.
 func (r *reader) step() error {
 	if r.budget != nil {
-		if *r.budget--; *r.budget < 0 {
+		*r.budget--
+		if *r.budget < 0 {
 			return errBudget
 		}
 	}
-	if r.steps++; r.steps%1024 != 0 {
+	r.steps++
+	if r.steps%1024 != 0 {
 		return nil
 	}
 	if r.nodes > 0 && r.steps/4 > r.nodes {
@@ -72,7 +74,8 @@ func (r *reader) root() (repo.ID, error) {
 // child returns the child k of a branch. Its id is zero if there is none.
 func (r *reader) child(branch repo.ID, k string) (e entry, err error) {
 	stored, found, err := r.index.Get(indexKey(liveSpace, branch, k))
-	if err = errors.Join(err, r.step()); err != nil {
+	err = errors.Join(err, r.step())
+	if err != nil {
 		return e, err
 	}
 	if found {
@@ -149,7 +152,8 @@ func (r *reader) endedSince(branch repo.ID) ([]entry, error) {
 		}
 		return true
 	})
-	if slices.SortFunc(ended, byKey); len(ended) > 0 {
+	slices.SortFunc(ended, byKey)
+	if len(ended) > 0 {
 		if r.ended == nil {
 			r.ended = map[repo.ID][]entry{}
 		}

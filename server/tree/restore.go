@@ -14,7 +14,8 @@ func (x *Txn) Adopt(database uint64) error { return x.tx.Adopt(database) }
 // Restore is like Append for a primitive from another log. It writes that and
 // nothing else, since the log has the versions and tombstones that went with it.
 func (x *Txn) Restore(p repo.Primitive) (repo.Primitive, error) {
-	x.restoring, x.privileged = true, true
+	x.restoring = true
+	x.privileged = true
 	old, err := x.locate(p.Previous)
 	if err != nil {
 		return p, err

@@ -133,10 +133,12 @@ func (d *Declared) Search(root Node, group key.Path, text, from, to string, reve
 				if !found {
 					return
 				}
-				if agreed++; next.Key != row.Key || row.Kind == graph.KindUnknown {
+				agreed++
+				if next.Key != row.Key || row.Kind == graph.KindUnknown {
 					agreed = 1
 				}
-				if row = next; reverse {
+				row = next
+				if reverse {
 					to = key.After(row.Key)
 				} else {
 					from = row.Key
@@ -165,7 +167,8 @@ func wordLists(group Node, phrases []phrase) (lists []wordList, exact bool) {
 	for _, p := range phrases {
 		whole := p.words
 		if last := whole[len(whole)-1]; p.open {
-			if whole = whole[:len(whole)-1]; len(last) > len(prefix) {
+			whole = whole[:len(whole)-1]
+			if len(last) > len(prefix) {
 				prefix = last
 			}
 		}

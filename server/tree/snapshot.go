@@ -58,13 +58,15 @@ func (s *Snapshot) rootID() (repo.ID, error) {
 // Find returns the primitive of the node at path, or zero if there is none. It
 // does not follow links.
 func (s *Snapshot) Find(path key.Path) (id repo.ID, err error) {
-	if id, err = s.rootID(); err != nil {
+	id, err = s.rootID()
+	if err != nil {
 		return 0, err
 	}
 	err = s.read(func(r *reader) error {
 		for _, k := range path {
 			e, err := r.child(id, k)
-			if id = e.id; id == 0 {
+			id = e.id
+			if id == 0 {
 				return err
 			}
 		}

@@ -66,7 +66,8 @@ func tombstone(branch repo.ID, child entry) repo.Primitive {
 // go on after a crash, and reports whether it has any.
 func (x *Txn) resumeSweeps() (found bool, err error) {
 	err = x.reader.scan([]byte{detachedSpace}, []byte{detachedSpace + 1}, false, func(k, v []byte) bool {
-		x.detached, found = append(x.detached, unswept{readID(k[1:]), string(v), true}), true
+		x.detached = append(x.detached, unswept{readID(k[1:]), string(v), true})
+		found = true
 		return len(x.detached) < sweepLimit/10
 	})
 	return found, err

@@ -20,7 +20,8 @@ func (f fixture) census(s *tree.Snapshot) (attached, detached int) {
 		p, err := view.Get(id)
 		next, nextErr := view.Next(id)
 		_, gone, goneErr := s.Standing(&p)
-		switch f.must(errors.Join(err, nextErr, goneErr)); {
+		f.must(errors.Join(err, nextErr, goneErr))
+		switch {
 		case !p.Live || next != 0:
 		case gone:
 			detached++

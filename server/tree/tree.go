@@ -51,8 +51,10 @@ type history struct {
 func (t *Tree) follow() {
 	h := &history{tree: t, log: t.repo.Latest()}
 	h.cache = cache.New(h.source(nil), h.log.Clock(), t.cacheBytes)
-	h.cache.DerivedKeys, h.cache.Derive = []string{primitivesKey, typesKey}, h.mirrored
-	h.cache.Limits, h.cache.Lookups = t.limits.Load().Limits, &t.lookups
+	h.cache.DerivedKeys = []string{primitivesKey, typesKey}
+	h.cache.Derive = h.mirrored
+	h.cache.Limits = t.limits.Load().Limits
+	h.cache.Lookups = &t.lookups
 	if old := t.current.Swap(h); old != nil {
 		old.cache.Retire()
 	}
@@ -63,9 +65,11 @@ func (t *Tree) follow() {
 // repository's. The tree sets o.Committed.
 func Open(dir string, o repo.Options) (*Tree, error) {
 	t := &Tree{log: cmp.Or(o.Logger, slog.Default()), chores: make(chan struct{}, 1), stopped: make(chan struct{})}
-	o.CacheBytes, o.Committed = max(1, cmp.Or(o.CacheBytes, 256<<20)/2), t.committed
+	o.CacheBytes = max(1, cmp.Or(o.CacheBytes, 256<<20)/2)
+	o.Committed = t.committed
 	var err error
-	if t.repo, err = repo.Open(dir, o); err != nil {
+	t.repo, err = repo.Open(dir, o)
+	if err != nil {
 		return nil, err
 	}
 	t.cacheBytes = int(min(o.CacheBytes, math.MaxInt))
@@ -99,7 +103,8 @@ func (t *Tree) committed(clock graph.Clock, reports []any) {
 	for _, r := range reports {
 		r := r.(report)
 		finished = append(finished, r.finished...)
-		if change.Put(r.change); r.chores {
+		change.Put(r.change)
+		if r.chores {
 			t.wakeChores()
 		}
 	}
@@ -223,7 +228,8 @@ func (h *history) source(budget *int) cache.Source {
 				}
 				return m
 			}}
-			if root.id, err = r.root(); err == nil {
+			root.id, err = r.root()
+			if err == nil {
 				found, err = answer(root, q)
 			}
 			if m != nil {

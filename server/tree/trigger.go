@@ -110,7 +110,8 @@ func (x *Txn) fire() error {
 			err := t.pattern.eachChanged(change, before, func(path key.Path) error {
 				return t.run(&Event{t.pattern.Variables(path), before.Get(path...), after.Get(path...), after, author.User, x, change, graph.Clock(since), author})
 			})
-			if err = cmp.Or(before.Err(), after.Err(), err); err != nil {
+			err = cmp.Or(before.Err(), after.Err(), err)
+			if err != nil {
 				return err
 			}
 		}
@@ -127,7 +128,8 @@ func (t trigger) run(e *Event) (err error) {
 			e.txn.tree.log.Error("a trigger panicked", "path", t.Path, "panic", failure)
 			err = errors.New("a trigger failed; see the server's log")
 		}
-		if err = cmp.Or(err, e.txn.spoilt); err != nil && !errors.Is(err, graph.ErrInvalidWrite) {
+		err = cmp.Or(err, e.txn.spoilt)
+		if err != nil && !errors.Is(err, graph.ErrInvalidWrite) {
 			err = graph.InvalidWrite(e.New.path, err)
 		}
 	}()

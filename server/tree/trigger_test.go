@@ -34,7 +34,8 @@ func TestATriggerSeesEachNodeThatChanges(t *testing.T) {
 		{`{"rooms":null}`, "a/2 6>null"},
 	} {
 		events = nil
-		if f.put("%s", step[0]); strings.Join(events, ", ") != step[1] {
+		f.put("%s", step[0])
+		if strings.Join(events, ", ") != step[1] {
 			t.Errorf("%s fired %q, want %s", step[0], events, step[1])
 		}
 	}
@@ -88,7 +89,8 @@ func TestTheServersOwnWritesFireNoTrigger(t *testing.T) {
 	}
 	f.declare(tree.Index{Path: "all", Source: "posts"})
 	_, err := f.WriteOnce(tree.WithAuthor(t.Context(), tree.Author{User: "ann"}), f.parse(`{"posts":{"b":{}}}`), wire.Once{Client: "c", Seq: 1}, nil).Wait()
-	if f.must(err); !slices.Equal(fired, []string{"ann/", "ann/posts"}) {
+	f.must(err)
+	if !slices.Equal(fired, []string{"ann/", "ann/posts"}) {
 		t.Errorf("fired for %q", fired)
 	}
 }

@@ -58,14 +58,16 @@ func (x *Txn) record(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	case err != nil:
 		return p, err
 	case parent == nil && isRoot(&p) && p.Live:
-		x.root, x.rootKnown = p.ID, true
+		x.root = p.ID
+		x.rootKnown = true
 		return p, x.tx.SetIndex([]byte{rootSpace}, appendID(nil, p.ID))
 	case parent == nil:
 		return p, nil
 	}
 	var old repo.Primitive
 	if p.Previous != 0 {
-		if old, err = x.tx.Get(p.Previous); err != nil {
+		old, err = x.tx.Get(p.Previous)
+		if err != nil {
 			return p, err
 		}
 	}
@@ -74,7 +76,8 @@ func (x *Txn) record(p repo.Primitive, parent *place) (repo.Primitive, error) {
 		n, err = graph.Absent(old.Name.String, 0), x.unlink(parent, &old, &p)
 	}
 	if p.Live && err == nil {
-		if n, err = nodeOf(&p); err == nil {
+		n, err = nodeOf(&p)
+		if err == nil {
 			err = x.tx.SetIndex(indexKey(liveSpace, parent.id, n.Key), entryOf(&p).encode())
 		}
 	}
@@ -155,7 +158,8 @@ func (x *Txn) finish() (err error) {
 	for branch, change := range x.marks {
 		err = cmp.Or(err, x.tx.SetIndex(indexKey(markSpace, branch, ""), appendID(nil, change)))
 	}
-	if x.chores = x.chores || unswept && !x.copying; x.chores || !x.change.Empty() {
+	x.chores = x.chores || unswept && !x.copying
+	if x.chores || !x.change.Empty() {
 		x.tx.Report(report{x.change.Snapshot(), finished, x.chores})
 	}
 	return err

@@ -59,7 +59,8 @@ func leafValue(datatype repo.Datatype, text string) (v graph.Value, err error) {
 		}
 		v = graph.Float(f)
 	case repo.DatatypeBoolean:
-		if v = graph.Bool(text == "true"); text != "true" && text != "false" {
+		v = graph.Bool(text == "true")
+		if text != "true" && text != "false" {
 			err = fmt.Errorf(`%.40q is not a boolean, which is "true" or "false"`, text)
 		}
 	case repo.DatatypeBytes:

@@ -61,7 +61,8 @@ func (x *Txn) merge(branch *place, children map[string]graph.Write) (err error) 
 		if branch.id <= x.fresh {
 			old, err = x.reader.child(branch.id, k)
 		}
-		if old.key = k; err == nil {
+		old.key = k
+		if err == nil {
 			err = x.apply(branch, old, children[k])
 		}
 		if err != nil {
@@ -86,12 +87,14 @@ func (x *Txn) apply(branch *place, old entry, w graph.Write) (err error) {
 	case !w.Creates():
 		return nil
 	case w.Op == graph.OpMerge || w.Op == graph.OpReplace:
-		if branch, err = x.newBranch(branch, old); err != nil {
+		branch, err = x.newBranch(branch, old)
+		if err != nil {
 			return err
 		}
 		return x.merge(branch, w.Children)
 	case w.Op == graph.OpIncrement:
-		if w.Value, err = increment(old, w.Value); err != nil {
+		w.Value, err = increment(old, w.Value)
+		if err != nil {
 			return graph.InvalidWrite(branch.path.Child(old.key), err)
 		}
 	}

@@ -56,7 +56,8 @@ func checkMovable(parent *node, name string) error {
 // lookUp returns the node that some slots lead to, whatever the rules and permissions say.
 func (t *attempt) lookUp(id string, names ...string) (_ string, found bool) {
 	for _, name := range names {
-		if id, found = t.target(id, name); !found {
+		id, found = t.target(id, name)
+		if !found {
 			return "", false
 		}
 	}
@@ -143,7 +144,8 @@ func (t *attempt) mayCreate(n *node) bool {
 
 // found makes a new entry its founder's.
 func (t *attempt) found(entry *node) {
-	if t.founded[entry.id] = true; !entry.isUnderUser() && t.user != "" {
+	t.founded[entry.id] = true
+	if !entry.isUnderUser() && t.user != "" {
 		t.put(metaPath(entry.id, userSlot), graph.Set(graph.String(t.user)))
 	}
 }

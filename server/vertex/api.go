@@ -52,7 +52,8 @@ func New(t *tree.Tree, o Options) (*API, error) {
 			return nil, fmt.Errorf("the vertex action %q needs a function, and a name that no built-in action has", name)
 		}
 	}
-	o.RequestTime, o.Logger = cmp.Or(o.RequestTime, 30*time.Second), cmp.Or(o.Logger, slog.Default())
+	o.RequestTime = cmp.Or(o.RequestTime, 30*time.Second)
+	o.Logger = cmp.Or(o.Logger, slog.Default())
 	a := &API{tree: t, options: o, hasher: newHasher(), collector: newCollector(t, o.Logger)}
 	a.collector.elsewhere = a.elsewhere
 	a.collector.start()
@@ -110,7 +111,8 @@ func (a *API) describe(err error, request jsonform.Value) failure {
 		f.Request = request.JSON()
 	}
 	if blamed, ok := errors.AsType[*actionError](err); ok {
-		f.Action, f.ActionIndex = request.Items[blamed.index].JSON(), &blamed.index
+		f.Action = request.Items[blamed.index].JSON()
+		f.ActionIndex = &blamed.index
 	}
 	return f
 }

@@ -67,7 +67,8 @@ func (t *attempt) run() ([]json.RawMessage, error) {
 	for i, action := range t.actions {
 		var err error
 		t.index = i
-		if results[i], err = t.do(action); err != nil {
+		results[i], err = t.do(action)
+		if err != nil {
 			return nil, &actionError{err, i}
 		}
 	}
@@ -87,7 +88,8 @@ func (t *attempt) do(action jsonform.Value) (json.RawMessage, error) {
 	if known, ok := builtIn[name]; ok {
 		args := &arguments{Value: action}
 		perform := known.parse(t, args)
-		if err = args.err; err == nil {
+		err = args.err
+		if err == nil {
 			result, err = perform()
 		}
 	} else if added, ok := t.api.options.Actions[name]; ok {
@@ -98,7 +100,8 @@ func (t *attempt) do(action jsonform.Value) (json.RawMessage, error) {
 		err = fmt.Errorf("invalid api method api_%.200s", name)
 	}
 	var encoded json.RawMessage
-	if err = cmp.Or(t.failure(), err); err == nil {
+	err = cmp.Or(t.failure(), err)
+	if err == nil {
 		encoded, err = json.Marshal(result)
 	}
 	if err != nil && t.steps != steps {
@@ -115,7 +118,8 @@ func (t *attempt) failure() error { return cmp.Or(t.err, t.root.Err(), t.before.
 // spend accounts for text that goes into a result.
 func (t *attempt) spend(text string) string {
 	const overhead = 16
-	if t.resultBytes += len(text) + overhead; t.resultBytes > maxResultBytes {
+	t.resultBytes += len(text) + overhead
+	if t.resultBytes > maxResultBytes {
 		t.fail(fmt.Errorf("the results have more than %d bytes; ask for less at a time", maxResultBytes))
 	}
 	return text

@@ -72,7 +72,8 @@ func (t *attempt) call(run Action, action jsonform.Value) (result any, err error
 			t.fail(errors.New("the action failed; see the server's log"))
 		}
 	}()
-	if result, err = run(&Call{t.user, t, action}); err != nil {
+	result, err = run(&Call{t.user, t, action})
+	if err != nil {
 		return nil, errors.New(err.Error()) // whatever it wraps, it is the action that failed
 	}
 	// Here, since marshalling may run the program's code too.

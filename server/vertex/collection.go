@@ -37,7 +37,8 @@ func mark(ctx context.Context, t *tree.Tree, snapshot *tree.Snapshot) (*collecti
 		return k, root.Err()
 	}
 	for row := range root.Get(nodesPath...).Children() {
-		if k.garbage[row.Key] = struct{}{}; ctx.Err() != nil {
+		k.garbage[row.Key] = struct{}{}
+		if ctx.Err() != nil {
 			break
 		}
 	}
@@ -88,17 +89,20 @@ func (k *collection) sweep(ctx context.Context) error {
 	// Most of the log is read here, to leave the writer only what it has added since.
 	latest := k.tree.Snapshot()
 	revived, err := k.revived(latest)
-	if k.checked = latest.View().Clock(); err != nil || len(revived) > 0 {
+	k.checked = latest.View().Clock()
+	if err != nil || len(revived) > 0 {
 		return cmp.Or(err, k.keep(ctx, revived))
 	}
 	batch := map[string]graph.Write{}
 	for id := range k.garbage {
-		if batch[id] = graph.Delete(); len(batch) == sweepNodes {
+		batch[id] = graph.Delete()
+		if len(batch) == sweepNodes {
 			break
 		}
 	}
 	err = k.commit(ctx, func(x *tree.Txn) (err error) {
-		if revived, err = k.revived(&x.Snapshot); err != nil || len(revived) > 0 {
+		revived, err = k.revived(&x.Snapshot)
+		if err != nil || len(revived) > 0 {
 			return err
 		}
 		if err := x.ServerStep(graph.Merge(batch).At(nodesPath...)); err != nil {

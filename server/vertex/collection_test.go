@@ -76,7 +76,8 @@ func TestCollectionLeavesExactlyWhatAPathLeadsTo(t *testing.T) {
 		}
 		f.must(f.collector.collect(t.Context()))
 		nodes, paths := root.reachable()
-		if f.holds(len(nodes)); len(nodes) == made || f.isDue() {
+		f.holds(len(nodes))
+		if len(nodes) == made || f.isDue() {
 			t.Errorf("seed %d: %d nodes of %d are left, and a collection is due: %v", seed, len(nodes), made, f.isDue())
 		}
 		for _, v := range nodes {
@@ -168,7 +169,8 @@ func TestALinkFromAnotherInterfaceSavesANodeFromTheSweep(t *testing.T) {
 			f.must(err)
 		}
 		f.sweepAll(k)
-		if f.holds(4); f.do(act("ls", "path", at("back/b"))) != `[["c"]]` {
+		f.holds(4)
+		if f.do(act("ls", "path", at("back/b"))) != `[["c"]]` {
 			t.Error("the node has lost its children")
 		}
 	}
@@ -187,7 +189,8 @@ func TestAHashGoesWithItsUser(t *testing.T) {
 	f.do(act("mk", "path", at("_internal/users/ann/password"), "meta", Args{"data": "pw"}))
 	f.do(act("mk", "path", at("_internal/users/bob/password"), "meta", Args{"data": "pw"}), act("rm", "path", at("_internal/users"), "slot", "bob"))
 	before := f.count(passwordsPath...)
-	if f.must(f.collector.collect(t.Context())); before != 2 || f.count(passwordsPath...) != 1 {
+	f.must(f.collector.collect(t.Context()))
+	if before != 2 || f.count(passwordsPath...) != 1 {
 		t.Errorf("%d hashes became %d", before, f.count(passwordsPath...))
 	}
 }

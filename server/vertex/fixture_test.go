@@ -70,7 +70,8 @@ func (f fixture) do(actions ...Args) string {
 	body, err := json.Marshal(actions)
 	f.must(err)
 	status, reply, err := f.Answer(f.t.Context(), nil, body, owner)
-	if f.must(err); status != 200 {
+	f.must(err)
+	if status != 200 {
 		f.t.Fatalf("%.300s", reply)
 	}
 	return string(reply)

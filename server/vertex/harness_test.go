@@ -44,7 +44,8 @@ type visitor struct {
 
 func start(t testing.TB, config server.Config) visitor {
 	t.Helper()
-	config.Data, config.Logger = t.TempDir(), slog.New(slog.DiscardHandler)
+	config.Data = t.TempDir()
+	config.Logger = slog.New(slog.DiscardHandler)
 	s, err := server.Open(config)
 	must(t, err)
 	web := httptest.NewServer(s)

@@ -28,7 +28,9 @@ func (n *node) child(name, id string) *node {
 	if id == rootID {
 		return c
 	}
-	if c.inside, c.entry = n.insideAt(name), n.entry; len(c.inside) == entryDepth && n.isTable() {
+	c.inside = n.insideAt(name)
+	c.entry = n.entry
+	if len(c.inside) == entryDepth && n.isTable() {
 		c.entry = c
 	}
 	return c
@@ -87,11 +89,13 @@ func (t *attempt) walk(path []string, missing func(parent *node, name string) (*
 		}
 		if next == nil && missing != nil {
 			var err error
-			if next, err = missing(n, name); err != nil {
+			next, err = missing(n, name)
+			if err != nil {
 				return nil, err
 			}
 		}
-		if n = next; n == nil {
+		n = next
+		if n == nil {
 			break
 		}
 	}

@@ -102,7 +102,8 @@ func (s *secrets) matches(hash string) (bool, error) {
 		return verdict, nil
 	}
 	s.wanted = append(s.wanted, func(ctx context.Context) (err error) {
-		if s.verdicts[hash], err = s.hasher.verify(ctx, s.password, hash); err == nil {
+		s.verdicts[hash], err = s.hasher.verify(ctx, s.password, hash)
+		if err == nil {
 			s.hasher.verdicts.Add(digest, s.verdicts[hash])
 		}
 		return err

@@ -61,7 +61,8 @@ func (t *attempt) rights(n *node) right {
 
 // protection returns a node's owner and mode. Until it has both, it is open to all.
 func (t *attempt) protection(n *node) (owner, mode string, protected bool) {
-	if owner, _ = t.text(metaPath(n.id, userSlot)); owner != "" {
+	owner, _ = t.text(metaPath(n.id, userSlot))
+	if owner != "" {
 		mode, protected = t.text(metaPath(n.id, modeSlot))
 	}
 	return owner, mode, protected

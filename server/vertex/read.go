@@ -23,7 +23,8 @@ var everything = page{from: key.Min, to: key.Max, max: math.MaxInt32}
 func pageOf(a *arguments) page {
 	p, options := everything, a.object("options")
 	p.max = int(min(a.amount(member(options, "max"), math.MaxInt32), math.MaxInt32))
-	p.reverse, p.inline = isSet(member(options, "reverse")), isSet(member(options, "inline"))
+	p.reverse = isSet(member(options, "reverse"))
+	p.inline = isSet(member(options, "inline"))
 	p.count = isSet(member(options, "justCount")) || isSet(member(options, "returnCount"))
 	if start := member(options, "start"); start.Kind == jsonform.Null || start.Text == "" {
 		return p
@@ -45,7 +46,8 @@ func (t *attempt) rows(n *node, kind string, p page) iter.Seq[graph.Node] {
 		branch := nodePath(n.id).Child(kind)
 		for row := range t.root.Get(branch...).Rows(p.from, p.to, p.reverse, min(p.max, firstBatch)) {
 			if row.Kind == graph.KindLeaf && t.sees(branch.Child(row.Key)) {
-				if p.max--; !yield(row) {
+				p.max--
+				if !yield(row) {
 					return
 				}
 			}
@@ -59,7 +61,8 @@ func (t *attempt) rows(n *node, kind string, p page) iter.Seq[graph.Node] {
 func (t *attempt) ls(n *node, p page) any {
 	items, count := []any{}, 0
 	for row := range t.rows(n, slotsKey, p) {
-		switch count++; {
+		count++
+		switch {
 		case p.count:
 		case p.inline:
 			items = append(items, []any{t.spend(row.Key), t.obj(t.readable(n, row.Key))})

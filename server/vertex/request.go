@@ -43,7 +43,8 @@ func (r *request) canWait() (can bool) {
 		if nameOf(action) != "sync" {
 			continue
 		}
-		if can = (&arguments{Value: action}).delay() >= leastDelay; !can {
+		can = (&arguments{Value: action}).delay() >= leastDelay
+		if !can {
 			break
 		}
 	}

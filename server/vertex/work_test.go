@@ -35,7 +35,8 @@ func TestAPageCostsTheSameInAGraphTenTimesTheSize(t *testing.T) {
 		for name, v := range map[string]*access.Viewer{"without rules": access.Owner(), "under rules": ruled} {
 			body := `[{"do":"ls","path":["rows"],"options":` + options + `}]`
 			entries := sort.Search(1<<11, func(entries int) bool { return small.manages(v, body, entries) })
-			if t.Logf("%s %s: %d entries", options, name, entries); !large.manages(v, body, entries) || large.manages(v, body, entries-1) {
+			t.Logf("%s %s: %d entries", options, name, entries)
+			if !large.manages(v, body, entries) || large.manages(v, body, entries-1) {
 				t.Errorf("%s %s takes %d entries among 50 rows, and not among 500", options, name, entries)
 			}
 		}

@@ -33,7 +33,8 @@ func TestTheClientIsCompressedOnlyForThoseWhoAcceptIt(t *testing.T) {
 		}
 		var body io.Reader = reply.Body
 		if encoding != "" {
-			if body, err = gzip.NewReader(body); err != nil {
+			body, err = gzip.NewReader(body)
+			if err != nil {
 				t.Fatal(err)
 			}
 		}

@@ -112,7 +112,8 @@ func (v *View) Superseded() <-chan struct{} { return v.commit.superseded }
 func (v *View) Since(earlier *View) *graph.Graph {
 	changes := new(graph.Graph)
 	for c := earlier.commit; c != v.commit; {
-		if c = c.next.Load(); changes.Empty() {
+		c = c.next.Load()
+		if changes.Empty() {
 			changes = c.change.Snapshot()
 		} else {
 			changes.Put(c.change)
@@ -193,7 +194,8 @@ func (r *reading) read(have *graph.Graph, q query.Query) (known *graph.Graph, er
 		}
 		more.Put(known)
 		asked := unknown
-		if known, unknown, err = more.GetWithin(q, r.budget()); err != nil {
+		known, unknown, err = more.GetWithin(q, r.budget())
+		if err != nil {
 			return nil, err
 		}
 		if reflect.DeepEqual(unknown, asked) {

@@ -134,7 +134,8 @@ func TestASourceThatMakesNoProgressIsAnError(t *testing.T) {
 	for _, answer := range []string{"", "other=1", "a{}"} {
 		calls := 0
 		view := uncached(func(context.Context, graph.Clock, query.Query) (*graph.Graph, error) {
-			if calls++; calls > 10 {
+			calls++
+			if calls > 10 {
 				return nil, errors.New("asked without end")
 			}
 			return parse(t, answer), nil

@@ -24,7 +24,8 @@ func NewResult(q query.Query, answer *graph.Graph) Result {
 // Apply merges a change, which must bring everything that the answer newly needs.
 func (r *Result) Apply(change *graph.Graph) error {
 	r.held.Put(change)
-	if r.applied += change.Size(); 2*r.applied <= r.held.Size() {
+	r.applied += change.Size()
+	if 2*r.applied <= r.held.Size() {
 		return nil
 	}
 	_, err := r.Answer()
@@ -46,7 +47,8 @@ func (r *Result) Answer() (*graph.Graph, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.held, r.applied = known, 0
+		r.held = known
+		r.applied = 0
 	}
 	return r.held.Snapshot(), nil
 }

@@ -45,7 +45,8 @@ func (c *couriers) waiting() int { return len(c.woken) + len(c.packed) }
 // staff sees to it that the sessions which wait will be taken.
 func (c *couriers) staff() {
 	if c.working > 0 && !c.timed {
-		c.timed, c.steps = true, 0
+		c.timed = true
+		c.steps = 0
 		time.AfterFunc(paceTime, c.checkPace)
 	}
 	if c.working < maxCouriers && c.working*sessionsForACourier < c.waiting() {
@@ -63,11 +64,13 @@ func (c *couriers) hire(n int) {
 func (c *couriers) checkPace() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.timed = false; c.waiting() == 0 {
+	c.timed = false
+	if c.waiting() == 0 {
 		return
 	}
 	if slow := c.working; c.steps < paceSteps {
-		c.shift, c.working = c.shift+1, 0
+		c.shift = c.shift + 1
+		c.working = 0
 		c.hire(min(2*slow, c.waiting()))
 	}
 	c.staff()
@@ -87,7 +90,8 @@ func (c *couriers) work(shift int) {
 		(*from)[0], *from, c.steps = nil, (*from)[1:], c.steps+1
 		c.mu.Unlock()
 		more := sending && s.send() || !sending && s.pack(d)
-		if c.mu.Lock(); more {
+		c.mu.Lock()
+		if more {
 			*to = append(*to, s)
 		}
 		if more && (shift != c.shift || c.waiting() > 1) {

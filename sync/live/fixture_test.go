@@ -168,7 +168,8 @@ func (p *peer) poll() []wire.Part {
 func (p *peer) resume(w *world, more ...query.Query) *wire.Frame {
 	p.t.Helper()
 	p.session.Close()
-	p.world, p.session = w, w.hub.Open(time.Hour)
+	p.world = w
+	p.session = w.hub.Open(time.Hour)
 	requests := []wire.Request{{Op: wire.OpHello, ID: p.id(), Resume: p.last.Token}}
 	for _, id := range slices.Sorted(maps.Keys(p.watches)) {
 		requests = append(requests, wire.Request{Op: wire.OpWatch, ID: id, Query: p.watches[id].query, Resume: p.last.Token})
@@ -186,7 +187,8 @@ func (p *peer) next() *wire.Frame {
 	sent, err := p.session.Next(p.t.Context())
 	p.must(err)
 	frame, err := wire.MessagePack.DecodeFrame(wire.MessagePack.AppendFrame(nil, sent))
-	if p.must(err); frame.Clock < p.last.Clock && !frame.Reset {
+	p.must(err)
+	if frame.Clock < p.last.Clock && !frame.Reset {
 		p.t.Fatalf("the clock went from %d back to %d", p.last.Clock, frame.Clock)
 	}
 	for _, part := range frame.Parts {
@@ -196,7 +198,8 @@ func (p *peer) next() *wire.Frame {
 			w.err = part.Err
 			delete(p.watches, part.ID)
 		case part.Result != nil:
-			w.held, w.bare = part.Result.Graph, bare{}.merge(part.Result.Graph)
+			w.held = part.Result.Graph
+			w.bare = bare{}.merge(part.Result.Graph)
 		default:
 			w.held.Put(part.Change.Graph)
 			w.bare.merge(part.Change.Graph)

@@ -49,7 +49,8 @@ func (s *Session) frame(ctx context.Context, requests []request, d *draft) (*wir
 			s.move()
 		}
 		var viewer Viewer
-		if viewer, err = s.Viewer(ctx); err == nil {
+		viewer, err = s.Viewer(ctx)
+		if err == nil {
 			requests, started, err = d.capture(viewer, requests)
 		}
 	}
@@ -65,7 +66,8 @@ func (s *Session) frame(ctx context.Context, requests []request, d *draft) (*wir
 		if err == nil {
 			d.noteHidden(ctx, u.watch, u.watch.sent.held, change)
 		}
-		if u.watch.sent = u.version; err != nil {
+		u.watch.sent = u.version
+		if err != nil {
 			d.fail(u.watch, err)
 		} else if !change.Graph.Empty() {
 			d.Parts = append(d.Parts, wire.Part{ID: u.watch.id, Change: change})
@@ -73,7 +75,8 @@ func (s *Session) frame(ctx context.Context, requests []request, d *draft) (*wir
 	}
 	for i, r := range requests {
 		part := wire.Part{ID: r.ID}
-		switch err = r.Err; {
+		err = r.Err
+		switch {
 		case err != nil:
 		case r.Op == wire.OpWrite:
 			part.Written = new(graph.Clock)
@@ -126,19 +129,26 @@ func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started
 	d.view, d.Clock, d.Token = h.view, h.view.Clock(), h.token
 	for _, w := range d.changed {
 		if w.sub != nil && errors.Is(w.sub.version.err, errCostly) {
-			w.costly, d.misplaced = true, true
+			w.costly = true
+			d.misplaced = true
 		}
 	}
 	if d.misplaced || viewer.Outdated() {
 		return requests, nil, errAgain
 	}
 	d.Reset = d.history != 0 && (d.history != h.view.History() || d.viewer.Key() != viewer.Key())
-	if d.history, d.viewer = h.view.History(), viewer; d.Reset {
-		d.again, d.settled = append(d.again, d.suspend()...), 0
+	d.history = h.view.History()
+	d.viewer = viewer
+	if d.Reset {
+		d.again = append(d.again, d.suspend()...)
+		d.settled = 0
 		again = d.newWatches(viewer, d.again)
 	}
-	if started = asked; len(again) > 0 {
-		requests, started, d.again = append(d.again, requests...), append(again, asked...), nil
+	started = asked
+	if len(again) > 0 {
+		requests = append(d.again, requests...)
+		started = append(again, asked...)
+		d.again = nil
 	}
 
 	for i, r := range requests {
@@ -161,7 +171,8 @@ func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started
 		}
 	}
 	for _, w := range d.changed {
-		if w.changed = false; w.sub != nil {
+		w.changed = false
+		if w.sub != nil {
 			d.updates = append(d.updates, update{w, w.sub.version})
 		}
 	}
@@ -176,7 +187,8 @@ func (d *draft) newWatches(viewer Viewer, requests []request) []update {
 		if r.Op == wire.OpWatch && r.Err == nil {
 			w := &watch{session: d.Session, id: r.ID, query: r.Query, viewer: filter(viewer, r.Query)}
 			w.key = w.viewer.Key() + "\n" + r.Query.String()
-			started[i].watch, w.costly = w, d.hub.admitted[w.key]
+			started[i].watch = w
+			w.costly = d.hub.admitted[w.key]
 		}
 	}
 	return started
@@ -207,7 +219,8 @@ func (d *draft) start(ctx context.Context, u update, r request) {
 	since, resumes := d.resumes(r.Resume)
 	var inputs *graph.Graph
 	var err error
-	if w.sent = u.version; u.version != nil {
+	w.sent = u.version
+	if u.version != nil {
 		result, err = u.version.whole()
 	} else if result.Graph, inputs, err = read(ctx, w.viewer, d.view, w.query); err == nil {
 		d.hub.subscribe(w, d.view, result.Graph, inputs)
@@ -220,7 +233,8 @@ func (d *draft) start(ctx context.Context, u update, r request) {
 	switch {
 	case r.held != nil && !d.Reset:
 		if held, err := r.held.whole(); err == nil {
-			if part.Change = d.noteHidden(ctx, w, held.Graph, &wire.Payload{Graph: graph.Diff(held.Graph, result.Graph)}); part.Change.Graph.Empty() {
+			part.Change = d.noteHidden(ctx, w, held.Graph, &wire.Payload{Graph: graph.Diff(held.Graph, result.Graph)})
+			if part.Change.Graph.Empty() {
 				return
 			}
 		}
@@ -247,8 +261,10 @@ func (d *draft) resumes(token wire.ResumeToken) (since graph.Clock, ok bool) {
 	if token == "" || token == d.lastToken {
 		return d.lastClock, token != ""
 	}
-	if since, ok = d.hub.recognize(token, d.viewer, d.view); ok {
-		d.lastToken, d.lastClock = token, since
+	since, ok = d.hub.recognize(token, d.viewer, d.view)
+	if ok {
+		d.lastToken = token
+		d.lastClock = since
 	}
 	d.Reset = d.Reset || !ok
 	return since, ok

@@ -114,7 +114,9 @@ func (h *Hub) advance() {
 		}
 	}
 	earlier := h.view
-	if h.view, h.token = latest, ""; len(h.subscriptions) == 0 {
+	h.view = latest
+	h.token = ""
+	if len(h.subscriptions) == 0 {
 		return
 	}
 	change, unsaid := h.since(earlier, slices.ContainsFunc(latest.DerivedKeys(), h.index.has))
@@ -131,7 +133,8 @@ func (h *Hub) advance() {
 // since returns the change from an earlier view to the hub's, and the top-level keys
 // that it leaves out. That to the derived keys is worked out only on demand.
 func (h *Hub) since(earlier *cache.View, derived bool) (change *graph.Graph, unsaid []string) {
-	if change, unsaid = h.view.Since(earlier), h.view.Unsaid(earlier); !derived || earlier == h.view {
+	change, unsaid = h.view.Since(earlier), h.view.Unsaid(earlier)
+	if !derived || earlier == h.view {
 		return change, unsaid
 	}
 	ctx, cancel := h.allowance(h.admitted != nil)
@@ -155,7 +158,8 @@ func (h *Hub) hits(change *graph.Graph) map[*subscription][]hit {
 // join adds w to the subscription for its query, if there is one, and returns
 // that subscription's version.
 func (h *Hub) join(w *watch) *version {
-	if w.sub = h.subscriptions[w.key]; w.sub == nil {
+	w.sub = h.subscriptions[w.key]
+	if w.sub == nil {
 		return nil
 	}
 	w.position, w.sub.watches = len(w.sub.watches), append(w.sub.watches, w)
@@ -166,8 +170,10 @@ func (h *Hub) join(w *watch) *version {
 // subscribe makes w live. It was sent answer, which was read from an earlier
 // view so that the hub did not have to wait for it.
 func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph) {
-	if w.sent = newVersion(cache.NewResult(w.query, answer)); answer.Size()+inputs.Size() > costlyBytes && !w.costly {
-		w.costly, w.session.misplaced = true, true
+	w.sent = newVersion(cache.NewResult(w.query, answer))
+	if answer.Size()+inputs.Size() > costlyBytes && !w.costly {
+		w.costly = true
+		w.session.misplaced = true
 		w.session.Wake()
 		return
 	}
@@ -206,7 +212,8 @@ func (h *Hub) leave(w *watch) {
 		last := len(sub.watches) - 1
 		sub.watches[w.position] = sub.watches[last]
 		sub.watches[w.position].position = w.position
-		if sub.watches[last], sub.watches = nil, sub.watches[:last]; last == 0 {
+		sub.watches[last], sub.watches = nil, sub.watches[:last]
+		if last == 0 {
 			sub.retire()
 		}
 	}

@@ -103,7 +103,8 @@ func (s *site) match(change *graph.Graph, touch func(*probe, graph.Node)) {
 				return false
 			}
 			own := n
-			own.Key, own.End = k, key.After(k)
+			own.Key = k
+			own.End = key.After(k)
 			for _, p := range child.whole {
 				touch(p, own)
 			}

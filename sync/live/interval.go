@@ -21,7 +21,9 @@ func (t *interval) before(other *interval) bool {
 }
 
 func (t *interval) with(left, right *interval) *interval {
-	t.left, t.right, t.greatest = left, right, t.to
+	t.left = left
+	t.right = right
+	t.greatest = t.to
 	for _, child := range [...]*interval{left, right} {
 		if child != nil {
 			t.greatest = max(t.greatest, child.greatest)

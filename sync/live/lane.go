@@ -72,14 +72,17 @@ func (s *Session) move() {
 			costly[w.key] = true
 		}
 	}
-	if s.misplaced = false; maps.Equal(costly, s.hub.admitted) {
+	s.misplaced = false
+	if maps.Equal(costly, s.hub.admitted) {
 		return
 	}
 	s.hub.mu.Lock()
 	s.again = s.suspend()
 	s.hub.mu.Unlock()
 	old := s.lane
-	if s.lane, s.hub = s.home.enter(costly), s.home; s.lane != nil {
+	s.lane = s.home.enter(costly)
+	s.hub = s.home
+	if s.lane != nil {
 		s.hub = s.lane.Hub
 	}
 	s.home.exit(old)

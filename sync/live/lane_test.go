@@ -127,7 +127,8 @@ func TestALaneResumesAndResets(t *testing.T) {
 	w.expectLanes(1, p)
 
 	_, err := w.SubmitAs(t.Context(), repo.Erasing, func(*tree.Txn) error { return nil }).Wait()
-	if w.must(err); !p.next().Reset {
+	w.must(err)
+	if !p.next().Reset {
 		t.Error("the lane's session was not reset")
 	}
 	p.expect(big, `{"big":null}`)

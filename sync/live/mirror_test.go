@@ -92,7 +92,8 @@ func TestTheMirrorFollowsAnyJob(t *testing.T) {
 				}
 				requests = append(requests, "write ("+strings.Join(clauses, " ")+")")
 			}
-			if w.hub.Step(func() { w.job(requests...) }); rapid.IntRange(0, 3).Draw(t, "resume") == 0 {
+			w.hub.Step(func() { w.job(requests...) })
+			if rapid.IntRange(0, 3).Draw(t, "resume") == 0 {
 				p.resume(w)
 			} else {
 				p.poll()
@@ -121,7 +122,8 @@ func TestARestoreFromZeroResetsOpenSessions(t *testing.T) {
 	}
 	p.expect(a, `{"a":1}`)
 	p.expect(all, `[{"$key":"a","$value":1}]`)
-	if idle.poll(); !idle.last.Reset {
+	idle.poll()
+	if !idle.last.Reset {
 		t.Error("a session without watches was not reset")
 	}
 

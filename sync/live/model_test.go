@@ -50,7 +50,8 @@ func drawQuery(t *rapid.T, depth int) (q query.Query) {
 		n := query.Node{Key: anyKey.Draw(t, "key")}
 		switch shape := rapid.IntRange(0, 4).Draw(t, "shape"); shape {
 		case 0, 2:
-			n.End, n.Count = key.Max, rapid.IntRange(-3, 3).Draw(t, "count")
+			n.End = key.Max
+			n.Count = rapid.IntRange(-3, 3).Draw(t, "count")
 			if shape == 0 {
 				n.Key = key.Min
 			} else if end := anyKey.Draw(t, "end"); end > n.Key {
@@ -152,7 +153,8 @@ func checkModel(t *testing.T, inLanes bool) {
 		for _, q := range queries {
 			peers[0].send(peers[0].request(q))
 		}
-		if peers[0].poll(); w.hub.Census() != kept && !inLanes {
+		peers[0].poll()
+		if w.hub.Census() != kept && !inLanes {
 			t.Fatalf("the hub held %+v, but needs %+v", kept, w.hub.Census())
 		}
 	})

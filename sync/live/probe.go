@@ -68,7 +68,8 @@ func (s *subscription) probeAll(at *site, branch, root *graph.Graph, q query.Que
 		p.window = &window{extent: interval{from: want.Key, to: want.End, probe: p}}
 		p.addRows(branch, root, want.Key, want.End, want.Count)
 		p.fit()
-		at.windows, probes[i] = at.windows.insert(&p.window.extent), p
+		at.windows = at.windows.insert(&p.window.extent)
+		probes[i] = p
 	}
 	return probes
 }
@@ -83,14 +84,16 @@ func (s *subscription) probeKey(parent *site, k string, n graph.Node, root *grap
 // descend replaces what p has led to, given the node that is now at its key.
 func (p *probe) descend(n graph.Node, root *graph.Graph) {
 	s, old := p.sub, *p
-	p.below, p.follow = nil, nil
+	p.below = nil
+	p.follow = nil
 	switch {
 	case p.want.IsWhole():
 	case n.Kind == graph.KindBranch:
 		p.below = s.probeAll(p.site, n.Children, root, p.want.Children)
 	case n.Value.Type() == graph.TypeLink:
 		k := followKey{n.Value, p.want}
-		if p.follow = s.follows[k]; p.follow == nil {
+		p.follow = s.follows[k]
+		if p.follow == nil {
 			p.follow = &follow{key: k, probes: s.probeAll(&s.hub.index, root, root, p.want.Target(n.Value.Path()))}
 			if s.follows == nil {
 				s.follows = map[followKey]*follow{}
@@ -148,7 +151,8 @@ func (p *probe) release() {
 func (p *probe) releaseBelow() {
 	releaseAll(p.below)
 	if f := p.follow; f != nil {
-		if f.references--; f.references == 0 {
+		f.references--
+		if f.references == 0 {
 			delete(p.sub.follows, f.key)
 			releaseAll(f.probes)
 		}

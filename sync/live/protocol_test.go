@@ -43,9 +43,11 @@ func TestTheDocumentedConversationIsWhatHappens(t *testing.T) {
 			shown, err := wire.JSON.DecodeFrame(want.Bytes())
 			w.must(err)
 			frame := p.next()
-			tokens[shown.Token], frame.Token = frame.Token, shown.Token
+			tokens[shown.Token] = frame.Token
+			frame.Token = shown.Token
 			if frame.Heartbeat != 0 { // the server's defaults
-				frame.Heartbeat, frame.MaxMessage = 15*time.Second, 32<<20
+				frame.Heartbeat = 15 * time.Second
+				frame.MaxMessage = 32 << 20
 			}
 			if got := wire.JSON.AppendFrame(nil, frame); !bytes.Equal(got, want.Bytes()) {
 				t.Errorf("the server sends\n%s\nbut the page shows\n%s", got, &want)

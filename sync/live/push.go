@@ -30,7 +30,8 @@ type pusher struct {
 // Push takes the place of calls to Next, and of their goroutine. That ctx has ended is
 // noticed at the next Wake.
 func (s *Session) Push(ctx context.Context, outlet Outlet) {
-	s.ctx, s.outlet = ctx, outlet
+	s.ctx = ctx
+	s.outlet = outlet
 	s.started.Store(true)
 	select {
 	case <-s.wakeup:

@@ -128,7 +128,8 @@ func TestIdleSessionsHaveNoGoroutines(t *testing.T) {
 		}
 		w.put(`{"n":2}`)
 		synctest.Wait()
-		if expectSent(t, 2, all...); runtime.NumGoroutine() > before+10 {
+		expectSent(t, 2, all...)
+		if runtime.NumGoroutine() > before+10 {
 			t.Errorf("%d goroutines have become %d", before, runtime.NumGoroutine())
 		}
 	})

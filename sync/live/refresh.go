@@ -77,7 +77,8 @@ func (r *refresher) window(p *probe, hits []hit) error {
 	path := p.site.path()
 	load := func(from, to string, count int, wasInResult bool) error {
 		want := p.want.At(from)
-		want.End, want.Count = to, count
+		want.End = to
+		want.Count = count
 		branch, root, err := r.read(path, want, wasInResult)
 		if err == nil {
 			p.addRows(branch, root, from, to, count)

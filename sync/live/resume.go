@@ -69,7 +69,8 @@ func (h *Hub) awaitTokens(ctx context.Context, requests []wire.Request) error {
 
 // recognize returns the clock of a token, if it is a viewer's from the history of a view.
 func (h *Hub) recognize(token wire.ResumeToken, viewer Viewer, now *cache.View) (clock graph.Clock, ok bool) {
-	if clock, ok = clockOf(token); !ok || clock > now.Clock() {
+	clock, ok = clockOf(token)
+	if !ok || clock > now.Clock() {
 		return 0, false
 	}
 	own, err := h.tokenAt(now, clock)

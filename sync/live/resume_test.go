@@ -49,7 +49,8 @@ func TestARestoredBackupResetsTheClient(t *testing.T) {
 			restored.put(`{"n":{"$inc":10}}`)
 		}
 		frame := p.resume(restored)
-		if p.expectParts(frame.Parts, "2 result ", fmt.Sprintf("1 result n=%d same=1", 10*writes)); !frame.Reset {
+		p.expectParts(frame.Parts, "2 result ", fmt.Sprintf("1 result n=%d same=1", 10*writes))
+		if !frame.Reset {
 			t.Errorf("no reset after %d writes", writes)
 		}
 	}
@@ -81,7 +82,8 @@ func TestACostlyDifferenceGivesWayToTheResult(t *testing.T) {
 	}
 	w.put(`{"rows":{%s}}`, strings.Join(rows, ","))
 	frame := p.resume(w)
-	if p.expectParts(frame.Parts, "2 result ", "1 result rows{..<0 0=1}"); frame.Reset {
+	p.expectParts(frame.Parts, "2 result ", "1 result rows{..<0 0=1}")
+	if frame.Reset {
 		t.Error("the client was reset")
 	}
 }

@@ -118,7 +118,8 @@ func (s *Session) Close() {
 	s.suspend()
 	s.hub.mu.Unlock()
 	s.home.exit(s.lane)
-	s.hub, s.lane = s.home, nil
+	s.hub = s.home
+	s.lane = nil
 }
 
 // Queries returns what the session watches, in no order and in the notation of
@@ -188,11 +189,13 @@ func (s *Session) handle(ctx context.Context, requests []wire.Request, submit fu
 		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "" && s.client != "":
 			m[i].Err = &wire.Error{Code: wire.BadRequest, Message: "the connection has a client already"}
 		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "":
-			s.client, s.lastSeq = r.Once.Client, r.Once.Seq
+			s.client = r.Once.Client
+			s.lastSeq = r.Once.Seq
 		}
 	}
 	// What is ahead of it has seen to a wake.
-	if s.inbox = append(s.inbox, m); len(s.inbox) == 1 && s.answerable(m) {
+	s.inbox = append(s.inbox, m)
+	if len(s.inbox) == 1 && s.answerable(m) {
 		s.Wake()
 	}
 	return nil
@@ -284,7 +287,8 @@ func (s *Session) poll(ctx context.Context, d *draft) (*wire.Frame, error) {
 		return nil, nil
 	}
 	if !s.greeted {
-		frame.Heartbeat, s.greeted = s.heartbeat, true
+		frame.Heartbeat = s.heartbeat
+		s.greeted = true
 	}
 	return frame, nil
 }

@@ -145,7 +145,8 @@ func TestSessionsStayCorrectWhileCommitsRaceThem(t *testing.T) {
 		peers.Go(func() {
 			p.watch(fmt.Sprintf(`{"rows":[{"last":%d},{"n":1}]}`, 2+i%2))
 			for done := p.watch(`{"done":1}`); !strings.Contains(done.held.String(), "done=1"); {
-				if p.next(); i < 2 {
+				p.next()
+				if i < 2 {
 					p.resume(w)
 				}
 			}

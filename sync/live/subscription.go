@@ -112,7 +112,8 @@ func (s *subscription) adopt(answer, inputs *graph.Graph) {
 	releaseAll(s.probes)
 	s.result = cache.NewResult(s.query, answer)
 	s.probes = s.probeAll(&s.hub.index, answer, answer, s.query)
-	s.inputs, s.maxInputs = nil, 2*inputs.Size()+16<<10
+	s.inputs = nil
+	s.maxInputs = 2*inputs.Size() + 16<<10
 	s.watchInputs(inputs)
 }
 
@@ -130,7 +131,8 @@ func (s *subscription) read(ctx context.Context, have *graph.Graph, q query.Quer
 func (s *subscription) publish(delta *graph.Graph) {
 	if !delta.Empty() {
 		v := newVersion(s.result.Snapshot())
-		v.previous, v.delta = s.version.number, &wire.Payload{Graph: delta}
+		v.previous = s.version.number
+		v.delta = &wire.Payload{Graph: delta}
 		s.announce(v)
 	}
 }
@@ -145,7 +147,8 @@ func (s *subscription) announce(v *version) {
 // retire takes s out of the hub. Its watches can still see its last version.
 func (s *subscription) retire() {
 	releaseAll(s.probes)
-	if s.probes = nil; s.hub.subscriptions[s.key] == s {
+	s.probes = nil
+	if s.hub.subscriptions[s.key] == s {
 		delete(s.hub.subscriptions, s.key)
 		s.hub.tally.subscriptions.Add(-1)
 	}

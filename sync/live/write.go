@@ -21,7 +21,8 @@ func (s *Session) submit(ctx context.Context, viewer Viewer, r wire.Request) (Co
 		return nil
 	}
 	if r.Once.Seq != 0 && s.client != "" {
-		r.Once.Client, s.lastSeq = s.client, max(s.lastSeq, r.Once.Seq)
+		r.Once.Client = s.client
+		s.lastSeq = max(s.lastSeq, r.Once.Seq)
 		return store.WriteOnce(ctx, r.Write, r.Once, admit), nil
 	}
 	if err := admit(); err != nil {

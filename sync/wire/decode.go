@@ -64,11 +64,16 @@ func (d *decoder) request(t token) (r Request) {
 		case "after":
 			r.Once.After = uint64(d.number("after", t, 0))
 		case "query":
-			if r.Query, hasQuery, code = d.query(t), true, BadQuery; errors.Is(d.wrong, errManyNodes) {
+			r.Query = d.query(t)
+			hasQuery = true
+			code = BadQuery
+			if errors.Is(d.wrong, errManyNodes) {
 				code = TooLarge
 			}
 		case "write":
-			r.Write, hasWrite, code = d.write(t), true, BadWrite
+			r.Write = d.write(t)
+			hasWrite = true
+			code = BadWrite
 		default:
 			d.unknown(name, "a request", t)
 		}
@@ -113,7 +118,8 @@ var errManyNodes = fmt.Errorf("the queries of one message have more than %d node
 
 func (d *decoder) query(t token) (q query.Query) {
 	for t := range d.list("a query, which is a list of nodes", t) {
-		if d.nodes++; d.nodes > maxQueryNodes {
+		d.nodes++
+		if d.nodes > maxQueryNodes {
 			d.refuse(errManyNodes)
 		}
 		if d.wrong != nil {
@@ -126,7 +132,8 @@ func (d *decoder) query(t token) (q query.Query) {
 			case "key":
 				n.Key = d.text("a key", t)
 			case "end":
-				if n.End = d.end(t); n.End == "" {
+				n.End = d.end(t)
+				if n.End == "" {
 					d.refuse(errors.New(`a range cannot end at ""`))
 				}
 			case "count":
@@ -152,7 +159,8 @@ func (d *decoder) write(t token) (w graph.Write) {
 		if w.Op != graph.OpKeep {
 			d.refuse(fmt.Errorf("a write has one operation, not %s and %.40s", opNames[w.Op], name))
 		}
-		switch w.Op = graph.Op(max(0, slices.Index(opNames[:], name))); w.Op {
+		w.Op = graph.Op(max(0, slices.Index(opNames[:], name)))
+		switch w.Op {
 		case graph.OpMerge, graph.OpReplace:
 			w.Children = map[string]graph.Write{}
 			for k, t := range d.members("a map of children", t) {
@@ -181,7 +189,8 @@ func (d *decoder) value(t token) (v graph.Value) {
 	members := 0
 	for name, t := range d.members("a value", t) {
 		var err error
-		switch members++; name {
+		members++
+		switch name {
 		case "link":
 			var path key.Path
 			for t := range d.list("a path, which is a list of keys", t) {
@@ -294,7 +303,8 @@ func (d *decoder) branch(t token) *graph.Graph {
 			for t := range d.list("a list of spans", t) {
 				spans = append(spans, d.end(t))
 			}
-			if first = false; len(spans)%2 != 0 {
+			first = false
+			if len(spans)%2 != 0 {
 				d.refuse(errors.New("the bounds of spans come in pairs"))
 			}
 			continue
@@ -302,7 +312,8 @@ func (d *decoder) branch(t token) *graph.Graph {
 		k := d.text("a key", t)
 		d.refuse(key.Check(k))
 		absentBelow(k)
-		switch t = d.next(); t.kind {
+		t = d.next()
+		switch t.kind {
 		case endToken:
 			d.broken = cmp.Or(d.broken, fmt.Errorf("the key %.80q has no value", k))
 		case listToken:

@@ -158,7 +158,8 @@ func (e encoder) branch(g *graph.Graph) {
 			}
 			from, covers = n.Key, false
 		}
-		if to = n.End; n.Kind == graph.KindAbsent {
+		to = n.End
+		if n.Kind == graph.KindAbsent {
 			covers = true
 		} else {
 			present, to = append(present, n), key.After(n.Key)
@@ -174,7 +175,8 @@ func (e encoder) branch(g *graph.Graph) {
 	}
 	e.close()
 	for _, n := range present {
-		if e.text(n.Key); n.Kind == graph.KindBranch {
+		e.text(n.Key)
+		if n.Kind == graph.KindBranch {
 			e.branch(n.Children)
 		} else {
 			e.value(n.Value)

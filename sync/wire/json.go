@@ -47,16 +47,19 @@ func (w *jsonWriter) separate() {
 
 func (w *jsonWriter) open(kind tokenKind, _ int) {
 	w.separate()
-	w.b, w.levels = append(w.b, "[{"[kind-listToken]), append(w.levels, jsonLevel{kind: kind})
+	w.b = append(w.b, "[{"[kind-listToken])
+	w.levels = append(w.levels, jsonLevel{kind: kind})
 }
 
 func (w *jsonWriter) close() {
 	last := len(w.levels) - 1
-	w.b, w.levels = append(w.b, "]}"[w.levels[last].kind-listToken]), w.levels[:last]
+	w.b = append(w.b, "]}"[w.levels[last].kind-listToken])
+	w.levels = w.levels[:last]
 }
 
 func (w *jsonWriter) scalar(v graph.Value) {
-	if w.separate(); v.Type() == graph.TypeString {
+	w.separate()
+	if v.Type() == graph.TypeString {
 		w.b = jsonform.AppendString(w.b, v.Text())
 	} else {
 		w.b = append(w.b, v.Text()...)
@@ -69,7 +72,8 @@ func (w *jsonWriter) raw(encoded []byte) {
 }
 
 func (w *jsonWriter) finish() (b []byte) {
-	b, w.b = w.b, nil
+	b = w.b
+	w.b = nil
 	jsonWriters.Put(w)
 	return b
 }

@@ -82,7 +82,8 @@ func newMsgpackScanner(message []byte) *msgpackScanner {
 
 func (s *msgpackScanner) scan() (token, error) {
 	if last := len(s.left) - 1; last >= 0 {
-		if s.left[last]--; s.left[last] < 0 {
+		s.left[last]--
+		if s.left[last] < 0 {
 			s.left = s.left[:last]
 			return token{kind: endToken}, nil
 		}
@@ -116,7 +117,8 @@ func (s *msgpackScanner) scan() (token, error) {
 	case int64:
 		t.value = graph.Int(scalar)
 	case uint64:
-		if t.value = graph.Int(int64(scalar)); scalar > math.MaxInt64 {
+		t.value = graph.Int(int64(scalar))
+		if scalar > math.MaxInt64 {
 			t.err = fmt.Errorf("%d does not fit a 64-bit signed integer", scalar)
 		}
 	case float64:

@@ -44,7 +44,8 @@ func drawQuery(t *rapid.T, depth int) (q query.Query) {
 	for range rapid.IntRange(0, depth).Draw(t, "nodes") {
 		n := query.Node{Key: anyKey.Draw(t, "key"), Children: drawQuery(t, depth-1), Sum: 1}
 		if end := anyEnd.Draw(t, "end"); end >= n.Key {
-			n.End, n.Count = end, rapid.IntMin(-math.MaxInt).Draw(t, "count")
+			n.End = end
+			n.Count = rapid.IntMin(-math.MaxInt).Draw(t, "count")
 		}
 		n.Exists = n.Children == nil && rapid.Bool().Draw(t, "exists")
 		q = append(q, n)
@@ -71,7 +72,8 @@ func drawWrite(t *rapid.T, depth int, greatest graph.Op) graph.Write {
 
 var anyRequest = rapid.Custom(func(t *rapid.T) wire.Request {
 	r := wire.Request{ID: anyID.Draw(t, "id")}
-	switch r.Op = rapid.SampledFrom([]wire.Op{wire.OpWrite, wire.OpWatch, wire.OpRead, wire.OpHello, wire.OpUnwatch}).Draw(t, "op"); r.Op {
+	r.Op = rapid.SampledFrom([]wire.Op{wire.OpWrite, wire.OpWatch, wire.OpRead, wire.OpHello, wire.OpUnwatch}).Draw(t, "op")
+	switch r.Op {
 	case wire.OpWrite:
 		r.Write = drawWrite(t, 3, graph.OpReplace)
 	case wire.OpRead, wire.OpWatch:
@@ -128,7 +130,8 @@ var anyFrame = rapid.Custom(func(t *rapid.T) *wire.Frame {
 func describe(f *wire.Frame) string {
 	text := fmt.Sprintf("%d %q %t %v %d", f.Clock, f.Token, f.Reset, f.Heartbeat, f.MaxMessage)
 	for _, p := range f.Parts {
-		switch text += fmt.Sprintf("; %d ", p.ID); {
+		text += fmt.Sprintf("; %d ", p.ID)
+		switch {
 		case p.Result != nil:
 			text += "result " + p.Result.Graph.String()
 		case p.Change != nil:

@@ -13,7 +13,8 @@ func percentBecomes(t *testing.T, wanted func(uint64) bool) {
 	percent := []metrics.Sample{{Name: "/gc/gogc:percent"}}
 	for range 1000 {
 		runtime.GC()
-		if metrics.Read(percent); wanted(percent[0].Value.Uint64()) {
+		metrics.Read(percent)
+		if wanted(percent[0].Value.Uint64()) {
 			return
 		}
 	}

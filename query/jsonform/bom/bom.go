@@ -27,9 +27,11 @@ func (d *decoder) Transform(dst, src []byte, atEOF bool) (written, read int, err
 	if !d.begun {
 		switch {
 		case bytes.HasPrefix(src, []byte("\xff\xfe")):
-			d.order, read = binary.LittleEndian, 2
+			d.order = binary.LittleEndian
+			read = 2
 		case bytes.HasPrefix(src, []byte("\xfe\xff")):
-			d.order, read = binary.BigEndian, 2
+			d.order = binary.BigEndian
+			read = 2
 		case bytes.HasPrefix(src, []byte("\ufeff")):
 			read = 3
 		case len(src) < 3 && !atEOF && (len(src) == 0 || src[0] >= utf8.RuneSelf):
@@ -55,8 +57,10 @@ func (d *decoder) Transform(dst, src []byte, atEOF bool) (written, read int, err
 }
 
 func (d *decoder) next(units []byte, atEOF bool) (r rune, size int, _ error) {
-	if size = 2; len(units) >= size {
-		if r = rune(d.order.Uint16(units)); !utf16.IsSurrogate(r) {
+	size = 2
+	if len(units) >= size {
+		r = rune(d.order.Uint16(units))
+		if !utf16.IsSurrogate(r) {
 			return r, size, nil
 		}
 		size = 4

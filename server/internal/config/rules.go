@@ -44,7 +44,8 @@ func (f *reader) define(n *yaml.Node) {
 	texts, nodes := map[string]string{}, map[string]*yaml.Node{}
 	f.Each(n, "define", func(name, value *yaml.Node) {
 		if text, isText := f.expression(value); isText {
-			texts[name.Value], nodes[name.Value] = text, value
+			texts[name.Value] = text
+			nodes[name.Value] = value
 		}
 	})
 	var err error

@@ -82,7 +82,8 @@ type traceKey struct {
 // describe the first time that it sees this condition, which must be comparable, at that node.
 func (t *Trace) Add(condition any, node, path key.Path, outcome Outcome, describe func(*Decision)) {
 	if t.seen == nil {
-		t.seen, t.counts = map[traceKey]*Decision{}, map[Outcome]int{}
+		t.seen = map[traceKey]*Decision{}
+		t.counts = map[Outcome]int{}
 	}
 	k := traceKey{condition, node.String()}
 	d, seen := t.seen[k]

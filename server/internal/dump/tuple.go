@@ -34,7 +34,8 @@ func (v Version) marksCommits() bool { return v >= 6 }
 func (v Version) Parse(l *protocol.Lexer) (t Tuple) {
 	l.Expect("(")
 	first := l.Peek()
-	if t.GUID = v.parseGUID(l); t.GUID == (repo.GUID{}) {
+	t.GUID = v.parseGUID(l)
+	if t.GUID == (repo.GUID{}) {
 		l.Fail(protocol.Syntax, first, "expected the primitive's GUID")
 	}
 	if v.NamesTypes() {
@@ -42,10 +43,15 @@ func (v Version) Parse(l *protocol.Lexer) (t Tuple) {
 	} else {
 		t.links[repo.Type] = v.parseGUID(l)
 	}
-	t.Name, t.Datatype, t.Value = l.Text(), l.Datatype(), l.Text()
-	t.links[repo.Scope], t.Live, t.Archival = v.parseGUID(l), l.Bool(), l.Bool()
+	t.Name = l.Text()
+	t.Datatype = l.Datatype()
+	t.Value = l.Text()
+	t.links[repo.Scope] = v.parseGUID(l)
+	t.Live = l.Bool()
+	t.Archival = l.Bool()
 	t.TxStart = !v.marksCommits() || l.Bool()
-	t.Timestamp, t.Restored = l.Timestamp(), true
+	t.Timestamp = l.Timestamp()
+	t.Restored = true
 	t.links[repo.Left], t.links[repo.Right], t.previous = v.parseGUID(l), v.parseGUID(l), v.parseGUID(l)
 	l.Expect(")")
 	return t
@@ -67,7 +73,8 @@ func (t *Tuple) Resolve(view repo.View) {
 		if g == (repo.GUID{}) {
 			return
 		}
-		if *id = protocol.Must(view.Resolve(g)); *id == 0 {
+		*id = protocol.Must(view.Resolve(g))
+		if *id == 0 {
 			protocol.Semantics.Fail("%s points to %s, which does not come before it", t.GUID, g)
 		}
 	}
@@ -84,7 +91,10 @@ func (t *Tuple) Resolve(view repo.View) {
 // Repeats reports whether a resolved tuple says the same as a primitive.
 func (v Version) Repeats(t *Tuple, stored repo.Primitive) bool {
 	p := t.Primitive
-	p.ID, p.Origin, p.Generation, p.Restored = stored.ID, stored.Origin, stored.Generation, false
+	p.ID = stored.ID
+	p.Origin = stored.Origin
+	p.Generation = stored.Generation
+	p.Restored = false
 	if !v.marksCommits() {
 		p.TxStart = stored.TxStart
 	}

@@ -62,7 +62,8 @@ func Run(ctx context.Context, t *tree.Tree, gate *access.Gate, r Request) (*Expl
 	if err != nil {
 		return nil, err
 	}
-	e.Decisions, e.Omitted = trace.Decisions, trace.Omitted
+	e.Decisions = trace.Decisions
+	e.Omitted = trace.Omitted
 	return e, nil
 }
 

@@ -78,7 +78,9 @@ var factory = ast.NewExprFactory()
 
 // rewrite replaces an expression by its copy.
 func (in *inliner) rewrite(a *ast.AST, variables []string) error {
-	in.source, in.lastID, in.termOf = a.SourceInfo(), ast.MaxID(a), map[int64]string{}
+	in.source = a.SourceInfo()
+	in.lastID = ast.MaxID(a)
+	in.termOf = map[int64]string{}
 	in.variables = variables
 	c := context{source: a.SourceInfo(), names: map[string]string{}, inside: in.active}
 	for _, name := range variables {

@@ -18,7 +18,8 @@ func (p *Program) UsesVariable(name string) bool { return p.names[variablePrefix
 
 // noteUses finds the names, the claims and the constant keys in an expression.
 func (p *Program) noteUses(a *ast.AST) {
-	p.names, p.keys = map[string]bool{}, map[string]bool{}
+	p.names = map[string]bool{}
+	p.keys = map[string]bool{}
 	for _, e := range ast.MatchDescendants(ast.NavigateAST(a), ast.AllMatcher()) {
 		switch e.Kind() {
 		case ast.IdentKind:

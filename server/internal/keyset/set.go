@@ -151,7 +151,8 @@ func (s *Set) fetch(previous *snapshot) *snapshot {
 		next.keys, next.skipped, err = parse(document)
 	}
 	if err != nil {
-		next.keys, next.err = previous.keys, err
+		next.keys = previous.keys
+		next.err = err
 	}
 	if s.ctx.Err() == nil {
 		s.logChanges(previous, next)

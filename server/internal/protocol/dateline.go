@@ -33,13 +33,15 @@ func FormatDateline(instance string, database uint64, clock repo.Clock) string {
 func ParseDateline(text string) (Dateline, error) {
 	d, entries := Dateline{counts: map[uint64]repo.Clock{}}, text
 	if instance, rest, found := strings.Cut(text, ","); found && IsInstanceID(instance) {
-		d.Instance, entries = instance, rest
+		d.Instance = instance
+		entries = rest
 	}
 	for entry := range strings.FieldsFuncSeq(entries, func(r rune) bool { return r == '/' }) {
 		g, err := repo.ParseGUID(entry)
 		database, count := g.Database(), g.Serial()
 		if id, hex, dotted := strings.Cut(entry, "."); dotted {
-			if database, err = strconv.ParseUint(id, 16, 64); err == nil {
+			database, err = strconv.ParseUint(id, 16, 64)
+			if err == nil {
 				count, err = strconv.ParseUint(hex, 16, 62)
 			}
 		}

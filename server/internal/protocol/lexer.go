@@ -77,7 +77,8 @@ func (l *Lexer) Fail(label Label, t Token, format string, args ...any) {
 // Peek returns the next token without taking it.
 func (l *Lexer) Peek() Token {
 	if !l.peeked {
-		l.ahead, l.peeked = l.scan(), true
+		l.ahead = l.scan()
+		l.peeked = true
 		l.tokens++
 	}
 	return l.ahead

@@ -32,7 +32,8 @@ func (r *Reply) separate() {
 
 // Reset empties r, and keeps its memory unless that is large.
 func (r *Reply) Reset() {
-	if *r = (Reply{Bytes: r.Bytes[:0]}); cap(r.Bytes) > 4*spillBytes {
+	*r = (Reply{Bytes: r.Bytes[:0]})
+	if cap(r.Bytes) > 4*spillBytes {
 		r.Bytes = nil
 	}
 }
@@ -40,13 +41,15 @@ func (r *Reply) Reset() {
 // Open starts a list.
 func (r *Reply) Open() {
 	r.separate()
-	r.Bytes, r.spaced = append(r.Bytes, '('), false
+	r.Bytes = append(r.Bytes, '(')
+	r.spaced = false
 	r.Depth++
 }
 
 // Close ends a list.
 func (r *Reply) Close() {
-	r.Bytes, r.spaced = append(r.Bytes, ')'), true
+	r.Bytes = append(r.Bytes, ')')
+	r.spaced = true
 	r.Depth--
 }
 

@@ -39,22 +39,27 @@ func (l *Lexer) scan() Token {
 	t := Token{Kind: Symbol, Start: l.at, End: l.at + 1}
 	switch c, next := l.byteAt(l.at), l.byteAt(l.at+1); {
 	case l.at == len(l.source):
-		t.Kind, t.End = End, l.at
+		t.Kind = End
+		t.End = l.at
 	case c == '"':
 		return l.scanString()
 	case isLetter(c) || isDigit(c):
-		if t.Kind, t.End = Atom, l.atomEnd(l.at); t.End-t.Start == 4 && strings.EqualFold(l.source[t.Start:t.End], "null") {
+		t.Kind = Atom
+		t.End = l.atomEnd(l.at)
+		if t.End-t.Start == 4 && strings.EqualFold(l.source[t.Start:t.End], "null") {
 			t.Kind = Null
 		}
 	case c == '$' && isLetter(next):
-		t.Kind, t.End = Variable, l.atomEnd(l.at+1)
+		t.Kind = Variable
+		t.End = l.atomEnd(l.at + 1)
 	case next == '=' && strings.IndexByte("!~<>", c) >= 0, c == '-' && next == '>', c == '<' && next == '-', c == '|' && next == '|':
 		t.End++
 	case strings.IndexByte("(){}=<>|+-", c) < 0:
 		_, size := utf8.DecodeRuneInString(l.source[l.at:])
 		l.Fail(Lexical, Token{Start: l.at, End: l.at + size}, "this character may appear only in a string")
 	}
-	t.Text, l.at = l.source[t.Start:t.End], t.End
+	t.Text = l.source[t.Start:t.End]
+	l.at = t.End
 	return t
 }
 
@@ -80,7 +85,9 @@ func (l *Lexer) scanString() Token {
 		case length < 0 || l.source[stop:] == `\`:
 			l.Fail(Lexical, Token{Start: l.at, End: len(l.source)}, "the string does not end")
 		case l.source[stop] == '"':
-			if t.Text, t.End = l.source[from:stop], stop+1; unescaped != nil {
+			t.Text = l.source[from:stop]
+			t.End = stop + 1
+			if unescaped != nil {
 				t.Text = string(append(unescaped, t.Text...))
 			}
 			l.at = t.End

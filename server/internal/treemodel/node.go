@@ -41,14 +41,16 @@ func (n *Node) After(w graph.Write) (_ *Node, ok bool) {
 	}
 	var old map[string]*Node
 	if w.Op == graph.OpMerge && n != nil {
-		if old = n.Children; n.Value.Type() == graph.TypeLink {
+		old = n.Children
+		if n.Value.Type() == graph.TypeLink {
 			return nil, false
 		}
 	}
 	children := map[string]*Node{}
 	maps.Copy(children, old)
 	for k, write := range w.Children {
-		if children[k], ok = old[k].After(write); !ok {
+		children[k], ok = old[k].After(write)
+		if !ok {
 			return nil, false
 		} else if children[k] == nil {
 			delete(children, k)

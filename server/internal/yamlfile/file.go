@@ -70,7 +70,8 @@ func Resolved(n *yaml.Node) *yaml.Node {
 
 // Each visits the entries of a mapping. One that is left blank has none.
 func (f *File) Each(n *yaml.Node, what string, visit func(name, value *yaml.Node)) {
-	if n = Resolved(n); n.Kind != yaml.MappingNode && n.ShortTag() != "!!null" {
+	n = Resolved(n)
+	if n.Kind != yaml.MappingNode && n.ShortTag() != "!!null" {
 		f.Fail(n, "%s must be a mapping of names to values", what)
 		return
 	}

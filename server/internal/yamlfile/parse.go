@@ -38,7 +38,8 @@ func (f *File) parse(text []byte) (*yaml.Node, error) {
 	}
 	var document, more yaml.Node
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	if err = decoder.Decode(&document); errors.Is(err, io.EOF) || err == nil && document.Content[0].ShortTag() == "!!null" {
+	err = decoder.Decode(&document)
+	if errors.Is(err, io.EOF) || err == nil && document.Content[0].ShortTag() == "!!null" {
 		return nil, fmt.Errorf("%s %w", f.Path, ErrEmpty)
 	} else if err == nil {
 		err = decoder.Decode(&more)

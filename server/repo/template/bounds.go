@@ -40,9 +40,12 @@ func (r *Reader) boundsOf(n *node, tests []*clause, field word, comparator colla
 	case field == wordTimestamp:
 		b.kind = term.Time
 	case field == wordName && comparator == collate.Default:
-		b.kind, b.null = term.Name, term.Name.Null()
+		b.kind = term.Name
+		b.null = term.Name.Null()
 	case field == wordValue && comparator != collate.Octet:
-		b.kind, b.null, b.words = valueKinds[comparator], term.Value.Null(), comparator == collate.Number
+		b.kind = valueKinds[comparator]
+		b.null = term.Value.Null()
+		b.words = comparator == collate.Number
 	default:
 		return b, false
 	}
@@ -68,7 +71,8 @@ func (b *bounds) narrowTo(c *clause) {
 	for _, t := range c.texts {
 		beyond := !t.Valid || b.kind == term.Number && !collate.IsNumber(t.String)
 		if beyond && c.op&less == 0 {
-			b.span.From, b.words = b.span.To, b.words && t.Valid
+			b.span.From = b.span.To
+			b.words = b.words && t.Valid
 		} else if !beyond {
 			b.narrow(c.op, b.kind.Text(t.String))
 			b.words = b.words && c.op&greater != 0
@@ -147,12 +151,14 @@ func (r *Reader) inOrder(n *node, s search) (found candidates) {
 	for _, l := range r.legs(n, b, s.Range, byID) {
 		r.terms(l.span, first.descending, l.within, func(t []byte, id repo.ID) bool {
 			if len(found.ids) == 0 || string(t) != string(last) {
-				if last = term.Term(t); len(found.ids) > 0 {
+				last = term.Term(t)
+				if len(found.ids) > 0 {
 					found.stops[len(found.ids)-1] = true
 				}
 				exact = byID && last.Exact()
 			}
-			found.ids, found.stops = append(found.ids, id), append(found.stops, exact)
+			found.ids = append(found.ids, id)
+			found.stops = append(found.stops, exact)
 			return len(found.ids) <= s.limit
 		})
 		if len(found.ids) > s.limit {
@@ -199,7 +205,8 @@ func (r *Reader) legs(n *node, b bounds, within repo.Range, byID bool) (legs []l
 	if nulls && descending {
 		legs = append(legs, leg{b.null.Only(), within})
 	}
-	if legs = append(legs, leg{values, within}); nulls && !descending {
+	legs = append(legs, leg{values, within})
+	if nulls && !descending {
 		legs = append(legs, leg{b.null.Only(), within})
 	}
 	return legs

@@ -42,7 +42,8 @@ func (b Browser) Referrers(l repo.Linkage, target repo.ID, within repo.Range, li
 }
 
 func (b Browser) all(n *node, limit int) []repo.ID {
-	if n.pageSize = int64(limit); limit == 0 {
+	n.pageSize = int64(limit)
+	if limit == 0 {
 		n.pageSize = maxStart
 	}
 	return b.reader.collect(n, nil, needPage).rows

@@ -59,7 +59,8 @@ func (s search) scan() candidates {
 // sorted puts ids in the order of the search, each once.
 func (s search) sorted(ids []repo.ID) []repo.ID {
 	slices.Sort(ids)
-	if ids = slices.Compact(ids); s.Descending {
+	ids = slices.Compact(ids)
+	if s.Descending {
 		slices.Reverse(ids)
 	}
 	return ids
@@ -95,7 +96,9 @@ func (r *Reader) having(s search, terms ...term.Term) candidates {
 		if len(found.ids) <= s.limit {
 			return
 		}
-		if found.ids, found.complete = found.ids[:s.limit], false; s.Descending {
+		found.ids = found.ids[:s.limit]
+		found.complete = false
+		if s.Descending {
 			s.First = found.ids[s.limit-1]
 		} else {
 			s.Last = found.ids[s.limit-1]
@@ -109,7 +112,8 @@ func (r *Reader) having(s search, terms ...term.Term) candidates {
 			return len(found.ids)-before <= s.limit
 		}))
 		r.meter.Postings += int64(len(found.ids) - before)
-		if r.step(); len(found.ids)-before > s.limit || len(found.ids) > 2*s.limit {
+		r.step()
+		if len(found.ids)-before > s.limit || len(found.ids) > 2*s.limit {
 			trim()
 		}
 	}
@@ -152,7 +156,8 @@ func (s search) union(count int, find func(int) candidates) candidates {
 		if count == 1 {
 			return part
 		}
-		if ids, parts = append(ids, part.ids...), append(parts, part.plan); !part.complete || len(ids) > s.limit {
+		ids, parts = append(ids, part.ids...), append(parts, part.plan)
+		if !part.complete || len(ids) > s.limit {
 			return candidates{}
 		}
 	}

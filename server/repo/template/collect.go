@@ -82,9 +82,12 @@ func (st *state) noteJoin(all []referral) {
 		}
 		return cmp.Or(cmp.Compare(a.parent, b.parent), cmp.Compare(a.member, b.member))
 	})
-	st.joined, st.members, st.parents = true, make([]repo.ID, len(all)), make([]repo.ID, len(all))
+	st.joined = true
+	st.members = make([]repo.ID, len(all))
+	st.parents = make([]repo.ID, len(all))
 	for i, r := range all {
-		st.members[i], st.parents[i] = r.member, r.parent
+		st.members[i] = r.member
+		st.parents[i] = r.parent
 	}
 }
 
@@ -143,7 +146,8 @@ func (r *Reader) fill(s *set, st *state, parent *repo.Primitive) {
 		found := r.candidates(n, st, parent, q)
 		// What comes first is worth reading only if it can be enough.
 		if hopeful := c.enough <= int64(q.limit); !found.complete && c.sorted {
-			if found = (candidates{}); hopeful {
+			found = (candidates{})
+			if hopeful {
 				found = r.inOrder(n, q)
 			}
 			if q.size() <= uint64(q.limit) && !found.complete {
@@ -187,13 +191,15 @@ func (r *Reader) referrers(n *node, st *state, parent repo.ID, q search) (found 
 		return candidates{ids: ids, complete: true, plan: plan{source: source}}
 	}
 	found = r.linkedTo(q, n.linkage, []repo.ID{parent})
-	if found.plan.source = source; found.complete && len(found.ids) <= few {
+	found.plan.source = source
+	if found.complete && len(found.ids) <= few {
 		// They are asked for once to match the parent, and again to print it.
 		remember(&st.referrers, parent, found.ids)
 		return found
 	}
 	if !st.anywhere.complete && st.limit < q.limit {
-		st.anywhere, st.limit = r.narrowest(n, n.tests, q, candidates{}), q.limit
+		st.anywhere = r.narrowest(n, n.tests, q, candidates{})
+		st.limit = q.limit
 	}
 	switch {
 	case st.anywhere.complete && found.complete:
@@ -234,7 +240,8 @@ func newCollector(r *Reader, st *state, s *set) collector {
 	case s.known&needFirst != 0:
 		c.keep = n.start + min(n.pageSize, 1)
 	}
-	if c.enough = max(c.enough, c.keep, n.leastHere()); n.most != unlimited {
+	c.enough = max(c.enough, c.keep, n.leastHere())
+	if n.most != unlimited {
 		c.enough = max(c.enough, n.most-n.passed()+1)
 	}
 	if s.known&needCount != 0 {
@@ -247,7 +254,11 @@ func newCollector(r *Reader, st *state, s *set) collector {
 // read reports whether the candidates settle the set.
 func (c *collector) read(found *candidates, q search) (settled bool) {
 	s, n := c.set, c.set.node
-	s.matches, s.rows, s.last, s.plan, c.ranked = 0, s.rows[:0], 0, found.plan, c.ranked[:0]
+	s.matches = 0
+	s.rows = s.rows[:0]
+	s.last = 0
+	s.plan = found.plan
+	c.ranked = c.ranked[:0]
 	settled = c.enough <= 0
 	p := c.borrow()
 	for i, count := 0, found.count(q); i < count && !settled; i++ {
@@ -259,13 +270,16 @@ func (c *collector) read(found *candidates, q search) (settled bool) {
 		}
 		settled = s.matches >= c.enough && (!c.sorted || found.stops != nil && found.stops[i])
 		if c.exceeded != nil && n == c.lenient && !settled && s.matches >= n.start && c.keep > n.start {
-			if s.cutShort, settled = c.exceeded, true; s.matches < c.keep {
+			s.cutShort = c.exceeded
+			settled = true
+			if s.matches < c.keep {
 				s.last = id
 			}
 		}
 	}
 	c.giveBack(p)
-	if settled = settled || found.complete; settled {
+	settled = settled || found.complete
+	if settled {
 		c.finish()
 	}
 	return settled
@@ -274,7 +288,8 @@ func (c *collector) read(found *candidates, q search) (settled bool) {
 func (c *collector) add(p *repo.Primitive) {
 	s := c.set
 	if !c.sorted {
-		if s.matches++; s.matches > s.node.start && s.matches <= c.keep {
+		s.matches++
+		if s.matches > s.node.start && s.matches <= c.keep {
 			s.rows = append(s.rows, p.ID)
 		}
 		return
@@ -283,15 +298,18 @@ func (c *collector) add(p *repo.Primitive) {
 	c.ranked = slices.Grow(c.ranked, 1)
 	row := &c.ranked[:len(c.ranked)+1][len(c.ranked)]
 	had := cap(row.key)
-	row.key, row.id = c.sortKey(row.key[:0], s.node, p), p.ID
-	if c.keyBytes += cap(row.key) - had; c.keyBytes > maxSortBytes {
+	row.key = c.sortKey(row.key[:0], s.node, p)
+	row.id = p.ID
+	c.keyBytes += cap(row.key) - had
+	if c.keyBytes > maxSortBytes {
 		protocol.TooBig.Fail("the sort needs more than %d bytes; ask for a smaller page, and use a cursor rather than start", maxSortBytes)
 	}
 	if c.after != nil && bytes.Compare(row.key, c.after) <= 0 {
 		return
 	}
 	s.matches++
-	if c.ranked = c.ranked[:len(c.ranked)+1]; int64(len(c.ranked)) >= 2*c.keep+firstLimit {
+	c.ranked = c.ranked[:len(c.ranked)+1]
+	if int64(len(c.ranked)) >= 2*c.keep+firstLimit {
 		c.rank()
 	}
 }
@@ -323,7 +341,8 @@ func (r *Reader) nextCursor(s *set) string {
 	}
 	n, clock := s.node, r.view.Clock()
 	next := cursor{horizon: repo.ID(clock), last: s.last, clock: clock, signature: n.signature()}
-	if next.passed = n.passed() + min(s.matches, n.start+max(n.pageSize, 1)); n.cursor != nil {
+	next.passed = n.passed() + min(s.matches, n.start+max(n.pageSize, 1))
+	if n.cursor != nil {
 		next.horizon = n.cursor.horizon
 	}
 	return next.String()

@@ -81,7 +81,8 @@ func (c *compiler) tests(clauses []*clause) []*clause {
 	var seen wordSet
 	tests := make([]*clause, 0, len(clauses)+2)
 	for _, cl := range clauses {
-		if seen.note(c.Lexer, cl); testWords.has(cl.word) {
+		seen.note(c.Lexer, cl)
+		if testWords.has(cl.word) {
 			tests = append(tests, cl)
 		}
 		for i, branch := range cl.branches {
@@ -121,13 +122,17 @@ func (c *compiler) paging(n *node) {
 		c.Fail(protocol.Semantics, comparators.token, "the template has no sort for these comparators")
 	}
 	// pagesize only supplies the defaults of the other two.
-	if n.pageSize, n.countLimit = defaultPageSize, unlimited; pageSize != unlimited {
-		n.pageSize, n.countLimit = pageSize, n.start+pageSize
+	n.pageSize = defaultPageSize
+	n.countLimit = unlimited
+	if pageSize != unlimited {
+		n.pageSize = pageSize
+		n.countLimit = n.start + pageSize
 	}
 	if resultPageSize >= 0 {
 		n.pageSize = resultPageSize
 	}
-	if n.pageSize = min(n.pageSize, maxPageSize); countLimit >= 0 {
+	n.pageSize = min(n.pageSize, maxPageSize)
+	if countLimit >= 0 {
 		n.countLimit = countLimit
 	}
 	if !n.leastStated {
@@ -148,7 +153,8 @@ func (n *node) bound(op operator, count int64) {
 		exclusive = 1
 	}
 	if op&less == 0 {
-		n.least, n.leastStated = max(n.least, count+exclusive), true
+		n.least = max(n.least, count+exclusive)
+		n.leastStated = true
 	}
 	if op&greater == 0 {
 		n.most = min(n.most, count-exclusive)

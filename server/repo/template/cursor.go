@@ -60,7 +60,8 @@ func (n *node) signature() (sum uint64) {
 	for t := l.Next(); t.Kind != protocol.End; t = l.Next() {
 		text := t.Text
 		if t.Kind == protocol.Atom {
-			if text = t.Keyword(); text == "cursor" && l.Accept("=") {
+			text = t.Keyword()
+			if text == "cursor" && l.Accept("=") {
 				l.Next()
 				continue
 			}

@@ -55,7 +55,8 @@ func newDraft(l *protocol.Lexer, n *node, parent *draft) *draft {
 	}
 	var seen wordSet
 	for _, c := range n.clauses {
-		if seen.note(l, c); c.word == wordSub {
+		seen.note(l, c)
+		if c.word == wordSub {
 			if c.sub.attachment == target {
 				d.give(l, word(c.sub.linkage), c.token)
 			}
@@ -83,7 +84,8 @@ func (d *draft) take(l *protocol.Lexer, c *clause) {
 	case wordLeft, wordRight, wordScope, wordTypeGUID, wordGUID, wordPrevious, wordNext:
 		d.takeGUID(l, c)
 	case wordTimestamp, wordDatatype, wordLive, wordArchival:
-		if d.give(l, c.word, c.token); c.op != equal {
+		d.give(l, c.word, c.token)
+		if c.op != equal {
 			l.Fail(protocol.Semantics, c.token, "a write gives this with =")
 		}
 		d.fields = append(d.fields, c)
@@ -194,7 +196,8 @@ func (d *draft) markAnchored(l *protocol.Lexer) {
 	if d.anchored {
 		return
 	}
-	if d.anchored = true; d.attachment == referrer {
+	d.anchored = true
+	if d.attachment == referrer {
 		d.parent.markAnchored(l)
 	}
 	for _, sub := range d.subs {

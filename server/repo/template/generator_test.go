@@ -67,7 +67,8 @@ func (g generator) timestamp() repo.Timestamp {
 func (g generator) primitive() repo.Primitive {
 	p := repo.Primitive{Name: g.text(), Value: g.text(), Live: !g.oneIn(10), Archival: !g.oneIn(4)}
 	if g.oneIn(3) {
-		p.Timestamp, p.Dated = g.timestamp(), true
+		p.Timestamp = g.timestamp()
+		p.Dated = true
 	}
 	for l := range p.Links {
 		if len(g.log) > 0 && g.IntN(6) >= l+1 {
@@ -86,7 +87,8 @@ func (g generator) primitive() repo.Primitive {
 func quote(texts []repo.Text) string {
 	items := make([]string, len(texts))
 	for i, t := range texts {
-		if items[i] = "null"; t.Valid {
+		items[i] = "null"
+		if t.Valid {
 			items[i] = string(text.AppendQuote(nil, t.String))
 		}
 	}
@@ -105,7 +107,8 @@ func (g generator) selection(depth int) *selection {
 		s.conditions = append(s.conditions, g.condition(s, depth, false))
 	}
 	if g.oneIn(8) {
-		s.byGUID, s.conditions = true, append(s.conditions, g.naming("guid", pick(g, "=", "~="), func(p *repo.Primitive) repo.ID { return p.ID }))
+		s.byGUID = true
+		s.conditions = append(s.conditions, g.naming("guid", pick(g, "=", "~="), func(p *repo.Primitive) repo.ID { return p.ID }))
 	}
 	if g.IntN(3) > depth {
 		g.sort(s)
@@ -218,7 +221,8 @@ func (g generator) naming(field, operator string, of func(*repo.Primitive) repo.
 		guids, named[identity(id)] = append(guids, g.get(id).GUID.String()), true
 	}
 	if field != "guid" && g.oneIn(8) {
-		guids, named[0] = append(guids, "null"), true
+		guids = append(guids, "null")
+		named[0] = true
 	}
 	return condition{field + operator + list(guids), func(p *repo.Primitive) bool { return named[identity(of(p))] != (operator == "!=") }}
 }
@@ -227,28 +231,37 @@ func (g generator) naming(field, operator string, of func(*repo.Primitive) repo.
 func (g generator) bound(s *selection) {
 	s.start = pick(g, 0, 0, 0, 0, 0, 0, 1, 40)
 	s.settings = append(s.settings, fmt.Sprintf("start=%d pagesize=%d", s.start, s.pageSize))
-	switch s.least = s.start + 1; g.IntN(12) {
+	s.least = s.start + 1
+	switch g.IntN(12) {
 	case 0, 1:
-		s.least, s.settings = 0, append(s.settings, "optional")
+		s.least = 0
+		s.settings = append(s.settings, "optional")
 	case 2:
-		s.least, s.most, s.settings = 0, 0, append(s.settings, "count=0")
+		s.least = 0
+		s.most = 0
+		s.settings = append(s.settings, "count=0")
 	case 3:
-		s.least, s.settings = 2, append(s.settings, "count>1")
+		s.least = 2
+		s.settings = append(s.settings, "count>1")
 	case 4:
-		s.most, s.settings = 49, append(s.settings, "count<50")
+		s.most = 49
+		s.settings = append(s.settings, "count<50")
 	}
 }
 
 func (g generator) join(s *selection, depth int, inBranch bool) condition {
 	sub := g.selection(depth + 1)
-	sub.linkage, sub.target, sub.pageSize = pick(g, linkages...), g.oneIn(2), min(sub.pageSize, 3)
+	sub.linkage = pick(g, linkages...)
+	sub.target = g.oneIn(2)
+	sub.pageSize = min(sub.pageSize, 3)
 	g.bound(sub)
 	sub.settings = append(sub.settings, "result=(count "+sub.rowPattern()+")")
 	format := "(<-%s %s)"
 	if sub.target {
 		format = "%s->(%s)"
 	}
-	if s.subs = append(s.subs, sub); inBranch {
+	s.subs = append(s.subs, sub)
+	if inBranch {
 		s.hasBranchedSubs = true
 	}
 	return condition{fmt.Sprintf(format, sub.linkage, sub.clauses()), func(p *repo.Primitive) bool { return sub.accepts(g.set(sub, p)) }}
@@ -260,9 +273,12 @@ func (g generator) sort(s *selection) {
 		name := pick(g, "default", pick(g, comparators...))
 		o := g.ordering(name)
 		if g.oneIn(2) {
-			o.text, o.sign = "-"+o.text, -1
+			o.text = "-" + o.text
+			o.sign = -1
 		}
-		s.order, keys, names = append(s.order, o), append(keys, o.text), append(names, fmt.Sprintf("%q", name))
+		s.order = append(s.order, o)
+		keys = append(keys, o.text)
+		names = append(names, fmt.Sprintf("%q", name))
 	}
 	s.settings = append(s.settings, "sort="+list(keys), "sort-comparator="+list(names))
 }

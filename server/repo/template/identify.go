@@ -85,14 +85,16 @@ func (k cluster) template(d *draft) *node {
 	for _, sub := range d.subs {
 		if k.joined(sub) {
 			n := k.template(sub)
-			n.attachment, n.linkage = sub.attachment, sub.linkage
+			n.attachment = sub.attachment
+			n.linkage = sub.linkage
 			tests, subs = append(tests, &clause{word: wordSub, sub: n}), append(subs, n)
 		} else if sub.attachment == target && fields.has(word(sub.linkage)) {
 			tests = append(tests, d.linkOutside(sub.linkage, sub))
 		}
 	}
 	n := d.lookup(tests)
-	if n.subs = subs; k.single {
+	n.subs = subs
+	if k.single {
 		n.most = 1
 	}
 	return n
@@ -131,7 +133,8 @@ func (d *draft) linkOutside(l repo.Linkage, other *draft) *clause {
 		return &clause{word: wordFalse}
 	}
 	sub := lookup(tests...)
-	sub.attachment, sub.linkage = target, l
+	sub.attachment = target
+	sub.linkage = l
 	return &clause{word: wordSub, sub: sub}
 }
 

@@ -136,7 +136,8 @@ func (r *Reader) newerVersions(p *repo.Primitive, exact bool) int64 {
 	}
 	if p.Live && p.Links[repo.Left] != 0 {
 		_, detached, err := r.store.Standing(p)
-		if protocol.Check(err); detached {
+		protocol.Check(err)
+		if detached {
 			return 1
 		}
 	}

@@ -80,7 +80,8 @@ func (m *model) set(s *selection, parent *repo.Primitive) []*repo.Primitive {
 	if s.sets == nil {
 		s.sets = map[repo.ID][]*repo.Primitive{}
 		for _, p := range m.sorted(s) {
-			if s.sets[0] = append(s.sets[0], p); s.target {
+			s.sets[0] = append(s.sets[0], p)
+			if s.target {
 				s.sets[p.ID] = append(s.sets[p.ID], p)
 			} else if to := p.Links[s.linkage]; to != 0 {
 				s.sets[to] = append(s.sets[to], p)

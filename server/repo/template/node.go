@@ -156,20 +156,25 @@ func (n *node) attach(l *protocol.Lexer) {
 		case c.word == wordAttach && n.attachment != unattached:
 			l.Fail(protocol.Semantics, c.token, "a template has only one link to the one around it")
 		case c.word == wordAttach:
-			n.attachment, n.linkage = referrer, repo.Linkage(c.number)
+			n.attachment = referrer
+			n.linkage = repo.Linkage(c.number)
 		}
 	})
 	if n.attachment == unattached && arrow != nil && n.parent != nil {
-		n.attachment, n.linkage = referrer, repo.Left+repo.Right-repo.Linkage(arrow.number)
+		n.attachment = referrer
+		n.linkage = repo.Left + repo.Right - repo.Linkage(arrow.number)
 	}
 	for _, sub := range n.subs {
-		if sub.attach(l); sub.attachment != unattached {
+		sub.attach(l)
+		if sub.attachment != unattached {
 			continue
 		}
 		if arrow == nil {
 			l.Fail(protocol.Semantics, sub.token, "the template is not linked to the one around it; use left->(...) or (<-left ...)")
 		}
-		if sub.attachment, sub.linkage = target, repo.Linkage(arrow.number); len(sub.guards) == 0 {
+		sub.attachment = target
+		sub.linkage = repo.Linkage(arrow.number)
+		if len(sub.guards) == 0 {
 			arrow = nil
 		}
 	}
@@ -205,7 +210,8 @@ func (n *node) setComparators() {
 		case wordComparator:
 			n.comparator = c.comparators[0]
 		case wordValueComparator:
-			n.valueComparator, overridden = c.comparators[0], true
+			n.valueComparator = c.comparators[0]
+			overridden = true
 		case wordSortComparator:
 			n.sortComparators = c.comparators
 		}

@@ -50,7 +50,9 @@ var defaultResult = func() *pattern {
 // is shown if it is the reply, or part of contents that are used.
 func (c *compiler) output(n *node, shown bool) {
 	if n.result == nil {
-		n.result, n.needs, n.usesContents = defaultResult, needPage, n.usesContents || shown
+		n.result = defaultResult
+		n.needs = needPage
+		n.usesContents = n.usesContents || shown
 	} else if s := c.shape(n, n.result, 0); shown {
 		n.needs = s.needs
 		c.use(n, s)
@@ -114,7 +116,8 @@ func (c *compiler) listShape(n *node, list *pattern, depth int) shape {
 }
 
 func (s *shape) include(part shape) {
-	if s.needs |= part.needs; part.contents != nil {
+	s.needs |= part.needs
+	if part.contents != nil {
 		s.contents = part.contents
 	}
 }
@@ -129,7 +132,8 @@ func (c *compiler) variableShape(n *node, variable *pattern, depth int) (s shape
 			continue
 		}
 		part := c.assignedShape(a, depth)
-		s.isList, s.constant = s.isList || part.isList, part.constant && len(a.guards) == 0
+		s.isList = s.isList || part.isList
+		s.constant = part.constant && len(a.guards) == 0
 		s.include(part)
 	}
 	return s
@@ -152,14 +156,16 @@ func (c *compiler) sorting(n *node) {
 	}
 	for i, written := range keys {
 		k := sortKey{comparator: n.comparator}
-		if k.pattern, k.descending = n.expand(written); i < len(n.sortComparators) {
+		k.pattern, k.descending = n.expand(written)
+		if i < len(n.sortComparators) {
 			k.comparator = n.sortComparators[i]
 		}
 		if k.pattern.word == wordList {
 			c.Fail(protocol.Syntax, written.token, "the keys of a sort are a flat list")
 		}
 		s := c.shape(n, k.pattern, 0)
-		if c.use(n, s); s.constant || s.needs != needFirst {
+		c.use(n, s)
+		if s.constant || s.needs != needFirst {
 			c.Fail(protocol.Semantics, written.token, "a key of a sort must depend on the primitive alone")
 		}
 		n.order = append(n.order, k)
@@ -178,7 +184,8 @@ func (k sortKey) passDown(n *node) {
 		if sub == n || sub.least == 0 || sub.sortClause != nil || sub.order != nil {
 			continue
 		}
-		if k.pattern = (&pattern{word: wordVariable, assignments: []*assignment{a}}); a.node == sub {
+		k.pattern = (&pattern{word: wordVariable, assignments: []*assignment{a}})
+		if a.node == sub {
 			if s := a.shapes[0]; s.isList || s.needs != needFirst {
 				continue
 			}

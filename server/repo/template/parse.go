@@ -27,13 +27,15 @@ type parser struct {
 }
 
 func (p *parser) count(t protocol.Token, parts int) {
-	if p.parts += parts; p.parts > maxParts {
+	p.parts += parts
+	if p.parts > maxParts {
 		p.Fail(protocol.TooBig, t, "the template has more than %d clauses, patterns and operands; send it in parts", maxParts)
 	}
 }
 
 func (p *parser) enter(t protocol.Token) {
-	if p.depth++; p.depth > maxNesting {
+	p.depth++
+	if p.depth > maxNesting {
 		p.Fail(protocol.TooBig, t, "the template is nested more than %d deep", maxNesting)
 	}
 }
@@ -51,7 +53,8 @@ func (p *parser) template(open protocol.Token) *node {
 func (p *parser) items(clauses []*clause, closing string) []*clause {
 	for !p.Peek().Is(closing) {
 		start := len(clauses)
-		if clauses = p.clause(clauses); p.Peek().Is("|") || p.Peek().Is("||") {
+		clauses = p.clause(clauses)
+		if p.Peek().Is("|") || p.Peek().Is("||") {
 			choice := p.choice(append([]*clause(nil), clauses[start:]...))
 			clauses = append(clauses[:start], choice)
 		}
@@ -81,12 +84,15 @@ func (p *parser) clause(clauses []*clause) []*clause {
 	case t.Kind == protocol.Atom:
 		p.keyword(c)
 	case t.Kind == protocol.String:
-		c.word, c.texts = wordType, []repo.Text{repo.NewText(t.Text)}
+		c.word = wordType
+		c.texts = []repo.Text{repo.NewText(t.Text)}
 	case t.Kind == protocol.Variable:
 		p.Expect("=")
-		c.word, c.pattern = wordVariable, p.pattern()
+		c.word = wordVariable
+		c.pattern = p.pattern()
 	case t.Is("("):
-		c.word, c.sub = wordSub, p.template(t)
+		c.word = wordSub
+		c.sub = p.template(t)
 	case t.Is("{"):
 		p.enter(t)
 		clauses = p.items(clauses, "}")
@@ -94,9 +100,11 @@ func (p *parser) clause(clauses []*clause) []*clause {
 		p.depth--
 		return clauses
 	case t.Is("->"):
-		c.word, c.number = wordArrow, int64(repo.Right)
+		c.word = wordArrow
+		c.number = int64(repo.Right)
 	case t.Is("<-"):
-		c.word, c.number = wordArrow, int64(repo.Left)
+		c.word = wordArrow
+		c.number = int64(repo.Left)
 		if w, known := words[p.Peek().Keyword()]; known && w.isLinkage() {
 			return p.afterArrow(clauses, c, w)
 		}
@@ -113,13 +121,15 @@ func (p *parser) afterArrow(clauses []*clause, arrow *clause, linkage word) []*c
 		p.operands(c)
 		return append(clauses, arrow, c)
 	}
-	arrow.word, arrow.number = wordAttach, int64(linkage)
+	arrow.word = wordAttach
+	arrow.number = int64(linkage)
 	return append(clauses, arrow)
 }
 
 func (p *parser) keyword(c *clause) {
 	w, known := words[c.token.Keyword()]
-	if c.word = w; !known {
+	c.word = w
+	if !known {
 		p.unknownClause(c)
 	}
 	p.operands(c)
@@ -132,7 +142,8 @@ func (p *parser) unknownClause(c *clause) {
 // operator takes one of the operators in a list.
 func (p *parser) operator(c *clause, allowed string) {
 	t := p.Next()
-	if c.op = operators[t.Text]; t.Kind != protocol.Symbol || !strings.Contains(allowed, " "+t.Text+" ") {
+	c.op = operators[t.Text]
+	if t.Kind != protocol.Symbol || !strings.Contains(allowed, " "+t.Text+" ") {
 		p.Fail(protocol.Syntax, t, "expected one of%safter %s", allowed, c.token.Text)
 	}
 }
@@ -141,19 +152,23 @@ func (p *parser) operands(c *clause) {
 	switch c.word {
 	case wordTrue, wordFalse:
 	case wordOptional:
-		c.word, c.op = wordCount, greater|equal
+		c.word = wordCount
+		c.op = greater | equal
 	case wordLeft, wordRight, wordScope, wordTypeGUID:
 		if p.Accept("->") {
 			sub := p.template(p.Expect("("))
-			sub.attachment, sub.linkage = target, repo.Linkage(c.word)
-			c.word, c.sub = wordSub, sub
+			sub.attachment = target
+			sub.linkage = repo.Linkage(c.word)
+			c.word = wordSub
+			c.sub = sub
 			return
 		}
 		p.guids(c)
 	case wordGUID, wordPrevious, wordNext:
 		p.guids(c)
 	case wordName, wordType, wordValue:
-		if p.operator(c, " = != ~= < <= > >= "); c.word != wordValue && c.op != equal && c.op != unequal {
+		p.operator(c, " = != ~= < <= > >= ")
+		if c.word != wordValue && c.op != equal && c.op != unequal {
 			p.Fail(protocol.Semantics, c.token, "only = and != apply to this; ranges and ~= are for values")
 		}
 		p.texts(c)
@@ -168,7 +183,8 @@ func (p *parser) operands(c *clause) {
 		c.dateline = protocol.Parsed(p.Lexer, p.Word("a dateline"), protocol.Syntax, protocol.ParseDateline)
 	case wordAnchor:
 		p.onlyInWrites(c, protocol.Syntax)
-		if c.number = flagTrue; p.Accept("=") {
+		c.number = flagTrue
+		if p.Accept("=") {
 			c.number = p.flag("local")
 		}
 	case wordGeneration, wordMeta, wordContents, wordTimeout, wordEstimate, wordEstimateCount, wordIterator, wordLiteral, wordNone:
@@ -183,11 +199,14 @@ func (p *parser) operands(c *clause) {
 func (p *parser) setting(c *clause) {
 	switch c.word {
 	case wordDatatype, wordValuetype:
-		c.word, c.number = wordDatatype, int64(p.Datatype())
+		c.word = wordDatatype
+		c.number = int64(p.Datatype())
 	case wordLive, wordArchival:
 		c.number = p.flag("dontcare")
 	case wordAtLeast:
-		c.word, c.op, c.number = wordCount, greater|equal, p.Number()
+		c.word = wordCount
+		c.op = greater | equal
+		c.number = p.Number()
 	case wordCursor:
 		c.texts = []repo.Text{p.Text()}
 	case wordPath, wordLink:
@@ -240,7 +259,8 @@ func (p *parser) operandList(take func()) {
 func (p *parser) texts(c *clause) {
 	p.operandList(func() {
 		t := p.Peek()
-		if c.texts = append(c.texts, p.Text()); c.op == similar && len(t.Text) > maxPatternBytes {
+		c.texts = append(c.texts, p.Text())
+		if c.op == similar && len(t.Text) > maxPatternBytes {
 			p.Fail(protocol.TooBig, t, "a pattern has at most %d bytes", maxPatternBytes)
 		}
 	})
@@ -258,7 +278,8 @@ func (p *parser) guids(c *clause) {
 			c.absent = true
 		}
 	})
-	if c.absent = c.absent || len(c.guids) == 0; c.word == wordGUID && c.absent {
+	c.absent = c.absent || len(c.guids) == 0
+	if c.word == wordGUID && c.absent {
 		p.Fail(protocol.Semantics, c.token, "every primitive has a GUID, so null has no place here")
 	}
 }

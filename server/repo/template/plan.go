@@ -108,7 +108,8 @@ func (n *node) termsOf(c *clause) []term.Term {
 		} else if n.valueComparator == collate.Number && collate.IsNumber(t.String) {
 			kind = term.Number
 		}
-		if terms[i] = kind.Null(); t.Valid {
+		terms[i] = kind.Null()
+		if t.Valid {
 			terms[i] = kind.Text(t.String)
 		}
 	}
@@ -156,7 +157,8 @@ func (r *Reader) named(n *node, c *clause, s search) candidates {
 			ids = append(ids, r.newest(id))
 		case c.op == similar:
 			versions := r.having(search{repo.Range{Last: repo.ID(r.view.Clock())}, s.limit}, term.Lineage.ID(uint64(id)))
-			if ids = append(append(ids, id), versions.ids...); !versions.complete {
+			ids = append(append(ids, id), versions.ids...)
+			if !versions.complete {
 				return candidates{}
 			}
 		case c.word == wordPrevious:
@@ -209,7 +211,8 @@ func (r *Reader) join(sub *node, s search) (found candidates) {
 	ids, joined := make([]repo.ID, 0, len(members.ids)), make([]referral, 0, len(members.ids))
 	p := r.borrow()
 	for _, id := range members.ids {
-		if r.get(id, p); !r.passesAlone(sub, sub.tests, p) {
+		r.get(id, p)
+		if !r.passesAlone(sub, sub.tests, p) {
 			continue
 		}
 		if sub.attachment == referrer {
@@ -218,7 +221,8 @@ func (r *Reader) join(sub *node, s search) (found candidates) {
 		}
 		ids = append(ids, id)
 	}
-	if r.giveBack(p); sub.attachment == referrer {
+	r.giveBack(p)
+	if sub.attachment == referrer {
 		r.stateOf(sub).noteJoin(joined)
 		found = s.listed(ids)
 		found.plan.source = "join <-" + sub.linkage.String()
@@ -246,7 +250,8 @@ func (r *Reader) rangeOf(n *node) repo.Range {
 	serial := n.inSerialOrder()
 	within.Descending = serial && len(n.order) > 0 && n.order[0].descending
 	if at := n.cursor; at != nil {
-		if within.Last = min(within.Last, at.horizon); serial && within.Descending {
+		within.Last = min(within.Last, at.horizon)
+		if serial && within.Descending {
 			within.Last = min(within.Last, max(at.last, 1)-1)
 		} else if serial {
 			within.First = max(within.First, at.last+1)

@@ -34,7 +34,8 @@ func (g generator) write(x *tree.Txn, count int) error {
 		if err != nil {
 			return err
 		}
-		if g.log = append(g.log, &p); p.Previous != 0 {
+		g.log = append(g.log, &p)
+		if p.Previous != 0 {
 			g.next[p.Previous] = p.ID
 		}
 	}
@@ -86,7 +87,8 @@ func (g generator) checkRead(r *template.Reader) error {
 		got, err := evaluate(r, paged+cursor)
 		next, _, _ := strings.Cut(strings.Trim(got, "()"), " ")
 		want := append([]string{next}, g.rows(new(selection), all[:min(size, len(all))])...)
-		if all = all[min(size, len(all)):]; len(all) == 0 {
+		all = all[min(size, len(all)):]
+		if len(all) == 0 {
 			want[0] = `"null:"`
 		} else if next == `"null:"` {
 			want[0] = "a cursor"

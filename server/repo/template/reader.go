@@ -67,13 +67,16 @@ func (r *Reader) Close() error { return r.log.Close() }
 // template has too few or too many matches.
 func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 	n := read.root
-	r.meter, r.lenient, r.exceeded = meter, nil, nil
+	r.meter = meter
+	r.lenient = nil
+	r.exceeded = nil
 	if meter.Soft && n.needs&needProgress != 0 && n.inSerialOrder() {
 		r.lenient = n
 	}
 	return protocol.Catch(func() {
 		s := r.collect(n, nil, n.needs)
-		if meter.Exceeded = s.cutShort; !s.succeeds() {
+		meter.Exceeded = s.cutShort
+		if !s.succeeds() {
 			protocol.Empty.Fail("not found")
 		}
 		r.render(printer{r, reply}, n.result, s, r.first(s), 0)
@@ -85,7 +88,8 @@ func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 func (r *Reader) ClockAt(t repo.Timestamp, meter *Meter) (clock repo.Clock, err error) {
 	n := lookup(&clause{word: wordTimestamp, op: less | equal, number: int64(t)}, anyLiveness, anyVersion)
 	n.order = []sortKey{{pattern: &pattern{word: wordTimestamp}, descending: true}, {pattern: &pattern{word: wordGUID}, descending: true}}
-	r.meter, r.lenient = meter, nil
+	r.meter = meter
+	r.lenient = nil
 	err = protocol.Catch(func() {
 		for clock = repo.Clock(r.find(n)); clock < r.view.Clock() && r.primitive(repo.ID(clock+1)).Timestamp <= t; {
 			clock++
@@ -96,7 +100,8 @@ func (r *Reader) ClockAt(t repo.Timestamp, meter *Meter) (clock repo.Clock, err 
 
 // Step accounts for one unit of work.
 func (m *Meter) Step() error {
-	if m.steps++; m.Poll == nil || m.steps < m.Interval {
+	m.steps++
+	if m.Poll == nil || m.steps < m.Interval {
 		return nil
 	}
 	m.steps = 0
@@ -123,7 +128,8 @@ func (r *Reader) borrow() (p *repo.Primitive) {
 	if last < 0 {
 		return new(repo.Primitive)
 	}
-	p, r.spare = r.spare[last], r.spare[:last]
+	p = r.spare[last]
+	r.spare = r.spare[:last]
 	return p
 }
 
@@ -150,6 +156,7 @@ func (r *Reader) at(clock repo.Clock, work func(*Reader)) {
 	}
 	past := NewReader(r.store.At(clock))
 	defer past.Close()
-	past.meter, past.lenient = r.meter, r.lenient
+	past.meter = r.meter
+	past.lenient = r.lenient
 	work(past)
 }

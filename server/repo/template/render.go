@@ -120,7 +120,8 @@ func (r *Reader) renderContents(out sink, n *node, p *repo.Primitive) {
 // renderAssigned reports whether an assignment applies to p, and renders it if so.
 func (r *Reader) renderAssigned(out sink, a *assignment, s *set, p *repo.Primitive, depth int) bool {
 	if a.node != s.node {
-		if s, depth = r.descend(s.node, p, a.node, a.shapes[0].needs|needFirst), 0; s == nil {
+		s, depth = r.descend(s.node, p, a.node, a.shapes[0].needs|needFirst), 0
+		if s == nil {
 			return false
 		}
 		p = r.first(s)

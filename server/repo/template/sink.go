@@ -94,7 +94,8 @@ func (r *Reader) sortKey(key []byte, n *node, p *repo.Primitive) []byte {
 	for _, k := range n.order {
 		start := len(out.key)
 		out.comparator = k.comparator
-		if r.render(out, k.pattern, s, p, 0); k.descending {
+		r.render(out, k.pattern, s, p, 0)
+		if k.descending {
 			for i := start; i < len(out.key); i++ {
 				out.key[i] = ^out.key[i]
 			}

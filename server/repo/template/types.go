@@ -38,7 +38,9 @@ func (r *Reader) hasTypes() bool {
 	if !t.searched {
 		if id := r.find(lookup(is(wordName, anchorName), hasLink(repo.Left), hasLink(repo.Right), anyVersion)); id != 0 {
 			anchor := r.primitive(id)
-			t.scope, t.hasKey, t.boot = anchor.Links[repo.Scope], anchor.Links[repo.Right], anchor.Links[repo.Left]
+			t.scope = anchor.Links[repo.Scope]
+			t.hasKey = anchor.Links[repo.Right]
+			t.boot = anchor.Links[repo.Left]
 			t.root = r.find(lookup(is(wordName, namespaceName), pointsTo(repo.Scope, t.scope), anyVersion))
 		}
 		t.searched = true
@@ -57,7 +59,8 @@ func (r *Reader) typeNamed(name string) repo.ID {
 	}
 	for _, namespace := range [...]repo.ID{t.boot, t.root} {
 		n := lookup(is(wordValue, name), pointsTo(repo.Left, namespace), pointsTo(repo.Type, t.hasKey), hasLink(repo.Right))
-		if n.valueComparator = collate.Case; id == 0 {
+		n.valueComparator = collate.Case
+		if id == 0 {
 			if link := r.find(n); link != 0 {
 				id = r.primitive(link).Links[repo.Right]
 			}

@@ -78,7 +78,8 @@ func (c *compiler) connect(n *node, pt *pattern) {
 	if pt.word != wordVariable {
 		return
 	}
-	if c.uses++; c.uses > maxVariables {
+	c.uses++
+	if c.uses > maxVariables {
 		c.Fail(protocol.TooBig, pt.token, "a request uses variables at most %d times", maxVariables)
 	}
 	for _, a := range c.assignments {
@@ -107,7 +108,8 @@ func (c *compiler) checkAcyclic(a *assignment) {
 	if !a.checked {
 		a.checking = true
 		visit(a.pattern)
-		a.checking, a.checked = false, true
+		a.checking = false
+		a.checked = true
 	}
 }
 

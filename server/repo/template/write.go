@@ -124,7 +124,8 @@ func (w *Writer) write(d *draft) {
 	} else {
 		p = w.append(p)
 	}
-	d.id, d.guid = p.ID, p.GUID
+	d.id = p.ID
+	d.guid = p.GUID
 	for _, sub := range d.subs {
 		if sub.attachment == referrer {
 			w.write(sub)
@@ -149,7 +150,8 @@ func (w *Writer) describe(d *draft, p *repo.Primitive) {
 		case wordName:
 			p.Name = c.texts[0]
 		case wordValue:
-			if p.Value = c.texts[0]; p.Datatype == 0 {
+			p.Value = c.texts[0]
+			if p.Datatype == 0 {
 				p.Datatype = repo.DatatypeString
 			}
 		case wordType:
@@ -159,7 +161,8 @@ func (w *Writer) describe(d *draft, p *repo.Primitive) {
 		case wordDatatype:
 			p.Datatype = repo.Datatype(c.number)
 		case wordTimestamp:
-			p.Timestamp, p.Dated = repo.Timestamp(c.number), true
+			p.Timestamp = repo.Timestamp(c.number)
+			p.Dated = true
 		case wordLive:
 			p.Live = c.number != flagFalse
 		case wordArchival:

@@ -58,7 +58,8 @@ func Read(ctx context.Context, f *textfile.File, partition string, batch int) (l
 	if !errors.Is(err, io.EOF) {
 		return l, err
 	}
-	if l.batches, err = propgraph.ParseImport(partition, text.Bytes(), batch); len(l.batches) == 0 {
+	l.batches, err = propgraph.ParseImport(partition, text.Bytes(), batch)
+	if len(l.batches) == 0 {
 		l.batches = []*propgraph.Tx{{}} // to learn the clock
 	}
 	l.Counts = total(l.batches)
@@ -68,7 +69,8 @@ func Read(ctx context.Context, f *textfile.File, partition string, batch int) (l
 func total(batches []*propgraph.Tx) (sum propgraph.Counts) {
 	for _, tx := range batches {
 		c := tx.Counts()
-		sum.StoredNodes, sum.StoredEdges = sum.StoredNodes+c.StoredNodes, sum.StoredEdges+c.StoredEdges
+		sum.StoredNodes = sum.StoredNodes + c.StoredNodes
+		sum.StoredEdges = sum.StoredEdges + c.StoredEdges
 	}
 	return sum
 }
@@ -76,7 +78,8 @@ func total(batches []*propgraph.Tx) (sum propgraph.Counts) {
 // Send writes the file. An error says what was written.
 func (l Load) Send(ctx context.Context, w *remote.Writer) (clock graph.Clock, err error) {
 	for i, tx := range l.batches {
-		if clock, err = w.Write(ctx, tx.Write()); err != nil {
+		clock, err = w.Write(ctx, tx.Write())
+		if err != nil {
 			return 0, account(err, total(l.batches[:i]))
 		}
 	}

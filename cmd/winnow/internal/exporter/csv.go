@@ -37,7 +37,8 @@ func (e *export) csv(ctx context.Context) error {
 	}
 	cells := []string{record.KeyName}
 	for _, name := range slices.Sorted(maps.Keys(columns)) {
-		columns[name], cells = len(cells), append(cells, sheet.GuardName(name))
+		columns[name] = len(cells)
+		cells = append(cells, sheet.GuardName(name))
 	}
 	out := csv.NewWriter(e.out)
 	defer out.Flush() // into e.out, which keeps any error

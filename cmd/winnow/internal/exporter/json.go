@@ -31,7 +31,8 @@ func (e *export) object(ctx context.Context) (err error) {
 func (e *export) members(ctx context.Context, path key.Path, lead, newline string) (count int, err error) {
 	err = e.each(ctx, path, func(row remote.Row) (err error) {
 		e.put(lead + string(jsonform.AppendString(nil, key.Member(row.Key))) + ":")
-		if lead, count = ","+newline, count+1; !row.Huge {
+		lead, count = ","+newline, count+1
+		if !row.Huge {
 			_, err = e.out.Write(row.Form())
 			return err
 		}

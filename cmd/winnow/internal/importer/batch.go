@@ -43,9 +43,11 @@ func (b *batcher) run(ctx context.Context, source record.Source) error {
 			if err := b.send(ctx, b.pending); err != nil {
 				return err
 			}
-			b.pending, b.size = b.pending[:0], 0
+			b.pending = b.pending[:0]
+			b.size = 0
 		}
-		b.pending, b.size = append(b.pending, r), b.size+weight(r.Write)
+		b.pending = append(b.pending, r)
+		b.size = b.size + weight(r.Write)
 		if len(r.Path) > 0 {
 			b.size += len(r.Path[len(r.Path)-1])
 		}

@@ -33,7 +33,8 @@ func (o *Options) check(ctx context.Context, tree *remote.Snapshot, source recor
 			err = o.checkNode(path, r.Write, s)
 		}
 		if err == nil && r.Numbered {
-			if err = present.check(r); s.Rows == 1 {
+			err = present.check(r)
+			if s.Rows == 1 {
 				s.note("the rows are numbered from " + r.Path[0] + "; --key takes their keys from a column")
 			}
 		}
@@ -116,7 +117,8 @@ type occupants struct {
 // that they are the same thing. An equal row is what an earlier run left.
 func (o *occupants) check(r record.Record) (err error) {
 	for !o.started || o.more && o.row.Key < r.Path[0] {
-		if o.row, err, o.more = o.next(); err != nil {
+		o.row, err, o.more = o.next()
+		if err != nil {
 			return err
 		}
 		o.started = true

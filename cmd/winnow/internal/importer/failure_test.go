@@ -86,7 +86,8 @@ func (s *site) loseReplies(lose func(try int) bool) {
 	write, try := s.Write, 0
 	s.Write = func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error) {
 		body, err := write(ctx, parameters, form)
-		if try++; lose(try) {
+		try++
+		if lose(try) {
 			return nil, client.ErrUnknownOutcome
 		}
 		return body, err

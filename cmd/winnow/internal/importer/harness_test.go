@@ -74,7 +74,9 @@ func (s *site) loadEncoded(path, text, encoding string, o importer.Options) (imp
 	}
 	defer f.Close()
 	limits := server.DefaultLimits()
-	o.Path, o.KeyBytes, o.ValueBytes = strings.Fields(path), cmp.Or(o.KeyBytes, limits.KeyBytes), cmp.Or(o.ValueBytes, limits.ValueBytes)
+	o.Path = strings.Fields(path)
+	o.KeyBytes = cmp.Or(o.KeyBytes, limits.KeyBytes)
+	o.ValueBytes = cmp.Or(o.ValueBytes, limits.ValueBytes)
 	return importer.Run(s.t.Context(), s.Server, f, o)
 }
 

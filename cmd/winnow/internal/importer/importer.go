@@ -103,7 +103,9 @@ func (o *Options) source(ctx context.Context, f *textfile.File, note func(string
 		}
 		return jsonfile.Source(f, jsonfile.Options{Lines: format == record.Lines, Key: o.Key, Form: o.Form, Note: note}), nil
 	}
-	o.CSV.Key, o.CSV.Note, o.CSV.Plain = o.Key, note, o.Form == jsonfile.Plain
+	o.CSV.Key = o.Key
+	o.CSV.Note = note
+	o.CSV.Plain = o.Form == jsonfile.Plain
 	s, err := sheet.Open(ctx, f, o.CSV)
 	if err != nil {
 		return nil, err

@@ -120,7 +120,8 @@ func TestExportIsOfOneClockWithinTheServersLimits(t *testing.T) {
 	s.put(`{"a":{"b":{` + rows + `}},"link":{"$link":["a"]}}`)
 	read, reads := s.Read, 0
 	s.Read = func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error) {
-		if reads++; reads == 5 {
+		reads++
+		if reads == 5 {
 			s.put(`{"a":{"b":{"z":2}},"link":null}`)
 		}
 		return read(ctx, parameters, form)

@@ -71,7 +71,8 @@ func (r *reader) members(path key.Path, name *string, emit func(record.Record) e
 		k, isKey := key.FromMember(*name)
 		switch {
 		case r.Form == Winnow && *name == record.Marker && r.StackDepth() == 1:
-			if err = r.version(); err == nil {
+			err = r.version()
+			if err == nil {
 				name, err = r.name()
 			}
 			continue
@@ -80,12 +81,14 @@ func (r *reader) members(path key.Path, name *string, emit func(record.Record) e
 		case r.Form == "" && r.StackDepth() == 1 && *name == record.Marker:
 			return r.errorf("an export has %s first; give --form winnow if this is one, or else --form plain", record.Marker)
 		case r.Form != Winnow:
-			if k = *name; r.Form == "" && record.IsOperator(k) && !r.noted {
+			k = *name
+			if r.Form == "" && record.IsOperator(k) && !r.noted {
 				r.noted = true
 				r.Note(fmt.Sprintf("%s on line %d is kept as an ordinary key; to read links and other forms of a write, give --form winnow", k, r.line()))
 			}
 		}
-		if err = keys.Add(k, r.line()); err == nil {
+		err = keys.Add(k, r.line())
+		if err == nil {
 			err = r.node(path.Child(k), emit)
 		}
 		if err == nil {

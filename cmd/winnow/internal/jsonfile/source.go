@@ -38,7 +38,8 @@ type Options struct {
 func Source(f *textfile.File, o Options) record.Source {
 	return func(ctx context.Context, keys *record.Ledger, emit func(record.Record) error) error {
 		r := newReader(f.Text(ctx))
-		r.Options, r.ledger = o, keys
+		r.Options = o
+		r.ledger = keys
 		r.emit = func(rec record.Record) error {
 			r.text.Release()
 			return emit(rec)
@@ -85,7 +86,8 @@ func (r *reader) file() (err error) {
 	if err != nil {
 		return err
 	}
-	if _, err = r.ReadToken(); err == nil {
+	_, err = r.ReadToken()
+	if err == nil {
 		return r.errorf("more follows the JSON value; for a value on each line, give --format jsonl")
 	} else if errors.Is(err, io.EOF) {
 		return nil
@@ -114,7 +116,8 @@ func (r *reader) document() error {
 	name, err := r.name()
 	if err == nil && name != nil && *name == record.Marker && r.Form != Plain {
 		r.Form = Winnow
-		if err = r.version(); err == nil {
+		err = r.version()
+		if err == nil {
 			name, err = r.name()
 		}
 	}
@@ -142,7 +145,8 @@ func (r *reader) rows() error {
 		line := r.line()
 		if isObject {
 			_, err := r.ReadToken()
-			if line = r.line(); err == nil {
+			line = r.line()
+			if err == nil {
 				name, err = r.name()
 			}
 			if err != nil {
@@ -155,7 +159,8 @@ func (r *reader) rows() error {
 			return r.errorf("the rows have their keys in %s, as those of an export do; leave out --key, or give --form plain", record.KeyName)
 		}
 		if n == 1 && keyed {
-			exported, r.Form = true, Winnow
+			exported = true
+			r.Form = Winnow
 		}
 		var err error
 		switch {

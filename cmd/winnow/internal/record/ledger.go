@@ -46,7 +46,8 @@ func (s *Keys) Add(k string, line int) error {
 	} else if first, seen := s.held[k]; seen {
 		return repeated(k, first, line)
 	}
-	if s.held[k] = line; len(s.held) == heldKeys {
+	s.held[k] = line
+	if len(s.held) == heldKeys {
 		for k, line := range s.held {
 			if err := s.store(k, line); err != nil {
 				return err
@@ -67,7 +68,8 @@ const idBytes, countBytes = 8, 8
 func (s *Keys) store(k string, line int) (err error) {
 	l := s.ledger
 	if l.db == nil {
-		if l.folder, err = os.MkdirTemp("", "winnow-keys-"); err == nil {
+		l.folder, err = os.MkdirTemp("", "winnow-keys-")
+		if err == nil {
 			l.db, err = pebble.Open(l.folder, &pebble.Options{DisableWAL: true, Logger: quiet{pebble.DefaultLogger}})
 		}
 		if err != nil {

@@ -91,16 +91,19 @@ type pager struct {
 func (p *pager) next(ctx context.Context) ([]Row, error) {
 	count := p.size
 	if p.singles > 0 {
-		count, p.singles = 1, p.singles-1
+		count = 1
+		p.singles = p.singles - 1
 	}
 	rows, size, err := p.page(ctx, count, "1", p.PageBytes)
 	switch {
 	case tooMuch(err) && count > 1:
 		// Halving would make the server gather a huge row again at every step.
-		p.singles, p.size = count, max(1, count/4)
+		p.singles = count
+		p.size = max(1, count/4)
 		return nil, nil
 	case tooMuch(err):
-		if rows, _, err = p.page(ctx, 1, "{}", unbounded); len(rows) == 1 {
+		rows, _, err = p.page(ctx, 1, "{}", unbounded)
+		if len(rows) == 1 {
 			rows[0].Huge = len(rows[0].Members) == 0
 		}
 		p.singles = min(p.singles, firstSingles)
@@ -112,7 +115,8 @@ func (p *pager) next(ctx context.Context) ([]Row, error) {
 	case len(rows) == count:
 		p.after = &rows[count-1].Key
 	case len(p.skip) > 0:
-		p.after, p.skip = &p.skip[0], p.skip[1:]
+		p.after = &p.skip[0]
+		p.skip = p.skip[1:]
 	default:
 		p.done = true
 	}

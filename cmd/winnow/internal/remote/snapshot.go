@@ -52,7 +52,8 @@ func (s Server) Snapshot(ctx context.Context, asof *graph.Clock) (*Snapshot, err
 }
 
 func (s *Snapshot) pin(clock graph.Clock) {
-	s.Clock, s.asof = clock, url.Values{"asof": {strconv.FormatUint(uint64(clock), 10)}}
+	s.Clock = clock
+	s.asof = url.Values{"asof": {strconv.FormatUint(uint64(clock), 10)}}
 }
 
 // Peek returns the JSON of the value at a path, "{}" for a branch, or "null" for

@@ -42,7 +42,8 @@ func (w *Writer) Write(ctx context.Context, write graph.Write) (graph.Clock, err
 	form := appendWrite(nil, write)
 	var doubt error
 	pauses := backoff.NewExponentialBackOff()
-	pauses.InitialInterval, pauses.MaxInterval = 20*time.Millisecond, 2*time.Second
+	pauses.InitialInterval = 20 * time.Millisecond
+	pauses.MaxInterval = 2 * time.Second
 	clock, err := backoff.Retry(ctx, func() (graph.Clock, error) {
 		// An interrupt waits for the answer, so that what was written is known.
 		clock, err := w.send(context.WithoutCancel(ctx), form)

@@ -60,7 +60,8 @@ func (c *column) observe(line int, cell string) {
 	var values [2]graph.Value
 	var fits [2]bool
 	for m := range values {
-		if values[m], fits[m] = parseNumber(cell, mark(m), c.asked); !fits[m] {
+		values[m], fits[m] = parseNumber(cell, mark(m), c.asked)
+		if !fits[m] {
 			c.unfit[m].keepFirst(line, cell)
 		}
 		c.fractional[m] = c.fractional[m] || fits[m] && values[m].Type() == graph.TypeFloat
@@ -69,8 +70,10 @@ func (c *column) observe(line int, cell string) {
 		c.words.keepFirst(line, cell)
 		return
 	}
-	if c.numbers++; fits[point] != fits[comma] || values[point] != values[comma] {
-		if c.marked.keepFirst(line, cell); strings.Contains(cell, ",") {
+	c.numbers++
+	if fits[point] != fits[comma] || values[point] != values[comma] {
+		c.marked.keepFirst(line, cell)
+		if strings.Contains(cell, ",") {
 			c.commas.keepFirst(line, cell)
 		}
 	}
@@ -121,7 +124,8 @@ func (s *Sheet) settleNumbers(c *column, proven [2]bool) error {
 		c.typ = number
 		return nil
 	}
-	if c.typ = text; c.numbers > 0 || amount.MatchString(c.words.cell) {
+	c.typ = text
+	if c.numbers > 0 || amount.MatchString(c.words.cell) {
 		why := cmp.Or(c.words, c.unfit[c.mark])
 		s.Note(fmt.Sprintf("the column %q is all text, because line %d has %.40q; --type sets a column's type", c.name, why.line, why.cell))
 	}

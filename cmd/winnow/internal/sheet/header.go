@@ -12,7 +12,9 @@ import (
 
 // nameColumns sets the columns, with the types that do not depend on their cells.
 func (s *Sheet) nameColumns(header row) error {
-	s.key, s.value, s.header = -1, -1, slices.Clone(header.cells)
+	s.key = -1
+	s.value = -1
+	s.header = slices.Clone(header.cells)
 	cells := header.cells
 	if s.Columns != nil {
 		cells = s.Columns
@@ -24,7 +26,8 @@ func (s *Sheet) nameColumns(header row) error {
 		if s.exported {
 			c.name = unguard(cell)
 		}
-		if s.columns = append(s.columns, c); !c.named {
+		s.columns = append(s.columns, c)
+		if !c.named {
 			continue
 		} else if seen[c.name] {
 			return fmt.Errorf("line %d: two columns are named %q; rename one, or give --header-line with the header's line and --columns with other names", header.line, c.name)
@@ -48,7 +51,8 @@ func (s *Sheet) nameColumns(header row) error {
 	if s.Key != "" && s.key < 0 {
 		// Case is no reason to refuse, where it leaves no doubt.
 		like := func(c *column) bool { return strings.EqualFold(c.name, s.Key) }
-		if s.key = slices.IndexFunc(s.columns, like); s.key < 0 || slices.ContainsFunc(s.columns[s.key+1:], like) {
+		s.key = slices.IndexFunc(s.columns, like)
+		if s.key < 0 || slices.ContainsFunc(s.columns[s.key+1:], like) {
 			return fmt.Errorf("line %d: --key names no column: the header has %.40q; if those are not the columns, give --header-line or --delimiter", header.line, names)
 		}
 		s.columns[s.key].typ = cmp.Or(s.Types[s.columns[s.key].name], text)
@@ -65,7 +69,8 @@ func (s *Sheet) nameColumns(header row) error {
 
 // trim also drops the invisible characters that come with pasted text and joined files.
 func trim(cell string) string {
-	if cell = strings.TrimSpace(cell); cell != "" && (cell[0] >= 0x80 || cell[len(cell)-1] >= 0x80) {
+	cell = strings.TrimSpace(cell)
+	if cell != "" && (cell[0] >= 0x80 || cell[len(cell)-1] >= 0x80) {
 		cell = strings.TrimSpace(strings.Trim(cell, "\ufeff\u200b"))
 	}
 	return cell

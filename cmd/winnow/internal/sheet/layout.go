@@ -73,7 +73,8 @@ func (s *Sheet) findLayout(ctx context.Context) error {
 	s.exported = !s.Plain && exported.Match(head)
 	switch end := string(firstEnd.FindSubmatch(head)[1]); {
 	case end == "\r":
-		s.cr, head = '\n', bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
+		s.cr = '\n'
+		head = bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
 	case end == "\n" && s.exported:
 		s.cr = hiddenCR
 	}
@@ -84,7 +85,8 @@ func (s *Sheet) findLayout(ctx context.Context) error {
 	s.skip = max(s.skip, s.HeaderLine-1)
 	if s.Delimiter != "" {
 		given := strings.NewReplacer("tab", "\t", `\t`, "\t").Replace(s.Delimiter)
-		if s.delimiter, _ = utf8.DecodeRuneInString(given); utf8.RuneCountInString(given) != 1 || strings.ContainsAny(given, "\"\r\n") {
+		s.delimiter, _ = utf8.DecodeRuneInString(given)
+		if utf8.RuneCountInString(given) != 1 || strings.ContainsAny(given, "\"\r\n") {
 			return fmt.Errorf("--delimiter takes one character, or tab, not %q", s.Delimiter)
 		}
 	}
@@ -124,7 +126,8 @@ func (s *Sheet) sample(head []byte, delimiter rune) (rows []row) {
 func (s *Sheet) findDelimiter(head []byte) error {
 	var best, line int
 	var rival rune
-	if s.delimiter = ','; s.exported {
+	s.delimiter = ','
+	if s.exported {
 		if after := exported.FindSubmatch(head)[1]; bytes.ContainsAny(after, ";\t") {
 			s.delimiter = rune(after[0])
 		}
@@ -148,7 +151,10 @@ func (s *Sheet) findDelimiter(head []byte) error {
 			continue
 		}
 		if score := most + split; score > best {
-			best, s.delimiter, rival, line = score, delimiter, 0, rows[first].line
+			best = score
+			s.delimiter = delimiter
+			rival = 0
+			line = rows[first].line
 		} else if score == best {
 			rival = delimiter
 		}

@@ -63,7 +63,8 @@ func parseNumber(cell string, m mark, asked bool) (v graph.Value, ok bool) {
 	if !asked && (len(whole) > 1 && whole[0] == '0' || !fractional && len(whole) > maxDigits) {
 		return v, false
 	}
-	if text = whole; fractional {
+	text = whole
+	if fractional {
 		text += "." + fraction
 	}
 	if negative {

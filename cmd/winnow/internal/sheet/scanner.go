@@ -34,7 +34,10 @@ func (s *Sheet) newScanner(text io.Reader, delimiter rune) *scanner {
 	for ; r.skipped < s.skip && r.err == nil; r.skipped++ {
 		_, r.err = in.ReadString('\n')
 	}
-	r.Comma, r.FieldsPerRecord, r.ReuseRecord, r.LazyQuotes = delimiter, -1, true, s.LooseQuotes
+	r.Comma = delimiter
+	r.FieldsPerRecord = -1
+	r.ReuseRecord = true
+	r.LazyQuotes = s.LooseQuotes
 	r.TrimLeadingSpace = !s.KeepSpaces && !s.exported && delimiter != '\t' && delimiter != ' '
 	return r
 }

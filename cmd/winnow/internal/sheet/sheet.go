@@ -129,7 +129,8 @@ func (s *Sheet) each(ctx context.Context, visit func(row) error) (err error) {
 	}
 	for err == nil {
 		in.Release()
-		if r, err = rows.next(); errors.Is(err, io.EOF) || err == nil && s.LastLine > 0 && r.line > s.LastLine {
+		r, err = rows.next()
+		if errors.Is(err, io.EOF) || err == nil && s.LastLine > 0 && r.line > s.LastLine {
 			return nil
 		} else if err == nil {
 			err = visit(r)
@@ -143,7 +144,8 @@ func (s *Sheet) Records(ctx context.Context, ledger *record.Ledger, emit func(re
 	keys, n := ledger.Branch(), 0
 	return s.each(ctx, func(r row) error {
 		w, err := s.write(r)
-		if n++; err != nil {
+		n++
+		if err != nil {
 			return err
 		} else if s.key < 0 {
 			return emit(record.Numbered(n, r.line, w))
@@ -165,7 +167,8 @@ func (s *Sheet) write(r row) (graph.Write, error) {
 	fields := make(map[string]graph.Write, len(r.cells))
 	var whole *graph.Write
 	for i, cell := range r.cells[:min(len(r.cells), len(s.columns))] {
-		if cell = s.tidy(cell); cell == "" || s.exported && i == 0 && s.key == 0 {
+		cell = s.tidy(cell)
+		if cell == "" || s.exported && i == 0 && s.key == 0 {
 			continue
 		} else if s.exported {
 			cell = unguard(cell)

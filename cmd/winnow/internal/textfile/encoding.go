@@ -62,11 +62,13 @@ func (f *File) infer(ctx context.Context, mayGuess bool) error {
 		case len(raw) > 1:
 			mayGuess = false
 		default:
-			if r = charmap.Windows1252.DecodeByte(raw[0]); invalidLine == 0 {
+			r = charmap.Windows1252.DecodeByte(raw[0])
+			if invalidLine == 0 {
 				invalidLine, invalid = line, raw[0]
 			}
 			// Other scripts come out as whole words of accented letters.
-			if run++; run > 3 || r == utf8.RuneError || unicode.IsControl(r) {
+			run++
+			if run > 3 || r == utf8.RuneError || unicode.IsControl(r) {
 				mayGuess = false
 			}
 		}
@@ -113,7 +115,8 @@ func eachRune(text io.Reader, visit func(line int, r rune, raw []byte) bool) err
 			if !visit(line, r, rest[:size]) {
 				return nil
 			}
-			if rest = rest[size:]; r == '\n' {
+			rest = rest[size:]
+			if r == '\n' {
 				line++
 			}
 		}

@@ -50,7 +50,8 @@ func Spool(ctx context.Context, r io.Reader, encoding string) (*File, error) {
 	}
 	// Where an open file can be unlinked, not even a kill leaves the copy behind.
 	f := &File{file: file, spooled: os.Remove(file.Name()) != nil}
-	if f.Size, err = io.Copy(file, r); err != nil {
+	f.Size, err = io.Copy(file, r)
+	if err != nil {
 		f.Close()
 		return nil, err
 	}
@@ -93,7 +94,8 @@ func (s *savedBytes) Read(p []byte) (int, error) {
 		return 0, io.EOF
 	}
 	n, err := s.file.ReadAt(p[:min(int64(len(p)), s.Size-s.offset)], s.offset)
-	if s.offset += int64(n); s.Progress != nil {
+	s.offset += int64(n)
+	if s.Progress != nil {
 		s.Progress(s.offset)
 	}
 	if errors.Is(err, io.EOF) {

@@ -30,7 +30,8 @@ func (r *Reader) Read(p []byte) (int, error) {
 			r.newlines = append(r.newlines, r.read+int64(i))
 		}
 	}
-	r.read, r.held = r.read+int64(n), r.held+int64(n)
+	r.read = r.read + int64(n)
+	r.held = r.held + int64(n)
 	return n, err
 }
 
@@ -46,7 +47,8 @@ func (r *Reader) CountLines() *Reader {
 // LineAt returns the line of an offset in the text. Offsets must not decrease.
 func (r *Reader) LineAt(offset int64) int {
 	for len(r.newlines) > 0 && r.newlines[0] < offset {
-		r.newlines, r.passed = r.newlines[1:], r.passed+1
+		r.newlines = r.newlines[1:]
+		r.passed = r.passed + 1
 	}
 	return r.passed + 1
 }

@@ -54,7 +54,8 @@ func (a *attempt) from(i, v int, inside bool) bool {
 			v, inside = v+1, true
 		case c == '*':
 			if !inside {
-				if v = skip(a.value, v, isNotWord); v == len(a.value) {
+				v = skip(a.value, v, isNotWord)
+				if v == len(a.value) {
 					return false
 				}
 			}
@@ -102,7 +103,8 @@ func numbersAgree(pattern, written string) bool {
 	normal, sign := n.normal(), ""
 	switch pattern[0] {
 	case '+':
-		if pattern = pattern[1:]; normal[0] == '-' {
+		pattern = pattern[1:]
+		if normal[0] == '-' {
 			return false
 		}
 	case '-':

@@ -58,7 +58,8 @@ func numberEnd(s string, i int) int {
 
 // fragmentEnd returns the end of the number, word, whitespace or punctuation at i.
 func fragmentEnd(s string, i int) (end int, isNumber bool) {
-	switch end = numberEnd(s, i); {
+	end = numberEnd(s, i)
+	switch {
 	case end > i:
 		return end, true
 	case isWord(s[i]):
@@ -96,7 +97,8 @@ func Words(s string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for i := 0; i < len(s); i++ {
 			if start := i; isWord(s[i]) {
-				if i = skip(s, i, isWord); !yield(s[start:i]) {
+				i = skip(s, i, isWord)
+				if !yield(s[start:i]) {
 					return
 				}
 			}

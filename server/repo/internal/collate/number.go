@@ -24,16 +24,21 @@ func IsNumber(s string) bool {
 
 func parseNumber(s string) (n number, ok bool) {
 	if isSign(at(s, 0)) {
-		n.negative, s = s[0] == '-', s[1:]
+		n.negative = s[0] == '-'
+		s = s[1:]
 	}
 	if strings.EqualFold(s, "inf") {
-		n.whole, n.exponent = "1", 2*maxExponent
+		n.whole = "1"
+		n.exponent = 2 * maxExponent
 		return n, true
 	}
 	end := skip(s, 0, isDigit)
-	if n.whole, s = s[:end], s[end:]; at(s, 0) == '.' {
+	n.whole = s[:end]
+	s = s[end:]
+	if at(s, 0) == '.' {
 		end = skip(s, 1, isDigit)
-		n.fraction, s = s[1:end], s[end:]
+		n.fraction = s[1:end]
+		s = s[end:]
 	}
 	if n.whole == "" && n.fraction == "" || s == "" || lower(s[0]) != 'e' {
 		return n, s == "" && (n.whole != "" || n.fraction != "")

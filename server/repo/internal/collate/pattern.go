@@ -76,7 +76,8 @@ func matchesDate(pattern, value string) bool {
 	for i := range len(pattern) {
 		switch {
 		case pattern[i] != '*':
-			if v++; v > len(value) || value[v-1] != pattern[i] {
+			v++
+			if v > len(value) || value[v-1] != pattern[i] {
 				return false
 			}
 		case i+1 < len(pattern) && pattern[i+1] != '*':

@@ -82,7 +82,8 @@ func TestCluesNeverExcludeAMatch(t *testing.T) {
 						continue
 					}
 					for _, clue := range p.Clues() {
-						if tested++; !holds(value, clue) {
+						tested++
+						if !holds(value, clue) {
 							t.Fatalf("%q matches, but lacks %+v", value, clue)
 						}
 					}

@@ -87,7 +87,8 @@ func (k Kind) AppendText(b []byte, s string) []byte {
 		b = collate.Number.AppendKey(b, s)
 	case Word:
 		// Leading zeros go, since a pattern's number matches with or without them.
-		if s = strings.TrimLeft(s, "0"); s == "" {
+		s = strings.TrimLeft(s, "0")
+		if s == "" {
 			s = "0"
 		}
 		b = collate.Case.AppendKey(b, s[:min(len(s), maxWord)])

@@ -1,0 +1,3 @@
+module github.com/winnow-sync/winnow/ci/statements
+
+go 1.26.0
