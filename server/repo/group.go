@@ -22,6 +22,7 @@ type group struct {
 	postings   pendingPostings
 	index      Index
 	batch      *pebble.Batch
+	onDurable  []func()
 	reports    []any
 	failure    error
 }
@@ -68,7 +69,7 @@ func (g *group) run(c *Commit) error {
 		}
 	}
 	tx := &Tx{View: g.view()}
-	tx.before = savepoint{g.end, g.batch.Count(), len(g.reports)}
+	tx.before = savepoint{g.end, g.batch.Count(), len(g.onDurable)}
 	c.err = c.write(tx)
 	if c.err == nil && g.role.following && !tx.copies && (c.mode == Erasing || tx.clock != tx.before.clock) {
 		c.err = ErrFollowing
@@ -87,7 +88,7 @@ func (g *group) run(c *Commit) error {
 type savepoint struct {
 	head
 	indexWrites uint32
-	reports     int
+	callbacks   int
 }
 
 // Undo takes back all that the commit has done so far.
@@ -97,7 +98,7 @@ func (tx *Tx) Undo() error {
 		g.pop()
 	}
 	g.end = tx.before.head
-	g.reports = g.reports[:tx.before.reports]
+	g.onDurable = g.onDurable[:tx.before.callbacks]
 	tx.clock = g.end.clock
 	tx.database = g.end.database
 	g.failure = errors.Join(g.failure, g.truncateBatch(tx.before.indexWrites))
@@ -184,6 +185,9 @@ func (g *group) commit() error {
 	g.history.pages.install(pages)
 	g.history.head.Store(new(g.end))
 	r.history.Store(g.history)
+	for _, f := range g.onDurable {
+		f()
+	}
 	if r.options.Committed != nil {
 		r.options.Committed(g.end.clock, g.reports)
 	}

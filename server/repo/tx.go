@@ -111,4 +111,11 @@ func (tx *Tx) Adopt(database uint64) error {
 }
 
 // Report passes v to [Options.Committed] if the commit succeeds.
-func (tx *Tx) Report(v any) { tx.group.reports = append(tx.group.reports, v) }
+func (tx *Tx) Report(v any) {
+	g := tx.group
+	tx.OnDurable(func() { g.reports = append(g.reports, v) })
+}
+
+// OnDurable has f called if the commit succeeds. The writer's goroutine calls it once the
+// commit's group is on disk, before [Options.Committed].
+func (tx *Tx) OnDurable(f func()) { tx.group.onDurable = append(tx.group.onDurable, f) }

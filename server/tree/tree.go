@@ -34,6 +34,8 @@ type Tree struct {
 	// Owned by the writer: the indexes that are wanted, and those that a log has.
 	declared, catalog catalog
 	catalogLog        repo.View
+	// Also owned by the writer: the change of the group that has just reached the disk.
+	durable durableChange
 
 	chores  chan struct{} // wakes the goroutine that does them
 	stop    context.CancelFunc
@@ -64,9 +66,9 @@ func (t *Tree) follow() {
 // o.CacheBytes (256 MiB if zero) goes to the tree's cache and half to the
 // repository's. The tree sets o.Committed.
 func Open(dir string, o repo.Options) (*Tree, error) {
-	t := &Tree{log: cmp.Or(o.Logger, slog.Default()), chores: make(chan struct{}, 1), stopped: make(chan struct{})}
+	t := &Tree{log: cmp.Or(o.Logger, slog.Default()), durable: durableChange{nodes: new(graph.Graph)}, chores: make(chan struct{}, 1), stopped: make(chan struct{})}
 	o.CacheBytes = max(1, cmp.Or(o.CacheBytes, 256<<20)/2)
-	o.Committed = t.committed
+	o.Committed = func(clock graph.Clock, _ []any) { t.publish(clock) }
 	var err error
 	t.repo, err = repo.Open(dir, o)
 	if err != nil {
@@ -90,26 +92,28 @@ func (t *Tree) Close() error {
 	return t.repo.Close()
 }
 
-// A report is what a commit tells the tree once it is on disk.
-type report struct {
-	change   *graph.Graph
-	finished []string // indexes
-	chores   bool
+// A durableChange is what the commits of one group have changed.
+type durableChange struct {
+	nodes *graph.Graph
+	// finished names the indexes that have become complete.
+	finished []string
 }
 
-func (t *Tree) committed(clock graph.Clock, reports []any) {
-	change := new(graph.Graph)
-	var finished []string
-	for _, r := range reports {
-		r := r.(report)
-		finished = append(finished, r.finished...)
-		change.Put(r.change)
-		if r.chores {
-			t.wakeChores()
-		}
+// noteDurable takes in one commit of a group that is on disk.
+func (t *Tree) noteDurable(change *graph.Graph, finished []string, needsMaintenance bool) {
+	t.durable.nodes.Put(change)
+	t.durable.finished = append(t.durable.finished, finished...)
+	if needsMaintenance {
+		t.wakeChores()
 	}
+}
+
+// publish makes a group that is on disk visible to reads and watches.
+func (t *Tree) publish(clock graph.Clock) {
+	change := t.durable
+	t.durable = durableChange{nodes: new(graph.Graph)}
 	if h := t.current.Load(); h.log.SameLog(t.repo.Latest()) {
-		h.cache.Advance(clock, change, finished...)
+		h.cache.Advance(clock, change.nodes, change.finished...)
 	} else {
 		t.follow()
 	}

@@ -160,7 +160,8 @@ func (x *Txn) finish() (err error) {
 	}
 	x.chores = x.chores || unswept && !x.copying
 	if x.chores || !x.change.Empty() {
-		x.tx.Report(report{x.change.Snapshot(), finished, x.chores})
+		t, change, needsMaintenance := x.tree, x.change.Snapshot(), x.chores
+		x.tx.OnDurable(func() { t.noteDurable(change, finished, needsMaintenance) })
 	}
 	return err
 }
