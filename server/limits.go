@@ -2,7 +2,6 @@ package server
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"time"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/cache"
-	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // Limits bound what a client may ask. Zero stands for the value in [DefaultLimits].
@@ -23,7 +21,7 @@ type Limits struct {
 	KeyBytes, ValueBytes int
 	// ResultNodes bounds the keys in a result, and LinkHops the links in a row.
 	ResultNodes, LinkHops int
-	// Watches bounds those of one connection.
+	// Watches bounds the watches of one connection.
 	Watches int
 	// Connections bounds WebSockets, event streams and text connections together.
 	Connections int
@@ -70,22 +68,4 @@ func (l *Limits) ofTree() tree.Limits {
 		Limits:   cache.Limits{Depth: l.Depth, Hops: l.LinkHops, Nodes: l.ResultNodes, Time: l.RequestTime},
 		KeyBytes: l.KeyBytes, ValueBytes: l.ValueBytes,
 	}
-}
-
-// connect is enter for a connection that lasts, of which there may be too many.
-func (s *Server) connect(ctx context.Context) (_ context.Context, _ func(), err error) {
-	var leave func()
-	if most := s.config.Limits.Connections; s.connections.Add(1) > int64(most) {
-		err = wire.TooMany.Errorf("the server has its limit of %d connections; try again later", most)
-	} else {
-		ctx, leave, err = s.enter(ctx)
-	}
-	if err != nil {
-		s.connections.Add(-1)
-		return nil, nil, err
-	}
-	return ctx, func() {
-		s.connections.Add(-1)
-		leave()
-	}, nil
 }

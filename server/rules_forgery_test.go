@@ -37,6 +37,8 @@ rules:
   profiles/{u}: {write: "new == null || !has(new.role)"}
   cards/{u}: {write: "new == null || new.all(k, k != 'role')"}
   badges/{u}: {write: "after('badges', u, 'role') == null && !('role' in (new == null ? {} : new))"}
+  titles/{u}/role: {write: "new != 'forged'"}
+  ranks/{u}/role: {write: "!(new in ['forged'])"}
   vertex/nodes/{id}/meta/role: {write: false}
   vertex/nodes/{id}/slots/boss/meta/name: {write: false}
 `
@@ -50,13 +52,15 @@ rules:
   profiles/{u}: {validate: "!has(new.role)"}
   cards/{u}: {validate: "new.all(k, k != 'role')"}
   badges/{u}: {validate: "after('badges', u, 'role') == null"}
+  titles/{u}/role: {validate: "'forged' != new"}
+  ranks/{u}/role: {validate: "[new].all(role, !(role in {'forged': 1}))"}
   vertex/nodes/{id}/meta/role: {validate: false}
   vertex/nodes/{id}/slots/boss/meta/name: {validate: false}
 `
 
 // guarded are the paths at which no reader may find the text "forged". A * is any key.
 var guarded = []string{
-	"rooms/*/messages/*/by", "users/*/role", "profiles/*/role", "cards/*/role", "badges/*/role",
+	"rooms/*/messages/*/by", "users/*/role", "profiles/*/role", "cards/*/role", "badges/*/role", "titles/*/role", "ranks/*/role",
 	"vertex/nodes/*/meta/role", "vertex/nodes/*/slots/boss/meta/name",
 }
 
@@ -104,7 +108,7 @@ func (f forger) pick(choices ...string) string { return choices[f.IntN(len(choic
 
 // target returns a guarded path, or one beside it, and the value to put there.
 func (f forger) target() (path []string, value string) {
-	path = strings.Split(f.pick(guarded[:5]...), "/")
+	path = strings.Split(f.pick(guarded[:7]...), "/")
 	for i, k := range path {
 		if k == "*" {
 			path[i] = f.pick("0", "a")
@@ -287,7 +291,7 @@ func TestNoFormOfWritePutsDataPastItsRule(t *testing.T) {
 			}
 			for _, name := range slices.Sorted(maps.Keys(entrances)) {
 				outcomes := map[bool]int{}
-				for range 150 {
+				for range 200 {
 					for _, form := range f.writes() {
 						w, err := graph.ParseWrite([]byte(form))
 						must(t, err)
@@ -309,7 +313,7 @@ func TestNoFormOfWritePutsDataPastItsRule(t *testing.T) {
 func (s *site) hasNothingForged(cause string) {
 	s.t.Helper()
 	var root any
-	whole := s.as("ann", "/v1/read", `{"rooms":1,"users":1,"profiles":1,"cards":1,"badges":1,"vertex":1,"stage":1}`).Data
+	whole := s.as("ann", "/v1/read", `{"rooms":1,"users":1,"profiles":1,"cards":1,"badges":1,"titles":1,"ranks":1,"vertex":1,"stage":1}`).Data
 	must(s.t, json.Unmarshal(whole, &root))
 	for _, pattern := range guarded {
 		if slices.Contains(reader{root}.visibleAt(root, strings.Split(pattern, "/"), 8), any("forged")) {

@@ -50,6 +50,7 @@ func (s *site) invalid(user, form, mention string) {
 func TestTheManualsTrackerNeedsNoGo(t *testing.T) {
 	s := tracker(t)
 	s.invalid("bob", `{"teams":{"blue":{"owner":"bob"}}}`, "at /teams/blue: the owner must be a member")
+	s.as("ann", "/v1/write", `{"teams":{"red":null}}`).refused(t, 403, wire.Forbidden, "teams/{team}")
 	s.invalid("ann", `{"teams":{"red":{"members":{"ann":null}}}}`, "the owner must be a member")
 	s.as("bob", "/v1/write", `{"issues":{"1":{"title":"Mine"}}}`).refused(t, 403, wire.Forbidden, "/issues/1: ")
 	equal(t, string(s.as("bob", "/v1/read", `{"issues":1}`).Data), `{"issues":{}}`)
@@ -70,6 +71,21 @@ func TestTheManualsTrackerNeedsNoGo(t *testing.T) {
 	s.invalid("bob", issue(`"title":"x","by":"bob"`, time.Now().Add(-time.Hour)), "the present time")
 	s.invalid("bob", issue(`"title":"x","by":"bob"`, time.Now().Add(time.Hour)), "the present time")
 	s.allows("bob", issue(`"title":"x","by":"bob"`, time.Now()))
+}
+
+func TestOnlyALinkEqualsALink(t *testing.T) {
+	s := start(t, server.Config{Application: application(t, withAuth+`
+rules:
+  posts/{optional}:
+    write: optional.of(optional).hasValue()
+    validate: ["old == null || new.by == old.by", "{'$link': ['users', auth.sub]} == new.by", "new.by in [null, {'$link': ['users', 'ann']}]"]
+`)})
+	s.allows("ann", `{"posts":{"1":{"by":{"$link":["users","ann"]}}}}`)
+	s.allows("ann", `{"posts":{"1":{"n":1}}}`)
+	for _, by := range []string{`{"$value":{"$link":["users","ann"]}}`, `{"$replace":{"$$link":["users","ann"]}}`, `{"$link":["users","bob"]}`} {
+		s.invalid("ann", `{"posts":{"1":{"by":`+by+`}}}`, "/posts/1")
+		s.invalid("ann", `{"posts":{"2":{"by":`+by+`}}}`, "/posts/2")
+	}
 }
 
 func TestAValidationOpensNothing(t *testing.T) {

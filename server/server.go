@@ -1,18 +1,11 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"net"
-	"net/http"
 	"sync"
 	"sync/atomic"
-	"time"
-
-	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
@@ -20,143 +13,169 @@ import (
 	"github.com/winnow-sync/winnow/server/cluster"
 	"github.com/winnow-sync/winnow/server/graffy"
 	"github.com/winnow-sync/winnow/server/internal/decision"
+	"github.com/winnow-sync/winnow/server/internal/explorer"
+	"github.com/winnow-sync/winnow/server/internal/graffyhttp"
 	"github.com/winnow-sync/winnow/server/internal/keyset"
+	"github.com/winnow-sync/winnow/server/internal/lifecycle"
+	"github.com/winnow-sync/winnow/server/internal/metrics"
+	"github.com/winnow-sync/winnow/server/internal/peertoken"
+	"github.com/winnow-sync/winnow/server/internal/transport"
+	"github.com/winnow-sync/winnow/server/internal/vertexhttp"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/text"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/server/vertex"
 	"github.com/winnow-sync/winnow/sync/live"
-	"github.com/winnow-sync/winnow/sync/wire"
 )
-
-// Config configures a server. Only Data is required.
-type Config struct {
-	// Data is the folder that holds everything. It is created if need be.
-	Data string
-	// CacheBytes bounds the memory for cached data; 256 MiB if zero.
-	CacheBytes int64
-	// Limits bound what clients may ask.
-	Limits Limits
-	// Heartbeat is how often an idle connection hears from the server; 15 seconds
-	// if zero. A peer that is silent for three times as long is dropped.
-	Heartbeat time.Duration
-	// DrainTimeout is how long Close waits for requests; 10 seconds if zero.
-	DrainTimeout time.Duration
-	// Application, if not nil, is configured at once. Otherwise there are no rules, and
-	// the indexes that the data folder has stay.
-	Application *Application
-	// Triggers run inside commits.
-	Triggers []tree.Trigger
-	// Handlers serve more routes, such as an application's pages, by their [http.ServeMux]
-	// patterns. Hosts and origins are checked for them, and tokens are not.
-	Handlers map[string]http.Handler
-	// VertexActions are added, by name, to those that /vertex has.
-	VertexActions map[string]vertex.Action
-	// Cluster makes the server a replica, or a member of a cluster. Without its Token, one
-	// is minted with its Secret, or else with the application's secret.
-	Cluster cluster.Options
-	// Insecure lets a server that checks no tokens listen beyond loopback, and be
-	// reached under any name.
-	Insecure bool
-	// Predictable makes GUIDs and timestamps repeatable, for tests.
-	Predictable bool
-	// Logger is slog's default if nil.
-	Logger *slog.Logger
-
-	fs vfs.FS // the real one, except in tests
-}
 
 // Server serves one data folder.
 type Server struct {
 	config Config
-	tree   *tree.Tree
-	node   *cluster.Node // for writes, which may be another server's to carry out
-	hub    *live.Hub
+	life   *lifecycle.Lifecycle
+	close  func() error
+
+	tree *tree.Tree
+	// node takes all writes, since they may be another server's to carry out.
+	node  *cluster.Node
+	peers *peertoken.Credentials
+	gate  *access.Gate
+	hub   *live.Hub
+
 	text   *text.Server
 	vertex *vertex.API
-	graffy *graffy.Service
 	graph  *propgraph.Graph
-	routes http.Handler
-	gate   *access.Gate
-	front  atomic.Pointer[front]
-	roster roster
 
-	signer atomic.Pointer[access.JWT]
+	transport   *transport.Transport
+	textPort    transport.TextPort
+	originGuard atomic.Pointer[transport.OriginGuard]
 
-	configuring    sync.Mutex
+	// configuring guards the fields after it.
+	configuring sync.Mutex
+	keySets     keyset.Cache
+	// endApplication stops the background work of the application in force.
 	endApplication context.CancelFunc
-	keySets        keyset.Cache
-	exposed        net.Addr // that others can reach
-
-	// Closing first ends draining, which asks everything to finish, and after a
-	// while running, which makes it.
-	draining, running context.Context
-	drain, abort      context.CancelFunc
-	admission         sync.Mutex // keeps active from growing once draining has ended
-	active            sync.WaitGroup
-	close             func() error
-	connections       atomic.Int64
-
-	metrics    *prometheus.Registry
-	ruleErrors *decision.ErrorLog
+	// publicAddress is one that other machines can reach, or nil. With one, the server must go on
+	// checking tokens.
+	publicAddress net.Addr
 }
 
-var errStopping = &wire.Error{Code: wire.Unavailable, Message: "the server is stopping; try again shortly"}
+// graphJob is the kind of the property graph's forwarded writes.
+const graphJob = "propgraph"
 
 // Open opens the data folder and returns a server that is ready for requests.
 func Open(config Config) (*Server, error) {
-	if config.Data == "" {
-		return nil, errors.New("the server needs a data folder")
-	}
-	if config.CacheBytes < 0 || config.Heartbeat < 0 || config.DrainTimeout < 0 {
-		return nil, errors.New("the server's sizes and durations cannot be negative")
-	}
-	if err := errors.Join(config.Limits.complete(), config.Cluster.Check()); err != nil {
+	if err := config.complete(); err != nil {
 		return nil, err
 	}
-	config.Heartbeat = cmp.Or(config.Heartbeat, 15*time.Second)
-	config.DrainTimeout = cmp.Or(config.DrainTimeout, 10*time.Second)
-	config.Logger = cmp.Or(config.Logger, slog.Default())
-	t, err := tree.Open(config.Data, repo.Options{CacheBytes: config.CacheBytes, Predictable: config.Predictable, Following: config.Cluster.Copies(), Logger: config.Logger, FS: config.fs})
+	t, err := tree.Open(config.Data, repo.Options{
+		CacheBytes: config.CacheBytes, Predictable: config.Predictable, Following: config.Cluster.Copies(),
+		Logger: config.Logger, FS: config.fs,
+	})
 	if err != nil {
 		return nil, err
 	}
 	t.Limit(config.Limits.ofTree())
-	s := &Server{config: config, tree: t, gate: access.NewGate(), endApplication: func() {}, text: text.NewServer(t, config.Logger, Version())}
-	s.ruleErrors = decision.NewErrorLog(config.Logger)
-	s.gate.LogErrors(s.ruleErrors)
+	s := &Server{config: config, life: lifecycle.New(), tree: t, gate: access.NewGate(), endApplication: func() {}}
+	s.close = sync.OnceValue(s.shutDown)
+	ruleErrors := decision.NewErrorLog(config.Logger)
+	s.gate.LogErrors(ruleErrors)
 	t.ValidateWith(s.gate.Validate)
-	s.joinOthers()
-	s.vertex, err = vertex.New(t, vertex.Options{Actions: config.VertexActions, RequestTime: config.Limits.RequestTime, Writes: s.node.Writes, Logger: config.Logger})
+	s.makeNode()
+	s.vertex, err = vertex.New(t, vertex.Options{
+		Actions: config.VertexActions, RequestTime: config.Limits.RequestTime, Writes: s.node.Writes, Logger: config.Logger,
+	})
 	if err != nil {
 		return nil, errors.Join(err, t.Close())
 	}
-	s.text.LimitTime(config.Limits.RequestTime)
-	s.graffy, s.hub = graffy.NewService(t, s.node.Forwarder(graffyJob)), live.NewHub(s.node)
-	s.hub.MaxWatches = config.Limits.Watches
-	s.hub.Await = s.node.Await
-	s.running, s.abort = context.WithCancel(context.Background())
-	s.draining, s.drain = context.WithCancel(s.running)
-	s.metrics = s.newMetrics()
-	s.routes, s.close = s.newRoutes(), sync.OnceValue(s.shutDown)
-	plain, _ := s.newFront(Application{}) // which has nothing to be wrong
-	s.front.Store(plain)
-	s.graph, err = propgraph.New(t, s.enter, s.node.Writes, s.node.Forwarder(graphJob))
-	if err == nil {
-		s.defineJobs()
-		err = t.On(config.Triggers...)
-	}
-	if err == nil && config.Application != nil {
-		err = s.Configure(context.Background(), *config.Application)
-	}
-	if err == nil {
-		err = s.node.Start()
-	}
-	if err != nil {
+	s.makeHub()
+	s.makeTransport(ruleErrors)
+	if err := s.start(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+// makeNode makes the server's node, and the text server through which nodes reach each other. Even a
+// server on its own has a node, which takes the writes of replicas.
+func (s *Server) makeNode() {
+	options := s.config.Cluster
+	s.peers = &peertoken.Credentials{Secret: options.Secret}
+	if options.Token == nil {
+		options.Token = s.peers.Token
+	}
+	s.node = cluster.NewNode(s.tree, s.config.Data, s.gate, s.config.Logger, options)
+	var upstream text.Upstream
+	if options.Copies() {
+		upstream = s.node
+	}
+	s.text = text.NewServer(s.tree, s.config.Logger, Version())
+	s.text.Join(upstream, s.node.Accept)
+	s.text.LimitTime(s.config.Limits.RequestTime)
+}
+
+func (s *Server) makeHub() {
+	s.hub = live.NewHub(s.node)
+	s.hub.MaxWatches = s.config.Limits.Watches
+	s.hub.Await = s.node.Await
+	s.hub.Writer = write.SessionWriter{Apply: s.node.Apply}
+}
+
+// makeTransport makes the transport, and adds every interface to it.
+func (s *Server) makeTransport(ruleErrors *decision.ErrorLog) {
+	limits := s.config.Limits
+	t := transport.New(transport.Options{
+		Life: s.life, Gate: s.gate, Hub: s.hub, Log: s.config.Logger,
+		Heartbeat: s.config.Heartbeat, MaxMessage: limits.MessageBytes, MaxConnections: limits.Connections,
+	})
+	transport.API{Transport: t, Node: s.node}.AddRoutes()
+	explorer.Explorer{Transport: t, Tree: s.tree, Text: s.text, Version: Version(), RequestTime: limits.RequestTime}.AddRoutes()
+	metrics.AddRoute(t, s.node, ruleErrors)
+
+	vertexRoutes := vertexhttp.Routes{Transport: t, API: s.vertex, Forward: s.node.JobForwarder(vertexhttp.Name)}
+	vertexRoutes.AddRoutes()
+	s.node.HandleJob(vertexhttp.Name, vertexRoutes.Accept)
+
+	service := graffy.New(s.tree, s.node.JobForwarder(graffyhttp.Name))
+	graffyhttp.Routes{Transport: t, Service: service, Tree: s.tree}.AddRoutes()
+	s.node.HandleJob(graffyhttp.Name, service.AcceptAs)
+
+	for pattern, h := range s.config.Handlers {
+		t.Handle(pattern, t.Wrap(h))
+	}
+	s.transport = t
+	s.textPort = transport.TextPort{Transport: t, Server: s.text, Peers: s.peers}
+	originGuard, _ := t.NewOriginGuard(nil, nil, s.config.Insecure) // only the origin * is refused
+	s.originGuard.Store(originGuard)
+}
+
+// start adds the triggers and the application, and then lets the node follow its source.
+func (s *Server) start() error {
+	if err := s.makeGraph(); err != nil {
+		return err
+	}
+	if err := s.tree.On(s.config.Triggers...); err != nil {
+		return err
+	}
+	if s.config.Application != nil {
+		if err := s.Configure(context.Background(), *s.config.Application); err != nil {
+			return err
+		}
+	}
+	return s.node.Start()
+}
+
+// makeGraph makes the property graph, whose own writes are always the program's.
+func (s *Server) makeGraph() (err error) {
+	forward := s.node.JobForwarder(graphJob)
+	s.graph, err = propgraph.New(s.tree, s.life.Enter, s.node.Writes, func(ctx context.Context, payload func() string) tree.Forwarded {
+		return forward(ctx, write.Program(), payload)
+	})
+	s.node.HandleJob(graphJob, func(ctx context.Context, _ *write.Author, payload string) func() (string, error) {
+		return s.graph.Accept(ctx, payload)
+	})
+	return err
 }
 
 // Close drains the server: it refuses new requests, answers those that it has
@@ -164,82 +183,22 @@ func Open(config Config) (*Server, error) {
 func (s *Server) Close() error { return s.close() }
 
 func (s *Server) shutDown() error {
-	s.admission.Lock()
-	s.drain()
-	s.admission.Unlock()
+	s.life.Drain()
 	s.text.Drain()
-	late := time.AfterFunc(s.config.DrainTimeout, s.abort)
-	s.active.Wait()
-	late.Stop()
-	s.abort()
+	s.life.Wait(s.config.DrainTimeout)
 	s.vertex.Close()
 	s.node.Stop()
 	s.hub.Close()
 	return s.tree.Close()
 }
 
-// enter admits a request, unless the server is draining. Its context also ends
-// when the server will wait no longer, and leave must be called after it.
-func (s *Server) enter(ctx context.Context) (_ context.Context, leave func(), err error) {
-	s.admission.Lock()
-	defer s.admission.Unlock()
-	if s.draining.Err() != nil {
-		return nil, nil, errStopping
-	}
-	s.active.Add(1)
-	ctx, cancel := context.WithCancel(ctx)
-	stop := context.AfterFunc(s.running, cancel)
-	return ctx, func() {
-		stop()
-		cancel()
-		s.active.Done()
-	}, nil
-}
-
-// Serve serves HTTP and WebSockets on web, and the text protocol on batch unless
-// that is nil. When ctx ends, or a listener fails, it closes the server.
-func (s *Server) Serve(ctx context.Context, web, batch net.Listener) error {
-	if err := s.CheckListener(web); err != nil {
-		if batch != nil {
-			err = errors.Join(err, batch.Close())
-		}
-		return errors.Join(err, web.Close(), s.Close())
-	}
-	httpServer := &http.Server{
-		Handler: s, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
-		ErrorLog: slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelWarn),
-	}
-	var serving sync.WaitGroup
-	failures := make(chan error, 2)
-	serving.Go(func() { failures <- httpServer.Serve(web) })
-	if batch != nil {
-		serving.Go(func() { failures <- s.ServeText(batch) })
-	}
-	var err error
-	select {
-	case <-ctx.Done():
-	case <-s.draining.Done():
-	case err = <-failures:
-	}
-	s.config.Logger.Info("draining")
-	err = errors.Join(err, s.Close())
-	// No handler is at work now, but the last replies may still be in a buffer.
-	flush, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-	defer cancel()
-	if httpServer.Shutdown(flush) != nil {
-		_ = httpServer.Close()
-	}
-	serving.Wait()
-	return err
-}
-
-// Graph returns the property graph, which no rule applies to.
+// Graph returns the property graph. No read or write rule applies to its methods.
 func (s *Server) Graph() *propgraph.Graph { return s.graph }
 
-// Read returns the answer to q, which no rule applies to, and the clock at which it is true. Shape it with
-// [graph.Graph.JSON] or [graph.Graph.Decode].
+// Read returns the answer to q, and the clock at which it is true. No rule applies to it. Shape the
+// answer with [graph.Graph.JSON] or [graph.Graph.Decode].
 func (s *Server) Read(ctx context.Context, q query.Query) (*graph.Graph, graph.Clock, error) {
-	ctx, leave, err := s.enter(ctx)
+	ctx, leave, err := s.life.Enter(ctx)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -252,10 +211,10 @@ func (s *Server) Read(ctx context.Context, q query.Query) (*graph.Graph, graph.C
 	return answer.Stamp(view.Clock()), view.Clock(), err
 }
 
-// Write stores a Go value at the root, by the rules of [graph.WriteOf], and
-// returns its clock once it is on disk.
+// Write stores a Go value at the root, as [graph.WriteOf] reads it, and returns its clock once it is
+// on disk. Validation applies to it, and write rules do not.
 func (s *Server) Write(ctx context.Context, value any) (graph.Clock, error) {
-	ctx, leave, err := s.enter(ctx)
+	ctx, leave, err := s.life.Enter(ctx)
 	if err != nil {
 		return 0, err
 	}
@@ -264,5 +223,7 @@ func (s *Server) Write(ctx context.Context, value any) (graph.Clock, error) {
 	if err != nil {
 		return 0, err
 	}
-	return s.node.Write(ctx, w).Wait()
+	// The program is the author, unless it has named another with tree.WithAuthor.
+	author := write.AuthorFromContext(ctx) //nolint:forbidigo // This is a released entry.
+	return s.node.Apply(ctx, write.NewRequest(author, w)).Wait()
 }

@@ -24,9 +24,9 @@ func (v *Viewer) decide(cl *clause, path key.Path, before, after tree.Node) bool
 }
 
 func (v *Viewer) request(cl *clause, path key.Path, before, after tree.Node) *Request {
-	node := path[:cl.needs]
+	node := path[:cl.keysUsed]
 	r := &Request{
-		Auth: v.portable, Via: v.via, Variables: cl.pattern[:cl.needs].Variables(node),
+		Auth: v.portable, Via: v.via, Variables: cl.pattern[:cl.keysUsed].Variables(node),
 		Old: before.Get(node...), Root: before,
 	}
 	if cl.function != nil {

@@ -4,52 +4,59 @@ import (
 	"cmp"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/internal/index"
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// A filter answers queries from a sight.
+// A filter answers queries with only the nodes that its readCheck finds visible.
 type filter struct {
-	*sight
-	// data is the same state as the sight's root, but is not read to decide.
+	*readCheck
+	// data is the same state of the tree as the readCheck's root. Reads of root decide what is
+	// visible, and so become the inputs of a live query. Reads of data do not.
 	data tree.Node
 }
 
-// answer returns what q asks of a branch that is visible, without following links.
-func (f filter) answer(p place, q query.Query) *graph.Graph {
+// answer returns what q asks of a visible branch, without following links.
+func (f filter) answer(p position, q query.Query) *graph.Graph {
 	g := new(graph.Graph)
 	for i := 0; i < len(q) && f.failure() == nil; i++ {
 		switch want := &q[i]; {
 		case want.IsRange():
 			f.answerRange(g, p, want)
 		case len(p.path) == 0 && want.Key == query.SearchKey:
-			g.PutAt(nil, graph.Node{Kind: graph.KindBranch, Key: want.Key, Children: f.answerSearch(nil, want.Target(nil))})
-		case f.open(p.child(want.Key)) || f.unlimited:
-			g.PutAt(nil, located(f.data.Get(p.path...).Get(want.Key).Read(*want), want.Key))
+			found, err := f.searcher().Answer(want.Target(nil))
+			f.err = cmp.Or(f.err, err)
+			g.PutAt(nil, graph.Node{Kind: graph.KindBranch, Key: want.Key, Children: found})
 		default:
-			child, n := p.child(want.Key), graph.Absent(want.Key, 0)
-			if found := f.data.Get(child.path...).Look(); f.visible(child, found, want.Children) {
-				n = f.fill(child, found, want)
-			}
-			g.PutAt(nil, n)
+			g.PutAt(nil, f.answerKey(p.child(want.Key), want))
 		}
 	}
 	return g
 }
 
-// located returns what was looked up at the key k, where an absent ancestor may have been.
-func located(n graph.Node, k string) graph.Node {
-	if n.Kind < graph.KindLeaf {
-		return graph.Absent(k, 0)
+func (f filter) answerKey(p position, want *query.Node) graph.Node {
+	stored := f.data.Get(p.path...)
+	if f.allVisible(p) || f.unrestricted {
+		found := stored.Read(*want)
+		if found.Kind < graph.KindLeaf {
+			return graph.Absent(want.Key, 0) // found may be an absent ancestor, with another key
+		}
+		return found
 	}
-	return n
+	found := stored.Look()
+	if !f.visible(p, found, want.Children) {
+		return graph.Absent(want.Key, 0)
+	}
+	return f.withChildren(p, found, want)
 }
 
-// fill returns a visible node with what is wanted inside it.
-func (f filter) fill(p place, n graph.Node, want *query.Node) graph.Node {
+// withChildren returns a visible node with those of its children that are wanted and visible.
+func (f filter) withChildren(p position, n graph.Node, want *query.Node) graph.Node {
 	switch {
 	case n.Kind != graph.KindBranch:
-	case f.open(p):
+	case f.allVisible(p):
 		return f.data.Get(p.path...).Read(*want)
 	default:
 		n.Children = f.answer(p, want.Target(nil))
@@ -57,14 +64,38 @@ func (f filter) fill(p place, n graph.Node, want *query.Node) graph.Node {
 	return n
 }
 
-func (f filter) answerRange(g *graph.Graph, p place, want *query.Node) {
-	batch := cmp.Or(max(want.Count, -want.Count), 256)
+// rangeBatch is how many rows are read first for a range without a count.
+const rangeBatch = 256
+
+func (f filter) answerRange(g *graph.Graph, p position, want *query.Node) {
+	batch := cmp.Or(max(want.Count, -want.Count), rangeBatch)
 	rows := func(yield func(graph.Node) bool) {
 		for row := range f.candidates(p, f.data, want.Key, want.End, want.Count < 0, batch) {
-			if child := p.child(row.Key); f.failure() != nil || (f.unlimited || f.visible(child, row, want.Children)) && !yield(f.fill(child, row, want)) {
+			if f.failure() != nil {
+				return
+			}
+			child := p.child(row.Key)
+			if !f.unrestricted && !f.visible(child, row, want.Children) {
+				continue
+			}
+			if !yield(f.withChildren(child, row, want)) {
 				return
 			}
 		}
 	}
 	g.PutWindow(want, rows, len(p.path) == 0)
+}
+
+// searcher returns the searcher that finds only what the viewer may see.
+func (c *readCheck) searcher() index.Searcher {
+	return index.Searcher{
+		Root:  c.root,
+		Index: func(name string) *index.Declared { return c.indexOf(key.Path{name}) },
+		SeesKey: func(name string) bool {
+			n := c.root.Get(name).Look()
+			return n.Kind >= graph.KindLeaf && (c.unrestricted || c.visible(c.reading.start().child(name), n, nil))
+		},
+		MaySearch: func(group key.Path) bool { return c.unrestricted || c.allowed(c.reading.start().at(group)) },
+		MaySee:    c.maySeeLink,
+	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/internal/claims"
 	"github.com/winnow-sync/winnow/server/internal/decision"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
@@ -29,12 +30,15 @@ type Policy struct {
 	Rules []Rule
 	// Validations refuse writes that the Rules, or their absence, allow.
 	Validations []Validation
+	// Anonymous names the interfaces that a client may use without a token although Authenticate
+	// is set. A server takes them from its Application.
+	Anonymous []string
 }
 
 // A policy is a Policy that is ready for use.
 type policy struct {
 	Policy
-	reading, writing, validating *junction
+	reading, writing, validating *ruleNode
 	// fingerprint is the same for policies with the same read rules.
 	fingerprint []byte
 	// readClaims are the claims that the read rules use.
@@ -44,17 +48,17 @@ type policy struct {
 	replace    context.CancelFunc
 }
 
-// admitted stands in for rules where there are none.
-var admitted = sync.OnceValue(func() *Condition {
-	c, _ := ReadCondition("/", "auth != null || via != ''") // which is a valid expression
+// signedIn is the rule of a policy that has none.
+var signedIn = sync.OnceValue(func() *Condition {
+	c, _ := ReadCondition("/", "auth != null || via != ''") // the expression is valid
 	return c
 })
 
 func (p Policy) prepare() (*policy, error) {
-	ready := &policy{Policy: p, reading: new(junction), writing: new(junction), validating: new(junction)}
+	ready := &policy{Policy: p, reading: new(ruleNode), writing: new(ruleNode), validating: new(ruleNode)}
 	rules := p.Rules
 	if rules == nil {
-		rules = []Rule{{Read: admitted(), Write: admitted()}}
+		rules = []Rule{{Read: signedIn(), Write: signedIn()}}
 	}
 	for _, rule := range rules {
 		err := cmp.Or(ready.writing.addRule(decision.Write, rule.Path, rule.Write), ready.reading.addRule(decision.Read, rule.Path, rule.Read))
@@ -71,14 +75,14 @@ func (p Policy) prepare() (*policy, error) {
 			return nil, err
 		}
 		cl.message = v.Message
-		_ = ready.validating.add(cl) // which takes any number of validations
+		_ = ready.validating.add(cl) // a ruleNode takes any number of validations
 	}
 	ready.summarizeReading(rules)
 	return ready, nil
 }
 
 // addRule adds the condition of a rule, unless that is nil.
-func (j *junction) addRule(kind decision.Kind, path string, c *Condition) error {
+func (n *ruleNode) addRule(kind decision.Kind, path string, c *Condition) error {
 	if c == nil {
 		_, err := tree.ParsePattern(path)
 		return err
@@ -87,7 +91,7 @@ func (j *junction) addRule(kind decision.Kind, path string, c *Condition) error 
 	if err != nil {
 		return err
 	}
-	return j.add(cl)
+	return n.add(cl)
 }
 
 // summarizeReading sets the fingerprint and readClaims. Clients store resume tokens that
@@ -119,20 +123,20 @@ func (p Policy) Check() error {
 	return err
 }
 
-// Claims that differ from one token to the next, and which rules therefore do not get.
-var passingClaims = []string{"exp", "iat", "nbf", "jti"}
+// perTokenClaims differ from one token to the next, so rules do not get them.
+var perTokenClaims = []string{"exp", "iat", "nbf", "jti"}
 
 // viewer returns the viewer for the claims of a token, which are nil if there is none.
 func (p *policy) viewer(shown Claims) (*Viewer, error) { return p.tracedViewer(shown, nil) }
 
 func (p *policy) tracedViewer(shown Claims, trace *decision.Trace) (*Viewer, error) {
-	v := &Viewer{policy: p, claims: maps.Clone(shown), trace: trace, unlimited: p.Authenticate == nil && p.Rules == nil}
+	v := &Viewer{policy: p, claims: maps.Clone(shown), trace: trace, unrestricted: p.Authenticate == nil && p.Rules == nil}
 	if shown != nil {
 		if err := v.identify(); err != nil {
 			return nil, err
 		}
 	}
-	if v.unlimited {
+	if v.unrestricted {
 		return v, nil
 	}
 	selected, err := claims.Encode(claims.Select(v.portable, p.readClaims))
@@ -142,7 +146,7 @@ func (p *policy) tracedViewer(shown Claims, trace *decision.Trace) (*Viewer, err
 
 // identify sets what follows from the claims of a viewer that has some.
 func (v *Viewer) identify() (err error) {
-	for _, name := range passingClaims {
+	for _, name := range perTokenClaims {
 		delete(v.claims, name)
 	}
 	v.user = v.claims.Subject()
@@ -154,9 +158,9 @@ func (v *Viewer) identify() (err error) {
 		return err
 	}
 	if v.Admin == nil {
-		v.unlimited = v.portable["admin"] == true
+		v.unrestricted = v.portable["admin"] == true
 	} else {
-		v.unlimited = v.decide(&clause{Condition: v.Admin, kind: decision.Admin}, nil, tree.Node{}, tree.Node{})
+		v.unrestricted = v.decide(&clause{Condition: v.Admin, kind: decision.Admin}, nil, tree.Node{}, tree.Node{})
 	}
 	return nil
 }
@@ -175,7 +179,7 @@ type Gate struct {
 // NewGate returns a gate with the zero Policy.
 func NewGate() *Gate {
 	g := new(Gate)
-	_ = g.Set(Policy{}) // which has nothing to be wrong
+	_ = g.Set(Policy{}) // the zero Policy is valid
 	return g
 }
 
@@ -194,7 +198,7 @@ func (g *Gate) LogErrors(log *decision.ErrorLog) { g.errorLog = log }
 
 // Validate applies the policy's validations to a commit that no viewer has made. Pass it
 // to [tree.Tree.ValidateWith].
-func (g *Gate) Validate(change tree.Change) error {
+func (g *Gate) Validate(change write.Change) error {
 	return (&Viewer{policy: g.policy.Load()}).validate(change)
 }
 

@@ -11,49 +11,53 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Pass is who one connection is, as tokens and policies come and go. It stays one
-// user's, and must be closed.
+// Pass holds a connection's identity across token refreshes and policy reloads. It belongs to
+// one user, and must be closed.
 type Pass struct {
 	gate    *Gate
 	changed func()
-	user    atomic.Value // a string, apart from mu, which is held while a token is checked
+	// user is a string. It can be read without mu, which is held while a token is checked.
+	user atomic.Value
 
 	mu      sync.Mutex
 	token   string
 	viewer  *Viewer
 	expires time.Time
-	used    bool // so that the user is settled
-	refused error
-	unwatch func()
+	// userFixed says that Show has been called, after which the user cannot change.
+	userFixed bool
+	// refusal ends the pass.
+	refusal error
+	// stopWatching stops the calls to changed for the present token and policy.
+	stopWatching func()
 }
 
 // Pass returns the pass for a token, which may be empty. It calls changed, if that is
 // not nil, when Viewer may have a new answer.
 func (g *Gate) Pass(token string, changed func()) *Pass {
-	return &Pass{gate: g, changed: changed, token: token, unwatch: func() {}}
+	return &Pass{gate: g, changed: changed, token: token, stopWatching: func() {}}
 }
 
 // Close releases the pass.
 func (p *Pass) Close() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.unwatch()
+	p.stopWatching()
 }
 
-// Show replaces the token, if it is not empty, and settles who the user is. Should
-// it be refused, or impossible to check, Viewer says so from then on. The old token does not
+// Show replaces the token, unless the new one is empty, and fixes who the user is. If the token
+// is refused or cannot be checked, Viewer says so from then on. The old token does not
 // stand in, since a write that needs the new one's claims would be refused for good.
 func (p *Pass) Show(ctx context.Context, token string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.refused == nil && (token != "" || p.viewer == nil) {
+	if p.refusal == nil && (token != "" || p.viewer == nil) {
 		p.token = cmp.Or(token, p.token)
-		p.refused = p.check(ctx)
-		if p.changed != nil && (p.used || p.refused != nil) {
+		p.refusal = p.check(ctx)
+		if p.changed != nil && (p.userFixed || p.refusal != nil) {
 			p.changed()
 		}
 	}
-	p.used = true
+	p.userFixed = true
 }
 
 // Viewer returns the client's present rights. Its errors match [wire.Unauthorized], or
@@ -61,15 +65,15 @@ func (p *Pass) Show(ctx context.Context, token string) {
 func (p *Pass) Viewer(ctx context.Context) (*Viewer, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.refused == nil && (p.viewer == nil || p.viewer.Outdated()) {
-		p.refused = p.check(ctx)
+	if p.refusal == nil && (p.viewer == nil || p.viewer.Outdated()) {
+		p.refusal = p.check(ctx)
 	}
-	// By the wall clock, which unlike a timer goes on while the machine sleeps.
-	if p.refused == nil && !p.expires.IsZero() && !time.Now().Before(p.expires) {
-		p.refused = refusal(errors.New("it has expired"))
+	// This goes by the wall clock, which unlike a timer goes on while the machine sleeps.
+	if p.refusal == nil && !p.expires.IsZero() && !time.Now().Before(p.expires) {
+		p.refusal = refuseToken(errors.New("it has expired"))
 	}
-	if p.refused != nil {
-		return nil, p.refused
+	if p.refusal != nil {
+		return nil, p.refusal
 	}
 	return p.viewer, nil
 }
@@ -80,50 +84,65 @@ func (p *Pass) User() string {
 	return user
 }
 
-func refusal(cause error) error {
+func refuseToken(cause error) error {
 	if errors.Is(cause, wire.Unavailable) {
 		return wire.Unavailable.Errorf("the token cannot be checked now: %v; try again shortly", cause)
 	}
 	return &wire.Error{Code: wire.Unauthorized, Message: "the token is refused: " + cause.Error()}
 }
 
-func (p *Pass) check(ctx context.Context) (err error) {
+// check checks the token under the policy in force, and sets the viewer.
+func (p *Pass) check(ctx context.Context) error {
 	policy := p.gate.policy.Load()
-	var claims Claims
-	// A server that checks no tokens takes no notice of them.
-	if p.token != "" && policy.Authenticate != nil {
-		claims, err = policy.Authenticate(ctx, p.token)
-		if err == nil && claims == nil {
-			claims = Claims{}
-		}
-	}
-	var v *Viewer
-	if err == nil {
-		v, err = policy.viewer(claims)
-	}
-	if err == nil && p.used && v.user != p.viewer.user {
-		err = errors.New("it is another user's; open a new connection")
-	}
+	claims, err := policy.authenticate(ctx, p.token)
 	if err != nil {
-		policy.logFailedRequirement(err)
-		return refusal(err)
+		return refuseToken(err)
 	}
-	p.unwatch()
+	v, err := policy.viewer(claims)
+	if err != nil {
+		return refuseToken(err)
+	}
+	if p.userFixed && v.user != p.viewer.user {
+		return refuseToken(errors.New("it is another user's; open a new connection"))
+	}
 	p.user.Store(v.user)
 	p.viewer = v
 	p.expires = claims.Expiry()
+	p.watch(policy)
+	return nil
+}
+
+// authenticate returns nil if there is no token, or if the policy takes no notice of tokens.
+func (p *policy) authenticate(ctx context.Context, token string) (Claims, error) {
+	if token == "" || p.Authenticate == nil {
+		return nil, nil
+	}
+	claims, err := p.Authenticate(ctx, token)
+	if err != nil {
+		p.logFailedRequirement(err)
+		return nil, err
+	}
+	if claims == nil {
+		claims = Claims{}
+	}
+	return claims, nil
+}
+
+// watch has changed called when a policy is replaced, and when the token expires.
+func (p *Pass) watch(policy *policy) {
+	p.stopWatching()
 	if p.changed == nil {
-		return nil
+		return
 	}
-	stop, timer := context.AfterFunc(policy.replaced, p.changed), (*time.Timer)(nil)
+	stopPolicy := context.AfterFunc(policy.replaced, p.changed)
+	var expiry *time.Timer
 	if !p.expires.IsZero() {
-		timer = time.AfterFunc(time.Until(p.expires), p.changed)
+		expiry = time.AfterFunc(time.Until(p.expires), p.changed)
 	}
-	p.unwatch = func() {
-		stop()
-		if timer != nil {
-			timer.Stop()
+	p.stopWatching = func() {
+		stopPolicy()
+		if expiry != nil {
+			expiry.Stop()
 		}
 	}
-	return nil
 }

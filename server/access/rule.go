@@ -35,8 +35,8 @@ type clause struct {
 	// rule is the path as the configuration has it.
 	rule    string
 	pattern tree.Pattern
-	// needs is how many keys of a path decide it.
-	needs int
+	// keysUsed is how many keys at the start of a path the verdict can depend on.
+	keysUsed int
 	// message is that of a validation.
 	message string
 }
@@ -46,7 +46,7 @@ func newClause(kind decision.Kind, rule string, c *Condition) (*clause, error) {
 	cl := &clause{Condition: c, kind: kind, rule: cmp.Or(rule, "/"), pattern: pattern}
 	for i, s := range pattern {
 		if s.Variable && c.mayUseVariable(s.Text) || c.mayUse(expr.Data, expr.Old, expr.New) {
-			cl.needs = i + 1
+			cl.keysUsed = i + 1
 		}
 	}
 	return cl, err
@@ -55,76 +55,76 @@ func newClause(kind decision.Kind, rule string, c *Condition) (*clause, error) {
 // node returns the start of a path that is cl's node, or all of a path that is shorter.
 func (cl *clause) node(path key.Path) key.Path { return path[:min(len(path), len(cl.pattern))] }
 
-// A junction is a node of the trie of the patterns that have one kind of condition.
-type junction struct {
+// A ruleNode is a node in a trie of patterns. A policy has one trie for each kind of condition.
+type ruleNode struct {
 	// clauses has at most one, except for validations.
 	clauses  []*clause
-	literals map[string]*junction
-	variable *junction
+	literals map[string]*ruleNode
+	variable *ruleNode
 	// below are the clauses of longer patterns.
 	below []*clause
 }
 
-func (j *junction) add(cl *clause) error {
+func (n *ruleNode) add(cl *clause) error {
 	for _, s := range cl.pattern {
-		j.below = append(j.below, cl)
+		n.below = append(n.below, cl)
 		if s.Variable {
-			if j.variable == nil {
-				j.variable = new(junction)
+			if n.variable == nil {
+				n.variable = new(ruleNode)
 			}
-			j = j.variable
+			n = n.variable
 			continue
 		}
-		if j.literals == nil {
-			j.literals = map[string]*junction{}
+		if n.literals == nil {
+			n.literals = map[string]*ruleNode{}
 		}
-		if j.literals[s.Text] == nil {
-			j.literals[s.Text] = new(junction)
+		if n.literals[s.Text] == nil {
+			n.literals[s.Text] = new(ruleNode)
 		}
-		j = j.literals[s.Text]
+		n = n.literals[s.Text]
 	}
-	if len(j.clauses) > 0 && cl.kind != decision.Validate {
+	if len(n.clauses) > 0 && cl.kind != decision.Validate {
 		return fmt.Errorf("two rules are for the paths %s", cl.rule)
 	}
-	j.clauses = append(j.clauses, cl)
+	n.clauses = append(n.clauses, cl)
 	return nil
 }
 
-// clause returns the read or write clause whose pattern ends at j, or nil.
-func (j *junction) clause() *clause {
-	if len(j.clauses) == 0 {
+// clause returns the read or write clause whose pattern ends at n, or nil.
+func (n *ruleNode) clause() *clause {
+	if len(n.clauses) == 0 {
 		return nil
 	}
-	return j.clauses[0]
+	return n.clauses[0]
 }
 
-// next returns the junctions that a key leads to, either of which may be nil.
-func (j *junction) next(k string) [2]*junction { return [...]*junction{j.literals[k], j.variable} }
+// next returns the ruleNodes that a key leads to, either of which may be nil.
+func (n *ruleNode) next(k string) [2]*ruleNode { return [...]*ruleNode{n.literals[k], n.variable} }
 
-// A place is a path, and how the rules of one kind stand there.
-type place struct {
+// A position is a path, and the rules of one kind that bear on it.
+type position struct {
 	path key.Path
-	// clause is the deepest that matches the path or a start of it. Among those of one
+	// clause is the deepest that matches the path or an ancestor. Among clauses of one
 	// depth, a key wins over a variable, from the left.
 	clause *clause
-	// ahead are the junctions that the path has reached, in that order.
-	ahead []*junction
+	// reached are the ruleNodes that the path leads to and that have deeper rules, in that order.
+	reached []*ruleNode
 }
 
-func (j *junction) start() place { return place{clause: j.clause(), ahead: []*junction{j}} }
+func (n *ruleNode) start() position { return position{clause: n.clause(), reached: []*ruleNode{n}} }
 
-func (p place) child(k string) place {
-	next := place{path: p.path.Child(k)}
-	for _, j := range p.ahead {
-		for _, reached := range j.next(k) {
-			if reached == nil {
+func (p position) child(k string) position {
+	next := position{path: p.path.Child(k)}
+	for _, n := range p.reached {
+		for _, found := range n.next(k) {
+			if found == nil {
 				continue
 			}
 			if next.clause == nil {
-				next.clause = reached.clause()
+				next.clause = found.clause()
 			}
-			if len(reached.below) > 0 {
-				next.ahead = append(next.ahead, reached)
+			if len(found.below) > 0 {
+				next.reached = append(next.reached, found)
 			}
 		}
 	}
@@ -134,30 +134,30 @@ func (p place) child(k string) place {
 	return next
 }
 
-func (p place) at(path key.Path) place {
+func (p position) at(path key.Path) position {
 	for _, k := range path {
 		p = p.child(k)
 	}
 	return p
 }
 
-// uniform reports whether p's clause decides for all that is under it too.
-func (p place) uniform() bool { return p.deeper() == nil }
+// hasNoDeeperRule reports whether p's clause decides for all that is under it too.
+func (p position) hasNoDeeperRule() bool { return p.deeper() == nil }
 
 // deeper returns a clause for some path under p, or nil if there is none.
-func (p place) deeper() *clause {
-	for _, j := range p.ahead {
-		if len(j.below) > 0 {
-			return j.below[0]
+func (p position) deeper() *clause {
+	for _, n := range p.reached {
+		if len(n.below) > 0 {
+			return n.below[0]
 		}
 	}
 	return nil
 }
 
 // literals returns the keys under p that rules name.
-func (p place) literals() (keys []string) {
-	for _, j := range p.ahead {
-		for k := range j.literals {
+func (p position) literals() (keys []string) {
+	for _, n := range p.reached {
+		for k := range n.literals {
 			keys = append(keys, k)
 		}
 	}

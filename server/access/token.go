@@ -68,35 +68,35 @@ type JWT struct {
 	Require *Condition
 }
 
-func (j JWT) audiences() []string {
-	if j.Audience == "" {
-		return j.Audiences
+func (n JWT) audiences() []string {
+	if n.Audience == "" {
+		return n.Audiences
 	}
-	return append([]string{j.Audience}, j.Audiences...)
+	return append([]string{n.Audience}, n.Audiences...)
 }
 
 // minSecretBytes is the least that RFC 7518 allows for HMAC with SHA-256.
 const minSecretBytes = 32
 
-// issuerLead is how far an issuer's clock may be ahead. Many start a token's life at
+// issuerLead is how far an issuer's clock may be reached. Many start a token's life at
 // the moment that they sign it.
 const issuerLead = 5 * time.Second
 
-// Check reports what is wrong with j.
-func (j JWT) Check() error {
+// Check reports what is wrong with n.
+func (n JWT) Check() error {
 	switch {
-	case len(j.Secret) > 0 == (j.KeysURL != ""):
+	case len(n.Secret) > 0 == (n.KeysURL != ""):
 		return errors.New("give either a secret or the URL of a key set")
-	case j.KeysURL == "" && len(j.Secret) < minSecretBytes:
-		return fmt.Errorf("the secret has %d bytes, and needs at least %d so that it cannot be guessed", len(j.Secret), minSecretBytes)
-	case slices.Contains(j.Audiences, ""):
+	case n.KeysURL == "" && len(n.Secret) < minSecretBytes:
+		return fmt.Errorf("the secret has %d bytes, and needs at least %d so that it cannot be guessed", len(n.Secret), minSecretBytes)
+	case slices.Contains(n.Audiences, ""):
 		return errors.New("an audience in the list is empty")
-	case j.KeysURL == "":
+	case n.KeysURL == "":
 		return nil
-	case j.Issuer == "" || len(j.audiences()) == 0 && j.Require == nil:
+	case n.Issuer == "" || len(n.audiences()) == 0 && n.Require == nil:
 		return errors.New("with a key set, give the issuer and the audience, or tokens meant for other applications would do; if the tokens have no audience, name the application in require")
 	}
-	u, err := url.Parse(j.KeysURL)
+	u, err := url.Parse(n.KeysURL)
 	if err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http" {
 		return errors.New("the URL of the key set must be an http or https URL, without a password")
 	}
@@ -106,14 +106,14 @@ func (j JWT) Check() error {
 // Authenticator returns the function that checks tokens. Until ctx ends, a key set is
 // fetched again every hour, and when a token names a key that it lacks. If that fails, the
 // last good keys stay, and the error for such a token matches wire.Unavailable.
-func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator, error) {
-	if err := j.Check(); err != nil {
+func (n JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator, error) {
+	if err := n.Check(); err != nil {
 		return nil, err
 	}
 	methods := []string{"HS256", "HS384", "HS512"}
-	keyFor := func(context.Context) jwt.Keyfunc { return func(*jwt.Token) (any, error) { return j.Secret, nil } }
-	if j.KeysURL != "" {
-		keys, err := keyset.Open(ctx, j.KeysURL, log)
+	keyFor := func(context.Context) jwt.Keyfunc { return func(*jwt.Token) (any, error) { return n.Secret, nil } }
+	if n.KeysURL != "" {
+		keys, err := keyset.Open(ctx, n.KeysURL, log)
 		if err != nil {
 			return nil, err
 		}
@@ -124,7 +124,7 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 	}
 	parser := jwt.NewParser(
 		jwt.WithValidMethods(methods), jwt.WithExpirationRequired(), jwt.WithLeeway(issuerLead),
-		jwt.WithIssuer(j.Issuer), jwt.WithAudience(j.audiences()...), jwt.WithJSONNumber(),
+		jwt.WithIssuer(n.Issuer), jwt.WithAudience(n.audiences()...), jwt.WithJSONNumber(),
 	)
 	return func(ctx context.Context, token string) (Claims, error) {
 		parsed := jwt.MapClaims{}
@@ -137,7 +137,7 @@ func (j JWT) Authenticator(ctx context.Context, log *slog.Logger) (Authenticator
 		if !time.Now().Before(shown.Expiry()) {
 			return nil, plainly(jwt.ErrTokenExpired)
 		}
-		if err := j.checkRequired(shown); err != nil {
+		if err := n.checkRequired(shown); err != nil {
 			return nil, err
 		}
 		return shown, nil
@@ -155,15 +155,15 @@ func (*unmetRequirement) Error() string {
 	return "its claims do not meet the condition in the server's auth.require"
 }
 
-func (j JWT) checkRequired(shown Claims) error {
-	if j.Require == nil {
+func (n JWT) checkRequired(shown Claims) error {
+	if n.Require == nil {
 		return nil
 	}
-	holds, failure := j.Require.eval(&Request{Auth: shown})
+	holds, failure := n.Require.eval(&Request{Auth: shown})
 	if holds {
 		return nil
 	}
-	return &unmetRequirement{j.Require, failure}
+	return &unmetRequirement{n.Require, failure}
 }
 
 // logFailedRequirement logs the failure of the condition that has refused a token, if any.
@@ -201,17 +201,17 @@ func plainly(err error) error {
 
 // Mint returns a token, signed with the secret, for a user with further claims. It names
 // the first audience. The further claims have to meet Require.
-func (j JWT) Mint(user string, lifetime time.Duration, more Claims) (string, error) {
-	if len(j.Secret) == 0 {
+func (n JWT) Mint(user string, lifetime time.Duration, more Claims) (string, error) {
+	if len(n.Secret) == 0 {
 		return "", errors.New("tokens can be minted only with a secret; those for a key set come from its provider")
 	}
 	claims := jwt.MapClaims{"sub": user, "iat": time.Now().Unix(), "exp": time.Now().Add(lifetime).Unix()}
-	if j.Issuer != "" {
-		claims["iss"] = j.Issuer
+	if n.Issuer != "" {
+		claims["iss"] = n.Issuer
 	}
-	if audiences := j.audiences(); len(audiences) > 0 {
+	if audiences := n.audiences(); len(audiences) > 0 {
 		claims["aud"] = audiences[0]
 	}
 	maps.Copy(claims, more)
-	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(j.Secret)
+	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(n.Secret)
 }

@@ -14,15 +14,15 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// traceNoRule notes that a place is denied because no rule applies to it.
-func (v *Viewer) traceNoRule(kind decision.Kind, p place) {
+// traceNoRule notes that a position is denied because no rule applies to it.
+func (v *Viewer) traceNoRule(kind decision.Kind, p position) {
 	if v.trace == nil {
 		return
 	}
 	v.trace.Add(kind, p.path, p.path, decision.Denied, func(d *decision.Decision) {
 		d.Kind = kind
 		d.Reason = "no rule applies, so it is denied"
-		if kind == decision.Read && !p.uniform() {
+		if kind == decision.Read && !p.hasNoDeeperRule() {
 			d.Reason = "no rule applies, and nothing under it is visible"
 		}
 	})
@@ -62,7 +62,7 @@ func (cl *clause) noteRequest(r *Request, d *decision.Decision) {
 	for _, use := range cl.claimsUsed() {
 		d.AddInput(describeClaim(use, r.Auth))
 	}
-	for _, s := range cl.pattern[:cl.needs] {
+	for _, s := range cl.pattern[:cl.keysUsed] {
 		if s.Variable && cl.mayUseVariable(s.Text) {
 			d.AddInput(s.Text, graph.String(r.Variables[s.Text]).String())
 		}

@@ -8,7 +8,7 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/internal/expr"
-	"github.com/winnow-sync/winnow/server/tree"
+	"github.com/winnow-sync/winnow/server/internal/write"
 )
 
 // A validator applies validations to one commit. It walks the commit's change and the
@@ -17,28 +17,28 @@ import (
 // new branch.
 type validator struct {
 	*Viewer
-	tree.Change
+	write.Change
 }
 
-func (v *Viewer) validate(change tree.Change) error {
+func (v *Viewer) validate(change write.Change) error {
 	if len(v.Validations) == 0 {
 		return nil
 	}
 	root := graph.Node{Kind: graph.KindBranch, Children: change.Nodes}
-	return validator{v, change}.checkNode(nil, root, []*junction{v.validating})
+	return validator{v, change}.checkNode(nil, root, []*ruleNode{v.validating})
 }
 
 // checkNode validates a node that exists after the commit, and the changed nodes under it.
-// Reached are the junctions that its path leads to.
-func (v validator) checkNode(path key.Path, n graph.Node, reached []*junction) error {
-	for _, j := range reached {
-		for _, cl := range j.clauses {
+// Reached are the ruleNodes that its path leads to.
+func (v validator) checkNode(path key.Path, n graph.Node, reached []*ruleNode) error {
+	for _, rules := range reached {
+		for _, cl := range rules.clauses {
 			if err := v.checkClause(cl, path); err != nil {
 				return err
 			}
 		}
 	}
-	deeper := place{ahead: reached}.deeper()
+	deeper := position{reached: reached}.deeper()
 	switch {
 	case deeper == nil:
 		return nil
@@ -49,9 +49,9 @@ func (v validator) checkNode(path key.Path, n graph.Node, reached []*junction) e
 		if child.Kind < graph.KindLeaf {
 			continue
 		}
-		var next []*junction
-		for _, j := range reached {
-			for _, found := range j.next(child.Key) {
+		var next []*ruleNode
+		for _, rules := range reached {
+			for _, found := range rules.next(child.Key) {
 				if found != nil {
 					next = append(next, found)
 				}

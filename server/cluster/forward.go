@@ -12,17 +12,14 @@ import (
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/internal/claims"
 	"github.com/winnow-sync/winnow/server/internal/protocol"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/server/text"
-	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Job starts on a kind of write that another node has forwarded, in the name of ctx's
-// author, and returns how to wait for its result.
-type Job func(ctx context.Context, payload string) (wait func() (result string, err error))
-
-// Define adds a kind of write. Call it before the node is used.
-func (n *Node) Define(kind string, job Job) { n.jobs[kind] = job }
+// HandleJob sets the job for a kind of forwarded write. Call it before the node is used. Other
+// programs use [Node.Define].
+func (n *Node) HandleJob(kind string, job write.Job) { n.jobs[kind] = job }
 
 // A header says what a forwarded payload is, and whose.
 type header struct {
@@ -62,10 +59,11 @@ func (h *header) claims() (access.Claims, error) {
 // A forwarded is a write that another node carries out.
 type forwarded struct{ relayed *text.Relayed }
 
-// Forwarder returns that for a kind of write.
-func (n *Node) Forwarder(kind string) tree.Forwarder {
-	return func(ctx context.Context, payload func() string) tree.Forwarded {
-		if f := n.forward(ctx, kind, payload); f != nil {
+// JobForwarder returns the function that forwards a kind of write. Other programs use
+// [Node.Forwarder].
+func (n *Node) JobForwarder(kind string) write.Forwarder {
+	return func(ctx context.Context, author *write.Author, payload func() string) write.Forwarded {
+		if f := n.forward(ctx, author, kind, payload); f != nil {
 			return f
 		}
 		return nil
@@ -73,15 +71,17 @@ func (n *Node) Forwarder(kind string) tree.Forwarder {
 }
 
 // forward returns nil if this is the node that writes.
-func (n *Node) forward(ctx context.Context, kind string, payload func() string) *forwarded {
+func (n *Node) forward(ctx context.Context, author *write.Author, kind string, payload func() string) *forwarded {
+	if !n.options.Copies() {
+		return nil
+	}
 	if refusal := n.Refusal(); refusal != nil && !n.Writes() {
 		return &forwarded{refused(refusal)}
 	}
 	relayed := n.Relay(ctx, func() string {
-		author := tree.AuthorOf(ctx)
 		h := header{Kind: kind, Client: author.Claims != nil, Ruled: author.Permit != nil}
-		h.History, _ = text.HistoryOf(n.Snapshot().View())
-		if h.Client { // a wrong one is refused
+		h.History, _ = text.HistoryOf(n.Snapshot().View()) // the other end refuses a wrong history
+		if h.Client {
 			h.setClaims(author.Claims())
 		}
 		encoded, _ := json.Marshal(h) // it holds only strings, numbers and valid JSON
@@ -149,22 +149,32 @@ func (n *Node) accept(ctx context.Context, encoded, payload string) (func() (str
 	if same, err := h.History.LeadsTo(n.Snapshot().View()); !same {
 		return nil, cmp.Or(err, wire.Unavailable.Errorf("the server holds another history than the one that writes, and will be rebuilt"))
 	}
-	if h.Client {
-		var viewer *access.Viewer
-		shown, err := h.claims()
-		if err == nil {
-			viewer, err = n.gate.Assume(shown)
-		}
-		if err != nil {
-			return nil, wire.Unavailable.Errorf("the server that writes does not take the user: %v", err)
-		}
-		ctx = viewer.Bind(ctx)
-		if h.Ruled && tree.AuthorOf(ctx).Permit == nil {
-			return nil, wire.Unavailable.Errorf("rules apply to the user here, but not on the server that writes; give both the same configuration")
-		}
+	author, err := n.authorOf(&h)
+	if err != nil {
+		return nil, err
 	}
-	if f := n.forward(ctx, h.Kind, func() string { return payload }); f != nil {
+	if f := n.forward(ctx, author, h.Kind, func() string { return payload }); f != nil {
 		return f.Result, nil
 	}
-	return n.jobs[h.Kind](ctx, payload), nil
+	return n.jobs[h.Kind](ctx, author, payload), nil
+}
+
+// authorOf returns the author of a forwarded write, under this server's rules.
+func (n *Node) authorOf(h *header) (*write.Author, error) {
+	if !h.Client {
+		return write.Program(), nil
+	}
+	var viewer *access.Viewer
+	shown, err := h.claims()
+	if err == nil {
+		viewer, err = n.gate.Assume(shown)
+	}
+	if err != nil {
+		return nil, wire.Unavailable.Errorf("the server that writes does not take the user: %v", err)
+	}
+	author := viewer.Author()
+	if h.Ruled && author.Permit == nil {
+		return nil, wire.Unavailable.Errorf("rules apply to the user here, but not on the server that writes; give both the same configuration")
+	}
+	return author, nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/server/access"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/server/text"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -84,7 +85,7 @@ type Node struct {
 	folder  string
 	gate    *access.Gate
 	log     *slog.Logger
-	jobs    map[string]Job
+	jobs    map[string]write.Job
 
 	source     source // nil for a server on its own
 	ctx        context.Context
@@ -121,7 +122,7 @@ func (s standing) writes() bool { return s.leading && time.Now().Before(s.leased
 func NewNode(t *tree.Tree, folder string, gate *access.Gate, log *slog.Logger, o Options) *Node {
 	n := &Node{Tree: t, options: o, folder: folder, gate: gate, log: log, changed: make(chan struct{}), disconnect: func() {}}
 	n.ctx, n.stop = context.WithCancel(context.Background())
-	n.jobs = map[string]Job{writeJob: n.writeForwarded}
+	n.jobs = map[string]write.Job{writeJob: n.applyForwarded}
 	n.lost = time.Now()
 	n.MasterURL = urlOf(o.ReplicaOf)
 	return n

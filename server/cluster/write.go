@@ -1,87 +1,77 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
+// writeJob is the kind of job that carries a request.
 const writeJob = "write"
 
-// Write is [tree.Tree.Write] on the node that writes.
-func (n *Node) Write(ctx context.Context, w graph.Write) live.Commit {
-	if !n.Writes() && w.Check() == nil {
-		if f := n.forward(ctx, writeJob, func() string { return treeWrite{Write: w}.encode() }); f != nil {
+// Apply has a request carried out by the server that writes, which may be this one. The request
+// must not be a draft or a trial, whose functions and times cannot travel. Other programs use
+// [Node.Write].
+func (n *Node) Apply(ctx context.Context, r write.Request) live.Commit {
+	// A refusal has to travel only if the server that writes records it.
+	if r.Author != nil && (r.Refusal == nil || r.IsNumbered()) {
+		f := n.forward(ctx, r.Author, writeJob, func() string { return encodeRequest(r) })
+		if f != nil {
 			return f
 		}
 	}
-	return n.Tree.Write(ctx, w)
+	return n.Tree.Apply(ctx, r)
 }
 
-// WriteOnce is [tree.Tree.WriteOnce] on the node that writes.
-func (n *Node) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, admit func() error) live.Commit {
-	f := n.forward(ctx, writeJob, func() string {
-		refusal := w.Check()
-		if admit != nil {
-			refusal = cmp.Or(admit(), refusal)
-		}
-		if refusal != nil {
-			return treeWrite{Once: once, Refusal: wire.ErrorOf(refusal)}.encode()
-		}
-		return treeWrite{Write: w, Once: once}.encode()
-	})
-	if f != nil {
-		return f
-	}
-	return n.Tree.WriteOnce(ctx, w, once, admit)
-}
-
-func (n *Node) writeForwarded(ctx context.Context, payload string) func() (string, error) {
-	w, err := decodeTreeWrite(payload)
-	var commit live.Commit
-	switch {
-	case err != nil:
+// applyForwarded is the job for requests. Its result is the write's clock.
+func (n *Node) applyForwarded(ctx context.Context, author *write.Author, payload string) func() (string, error) {
+	r, err := decodeRequest(author, payload)
+	if err != nil {
 		return func() (string, error) { return "", err }
-	case w.Once.Seq == 0:
-		commit = n.Tree.Write(ctx, w.Write)
-	case w.Refusal == nil:
-		commit = n.Tree.WriteOnce(ctx, w.Write, w.Once, nil)
-	default:
-		commit = n.Tree.WriteOnce(ctx, w.Write, w.Once, func() error { return w.Refusal })
 	}
+	commit := n.Tree.Apply(ctx, r)
 	return func() (string, error) {
 		clock, err := commit.Wait()
-		return fmt.Sprint(uint64(clock)), err
+		return strconv.FormatUint(uint64(clock), 10), err
 	}
 }
 
-// A treeWrite travels as a line of JSON, and then the write as a request in MessagePack.
-type treeWrite struct {
+// A request travels as a requestHeader in one line of JSON, and then its write as a message in
+// MessagePack.
+type requestHeader struct {
 	Once wire.Once `json:"once"`
-	// Refusal is the answer, which has yet to be recorded.
+	// Refusal is the answer to a numbered write that the sender has refused.
 	Refusal *wire.Error `json:"refusal,omitempty"`
-	Write   graph.Write `json:"-"`
 }
 
-func (w treeWrite) encode() string {
-	line, _ := json.Marshal(w) // strings and numbers cannot fail
-	return string(wire.MessagePack.AppendRequests(append(line, '\n'), wire.Request{Op: wire.OpWrite, ID: 1, Write: w.Write}))
-}
-
-func decodeTreeWrite(payload string) (w treeWrite, _ error) {
-	line, message, _ := strings.Cut(payload, "\n")
-	requests, err := wire.MessagePack.DecodeRequests([]byte(message))
-	err = errors.Join(err, json.Unmarshal([]byte(line), &w))
-	if err != nil || len(requests) != 1 {
-		return w, wire.BadRequest.Errorf("the forwarded write cannot be read: %v", err)
+func encodeRequest(r write.Request) string {
+	header := requestHeader{Once: r.Once}
+	if refusal := r.Refused(); refusal != nil {
+		header.Refusal = wire.ErrorOf(refusal)
+		r.Write = graph.Write{}
 	}
-	w.Write = requests[0].Write
-	return w, requests[0].Err
+	line, _ := json.Marshal(header) // strings and numbers always have a JSON form
+	return string(wire.MessagePack.AppendRequests(append(line, '\n'), wire.Request{Op: wire.OpWrite, ID: 1, Write: r.Write}))
+}
+
+func decodeRequest(author *write.Author, payload string) (write.Request, error) {
+	line, message, _ := strings.Cut(payload, "\n")
+	var header requestHeader
+	decoded, err := wire.MessagePack.DecodeRequests([]byte(message))
+	err = errors.Join(err, json.Unmarshal([]byte(line), &header))
+	if err != nil || len(decoded) != 1 {
+		return write.Request{}, wire.BadRequest.Errorf("the forwarded write cannot be read: %v", err)
+	}
+	r := write.Request{Author: author, Write: decoded[0].Write, Once: header.Once}
+	if header.Refusal != nil {
+		r.Refusal = header.Refusal
+	}
+	return r, decoded[0].Err
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -29,7 +30,7 @@ type Conversation struct {
 type request struct {
 	id       string
 	question question
-	write    *write
+	write    *parsedWrite
 	watch    *Watch
 }
 
@@ -79,13 +80,13 @@ func (c *Conversation) Handle(ctx context.Context, m Message, identify func()) e
 	if r == nil || r.write == nil {
 		return nil
 	}
-	return c.session.HandleWrite(ctx, asked.ID, func(ctx context.Context) (live.Commit, error) {
+	return c.session.HandleWriteAs(ctx, asked.ID, func(ctx context.Context, author live.Viewer) (live.Commit, error) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if c.ended != nil {
 			return nil, c.ended
 		}
-		return c.service.queue(ctx, r.write), nil
+		return c.service.queue(ctx, write.AuthorOfViewer(author), r.write), nil
 	})
 }
 

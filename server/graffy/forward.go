@@ -7,36 +7,34 @@ import (
 	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/server/tree"
-	"github.com/winnow-sync/winnow/sync/live"
+	"github.com/winnow-sync/winnow/server/internal/write"
 )
 
-// A commit is a write that is queued, here or on another server.
-type commit interface {
-	live.Commit
-	// Receipt returns its version, once Wait has succeeded.
-	Receipt() uint64
-}
-
-func (s *Service) queue(ctx context.Context, w *write) commit {
-	if f := s.forward(ctx, func() string { return fmt.Sprintf("%q\n%s", w.id, w.packed) }); f != nil {
+// queue has a write carried out, here or on the server that writes.
+func (s *Service) queue(ctx context.Context, author *write.Author, w *parsedWrite) write.Commit {
+	if f := s.forward(ctx, author, func() string { return fmt.Sprintf("%q\n%s", w.id, w.packed) }); f != nil {
 		w.commit = &forwarded{Forwarded: f, service: s}
 	} else {
-		w.commit = s.tree.WriteDraft(ctx, w.draft)
+		w.commit = s.applyHere(ctx, author, w)
 	}
 	return w.commit
 }
 
-// Accept starts on a write that another server's service has forwarded, and returns how
-// to wait for the result.
-func (s *Service) Accept(ctx context.Context, payload string) func() (string, error) {
+func (s *Service) applyHere(ctx context.Context, author *write.Author, w *parsedWrite) write.Commit {
+	w.draft.Author = author
+	return s.tree.Apply(ctx, w.draft)
+}
+
+// AcceptAs is the job for a write that another server's service has forwarded. Other programs
+// use [Service.Accept].
+func (s *Service) AcceptAs(ctx context.Context, author *write.Author, payload string) func() (string, error) {
 	line, packed, _ := strings.Cut(payload, "\n")
 	id, _ := strconv.Unquote(line) // or else it has none
 	w, err := s.parseWrite(id, []byte(packed))
 	if err != nil {
 		return func() (string, error) { return "", err }
 	}
-	c := s.tree.WriteDraft(ctx, w.draft)
+	c := s.applyHere(ctx, author, w)
 	return func() (string, error) {
 		clock, err := c.Wait()
 		return fmt.Sprint(uint64(clock), c.Receipt()), err
@@ -44,7 +42,7 @@ func (s *Service) Accept(ctx context.Context, payload string) func() (string, er
 }
 
 type forwarded struct {
-	tree.Forwarded
+	write.Forwarded
 	service *Service
 	version uint64
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/live"
@@ -17,12 +18,13 @@ import (
 // Service serves one tree to Graffy clients.
 type Service struct {
 	tree        *tree.Tree
-	forward     tree.Forwarder
+	forward     write.Forwarder
 	lastVersion atomic.Uint64
 }
 
-// NewService returns the service for a tree. What it forwards goes to [Service.Accept].
-func NewService(t *tree.Tree, forward tree.Forwarder) *Service {
+// New returns the service for a tree. What it forwards goes to [Service.AcceptAs]. Other
+// programs use [NewService].
+func New(t *tree.Tree, forward write.Forwarder) *Service {
 	return &Service{tree: t, forward: forward}
 }
 
@@ -61,29 +63,30 @@ func (q question) pack(found *graph.Graph, version uint64) ([]byte, error) {
 	return pack(nil, layout{}.inside(root), version), nil
 }
 
-// Write carries out a packed graph as the author that ctx is bound to, and returns it
-// with its version.
-func (s *Service) Write(ctx context.Context, packed []byte) ([]byte, error) {
+// WriteAs carries out a packed graph, and returns it with its version. Other programs use
+// [Service.Write].
+func (s *Service) WriteAs(ctx context.Context, author *write.Author, packed []byte) ([]byte, error) {
 	w, err := s.parseWrite("", packed)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := s.queue(ctx, w).Wait(); err != nil {
+	if _, err := s.queue(ctx, author, w).Wait(); err != nil {
 		return nil, err
 	}
 	return w.receipt(), nil
 }
 
-type write struct {
-	nodes  []node
-	draft  tree.Draft
+type parsedWrite struct {
+	nodes []node
+	// draft has no author until the write is queued.
+	draft  write.Request
 	id     string
 	packed []byte
-	commit commit // once it is queued
+	commit write.Commit // once it is queued
 }
 
 // parseWrite takes the id of the request, if it has one.
-func (s *Service) parseWrite(id string, packed []byte) (*write, error) {
+func (s *Service) parseWrite(id string, packed []byte) (*parsedWrite, error) {
 	nodes, err := unpack(packed, wire.BadWrite)
 	if err != nil {
 		return nil, err
@@ -94,15 +97,16 @@ func (s *Service) parseWrite(id string, packed []byte) (*write, error) {
 	}
 	// The version is given in the write's turn, so it is below that of any result which
 	// has a later write, and a late answer cannot undo that in a client's cache.
-	draft := tree.Draft{Outline: c.outline(), Complete: func(root tree.Node) (graph.Write, uint64) { return c.complete(root), s.version() }}
+	draft := write.NewRequest(nil, c.outline())
+	draft.Complete = func(root tree.Node) (graph.Write, uint64) { return c.complete(root), s.version() }
 	if id != "" && len(nodes) > 0 {
 		// Nothing keeps two clients from picking one id. A copy also has the same graph,
 		// down to the time that its client has stamped on it.
 		sum := sha256.Sum256(fmt.Appendf(nil, "%q%s", id, packed))
-		draft.ID = fmt.Sprintf("graffy-%x", sum[:16])
+		draft.Once.Client = fmt.Sprintf("graffy-%x", sum[:16])
 	}
-	return &write{nodes: nodes, draft: draft, id: id, packed: packed}, nil
+	return &parsedWrite{nodes: nodes, draft: draft, id: id, packed: packed}, nil
 }
 
 // receipt returns the answer to a write that has succeeded.
-func (w *write) receipt() []byte { return pack(nil, w.nodes, w.commit.Receipt()) }
+func (w *parsedWrite) receipt() []byte { return pack(nil, w.nodes, w.commit.Receipt()) }

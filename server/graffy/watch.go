@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/winnow-sync/winnow/query"
-	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/server/internal/watched"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -13,7 +13,7 @@ import (
 type Watch struct {
 	service  *Service
 	question question
-	result   cache.Result
+	result   watched.Result
 	started  bool
 	// held is what the client has.
 	held []node
@@ -63,17 +63,7 @@ func (w *Watch) Update(part wire.Part) (graphs [][]byte, err error) {
 }
 
 func (w *Watch) apply(part wire.Part) ([]node, error) {
-	switch {
-	case part.Err != nil:
-		return nil, part.Err
-	case part.Result != nil:
-		w.result = cache.NewResult(w.question.query.Plain(), part.Result.Graph)
-	default:
-		if err := w.result.Apply(part.Change.Graph); err != nil {
-			return nil, err
-		}
-	}
-	found, err := w.result.Answer()
+	found, err := w.result.Apply(w.question.query, part)
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/server/propgraph"
 	"github.com/winnow-sync/winnow/server/repo"
 	"github.com/winnow-sync/winnow/server/tree"
@@ -47,7 +48,7 @@ func fill(ctx context.Context, t *tree.Tree, indexes []tree.Index, data []*graph
 		if w == nil {
 			continue
 		}
-		if _, err := t.Write(ctx, *w).Wait(); err != nil {
+		if _, err := t.Apply(ctx, write.NewRequest(write.Program(), *w)).Wait(); err != nil {
 			return fmt.Errorf("the data cannot be written: %w", err)
 		}
 	}

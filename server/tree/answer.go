@@ -11,11 +11,11 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// A branch is one that is stored, or one of the mirror.
+// A branch has children to read. It is stored, or it is a part of the mirror.
 type branch interface {
 	// child returns the zero entry if there is none.
 	child(k string) (entry, error)
-	// children returns those in [from, to): all of them, the first count, or in
+	// children returns the children in [from, to): all of them, the first count, or in
 	// descending order the last -count.
 	children(from, to string, count int) ([]entry, error)
 }
@@ -31,8 +31,8 @@ func limited(rows []entry, count int) []entry {
 	return rows
 }
 
-// shown is the content of an entry: a branch, or else a value.
-type shown struct {
+// A content is what an entry holds: a branch, or else a value.
+type content struct {
 	branch branch
 	value  graph.Value
 }
@@ -45,7 +45,7 @@ type storedBranch struct {
 func (b storedBranch) child(k string) (entry, error) {
 	e, err := b.reader.child(b.id, k)
 	if err == nil && e.id != 0 {
-		err = b.show(&e)
+		err = b.loadContent(&e)
 	}
 	return e, err
 }
@@ -53,23 +53,23 @@ func (b storedBranch) child(k string) (entry, error) {
 func (b storedBranch) children(from, to string, count int) ([]entry, error) {
 	rows, err := b.reader.children(b.id, from, to, count)
 	for i := 0; i < len(rows) && err == nil; i++ {
-		err = b.show(&rows[i])
+		err = b.loadContent(&rows[i])
 	}
 	return rows, err
 }
 
-func (r *reader) show(e *entry) (err error) {
+func (r *reader) loadContent(e *entry) (err error) {
 	*e, err = r.complete(*e)
 	if err == nil && e.form == formLeaf {
-		e.shown.value, err = leafValue(e.datatype, e.value)
+		e.content.value, err = leafValue(e.datatype, e.value)
 	} else {
-		e.shown.branch = storedBranch{r, e.id}
+		e.content.branch = storedBranch{r, e.id}
 	}
 	return err
 }
 
-// A rootBranch has the server's keys too, which no range includes, and lacks the
-// indexes that are not ready.
+// A rootBranch is the root as queries see it. It has $primitives and $types, leaves the server's
+// keys out of ranges, and hides the indexes that are not ready.
 type rootBranch struct {
 	storedBranch
 	mirror func() *mirror
@@ -79,14 +79,14 @@ func (b rootBranch) child(k string) (entry, error) {
 	if k == primitivesKey || k == typesKey {
 		return branchEntry(k, b.mirror().top(k)), nil
 	}
-	if hidden, err := b.unfinished(k, key.After(k)); len(hidden) > 0 || err != nil {
+	if hidden, err := b.unfinishedIndexes(k, key.After(k)); len(hidden) > 0 || err != nil {
 		return entry{}, err
 	}
 	return b.storedBranch.child(k)
 }
 
 func (b rootBranch) children(from, to string, count int) ([]entry, error) {
-	hidden, err := b.unfinished(from, to)
+	hidden, err := b.unfinishedIndexes(from, to)
 	if err != nil {
 		return nil, err
 	}
@@ -163,10 +163,10 @@ func answerRange(g *graph.Graph, b branch, want *query.Node) error {
 }
 
 func answerEntry(e entry, want *query.Node) (n graph.Node, err error) {
-	n = graph.Leaf(e.key, e.shown.value, 0)
-	if e.shown.branch != nil {
+	n = graph.Leaf(e.key, e.content.value, 0)
+	if e.content.branch != nil {
 		n.Kind = graph.KindBranch
-		n.Children, err = answer(e.shown.branch, want.Target(nil))
+		n.Children, err = answer(e.content.branch, want.Target(nil))
 	}
 	return n, err
 }

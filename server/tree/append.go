@@ -39,7 +39,7 @@ func (x *Txn) Append(p repo.Primitive) (repo.Primitive, error) {
 		return p, err
 	}
 	p.Previous = existing.id
-	return x.admit(p, parent)
+	return x.recordChecked(p, parent)
 }
 
 // version appends p as a new version of the node at old.
@@ -56,17 +56,17 @@ func (x *Txn) version(p repo.Primitive, parent, old *place) (repo.Primitive, err
 	if next, err := x.tx.Next(old.id); err == nil && next == 0 && p.Live && existing.id != 0 && existing.id != old.id {
 		return p, graph.InvalidWrite(old.path, errors.New("another lineage now holds this key; version that one"))
 	}
-	if !p.Live && old.parent.attached && x.guard(old.parent.top(k)) == nil {
+	if !p.Live && old.parent.attached && x.checkTopKey(old.parent.topKey(k)) == nil {
 		return x.record(p, old.parent)
 	}
 	p.Name = repo.NewText(k)
-	return x.admit(p, old.parent)
+	return x.recordChecked(p, old.parent)
 }
 
-// admit records p as a child of parent, if that makes a sound node.
-func (x *Txn) admit(p repo.Primitive, parent *place) (repo.Primitive, error) {
+// recordChecked records p as a child of parent, if it is a valid node there.
+func (x *Txn) recordChecked(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	k := p.Name.String
-	if err := x.guard(parent.top(k)); err != nil {
+	if err := x.checkTopKey(parent.topKey(k)); err != nil {
 		return p, err
 	}
 	if err := x.limits.check(parent.path, k, p.Value.String); err != nil && !x.privileged {
@@ -88,8 +88,6 @@ func (x *Txn) admit(p repo.Primitive, parent *place) (repo.Primitive, error) {
 	}
 	return x.record(p, parent)
 }
-
-var errReserved = errors.New("top-level keys that start with $ belong to the server")
 
 // Place writes p as the node at path, creating the branches above it. If p has
 // no value and a branch is there already, it returns that and writes nothing.
@@ -175,8 +173,6 @@ func (x *Txn) branchAt(path key.Path) (*place, error) {
 // newBranch makes an empty branch the child of parent, in place of old if that
 // has an ID.
 func (x *Txn) newBranch(parent *place, old entry) (*place, error) {
-	p := tombstone(parent.id, old)
-	p.Live = true
-	p, err := x.admit(p, parent)
+	p, err := x.recordChecked(nextVersion(parent.id, old), parent)
 	return parent.child(p.ID, old.key, true), err
 }

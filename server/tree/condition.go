@@ -29,7 +29,7 @@ func (x *Txn) checkUnchanged(path key.Path, since graph.Clock) error {
 		return graph.InvalidWrite(path, fmt.Errorf("the condition's clock %d is in the future: the tree is at %d", since, x.tx.Clock()))
 	}
 	// A clock inside a commit has seen none of it.
-	settled, err := x.tx.At(since).Settled()
+	wholeCommits, err := x.tx.At(since).Settled()
 	if err != nil {
 		return err
 	}
@@ -37,7 +37,7 @@ func (x *Txn) checkUnchanged(path key.Path, since graph.Clock) error {
 	if err != nil {
 		return err
 	}
-	changed, err := x.changed(root, false, path, repo.ID(settled.Clock()))
+	changed, err := x.changed(root, false, path, repo.ID(wholeCommits.Clock()))
 	if changed {
 		return wire.Conflict.Errorf("%s has changed since clock %d; read it again and retry", path, since)
 	}
@@ -50,8 +50,8 @@ func (x *Txn) checkUnchanged(path key.Path, since graph.Clock) error {
 // and how often its branches were replaced, not the size of the subtree.
 func (x *Txn) changed(id repo.ID, ended bool, path key.Path, since repo.ID) (bool, error) {
 	if len(path) == 0 {
-		mark, marked, err := x.reader.index.Get(indexKey(markSpace, id, ""))
-		return ended || id > since || marked && readID(mark) > since, err
+		lastChange, found, err := x.reader.index.Get(indexKey(lastChangeSpace, id, ""))
+		return ended || id > since || found && readID(lastChange) > since, err
 	}
 	var changed bool
 	var inner error

@@ -6,13 +6,14 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/server/internal/index"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // The default limits on what a node holds, in bytes.
 const (
-	MaxKeyBytes   = 4 << 10
+	MaxKeyBytes   = index.MaxKeyBytes
 	MaxValueBytes = 1 << 20
 )
 

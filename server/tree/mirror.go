@@ -47,10 +47,10 @@ func (m *mirror) link(id repo.ID, rest ...string) (graph.Value, error) {
 }
 
 func leafEntry(k string, v graph.Value) entry {
-	return entry{key: k, form: formShown, shown: shown{value: v}}
+	return entry{key: k, form: formDerived, content: content{value: v}}
 }
 func branchEntry(k string, b branch) entry {
-	return entry{key: k, form: formShown, shown: shown{branch: b}}
+	return entry{key: k, form: formDerived, content: content{branch: b}}
 }
 
 // A fixedBranch has all its children at hand, in order.

@@ -9,6 +9,7 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/internal/node"
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
@@ -22,8 +23,8 @@ type mirrorChange struct {
 	renamed   query.Query
 }
 
-// mirrored returns the change to the mirror between two clocks.
-func (h *history) mirrored(ctx context.Context, from, to graph.Clock) (_ *graph.Graph, err error) {
+// mirrorChange returns the change to the mirror between two clocks.
+func (h *history) mirrorChange(ctx context.Context, from, to graph.Clock) (_ *graph.Graph, err error) {
 	view := h.log.Latest().At(to)
 	r := &reader{ctx: ctx, view: &view}
 	c := mirrorChange{mirror: newMirror(view, r.step), change: new(graph.Graph), typeNames: map[repo.ID][]string{}}
@@ -60,13 +61,13 @@ func (c *mirrorChange) add(id repo.ID) error {
 		return err
 	}
 	fields, err := c.fields(&p)
-	own := emptyBranch.Snapshot()
+	own := node.EmptyBranch.Snapshot()
 	for _, e := range fields {
-		own.PutAt(nil, graph.Leaf(e.key, e.shown.value, 0))
+		own.PutAt(nil, graph.Leaf(e.key, e.content.value, 0))
 	}
 	// Whatever points to p is in this change too, and adds itself.
 	for _, k := range referrerKeys {
-		own.PutAt(nil, graph.Node{Kind: graph.KindBranch, Key: k, Children: emptyBranch})
+		own.PutAt(nil, graph.Node{Kind: graph.KindBranch, Key: k, Children: node.EmptyBranch})
 	}
 	c.change.PutAt(key.Path{primitivesKey}, graph.Node{Kind: graph.KindBranch, Key: p.GUID.String(), Children: own})
 	err = errors.Join(err, c.list(&p))

@@ -8,25 +8,24 @@ import (
 	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
 var errBudget = errors.New("the read has used up its budget")
 
-var emptyBranch = graph.New(graph.Range(key.Min, key.Max, 0)).Snapshot()
-
 // A reader shows the tree at the clock of its view. The index may be ahead of
 // that: live entries that are too new are passed over, and those that have
 // ended since are taken from history.
 type reader struct {
-	ctx    context.Context
-	view   *repo.View
-	index  *repo.Index
+	ctx   context.Context
+	view  *repo.View
+	index *repo.Index
+	// budget, if not nil, is how many more entries it may look at.
 	budget *int
-	// nodes, if not zero, stops a read whose answer would have far more than that.
-	nodes int
-	steps int
+	// maxNodes, if not zero, stops a read whose answer would have far more nodes than that.
+	maxNodes int
+	steps    int
+	// ended caches the results of endedSince.
 	ended map[repo.ID][]entry
 }
 
@@ -45,8 +44,8 @@ func (r *reader) step() error {
 	if r.steps%1024 != 0 {
 		return nil
 	}
-	if r.nodes > 0 && r.steps/4 > r.nodes {
-		return graph.TooLarge(r.nodes)
+	if r.maxNodes > 0 && r.steps/4 > r.maxNodes {
+		return graph.TooLarge(r.maxNodes)
 	}
 	return r.ctx.Err()
 }
@@ -82,7 +81,7 @@ func (r *reader) child(branch repo.ID, k string) (e entry, err error) {
 		e = decodeEntry(k, []byte(stored))
 	}
 	if (!found || e.id > r.now()) && !r.index.Exact() {
-		// The first to end after the clock is the only one that can have been there.
+		// Of the nodes that have ended since the view's clock, only the first can have been there then.
 		err = r.endedAfter(branch, k, r.now(), func(id repo.ID) bool {
 			e = entry{key: k, id: id}
 			return false
@@ -111,7 +110,7 @@ func (r *reader) complete(e entry) (entry, error) {
 	return entryOf(&p), err
 }
 
-// children is that of [branch], for one that is stored.
+// children is [branch.children] for a stored branch.
 func (r *reader) children(branch repo.ID, from, to string, count int) (rows []entry, err error) {
 	if from >= to {
 		return nil, nil

@@ -30,14 +30,14 @@ func (x *Txn) Restore(p repo.Primitive) (repo.Primitive, error) {
 	return stored, err
 }
 
-// postpone lists what a restore has detached and not swept. The next part of
+// postponeSweeps lists what a restore has detached and not swept. The next part of
 // the dump may have the tombstones, so the sweeper leaves the log alone until
 // something else has been written to it.
-func (x *Txn) postpone() error {
-	for _, u := range x.detached {
-		children, err := x.reader.children(u.branch, key.Min, key.Max, 1)
+func (x *Txn) postponeSweeps() error {
+	for _, branch := range x.detached {
+		children, err := x.reader.children(branch.id, key.Min, key.Max, 1)
 		if err == nil && len(children) > 0 {
-			err = x.tx.SetIndex(indexKey(detachedSpace, u.branch, ""), nil)
+			err = x.tx.SetIndex(indexKey(detachedSpace, branch.id, ""), nil)
 		}
 		if err != nil {
 			return err

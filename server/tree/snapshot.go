@@ -6,6 +6,8 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/server/internal/node"
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
@@ -14,7 +16,7 @@ type Snapshot struct {
 	view      *repo.View
 	root      repo.ID
 	rootKnown bool
-	branches  map[repo.ID]*place // a cache
+	branches  map[repo.ID]*place // caches the results of locate
 	// commitTime is zero outside a commit.
 	commitTime time.Time
 }
@@ -35,6 +37,21 @@ func (s *Snapshot) View() repo.View { return *s.view }
 // At returns the snapshot at an earlier clock.
 func (s *Snapshot) At(clock graph.Clock) *Snapshot {
 	return &Snapshot{view: new(s.view.At(clock)), commitTime: s.commitTime}
+}
+
+// Root returns the root of the tree as the snapshot has it.
+func (s *Snapshot) Root() Node { return node.NewRoot(s.answer, s.commitTime) }
+
+func (s *Snapshot) answer(q query.Query) (found *graph.Graph, err error) {
+	root, err := s.rootID()
+	if err != nil {
+		return nil, err
+	}
+	err = s.read(func(r *reader) (err error) {
+		found, err = answer(storedBranch{r, root}, q)
+		return err
+	})
+	return found, err
 }
 
 func (s *Snapshot) read(read func(*reader) error) error {
@@ -124,8 +141,8 @@ func (p *place) child(id repo.ID, k string, branch bool) *place {
 	return &place{id: id, parent: p, path: p.path.Child(k), branch: branch, attached: p.attached}
 }
 
-// top returns the top-level key that the child k of p is, or is under.
-func (p *place) top(k string) string {
+// topKey returns the top-level key that the child k of p is, or is under.
+func (p *place) topKey(k string) string {
 	if len(p.path) > 0 {
 		return p.path[0]
 	}

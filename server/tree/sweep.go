@@ -9,19 +9,22 @@ import (
 // deleted branches, so that deleting a large one does not hold up other writes.
 const sweepLimit = 1000
 
-// An unswept branch has been detached and may still have live children.
-type unswept struct {
-	branch repo.ID
-	from   string // no live child has a lower key
-	listed bool   // in the index
+// A detachedBranch has been deleted or replaced, and may still have live children.
+type detachedBranch struct {
+	id repo.ID
+	// from is the lowest key that a live child can have.
+	from string
+	// listed says that the stored index lists the branch as detached.
+	listed bool
 }
 
 // sweep writes tombstones under the branches that x has detached, depth first,
 // and lists in the index whatever it has no room for.
 func (x *Txn) sweep() (remains bool, err error) {
-	room, roots := sweepLimit, x.detached
-	for _, u := range roots {
-		done, err := x.sweepBranch(u, &room)
+	room := sweepLimit
+	// Sweeping appends the inner branches to x.detached. This loop has only the outer ones.
+	for _, branch := range x.detached {
+		done, err := x.sweepBranch(branch, &room)
 		if err != nil {
 			return false, err
 		}
@@ -30,30 +33,31 @@ func (x *Txn) sweep() (remains bool, err error) {
 	return remains, nil
 }
 
-func (x *Txn) sweepBranch(u unswept, room *int) (done bool, err error) {
-	children, err := x.reader.children(u.branch, u.from, key.Max, *room+1)
+func (x *Txn) sweepBranch(branch detachedBranch, room *int) (done bool, err error) {
+	children, err := x.reader.children(branch.id, branch.from, key.Max, *room+1)
 	if err != nil {
 		return false, err
 	}
-	parent, done := &place{id: u.branch}, true
+	parent := &place{id: branch.id}
+	done = true
 	for _, child := range children {
 		if *room == 0 {
-			return false, x.tx.SetIndex(indexKey(detachedSpace, u.branch, ""), []byte(child.key))
+			return false, x.tx.SetIndex(indexKey(detachedSpace, branch.id, ""), []byte(child.key))
 		}
 		*room--
-		if _, err := x.record(tombstone(u.branch, child), parent); err != nil {
+		if _, err := x.record(tombstone(branch.id, child), parent); err != nil {
 			return false, err
 		}
 		if child.form == formBranch {
-			childDone, err := x.sweepBranch(unswept{branch: child.id}, room)
+			childDone, err := x.sweepBranch(detachedBranch{id: child.id}, room)
 			if err != nil {
 				return false, err
 			}
 			done = done && childDone
 		}
 	}
-	if u.listed {
-		err = x.tx.DeleteIndex(indexKey(detachedSpace, u.branch, ""))
+	if branch.listed {
+		err = x.tx.DeleteIndex(indexKey(detachedSpace, branch.id, ""))
 	}
 	return done, err
 }
@@ -62,11 +66,18 @@ func tombstone(branch repo.ID, child entry) repo.Primitive {
 	return repo.Primitive{Name: repo.NewText(child.key), Links: [4]repo.ID{repo.Left: branch}, Previous: child.id, Archival: true}
 }
 
-// resumeSweeps takes up the index's list of detached branches, which is why sweeps
-// go on after a crash, and reports whether it has any.
+// nextVersion returns a live primitive, without a value, that takes the place of a child.
+func nextVersion(branch repo.ID, child entry) repo.Primitive {
+	p := tombstone(branch, child)
+	p.Live = true
+	return p
+}
+
+// resumeSweeps gives the commit the detached branches that the stored index lists, and
+// reports whether there are any. That list is how sweeps go on after a crash.
 func (x *Txn) resumeSweeps() (found bool, err error) {
 	err = x.reader.scan([]byte{detachedSpace}, []byte{detachedSpace + 1}, false, func(k, v []byte) bool {
-		x.detached = append(x.detached, unswept{readID(k[1:]), string(v), true})
+		x.detached = append(x.detached, detachedBranch{readID(k[1:]), string(v), true})
 		found = true
 		return len(x.detached) < sweepLimit/10
 	})

@@ -8,6 +8,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query/jsonform"
+	"github.com/winnow-sync/winnow/server/internal/node"
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
@@ -102,5 +103,5 @@ func nodeOf(p *repo.Primitive) (graph.Node, error) {
 	if p.Datatype > repo.DatatypeString {
 		return graph.Node{}, errors.New("datatype " + p.Datatype.String() + " needs a value")
 	}
-	return graph.Node{Kind: graph.KindBranch, Key: p.Name.String, Children: emptyBranch}, nil
+	return graph.Node{Kind: graph.KindBranch, Key: p.Name.String, Children: node.EmptyBranch}, nil
 }

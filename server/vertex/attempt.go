@@ -48,7 +48,7 @@ type attempt struct {
 
 func (a *API) newAttempt(ctx context.Context, r *request, v *access.Viewer, root tree.Node, x *tree.Txn) *attempt {
 	v = v.Via("vertex")
-	return &attempt{request: r, api: a, ctx: v.Bind(ctx), viewer: v, unlimited: v.RequireAdmin("") == nil, root: root, txn: x, founded: map[string]bool{}}
+	return &attempt{request: r, api: a, ctx: ctx, viewer: v, unlimited: v.RequireAdmin("") == nil, root: root, txn: x, founded: map[string]bool{}}
 }
 
 // An actionError says which of a request's actions failed.
@@ -184,7 +184,7 @@ func (t *attempt) put(path key.Path, w graph.Write) {
 		return
 	}
 	index := t.index
-	confirm, err := t.txn.Step(t.ctx, w.At(path...))
+	confirm, err := t.txn.StepAs(t.viewer.Author(), w.At(path...))
 	t.fail(err)
 	t.confirms = append(t.confirms, func() error {
 		if err := confirm(); err != nil {

@@ -1,21 +1,22 @@
-// Package live keeps queries up to date: it knows who cares about a change, and
-// what each must be sent.
+// Package live keeps queries up to date. It works out who is affected by a change, and what
+// each connection must be sent.
 //
-// A [Hub] follows the commits of a [Store]. Equal queries share a subscription.
-// Each subscription has a probe in the hub's interest index for every key and
-// window that it read, so a commit finds the probes that it touches without
-// looking at any others, and only those parts are read again. What differs
-// becomes a version of the subscription, encoded once for all its watches.
+// A [Hub] follows the commits of a [Store]. Equal queries share a subscription, which holds
+// their result. The subscription has a probe in the hub's trie for every key and window that it
+// has read. A commit finds the probes that it touches without looking at any others, and only
+// those parts are read again. Each new state of the result is a version (subscription.go).
 //
-// A [Session] is one connection. It has no queue of changes, only the version
-// that each watch was last sent, and builds a frame when its connection can
-// take one. A reader that stalls thus costs a bounded amount of memory, and is
-// then sent one difference.
+// A [Session] is one connection, and a watch is one session's use of a subscription. A session
+// has no queue of changes. It remembers the version that each watch was last sent, and builds a
+// frame when its connection can take one (frame.go, deliver.go). So a reader that stalls costs a
+// bounded amount of memory, and is then sent one difference (catch_up.go).
 //
-// A session with a costly query moves to a hub of its own, so that it holds up no
-// other.
+// A session with a costly query moves to a hub of its own, so that it holds up no other
+// session (lane.go).
 //
-// A Hub is safe for concurrent use. A Session takes one goroutine that calls
-// Handle, and another that calls Next and finally Close. With Push it needs no
-// goroutine for its frames, and its [Outlet] has to close it at the end.
+// A Hub is safe for concurrent use. One goroutine at a time may call a session's Handle. Its
+// frames go to an [Outlet], whose End has to close the session.
+//
+// This package is part of the server's implementation. Its exported names keep working, but
+// programs should use package server.
 package live

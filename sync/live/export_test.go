@@ -6,13 +6,13 @@ import (
 )
 
 // Census counts what a hub holds.
-type Census struct{ Subscriptions, Sites, Probes, Windows int }
+type Census struct{ Subscriptions, TrieNodes, Probes, Windows int }
 
 func (h *Hub) Census() Census {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	c := Census{Subscriptions: len(h.subscriptions)}
-	c.add(&h.index)
+	c.add(&h.trie)
 	return c
 }
 
@@ -30,12 +30,12 @@ func SetCostly(t *testing.T, size int, refresh time.Duration) {
 	t.Cleanup(func() { costlyBytes, costlyTime = oldSize, oldRefresh })
 }
 
-func (c *Census) add(s *site) {
-	c.Probes += len(s.whole) + len(s.shaped)
+func (c *Census) add(s *trieNode) {
+	c.Probes += len(s.whole) + len(s.partial)
 	c.Windows += s.windows.count()
 	if s.children != nil {
 		for _, child := range s.children.Values() {
-			c.Sites++
+			c.TrieNodes++
 			c.add(child)
 		}
 	}

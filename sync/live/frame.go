@@ -3,269 +3,296 @@ package live
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A draft is a frame in the making. Under the hub's lock it notes one view and
-// the versions that go with it. The reading and comparing come afterwards, so
-// that a costly request holds up only its own session.
-type draft struct {
-	*Session
-	wire.Frame
-	view *cache.View
-	// A reconnecting client sends the same token with every watch.
-	lastToken wire.ResumeToken
-	lastClock graph.Clock
-	updates   []update // of the watches that have changed
+// A frameBuilder builds one frame at a time, for any session that its goroutine owns.
+//
+// A frame has one clock. Everything in it is true at that clock: the changes to the session's
+// watches, the results of its reads and new watches, and the number of its last applied write.
+// The hub keeps all subscriptions at one view, but only while its lock is free. So a frame is
+// built in two phases.
+//
+// The first phase, capture, holds the hub's lock, and does only what is cheap:
+//
+//  1. It fixes the frame's view, and with it the clock and the resume token. If there are requests,
+//     it first advances the hub, so that the view has every write that the frame acknowledges.
+//  2. If the history or the viewer's key differs from the last frame's, what the client holds is
+//     void. The frame says reset, and all watches are suspended, to be started again in step 3.
+//  3. It starts and ends the watches that the requests name. A new watch joins the subscription for
+//     its query, if there is one, and notes that subscription's version.
+//  4. It notes the present version of each watch that has changed since the last frame.
+//
+// Views and versions never change, so the second phase needs no lock, and a costly request holds
+// up only its own session:
+//
+//  5. Each changed watch gets the difference between the version that it was last sent and the
+//     noted one (catch_up.go).
+//  6. Each request gets its answer, in order. A new watch without a subscription reads its result
+//     from the frame's view, and only then creates the subscription (Hub.subscribe).
+//
+// Capture gives up after step 1, with nothing else done, if the session has to move to another hub
+// or its viewer has been replaced. The builder then moves the session, asks for the viewer again,
+// and repeats the capture.
+type frameBuilder struct {
+	session *Session
+	frame   wire.Frame
+	view    *cache.View
+	// requests are those that the frame answers, after any that start suspended watches again.
+	requests []request
+	updates  []update
+
+	// validToken is the last resume token that was found valid, and validClock is its clock. A
+	// reconnecting client sends the same token with every watch.
+	validToken wire.ResumeToken
+	validClock graph.Clock
 }
 
-// begin empties d, but for the room in its slices.
-func (d *draft) begin(s *Session) {
-	clear(d.Parts)
-	clear(d.updates)
-	*d = draft{Session: s, Frame: wire.Frame{Parts: d.Parts[:0]}, updates: d.updates[:0]}
-}
-
-// An update is a watch and its version at the draft's clock. A new watch has
-// none if it is the first for its query.
+// An update is a watch that has changed, and its version at the frame's clock.
 type update struct {
 	watch   *watch
 	version *version
 }
 
-var errAgain = errors.New("the frame must be started again")
-
-// frame makes the next frame in d.
-func (s *Session) frame(ctx context.Context, requests []request, d *draft) (*wire.Frame, error) {
-	d.begin(s)
-	var started []update
-	err := errAgain
-	for errors.Is(err, errAgain) {
-		if s.misplaced {
+// build returns the session's next frame, which answers some requests.
+func (b *frameBuilder) build(ctx context.Context, s *Session, requests []request) (*wire.Frame, error) {
+	b.reset(s, requests)
+	for captured := false; !captured; {
+		if s.mustMove {
 			s.move()
 		}
-		var viewer Viewer
-		viewer, err = s.Viewer(ctx)
-		if err == nil {
-			requests, started, err = d.capture(viewer, requests)
+		viewer, err := s.Viewer(ctx)
+		if err != nil {
+			return nil, err
+		}
+		captured, err = b.capture(viewer)
+		if err != nil {
+			return nil, err
 		}
 	}
-	if err == nil {
-		d.Token = seal(d.Token, d.Clock, s.viewer.Key())
-		d.Settled, err = s.settle(ctx, d.view)
-	}
+	b.frame.Token = seal(b.frame.Token, b.frame.Clock, s.viewer.Key())
+	var err error
+	b.frame.Settled, err = s.lastAppliedIn(ctx, b.view)
 	if err != nil {
 		return nil, err
 	}
-	for _, u := range d.updates {
-		change, err := u.version.since(u.watch.sent)
-		if err == nil {
-			d.noteHidden(ctx, u.watch, u.watch.sent.held, change)
-		}
-		u.watch.sent = u.version
-		if err != nil {
-			d.fail(u.watch, err)
-		} else if !change.Graph.Empty() {
-			d.Parts = append(d.Parts, wire.Part{ID: u.watch.id, Change: change})
-		}
+	for _, u := range b.updates {
+		b.addUpdate(ctx, u)
 	}
-	for i, r := range requests {
-		part := wire.Part{ID: r.ID}
-		err = r.Err
-		switch {
-		case err != nil:
-		case r.Op == wire.OpWrite:
-			part.Written = new(graph.Clock)
-			*part.Written, err = r.commit.Wait()
-		case r.Op == wire.OpRead:
-			part.Result = new(wire.Payload)
-			part.Result.Graph, err = Read(ctx, s.viewer, d.view, r.Query)
-		case r.Op == wire.OpWatch && s.watches[r.ID] == started[i].watch:
-			d.start(ctx, started[i], r)
-			continue
-		case r.Op == wire.OpHello:
-			d.resumes(r.Resume)
-			part.Result = new(wire.Payload)
-		default:
-			continue
-		}
-		if err != nil {
-			part = wire.Part{ID: r.ID, Err: wire.ErrorOf(err)}
-		}
-		d.Parts = append(d.Parts, part)
+	for i := range b.requests {
+		b.addAnswer(ctx, &b.requests[i])
 	}
-	// A read that was cut short must not pass for one that failed.
-	if len(requests) > 0 && ctx.Err() != nil {
+	// A read that ctx has cut short must not be reported to the client as one that failed.
+	if len(b.requests) > 0 && ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
-	return &d.Frame, nil
+	return &b.frame, nil
 }
 
-// capture fixes the frame's clock and starts and ends watches at it. It returns
-// the requests to answer, for each of which started has an element. After
-// errAgain the session has to move, or has another viewer, and nothing has been done.
-func (d *draft) capture(viewer Viewer, requests []request) (_ []request, started []update, err error) {
-	h := d.hub
-	again, asked := d.newWatches(viewer, d.again), d.newWatches(viewer, requests)
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if len(requests)+len(again) > 0 {
-		h.advance() // so that the answers reflect every write acknowledged before
+// reset empties the builder, but keeps the memory of its slices.
+func (b *frameBuilder) reset(s *Session, requests []request) {
+	clear(b.frame.Parts)
+	clear(b.updates)
+	*b = frameBuilder{session: s, frame: wire.Frame{Parts: b.frame.Parts[:0]}, requests: requests, updates: b.updates[:0]}
+}
+
+// capture is the first phase. It reports false if it has given up.
+func (b *frameBuilder) capture(viewer Viewer) (bool, error) {
+	s := b.session
+	// Making a watch's key takes time, so it is done before the lock is taken.
+	s.prepareWatches(viewer, s.restarts)
+	s.prepareWatches(viewer, b.requests)
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	if err := b.fixView(); err != nil {
+		return false, err
 	}
-	for h.token == "" {
-		switch token, err := h.tokenAt(h.view, h.view.Clock()); {
-		case errors.Is(err, errReplaced):
-			h.advance()
-		case err != nil:
-			return nil, nil, err
-		default:
-			h.token = token
+	s.noteCostlyWatches()
+	// The viewer is checked after the view is fixed, so the view is never newer than the rules.
+	if s.mustMove || viewer.Outdated() {
+		return false, nil
+	}
+	b.resetIfVoid(viewer)
+	if len(s.restarts) > 0 {
+		b.requests = append(s.restarts, b.requests...)
+		s.restarts = nil
+	}
+	for i := range b.requests {
+		b.startOrEndWatch(&b.requests[i])
+	}
+	b.noteUpdates()
+	return true, nil
+}
+
+// prepareWatches gives each request to watch its watch, which is not yet a part of the session.
+func (s *Session) prepareWatches(viewer Viewer, requests []request) {
+	for i := range requests {
+		if r := &requests[i]; r.Op == wire.OpWatch && r.Err == nil {
+			r.watch = s.newWatch(viewer, r)
 		}
 	}
-	d.view, d.Clock, d.Token = h.view, h.view.Clock(), h.token
-	for _, w := range d.changed {
+}
+
+// fixView is step 1.
+func (b *frameBuilder) fixView() error {
+	h := b.session.hub
+	if len(b.requests) > 0 || len(b.session.restarts) > 0 {
+		h.advance()
+	}
+	token, err := h.currentToken()
+	b.view = h.view
+	b.frame.Clock = h.view.Clock()
+	b.frame.Token = token
+	return err
+}
+
+// noteCostlyWatches makes the session move if the hub has ended a subscription as too costly.
+// It needs the hub's lock.
+func (s *Session) noteCostlyWatches() {
+	for _, w := range s.changed {
 		if w.sub != nil && errors.Is(w.sub.version.err, errCostly) {
 			w.costly = true
-			d.misplaced = true
+			s.mustMove = true
 		}
 	}
-	if d.misplaced || viewer.Outdated() {
-		return requests, nil, errAgain
-	}
-	d.Reset = d.history != 0 && (d.history != h.view.History() || d.viewer.Key() != viewer.Key())
-	d.history = h.view.History()
-	d.viewer = viewer
-	if d.Reset {
-		d.again = append(d.again, d.suspend()...)
-		d.settled = 0
-		again = d.newWatches(viewer, d.again)
-	}
-	started = asked
-	if len(again) > 0 {
-		requests = append(d.again, requests...)
-		started = append(again, asked...)
-		d.again = nil
-	}
+}
 
-	for i, r := range requests {
-		switch w := d.watches[r.ID]; {
-		case w != nil && r.Op == wire.OpUnwatch && r.Err == nil:
-			d.end(w)
-		case w != nil:
-			// The error will end this id for the client, so it ends here too.
-			d.end(w)
-			if r.Err == nil && r.commit == nil {
-				requests[i].Err = &wire.Error{Code: wire.BadRequest, Message: fmt.Sprintf("the id %d belongs to a watch, which has now ended; use a new id for each request", r.ID)}
-			}
-		case started[i].watch != nil && d.home.MaxWatches > 0 && len(d.watches) >= d.home.MaxWatches:
-			requests[i].Err = &wire.Error{Code: wire.TooMany, Message: fmt.Sprintf("a connection has at most %d watches; end some, or unite their queries", d.home.MaxWatches)}
-		case started[i].watch != nil:
-			started[i].version = h.join(started[i].watch)
-			d.listing.Lock()
-			d.watches[r.ID] = started[i].watch
-			d.listing.Unlock()
-		}
+// resetIfVoid is step 2.
+func (b *frameBuilder) resetIfVoid(viewer Viewer) {
+	s := b.session
+	isFirstFrame := s.history == 0
+	b.frame.Reset = !isFirstFrame && (s.history != b.view.History() || s.viewer.Key() != viewer.Key())
+	s.history = b.view.History()
+	s.viewer = viewer
+	if b.frame.Reset {
+		s.lastApplied = 0
+		s.suspendWatches()
+		s.prepareWatches(viewer, s.restarts)
 	}
-	for _, w := range d.changed {
+}
+
+// startOrEndWatch is step 3 for one request.
+func (b *frameBuilder) startOrEndWatch(r *request) {
+	s := b.session
+	existing, limit := s.watches[r.ID], s.home.MaxWatches
+	switch {
+	case existing != nil:
+		// Unless the request is an unwatch, it reuses the id. Its answer ends that id for the
+		// client, so the watch ends here too.
+		s.endWatch(existing)
+		if r.Op != wire.OpUnwatch && r.Err == nil && r.commit == nil {
+			r.Err = wire.BadRequest.Errorf("the id %d belongs to a watch, which has now ended; use a new id for each request", r.ID)
+		}
+	case r.watch == nil:
+	case limit > 0 && len(s.watches) >= limit:
+		r.Err = wire.TooMany.Errorf("a connection has at most %d watches; end some, or unite their queries", limit)
+	default:
+		r.current = s.addWatch(r.watch)
+	}
+}
+
+// noteUpdates is step 4.
+func (b *frameBuilder) noteUpdates() {
+	s := b.session
+	for _, w := range s.changed {
 		w.changed = false
-		if w.sub != nil {
-			d.updates = append(d.updates, update{w, w.sub.version})
+		if w.sub != nil { // or else the watch has ended since it changed
+			b.updates = append(b.updates, update{w, w.sub.version})
 		}
 	}
-	clear(d.changed)
-	d.changed = d.changed[:0]
-	return requests, started, nil
+	clear(s.changed)
+	s.changed = s.changed[:0]
 }
 
-func (d *draft) newWatches(viewer Viewer, requests []request) []update {
-	started := make([]update, len(requests))
-	for i, r := range requests {
-		if r.Op == wire.OpWatch && r.Err == nil {
-			w := &watch{session: d.Session, id: r.ID, query: r.Query, viewer: filter(viewer, r.Query)}
-			w.key = w.viewer.Key() + "\n" + r.Query.String()
-			started[i].watch = w
-			w.costly = d.hub.admitted[w.key]
-		}
-	}
-	return started
-}
+func (b *frameBuilder) add(part wire.Part) { b.frame.Parts = append(b.frame.Parts, part) }
 
-// end needs the hub's lock.
-func (d *draft) end(w *watch) {
-	d.hub.leave(w)
-	d.listing.Lock()
-	delete(d.watches, w.id)
-	d.listing.Unlock()
-	if w.costly {
-		d.misplaced = true
-		d.Wake() // to leave the lane now
+// addUpdate is step 5 for one watch.
+func (b *frameBuilder) addUpdate(ctx context.Context, u update) {
+	change, err := b.catchUp(ctx, u.watch, u.watch.sent, u.version)
+	u.watch.sent = u.version
+	if err != nil {
+		b.failWatch(u.watch, err)
+	} else if !change.Graph.Empty() {
+		b.add(wire.Part{ID: u.watch.id, Change: change})
 	}
 }
 
-func (d *draft) fail(w *watch, err error) {
-	d.Parts = append(d.Parts, wire.Part{ID: w.id, Err: wire.ErrorOf(err)})
-	d.hub.mu.Lock()
-	defer d.hub.mu.Unlock()
-	d.end(w)
-}
-
-// start adds the first part of a watch.
-func (d *draft) start(ctx context.Context, u update, r request) {
-	w, result := u.watch, new(wire.Payload)
-	since, resumes := d.resumes(r.Resume)
-	var inputs *graph.Graph
-	var err error
-	w.sent = u.version
-	if u.version != nil {
-		result, err = u.version.whole()
-	} else if result.Graph, inputs, err = read(ctx, w.viewer, d.view, w.query); err == nil {
-		d.hub.subscribe(w, d.view, result.Graph, inputs)
+// addAnswer is step 6 for one request.
+func (b *frameBuilder) addAnswer(ctx context.Context, r *request) {
+	part, err := wire.Part{ID: r.ID}, r.Err
+	switch {
+	case err != nil:
+	case r.Op == wire.OpWrite:
+		part.Written = new(graph.Clock)
+		*part.Written, err = r.commit.Wait()
+	case r.Op == wire.OpRead:
+		part.Result = new(wire.Payload)
+		part.Result.Graph, err = Read(ctx, b.session.viewer, b.view, r.Query)
+	case r.Op == wire.OpHello:
+		b.resumeClock(r.Resume) // which resets the client if its token is not valid
+		part.Result = new(wire.Payload)
+	case r.Op == wire.OpWatch && b.session.watches[r.ID] == r.watch:
+		b.addFirstPart(ctx, r)
+		return
+	default:
+		return // an unwatch has no answer, and neither has a watch that a later request has ended
 	}
 	if err != nil {
-		d.fail(w, err)
+		part = wire.Part{ID: r.ID, Err: wire.ErrorOf(err)}
+	}
+	b.add(part)
+}
+
+// addFirstPart answers a request to watch: with the difference from what the client holds if
+// that is possible, and otherwise with the whole result.
+func (b *frameBuilder) addFirstPart(ctx context.Context, r *request) {
+	resumeClock, resumes := b.resumeClock(r.Resume)
+	result, err := b.firstResult(ctx, r)
+	if err != nil {
+		b.failWatch(r.watch, err)
 		return
 	}
-	part := wire.Part{ID: w.id}
+	var change *wire.Payload
 	switch {
-	case r.held != nil && !d.Reset:
-		if held, err := r.held.whole(); err == nil {
-			part.Change = d.noteHidden(ctx, w, held.Graph, &wire.Payload{Graph: graph.Diff(held.Graph, result.Graph)})
-			if part.Change.Graph.Empty() {
-				return
-			}
+	case r.held != nil && !b.frame.Reset:
+		// The session has moved to another hub, which the client is not told of.
+		change, _ = b.catchUp(ctx, r.watch, r.held, unnumbered(result)) // an error leads to the whole result
+		if change != nil && change.Graph.Empty() {
+			return
 		}
-	case resumes && since == d.Clock:
-		part.Change = new(wire.Payload)
 	case resumes:
-		part.Change = d.difference(ctx, w, since, result.Graph)
+		change = b.resume(ctx, r.watch, resumeClock, result)
 	}
-	if part.Change == nil {
-		part.Result = result
+	if change != nil {
+		b.add(wire.Part{ID: r.ID, Change: change})
+	} else {
+		b.add(wire.Part{ID: r.ID, Result: result})
 	}
-	d.Parts = append(d.Parts, part)
 }
 
-// noteHidden has the client forget what it has cached, if a change to a watch takes
-// away something that the viewer may no longer see. It returns the change.
-func (d *draft) noteHidden(ctx context.Context, w *watch, held *graph.Graph, change *wire.Payload) *wire.Payload {
-	d.Forget = d.Forget || w.viewer.Key() != "" && hides(ctx, d.view, held, change.Graph)
-	return change
+// firstResult returns the whole result of a new watch at the frame's clock, and makes sure that
+// the watch has a subscription.
+func (b *frameBuilder) firstResult(ctx context.Context, r *request) (*wire.Payload, error) {
+	w := r.watch
+	if r.current != nil {
+		w.sent = r.current
+		return r.current.whole()
+	}
+	answer, inputs, err := read(ctx, w.viewer, b.view, w.query)
+	if err != nil {
+		return nil, err
+	}
+	b.session.hub.subscribe(w, b.view, answer, inputs)
+	return &wire.Payload{Graph: answer}, nil
 }
 
-// resumes returns the clock of a token. One from another history resets the client.
-func (d *draft) resumes(token wire.ResumeToken) (since graph.Clock, ok bool) {
-	if token == "" || token == d.lastToken {
-		return d.lastClock, token != ""
-	}
-	since, ok = d.hub.recognize(token, d.viewer, d.view)
-	if ok {
-		d.lastToken = token
-		d.lastClock = since
-	}
-	d.Reset = d.Reset || !ok
-	return since, ok
+// failWatch ends a watch with an error.
+func (b *frameBuilder) failWatch(w *watch, err error) {
+	b.add(wire.Part{ID: w.id, Err: wire.ErrorOf(err)})
+	b.session.hub.mu.Lock()
+	defer b.session.hub.mu.Unlock()
+	b.session.endWatch(w)
 }

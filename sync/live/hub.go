@@ -13,70 +13,77 @@ import (
 // Store is the tree that a hub serves. It is an interface because this package
 // imports nothing from the server.
 type Store interface {
-	// Latest returns the view after the last durable commit. A restore may give
-	// it another history, which Past and Checksum then speak of.
+	// Latest returns the view after the last durable commit. A restore may give it another
+	// history. Past and Checksum are always about the history of the latest view.
 	Latest() *cache.View
 	// Past returns a view of an earlier clock. Its reads fail once they have
 	// together looked at more than about budget nodes.
 	Past(at graph.Clock, budget int) *cache.View
 	// Checksum identifies the history up to a clock.
 	Checksum(at graph.Clock) (uint64, error)
+
+	// The remaining methods are used only by a hub that has been given no [Writer]. Their
+	// context is bound to the session's viewer.
+
 	// Write queues a write. Writes are committed in the order of the calls.
 	Write(ctx context.Context, w graph.Write) Commit
-	// WriteOnce is Write for one that has a single effect and answer however often
-	// it comes. Admit is called in the write's turn, and its error is that answer.
+	// WriteOnce is Write for a write that has one effect and one answer however often
+	// it comes. Admit is called in the write's turn, and an error from it is that answer.
 	WriteOnce(ctx context.Context, w graph.Write, once wire.Once, admit func() error) Commit
 	// Settled returns the Seq of a client's last write that a view reflects.
 	Settled(ctx context.Context, view *cache.View, client string) (uint64, error)
 }
 
-// Commit is a write that has been queued.
-type Commit interface {
-	// Done is closed once Wait would not block.
-	Done() <-chan struct{}
-	// Wait returns the clock of the write, which Latest has then reached.
-	Wait() (graph.Clock, error)
-}
-
-// Hub holds the subscriptions to one store.
+// Hub holds the subscriptions to one store. Set its fields before any session is opened.
 type Hub struct {
-	// MaxWatches, if set before any session is opened, bounds the watches of each.
+	// MaxWatches, unless zero, bounds the watches of each session.
 	MaxWatches int
-	// Await, if set by then too, returns once the store has reached a clock or is sure that
-	// its history has not. A session asks it before it judges a token.
+	// Await, unless nil, returns once the store has reached a clock, or is sure that its history
+	// has no such clock. A session calls it before it judges a resume token.
 	Await func(context.Context, graph.Clock) error
-
-	lanes    lanes
-	couriers couriers
-	admitted map[string]bool // the costly queries, if this hub is a lane
-	tally    *tally          // shared with the lanes
+	// Writer carries out writes. By default it calls the store.
+	Writer Writer
 
 	store   Store
+	senders senderPool
+	// counts is shared with the hub's lanes.
+	counts *counts
+	lanes  lanes
+	// costlyKeys has the keys of the costly subscriptions that a lane is for. It is nil if this
+	// hub is not a lane.
+	costlyKeys map[string]bool
+
 	ctx     context.Context
 	stop    context.CancelFunc
 	stopped chan struct{}
 
-	// mu guards the rest, every subscription, and the watches' links to them.
+	// mu guards the remaining fields, every subscription, and the watches' links to those.
 	// Whenever it is free, all subscriptions are at the clock of view.
-	mu            sync.Mutex
-	view          *cache.View
-	token         wire.ResumeToken // of view, or empty if not needed yet
+	mu   sync.Mutex
+	view *cache.View
+	// token is the unsealed resume token of view, or empty until a frame needs it.
+	token         wire.ResumeToken
 	subscriptions map[string]*subscription
-	index         site
-	probes        uint64 // how many there have been
+	trie          trieNode
+	// probesMade counts all probes that the hub has ever made.
+	probesMade uint64
 }
 
 // NewHub starts to follow a store.
 func NewHub(store Store) *Hub {
-	h := newHub(store, nil, new(tally))
+	h := newHub(store, nil, new(counts))
+	h.Writer = storeWriter{store}
 	h.lanes.open = map[string]*lane{}
 	return h
 }
 
-func newHub(store Store, admitted map[string]bool, tally *tally) *Hub {
-	h := &Hub{store: store, admitted: admitted, tally: tally, stopped: make(chan struct{}), view: store.Latest(), subscriptions: map[string]*subscription{}}
+func newHub(store Store, costlyKeys map[string]bool, counts *counts) *Hub {
+	h := &Hub{
+		store: store, costlyKeys: costlyKeys, counts: counts, stopped: make(chan struct{}),
+		view: store.Latest(), subscriptions: map[string]*subscription{},
+	}
 	h.ctx, h.stop = context.WithCancel(context.Background())
-	go h.follow()
+	go h.followStore()
 	return h
 }
 
@@ -86,7 +93,8 @@ func (h *Hub) Close() {
 	<-h.stopped
 }
 
-func (h *Hub) follow() {
+// followStore advances the hub whenever the store has a new view.
+func (h *Hub) followStore() {
 	defer close(h.stopped)
 	for h.ctx.Err() == nil {
 		h.mu.Lock()
@@ -100,27 +108,27 @@ func (h *Hub) follow() {
 	}
 }
 
-// advance brings every subscription to the latest clock, in one step however
-// many commits that takes in.
+// advance brings every subscription to the store's latest view, in one step however many
+// commits that takes in. It needs the hub's lock.
 func (h *Hub) advance() {
-	latest := h.store.Latest()
-	if latest == h.view {
+	earlier, latest := h.view, h.store.Latest()
+	if latest == earlier {
 		return
 	}
-	if latest.History() != h.view.History() {
+	if latest.History() != earlier.History() {
+		// Each session finds the new history in its next frame, and starts its watches again.
 		for _, sub := range h.subscriptions {
 			sub.retire()
-			sub.announce(sub.version) // so that its sessions find out
+			sub.setVersion(sub.version)
 		}
 	}
-	earlier := h.view
 	h.view = latest
 	h.token = ""
 	if len(h.subscriptions) == 0 {
 		return
 	}
-	change, unsaid := h.since(earlier, slices.ContainsFunc(latest.DerivedKeys(), h.index.has))
-	for _, k := range unsaid {
+	change, omitted := h.changeSince(earlier, slices.ContainsFunc(latest.DerivedKeys(), h.trie.has))
+	for _, k := range omitted {
 		for sub := range h.hits(graph.New(graph.Absent(k, 0))) {
 			sub.reread(nil)
 		}
@@ -130,97 +138,108 @@ func (h *Hub) advance() {
 	}
 }
 
-// since returns the change from an earlier view to the hub's, and the top-level keys
-// that it leaves out. That to the derived keys is worked out only on demand.
-func (h *Hub) since(earlier *cache.View, derived bool) (change *graph.Graph, unsaid []string) {
-	change, unsaid = h.view.Since(earlier), h.view.Unsaid(earlier)
-	if !derived || earlier == h.view {
-		return change, unsaid
+// changeSince returns the change from an earlier view to the hub's. It also returns the top-level
+// keys that have changed without being in that change; whoever watches those must read again. The
+// change to the derived keys, such as $primitives, is worked out only if withDerived is set.
+func (h *Hub) changeSince(earlier *cache.View, withDerived bool) (change *graph.Graph, omitted []string) {
+	change, omitted = h.view.Since(earlier), h.view.Unsaid(earlier)
+	if !withDerived || earlier == h.view {
+		return change, omitted
 	}
-	ctx, cancel := h.allowance(h.admitted != nil)
+	ctx, cancel := h.workContext(h.costlyKeys != nil)
 	defer cancel()
-	more, err := h.view.Derived(ctx, earlier)
+	derived, err := h.view.Derived(ctx, earlier)
 	if err != nil {
-		// Too much has been written to follow, so it is for the watchers to read again.
-		return change, append(unsaid, h.view.DerivedKeys()...)
+		// Too much has been written to work that change out in time.
+		return change, append(omitted, h.view.DerivedKeys()...)
 	}
-	change.Put(more)
-	return change, unsaid
+	change.Put(derived)
+	return change, omitted
 }
 
-// hits returns the subscriptions that a change touches, and where.
+// hits returns the subscriptions that a change touches, and where it touches them.
 func (h *Hub) hits(change *graph.Graph) map[*subscription][]hit {
 	hits := map[*subscription][]hit{}
-	h.index.match(change, func(p *probe, n graph.Node) { hits[p.sub] = append(hits[p.sub], hit{p, n}) })
+	h.trie.match(change, func(p *probe, n graph.Node) { hits[p.sub] = append(hits[p.sub], hit{p, n}) })
 	return hits
 }
 
-// join adds w to the subscription for its query, if there is one, and returns
-// that subscription's version.
+// join adds w to the subscription for its key and returns that subscription's version. It
+// returns nil if there is no such subscription. It needs the hub's lock.
 func (h *Hub) join(w *watch) *version {
-	w.sub = h.subscriptions[w.key]
-	if w.sub == nil {
+	sub := h.subscriptions[w.key]
+	if sub == nil {
 		return nil
 	}
-	w.position, w.sub.watches = len(w.sub.watches), append(w.sub.watches, w)
-	h.tally.watches.Add(1)
-	return w.sub.version
+	w.sub = sub
+	w.position = len(sub.watches)
+	sub.watches = append(sub.watches, w)
+	h.counts.watches.Add(1)
+	return sub.version
 }
 
-// subscribe makes w live. It was sent answer, which was read from an earlier
-// view so that the hub did not have to wait for it.
+// leave takes w out of its subscription, and retires that if w was its last watch. It needs the
+// hub's lock.
+func (h *Hub) leave(w *watch) {
+	sub := w.sub
+	if sub == nil {
+		return
+	}
+	w.sub = nil
+	sub.watches = removeAt(sub.watches, w.position)
+	h.counts.watches.Add(-1)
+	if len(sub.watches) == 0 {
+		sub.retire()
+	}
+}
+
+// subscribe gives a subscription to a watch that found none. The session has read the watch's
+// answer from a view, without the hub's lock. Meanwhile the hub may have advanced, and another
+// session may have made the subscription. If so, the watch is marked as changed, and the next
+// frame catches it up.
 func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph) {
 	w.sent = newVersion(cache.NewResult(w.query, answer))
 	if answer.Size()+inputs.Size() > costlyBytes && !w.costly {
 		w.costly = true
-		w.session.misplaced = true
+		w.session.mustMove = true
 		w.session.Wake()
 		return
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if view.History() != h.view.History() {
-		w.session.Wake() // to start again
+		w.session.Wake() // the next frame resets the client
 		return
 	}
 	if h.join(w) == nil {
-		sub := &subscription{hub: h, key: w.key, query: w.query, viewer: w.viewer, costly: w.costly, version: w.sent}
-		h.subscriptions[w.key] = sub
-		h.tally.subscriptions.Add(1)
-		h.join(w)
-		if view == h.view {
-			sub.adopt(answer, inputs)
-			return
-		}
-		var current *graph.Graph // without which all is read again
-		if change, unsaid := h.since(view, view.HasDerived(answer)); len(unsaid) == 0 {
-			current = answer.Snapshot()
-			current.Update(change)
-		}
-		sub.reread(current)
+		h.createSubscription(w, view, answer, inputs)
 	}
 	if w.sub.version != w.sent {
-		w.wake()
+		w.markChanged()
 	}
 }
 
-// leave ends w, and its subscription if it was the last watch.
-func (h *Hub) leave(w *watch) {
-	if sub := w.sub; sub != nil {
-		w.sub = nil
-		h.tally.watches.Add(-1)
-		last := len(sub.watches) - 1
-		sub.watches[w.position] = sub.watches[last]
-		sub.watches[w.position].position = w.position
-		sub.watches[last], sub.watches = nil, sub.watches[:last]
-		if last == 0 {
-			sub.retire()
-		}
+func (h *Hub) createSubscription(w *watch, view *cache.View, answer, inputs *graph.Graph) {
+	sub := &subscription{hub: h, key: w.key, query: w.query, viewer: w.viewer, costly: w.costly, version: w.sent}
+	h.subscriptions[w.key] = sub
+	h.counts.subscriptions.Add(1)
+	h.join(w)
+	if view == h.view {
+		sub.setResult(answer, inputs)
+		return
 	}
+	// The answer, brought up to date, spares most of the reading.
+	var current *graph.Graph
+	if change, omitted := h.changeSince(view, view.HasDerived(answer)); len(omitted) == 0 {
+		current = answer.Snapshot()
+		current.Update(change)
+	}
+	sub.reread(current)
 }
 
-// allowance returns the context for one piece of work under the hub's lock.
-func (h *Hub) allowance(costly bool) (context.Context, context.CancelFunc) {
+// workContext returns the context for one piece of work under the hub's lock. Unless the work is
+// known to be costly, it has a deadline, which is how costly work is found.
+func (h *Hub) workContext(costly bool) (context.Context, context.CancelFunc) {
 	if costly {
 		return h.ctx, func() {}
 	}

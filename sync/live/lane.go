@@ -6,21 +6,20 @@ import (
 	"strings"
 	"sync"
 	"time"
-
-	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Subscriptions are refreshed under their hub's lock, so a costly one would hold
-// up all the rest. A session that has any therefore moves, with all its watches,
-// to a lane: a hub of its own, shared only with sessions that have the same costly
-// queries. A query is costly once its result or one refresh has passed these,
-// which only tests change.
+// Subscriptions are refreshed under their hub's lock, so a costly one would hold up all the
+// others. A session that has any therefore moves, with all its watches, to a lane. A lane is a
+// hub of its own, shared only by sessions that have the same costly queries.
+//
+// A query is costly once its result has more than costlyBytes, or one refresh takes longer than
+// costlyTime. Only tests change these.
 var (
 	costlyBytes = 1 << 20
 	costlyTime  = 25 * time.Millisecond
 )
 
-// lanes are those that sessions are in, by their costly queries.
+// lanes holds the lanes that have sessions, by their names.
 type lanes struct {
 	mu   sync.Mutex
 	open map[string]*lane
@@ -28,12 +27,13 @@ type lanes struct {
 
 type lane struct {
 	*Hub
+	// name joins the keys of its costly subscriptions.
 	name     string
 	sessions int
 }
 
-// enter returns the lane for some costly queries, or nil for none.
-func (h *Hub) enter(costly map[string]bool) *lane {
+// enterLane returns the lane for some costly queries, or nil for none.
+func (h *Hub) enterLane(costly map[string]bool) *lane {
 	if len(costly) == 0 {
 		return nil
 	}
@@ -41,13 +41,14 @@ func (h *Hub) enter(costly map[string]bool) *lane {
 	h.lanes.mu.Lock()
 	defer h.lanes.mu.Unlock()
 	if h.lanes.open[name] == nil {
-		h.lanes.open[name] = &lane{Hub: newHub(h.store, costly, h.tally), name: name}
+		h.lanes.open[name] = &lane{Hub: newHub(h.store, costly, h.counts), name: name}
 	}
 	h.lanes.open[name].sessions++
 	return h.lanes.open[name]
 }
 
-func (h *Hub) exit(l *lane) {
+// leaveLane closes a lane when its last session leaves. The lane may be nil.
+func (h *Hub) leaveLane(l *lane) {
 	if l == nil {
 		return
 	}
@@ -63,7 +64,7 @@ func (h *Hub) exit(l *lane) {
 	}
 }
 
-// move takes the session to where its costly watches belong. Its watches start
+// move takes the session to the hub in which its costly watches belong. Its watches start
 // again there, from the versions that they were sent.
 func (s *Session) move() {
 	costly := map[string]bool{}
@@ -72,37 +73,22 @@ func (s *Session) move() {
 			costly[w.key] = true
 		}
 	}
-	s.misplaced = false
-	if maps.Equal(costly, s.hub.admitted) {
+	s.mustMove = false
+	if maps.Equal(costly, s.hub.costlyKeys) {
 		return
 	}
 	s.hub.mu.Lock()
-	s.again = s.suspend()
+	s.suspendWatches()
 	s.hub.mu.Unlock()
-	old := s.lane
-	s.lane = s.home.enter(costly)
+	oldLane := s.lane
+	s.lane = s.home.enterLane(costly)
 	s.hub = s.home
 	if s.lane != nil {
 		s.hub = s.lane.Hub
 	}
-	s.home.exit(old)
+	s.home.leaveLane(oldLane)
 	// The new hub may lag behind the clock that the session has been told.
 	s.hub.mu.Lock()
 	defer s.hub.mu.Unlock()
 	s.hub.advance()
-}
-
-// suspend ends the watches, and returns the requests that start them again. It
-// needs the hub's lock.
-func (s *Session) suspend() (requests []request) {
-	for _, id := range slices.Sorted(maps.Keys(s.watches)) {
-		w := s.watches[id]
-		requests = append(requests, request{Request: wire.Request{Op: wire.OpWatch, ID: id, Query: w.query}, held: w.sent})
-		s.hub.leave(w)
-	}
-	s.listing.Lock()
-	clear(s.watches)
-	s.listing.Unlock()
-	s.changed = nil
-	return requests
 }

@@ -43,7 +43,7 @@ func TestALinkCycleEndsOnlyTheWatchesThatMeetIt(t *testing.T) {
 		}
 	}
 	p.expect(beside, `{"b":{"$link":["a"]}}`)
-	if got, want := w.hub.Census(), (live.Census{Subscriptions: 1, Sites: 1, Probes: 1}); got != want {
+	if got, want := w.hub.Census(), (live.Census{Subscriptions: 1, TrieNodes: 1, Probes: 1}); got != want {
 		t.Errorf("the hub holds %+v, want %+v", got, want)
 	}
 }

@@ -8,36 +8,40 @@ import (
 	"github.com/winnow-sync/winnow/query"
 )
 
-// A probe is one node of a query, applied at one place in the tree. The probes
-// of a subscription are its sieve, arranged like its result so that a part can
-// be replaced by itself.
+// A probe is one node of a query, applied at one place in the tree. A subscription's probes
+// are arranged like its result, so that one part can be replaced without the others.
 type probe struct {
-	sub  *subscription
-	site *site // of the key, or of the branch that a window is over
+	sub *subscription
+	// at is the probe's key in the trie or, for a window, the branch that the window is over.
+	at   *trieNode
 	want *query.Node
-	// order counts the hub's probes, so a probe comes after those around it.
-	order    uint64
-	position int // in the site's list
+	// order numbers the hub's probes, so a probe comes after those around it.
+	order uint64
+	// position is the probe's index in its list in the trie.
+	position int
 	released bool
-	input    bool // of the subscription's viewer, rather than a part of its result
+	// isInput says that the probe is for an input of the viewer, not for a part of the result.
+	isInput bool
 
-	// What a probe has led to: the children of a branch, the target of a link,
-	// or the rows of a window.
+	// At most one of these is set: the probes of a branch's children, of a link's target,
+	// or of a window's rows.
 	below  []*probe
-	follow *follow
+	target *linkTarget
 	window *window
 }
 
-// A follow is the probes from the root to a link's target. Links that ask the
+func (p *probe) setPosition(i int) { p.position = i }
+
+// A linkTarget holds the probes from the root to a link's target. Links that ask the
 // same of the same target share one, which keeps a subscription as small as its
 // graph when many rows lead to one place.
-type follow struct {
-	key        followKey
+type linkTarget struct {
+	key        linkTargetKey
 	probes     []*probe
 	references int
 }
 
-type followKey struct {
+type linkTargetKey struct {
 	link graph.Value
 	want *query.Node
 }
@@ -49,14 +53,14 @@ type window struct {
 	extent interval
 }
 
-func (s *subscription) newProbe(at *site, want *query.Node) *probe {
-	s.hub.probes++
-	return &probe{sub: s, site: at, want: want, order: s.hub.probes, input: s.probingInputs}
+func (s *subscription) newProbe(at *trieNode, want *query.Node) *probe {
+	s.hub.probesMade++
+	return &probe{sub: s, at: at, want: want, order: s.hub.probesMade, isInput: s.probingInputs}
 }
 
-// probeAll sets the probes for q in a branch, whose answer is given along with
-// that from the root, where the targets of links are.
-func (s *subscription) probeAll(at *site, branch, root *graph.Graph, q query.Query) []*probe {
+// probeAll makes the probes for q in a branch. It takes the answer from that branch, and the
+// answer from the root, which has the targets of links.
+func (s *subscription) probeAll(at *trieNode, branch, root *graph.Graph, q query.Query) []*probe {
 	probes := make([]*probe, len(q))
 	for i := range q {
 		want := &q[i]
@@ -67,56 +71,57 @@ func (s *subscription) probeAll(at *site, branch, root *graph.Graph, q query.Que
 		p := s.newProbe(at, want)
 		p.window = &window{extent: interval{from: want.Key, to: want.End, probe: p}}
 		p.addRows(branch, root, want.Key, want.End, want.Count)
-		p.fit()
+		p.trim()
 		at.windows = at.windows.insert(&p.window.extent)
 		probes[i] = p
 	}
 	return probes
 }
 
-func (s *subscription) probeKey(parent *site, k string, n graph.Node, root *graph.Graph, want *query.Node) *probe {
+func (s *subscription) probeKey(parent *trieNode, k string, n graph.Node, root *graph.Graph, want *query.Node) *probe {
 	p := s.newProbe(parent.child(k), want)
-	p.site.add(p)
+	p.at.add(p)
 	p.descend(n, root)
 	return p
 }
 
-// descend replaces what p has led to, given the node that is now at its key.
+// descend replaces the probes under p, given the node that is now at its key.
 func (p *probe) descend(n graph.Node, root *graph.Graph) {
-	s, old := p.sub, *p
+	s := p.sub
+	old := *p
 	p.below = nil
-	p.follow = nil
+	p.target = nil
 	switch {
 	case p.want.IsWhole():
 	case n.Kind == graph.KindBranch:
-		p.below = s.probeAll(p.site, n.Children, root, p.want.Children)
+		p.below = s.probeAll(p.at, n.Children, root, p.want.Children)
 	case n.Value.Type() == graph.TypeLink:
-		k := followKey{n.Value, p.want}
-		p.follow = s.follows[k]
-		if p.follow == nil {
-			p.follow = &follow{key: k, probes: s.probeAll(&s.hub.index, root, root, p.want.Target(n.Value.Path()))}
-			if s.follows == nil {
-				s.follows = map[followKey]*follow{}
+		k := linkTargetKey{n.Value, p.want}
+		p.target = s.linkTargets[k]
+		if p.target == nil {
+			p.target = &linkTarget{key: k, probes: s.probeAll(&s.hub.trie, root, root, p.want.Target(n.Value.Path()))}
+			if s.linkTargets == nil {
+				s.linkTargets = map[linkTargetKey]*linkTarget{}
 			}
-			s.follows[k] = p.follow
+			s.linkTargets[k] = p.target
 		}
-		p.follow.references++
+		p.target.references++
 	}
-	old.releaseBelow() // last, so that what the two share is kept
+	old.releaseBelow() // This comes last, so that a link target which the old and the new share is kept.
 }
 
 // addRows sets a probe for each row of a range of branch.
 func (p *probe) addRows(branch, root *graph.Graph, from, to string, count int) {
-	for n := range branch.Rows(from, to, count, p.site.parent == nil) {
-		if old, replaced := p.window.rows.Set(n.Key, p.sub.probeKey(p.site, n.Key, n, root, p.want)); replaced {
+	for n := range branch.Rows(from, to, count, p.at.parent == nil) {
+		if old, replaced := p.window.rows.Set(n.Key, p.sub.probeKey(p.at, n.Key, n, root, p.want)); replaced {
 			old.release()
 		}
 	}
 }
 
-// fit drops the rows beyond a window's count, and ends the extent of a full one
+// trim drops the rows beyond a window's count, and ends the extent of a full one
 // at its last row.
-func (p *probe) fit() {
+func (p *probe) trim() {
 	w, count := p.window, p.want.Count
 	pop := w.rows.PopMax
 	if count < 0 {
@@ -141,19 +146,19 @@ func (p *probe) release() {
 	p.released = true
 	if p.window == nil {
 		p.releaseBelow()
-		p.site.remove(p)
+		p.at.remove(p)
 		return
 	}
 	releaseAll(p.window.rows.Values())
-	p.site.windows = p.site.windows.remove(&p.window.extent)
+	p.at.windows = p.at.windows.remove(&p.window.extent)
 }
 
 func (p *probe) releaseBelow() {
 	releaseAll(p.below)
-	if f := p.follow; f != nil {
+	if f := p.target; f != nil {
 		f.references--
 		if f.references == 0 {
-			delete(p.sub.follows, f.key)
+			delete(p.sub.linkTargets, f.key)
 			releaseAll(f.probes)
 		}
 	}

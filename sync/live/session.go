@@ -7,11 +7,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// ErrDrained is returned by a session after [Session.Drain].
+// ErrDrained ends a session after [Session.Drain].
 var ErrDrained = errors.New("the server is stopping")
 
 // maxUnanswered is how many messages a session takes before Handle blocks.
@@ -23,41 +22,49 @@ type Session struct {
 	// its error ends the session. Call Wake when its answer has changed.
 	Viewer func(context.Context) (Viewer, error)
 
-	pusher
-	home      *Hub
-	heartbeat time.Duration
-	beater    *time.Timer
-	beat      atomic.Bool   // one is due
-	wakeup    chan struct{} // for Next
-	room      chan struct{} // holds one token for each message in the inbox
+	delivery
+	// home is the hub that has opened the session.
+	home *Hub
 
-	mu    sync.Mutex
-	inbox []message
-	ended bool
-	// awaited is the write that the inbox last had to wait for.
+	heartbeat      time.Duration
+	heartbeatTimer *time.Timer
+	heartbeatDue   atomic.Bool
+
+	// slots holds one element for each message in the inbox, and so bounds it.
+	slots chan struct{}
+
+	// mu guards the fields of this group, which Handle and the session's owner share.
+	mu sync.Mutex
+	// inbox holds the messages that have not been answered, in the order of their arrival.
+	inbox    []message
+	draining bool
+	// awaited is the Done channel of the write that the inbox last had to wait for.
 	awaited <-chan struct{}
-	// client has said hello, and may have sent writes up to lastSeq.
-	client  string
-	lastSeq uint64
+	// client is the id from the client's hello. It may have sent writes up to the number lastSent.
+	client   string
+	lastSent uint64
 
-	changed []*watch // guarded by the hub's lock
+	// changed are the watches whose subscriptions have new versions. The hub's lock guards it.
+	changed []*watch
 
-	// listing is held to change watches, so that Queries can read it. It is not mu,
-	// which may be held while a write waits for room.
-	listing sync.Mutex
+	// watchesMu is held to change watches, so that Queries can read it from any goroutine. It is
+	// separate from mu, which may be held for long while a write waits for room in the store's queue.
+	watchesMu sync.Mutex
 
-	// Owned by the goroutine that makes a frame.
+	// The remaining fields belong to whoever owns the session; see delivery.
 	watches map[uint64]*watch
-	greeted bool
-	history uint64 // of the last frame
-	viewer  Viewer // likewise
-	settled uint64
-	// hub is home or lane. If misplaced is set it may be the wrong one, and again
-	// holds the watches that are on their way to it.
-	hub       *Hub
-	lane      *lane
-	misplaced bool
-	again     []request
+	// history and viewer are those of the last frame. History is zero before the first.
+	history       uint64
+	viewer        Viewer
+	sentHeartbeat bool
+	lastApplied   uint64
+	// hub has the session's watches. It is home, or the hub of lane.
+	hub  *Hub
+	lane *lane
+	// mustMove says that the session may be in the wrong hub for its costly watches.
+	mustMove bool
+	// restarts are the requests that start the suspended watches again, in the next frame.
+	restarts []request
 }
 
 // A message is requests that are answered in one frame.
@@ -65,47 +72,29 @@ type message []request
 
 type request struct {
 	wire.Request
-	commit Commit   // of a write
-	held   *version // by a watch that starts again
-}
-
-// A watch is one session's interest in a subscription.
-type watch struct {
-	session *Session
-	id      uint64
-	query   query.Query
-	viewer  Viewer // that it goes through
-	key     string // equal for equal queries
-
-	// Owned by the session.
-	sent   *version
-	costly bool
-
-	// Guarded by the hub's lock.
-	sub      *subscription
-	position int // among its watches
-	changed  bool
-}
-
-// wake notes that w's subscription has a new version. It needs the hub's lock.
-func (w *watch) wake() {
-	if !w.changed {
-		w.changed, w.session.changed = true, append(w.session.changed, w)
-		if w.session.rouse() {
-			w.sub.hub.couriers.add(w.session)
-		}
-	}
+	// commit is set for a write that has been queued.
+	commit Commit
+	// held is the version that the client has of a watch that starts again.
+	held *version
+	// watch is set by the frame that starts it. Current is then the version of its subscription,
+	// or nil if there is no subscription for its query yet.
+	watch   *watch
+	current *version
 }
 
 // Open starts a session, which has a frame at least once every heartbeat.
 func (h *Hub) Open(heartbeat time.Duration) *Session {
 	s := &Session{
-		Viewer: func(context.Context) (Viewer, error) { return everyone{}, nil },
-		home:   h, hub: h, heartbeat: heartbeat,
-		wakeup: make(chan struct{}, 1), room: make(chan struct{}, maxUnanswered), watches: map[uint64]*watch{},
+		Viewer:    func(context.Context) (Viewer, error) { return unfiltered{}, nil },
+		home:      h,
+		hub:       h,
+		heartbeat: heartbeat,
+		slots:     make(chan struct{}, maxUnanswered),
+		watches:   map[uint64]*watch{},
 	}
-	s.beater = time.AfterFunc(heartbeat, func() {
-		s.beat.Store(true)
+	s.wakeUps.Store(1)
+	s.heartbeatTimer = time.AfterFunc(heartbeat, func() {
+		s.heartbeatDue.Store(true)
 		s.wakeHere()
 	})
 	return s
@@ -113,11 +102,11 @@ func (h *Hub) Open(heartbeat time.Duration) *Session {
 
 // Close ends the session's watches.
 func (s *Session) Close() {
-	s.beater.Stop()
+	s.heartbeatTimer.Stop()
 	s.hub.mu.Lock()
-	s.suspend()
+	s.suspendWatches()
 	s.hub.mu.Unlock()
-	s.home.exit(s.lane)
+	s.home.leaveLane(s.lane)
 	s.hub = s.home
 	s.lane = nil
 }
@@ -125,20 +114,13 @@ func (s *Session) Close() {
 // Queries returns what the session watches, in no order and in the notation of
 // [query.Query.String]. Any goroutine may call it.
 func (s *Session) Queries() []string {
-	s.listing.Lock()
-	defer s.listing.Unlock()
+	s.watchesMu.Lock()
+	defer s.watchesMu.Unlock()
 	queries := make([]string, 0, len(s.watches))
 	for _, w := range s.watches {
-		queries = append(queries, w.key[len(w.viewer.Key())+1:])
+		queries = append(queries, w.queryText())
 	}
 	return queries
-}
-
-// Wake has the session look for news. Any goroutine may call it.
-func (s *Session) Wake() {
-	if s.rouse() {
-		go s.push()
-	}
 }
 
 // Handle takes requests that will be answered together, after those before
@@ -148,28 +130,29 @@ func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
 	if err := s.home.awaitTokens(ctx, requests); err != nil {
 		return err
 	}
-	return s.handle(ctx, requests, s.submit)
+	return s.handle(ctx, requests, s.queueWrite)
 }
 
-// HandleWrite is Handle for one write that the caller knows how to queue. The
-// context that queue gets is bound to the viewer.
-func (s *Session) HandleWrite(ctx context.Context, id uint64, queue func(context.Context) (Commit, error)) error {
+// HandleWriteAs is Handle for one write that the caller knows how to queue.
+func (s *Session) HandleWriteAs(ctx context.Context, id uint64, queue func(ctx context.Context, author Viewer) (Commit, error)) error {
 	return s.handle(ctx, []wire.Request{{Op: wire.OpWrite, ID: id}}, func(ctx context.Context, v Viewer, _ wire.Request) (Commit, error) {
-		return queue(v.Bind(ctx))
+		return queue(ctx, v)
 	})
 }
 
-func (s *Session) handle(ctx context.Context, requests []wire.Request, submit func(context.Context, Viewer, wire.Request) (Commit, error)) error {
+// handle queues the writes of a message at once, and puts the message into the inbox. All else
+// happens when a frame answers it.
+func (s *Session) handle(ctx context.Context, requests []wire.Request, queueWrite func(context.Context, Viewer, wire.Request) (Commit, error)) error {
 	select {
-	case s.room <- struct{}{}:
+	case s.slots <- struct{}{}:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	// After the wait, during which its rights may have ended.
+	// The viewer is asked after the wait, during which the client's rights may have ended.
 	viewer, err := s.Viewer(ctx)
 	if err != nil {
-		<-s.room
-		s.Wake() // for Next to end too
+		<-s.slots
+		s.Wake() // the next frame meets the same error, and ends the session
 		return err
 	}
 	m := make(message, len(requests))
@@ -178,41 +161,48 @@ func (s *Session) handle(ctx context.Context, requests []wire.Request, submit fu
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ended {
-		<-s.room
+	if s.draining {
+		<-s.slots
 		return ErrDrained
 	}
 	for i, r := range requests {
 		switch {
 		case r.Op == wire.OpWrite && r.ID != 0:
-			m[i].commit, m[i].Err = submit(context.WithoutCancel(ctx), viewer, r)
-		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "" && s.client != "":
-			m[i].Err = &wire.Error{Code: wire.BadRequest, Message: "the connection has a client already"}
+			m[i].commit, m[i].Err = queueWrite(context.WithoutCancel(ctx), viewer, r)
 		case r.Op == wire.OpHello && r.Err == nil && r.Once.Client != "":
-			s.client = r.Once.Client
-			s.lastSeq = r.Once.Seq
+			m[i].Err = s.setClient(r.Once)
 		}
 	}
-	// What is ahead of it has seen to a wake.
 	s.inbox = append(s.inbox, m)
-	if len(s.inbox) == 1 && s.answerable(m) {
+	// If the inbox was not empty, a wake-up is already scheduled.
+	if len(s.inbox) == 1 && s.writesAreDone(m) {
 		s.Wake()
 	}
 	return nil
 }
 
-// Drain makes Handle refuse requests, and Next return [ErrDrained] once it has
-// answered those that were taken. Any goroutine may call it.
+// setClient takes the id and the last write number from a hello. It needs the session's lock.
+func (s *Session) setClient(hello wire.Once) error {
+	if s.client != "" {
+		return wire.BadRequest.Errorf("the connection has a client already")
+	}
+	s.client = hello.Client
+	s.lastSent = hello.Seq
+	return nil
+}
+
+// Drain makes Handle refuse requests. The session ends with [ErrDrained] once it has
+// answered those that were taken. Any goroutine may call Drain.
 func (s *Session) Drain() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.ended = true
+	s.draining = true
 	s.Wake()
 }
 
-// answerable reports whether the writes of a message are on disk. If not, the session
-// is woken when it is worth asking again. It needs the session's lock.
-func (s *Session) answerable(m message) bool {
+// writesAreDone reports whether the writes of a message are on disk or refused. If one is not,
+// it schedules a wake-up for when that one is. It needs the session's lock.
+func (s *Session) writesAreDone(m message) bool {
 	for _, r := range m {
 		if r.commit == nil {
 			continue
@@ -235,60 +225,47 @@ func (s *Session) answerable(m message) bool {
 	return true
 }
 
-// take returns the requests that can be answered now, and whether no more will come.
-func (s *Session) take() (ready []request, drained bool) {
+// takeAnswerable removes from the inbox the requests that can be answered now. Drained says that
+// no more will come.
+func (s *Session) takeAnswerable() (ready []request, drained bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for len(s.inbox) > 0 {
-		if !s.answerable(s.inbox[0]) {
+		if !s.writesAreDone(s.inbox[0]) {
 			return ready, false
 		}
-		ready = append(ready, s.inbox[0]...)
-		s.inbox[0], s.inbox = nil, s.inbox[1:]
-		<-s.room
+		ready = append(ready, dequeue(&s.inbox)...)
+		<-s.slots
 	}
-	return ready, s.ended
+	return ready, s.draining
 }
 
-// Next waits until there is something to tell the client, or a heartbeat is
-// due, and returns the frame. The first frame states the heartbeat.
-func (s *Session) Next(ctx context.Context) (frame *wire.Frame, err error) {
-	for frame == nil && err == nil {
-		select {
-		case <-s.wakeup:
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-		frame, err = s.poll(ctx, new(draft))
+// poll builds a frame, and returns it unless it has nothing to say. The frame is valid until the
+// builder is used again.
+func (s *Session) poll(ctx context.Context, builder *frameBuilder) (*wire.Frame, error) {
+	heartbeatDue := s.heartbeatDue.Load()
+	if heartbeatDue {
+		s.heartbeatDue.Store(false)
+		s.heartbeatTimer.Reset(s.heartbeat)
 	}
-	return frame, err
-}
-
-// poll returns the frame that is due, if any, which is a part of d.
-func (s *Session) poll(ctx context.Context, d *draft) (*wire.Frame, error) {
-	beat := s.beat.Load()
-	if beat {
-		s.beat.Store(false)
-		s.beater.Reset(s.heartbeat)
-	}
-	requests, drained := s.take()
+	requests, drained := s.takeAnswerable()
 	if drained && len(requests) == 0 {
-		// Changes may keep coming, and a client that resumes will get them.
+		// Changes may keep coming. A client that resumes will get them.
 		return nil, ErrDrained
 	}
-	frame, err := s.frame(ctx, requests, d)
+	frame, err := builder.build(ctx, s, requests)
 	if err != nil {
 		return nil, err
 	}
 	if drained {
-		s.Wake()
+		s.Wake() // the next poll ends the session
 	}
-	if !beat && !frame.Reset && !frame.Forget && len(frame.Parts) == 0 {
+	if !heartbeatDue && !frame.Reset && !frame.Forget && len(frame.Parts) == 0 {
 		return nil, nil
 	}
-	if !s.greeted {
+	if !s.sentHeartbeat {
 		frame.Heartbeat = s.heartbeat
-		s.greeted = true
+		s.sentHeartbeat = true
 	}
 	return frame, nil
 }

@@ -12,25 +12,41 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A subscription keeps one query current for all who watch it.
+// A subscription keeps one query current for all who watch it. The hub's lock guards it.
+//
+// It holds the result at the hub's view, and probes for all that the result was read from. When a
+// change hits some probes, refresh works out the delta, which is what the watches lack:
+//
+//   - Where the query asks for a whole node, the change itself is the delta. Under a viewer that
+//     filters, the changed part is read again through the viewer.
+//   - Where a branch or link on the way to other nodes is created, replaced or deleted, that part of
+//     the query is read again, and its probes are replaced.
+//   - Where a row enters or leaves a window, that row is read, and the window is trimmed or refilled.
+//   - Where an input of the viewer changes, any part of the result may appear or disappear. Then the
+//     whole result is read again, and compared with the old one.
+//
+// The delta is applied to the result, and becomes a new version. That marks each watch as changed.
 type subscription struct {
-	hub    *Hub
-	key    string
-	query  query.Query
-	costly bool // and in a lane that admits it
-	// watches stay about in the order of their arrival, which is also that of their memory.
-	// The processor can then fetch ahead when they are all told.
+	hub   *Hub
+	key   string
+	query query.Query
+	// costly says that the subscription is in a lane that is for it, and has no limits on its work.
+	costly bool
+	// watches stay roughly in the order of their arrival, which is also their order in memory. The
+	// processor can then fetch ahead when they are all marked.
 	watches []*watch
 	result  cache.Result
 	version *version
-	probes  []*probe // of the query's top level
-	follows map[followKey]*follow
+	// probes are those of the query's top level, and those of the inputs.
+	probes      []*probe
+	linkTargets map[linkTargetKey]*linkTarget
 
-	// viewer is everyone unless the query is filtered. Then inputs is what that has
-	// depended on, some of which may no longer matter once it is beyond maxInputs.
-	viewer        Viewer
-	inputs        *graph.Graph
-	maxInputs     int
+	viewer Viewer
+	// inputs is what a viewer that filters has read to decide. It only grows between whole reads, so
+	// it gathers nodes that no longer matter. Beyond maxInputs bytes, the result is read whole again.
+	inputs    *graph.Graph
+	maxInputs int
+	// probingInputs is set while probes are made for inputs.
 	probingInputs bool
 }
 
@@ -40,108 +56,118 @@ type hit struct {
 	node  graph.Node
 }
 
-// refresh reads again the parts of the result that a change has hit.
+// refresh brings the result up to date with a change that has hit some of its probes.
 func (s *subscription) refresh(change *graph.Graph, hits []hit) {
-	if s.inputs.Size() > s.maxInputs || slices.ContainsFunc(hits, func(h hit) bool { return h.probe.input }) {
+	if s.inputs.Size() > s.maxInputs || slices.ContainsFunc(hits, func(h hit) bool { return h.probe.isInput }) {
 		s.reread(change)
 		return
 	}
-	// Outer parts go first, since reading them again often settles inner ones.
-	slices.SortStableFunc(hits, func(a, b hit) int { return cmp.Compare(a.probe.order, b.probe.order) })
-	r := refresher{sub: s, change: change, delta: new(graph.Graph)}
-	var err error
-	for len(hits) > 0 && err == nil {
-		n := 1
-		for n < len(hits) && hits[n].probe == hits[0].probe {
-			n++
-		}
-		err, hits = r.part(hits[:n]), hits[n:]
-	}
-	if r.cancel != nil {
-		r.cancel()
-	}
-	if err == nil && !r.delta.Empty() {
-		err = cmp.Or(s.result.Apply(r.delta), s.result.Check(s.hub.view))
+	delta, err := s.deltaFor(change, hits)
+	if err == nil && !delta.Empty() {
+		err = cmp.Or(s.result.Apply(delta), s.result.Check(s.hub.view))
 	}
 	switch {
-	case s.outgrown(err, s.result.Size()/2):
+	case s.becomesCostly(err, s.result.Size()/2): // a result keeps up to twice its answer
 		s.end(errCostly)
 	case err != nil:
-		// The part that failed may be one that the same change takes out of the
-		// result. Only reading all of it can tell.
+		// The part that has failed may be one that the same change takes out of the
+		// result. Only reading all of the result can tell.
 		s.reread(change)
 	default:
-		s.publish(r.delta)
+		s.publish(delta)
 	}
 }
 
 // errCostly ends a subscription whose watches are to go on in a lane.
 var errCostly = errors.New("the query is costly")
 
-func (s *subscription) outgrown(err error, size int) bool {
+// becomesCostly reports whether the error or the size of a read shows that s belongs in a lane.
+func (s *subscription) becomesCostly(err error, size int) bool {
 	return !s.costly && (size > costlyBytes || errors.Is(err, context.DeadlineExceeded))
 }
 
-func (s *subscription) end(cause error) {
-	s.retire()
-	s.announce(&version{err: cause})
-}
-
-// reread reads the whole result, from have where it can.
-func (s *subscription) reread(have *graph.Graph) {
-	then, err := s.version.whole()
-	var now, inputs *graph.Graph
-	if err == nil {
-		ctx, cancel := s.hub.allowance(s.costly)
-		now, inputs, err = s.read(ctx, have, s.query)
-		cancel()
-	}
-	if s.outgrown(err, now.Size()+inputs.Size()) {
-		err = errCostly
-	}
+// reread reads the whole result again, and publishes what differs. Known, unless nil, has nodes
+// that are true at the hub's view and so need not be read.
+func (s *subscription) reread(known *graph.Graph) {
+	old, err := s.version.whole()
 	if err != nil {
 		s.end(err)
 		return
 	}
-	s.adopt(now, inputs)
-	s.publish(graph.Diff(then.Graph, now))
+	ctx, cancel := s.hub.workContext(s.costly)
+	answer, inputs, err := s.read(ctx, known, s.query)
+	cancel()
+	switch {
+	case s.becomesCostly(err, answer.Size()+inputs.Size()):
+		s.end(errCostly)
+	case err != nil:
+		s.end(err)
+	default:
+		s.setResult(answer, inputs)
+		s.publish(graph.Diff(old.Graph, answer))
+	}
 }
 
-// adopt takes the whole result at the hub's clock, and sets new probes.
-func (s *subscription) adopt(answer, inputs *graph.Graph) {
+// spareInputBytes is how far the inputs may grow beyond twice their size after a whole read.
+const spareInputBytes = 16 << 10
+
+// setResult takes the whole result at the hub's view, and replaces all probes.
+func (s *subscription) setResult(answer, inputs *graph.Graph) {
 	releaseAll(s.probes)
 	s.result = cache.NewResult(s.query, answer)
-	s.probes = s.probeAll(&s.hub.index, answer, answer, s.query)
+	s.probes = s.probeAll(&s.hub.trie, answer, answer, s.query)
 	s.inputs = nil
-	s.maxInputs = 2*inputs.Size() + 16<<10
-	s.watchInputs(inputs)
+	s.maxInputs = 2*inputs.Size() + spareInputBytes
+	s.addInputs(inputs)
 }
 
-func (s *subscription) filtered() bool { return s.viewer != Viewer(everyone{}) }
+// addInputs makes probes for those inputs of a read that have none yet.
+func (s *subscription) addInputs(inputs *graph.Graph) {
+	added := graph.Diff(s.inputs, inputs)
+	if added.Empty() {
+		return
+	}
+	s.inputs = s.inputs.Snapshot()
+	s.inputs.Put(added)
+	s.probingInputs = true
+	s.probes = append(s.probes, s.probeAll(&s.hub.trie, added, added, added.Sieve())...)
+	s.probingInputs = false
+}
 
-// read answers a part of the query at the hub's clock, at which have is true.
-func (s *subscription) read(ctx context.Context, have *graph.Graph, q query.Query) (answer, inputs *graph.Graph, err error) {
-	if s.filtered() {
+func (s *subscription) isFiltered() bool { return s.viewer != Viewer(unfiltered{}) }
+
+// read answers a part of the query at the hub's view, at which known is true.
+func (s *subscription) read(ctx context.Context, known *graph.Graph, q query.Query) (answer, inputs *graph.Graph, err error) {
+	if s.isFiltered() {
 		return s.viewer.Read(ctx, s.hub.view, q)
 	}
-	answer, err = s.hub.view.Read(ctx, have, q)
+	answer, err = s.hub.view.Read(ctx, known, q)
 	return answer, nil, err
 }
 
+// publish makes a version of the present result, unless the delta is empty.
 func (s *subscription) publish(delta *graph.Graph) {
-	if !delta.Empty() {
-		v := newVersion(s.result.Snapshot())
-		v.previous = s.version.number
-		v.delta = &wire.Payload{Graph: delta}
-		s.announce(v)
+	if delta.Empty() {
+		return
+	}
+	v := newVersion(s.result.Snapshot())
+	v.previous = s.version.number
+	v.delta = &wire.Payload{Graph: delta}
+	s.setVersion(v)
+}
+
+// setVersion makes v the present version, and marks every watch as changed.
+func (s *subscription) setVersion(v *version) {
+	s.version = v
+	for _, w := range s.watches {
+		w.markChanged()
 	}
 }
 
-func (s *subscription) announce(v *version) {
-	s.version = v
-	for _, w := range s.watches {
-		w.wake()
-	}
+// end retires s, and gives its watches the cause as their last version.
+func (s *subscription) end(cause error) {
+	s.retire()
+	s.setVersion(&version{err: cause})
 }
 
 // retire takes s out of the hub. Its watches can still see its last version.
@@ -150,6 +176,6 @@ func (s *subscription) retire() {
 	s.probes = nil
 	if s.hub.subscriptions[s.key] == s {
 		delete(s.hub.subscriptions, s.key)
-		s.hub.tally.subscriptions.Add(-1)
+		s.hub.counts.subscriptions.Add(-1)
 	}
 }

@@ -9,43 +9,61 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A version is one state of a subscription's result. It refers to no other, so
-// a watch that falls behind keeps one old version alive and nothing in between.
-// What is derived from it is computed by the first session that needs it,
-// outside the hub's lock, and shared with the rest.
+// A version is one state of a subscription's result. It refers to no other version, so a watch
+// that falls behind keeps one old version alive and nothing in between. The whole result and
+// the differences from older versions are computed by the first session that needs them, outside
+// the hub's lock. All sessions then share them, and their encoded bytes.
 type version struct {
+	// number is zero for a version that only one frame uses.
 	number uint64
-	err    error // why the subscription ended
-	// delta leads here from the version numbered previous.
+	// err is why the subscription has ended, or nil.
+	err error
+	// delta is the change from the version with the number previous, if there is one.
 	previous uint64
 	delta    *wire.Payload
 
-	// held has the result, and perhaps some of what has left it.
-	held  *graph.Graph
+	// known has the result, and perhaps some nodes that have left it. Whole returns exactly the result.
+	known *graph.Graph
 	whole func() (*wire.Payload, error)
 
-	mu       sync.Mutex
-	catchUps map[uint64]*wire.Payload // by the number of the version they start at
+	mu sync.Mutex
+	// differences caches the changes from older versions, by their numbers.
+	differences map[uint64]*wire.Payload
 }
 
-// Numbers are unique across hubs, since a watch may move between them.
-var versions atomic.Uint64
+// lastVersion is the last number given out. Numbers are unique across hubs, since a watch may
+// move between them.
+var lastVersion atomic.Uint64
 
 func newVersion(result cache.Result) *version {
-	return &version{number: versions.Add(1), held: result.Held(), whole: sync.OnceValues(func() (*wire.Payload, error) {
+	whole := sync.OnceValues(func() (*wire.Payload, error) {
 		answer, err := result.Answer()
 		return &wire.Payload{Graph: answer}, err
-	})}
+	})
+	return &version{number: lastVersion.Add(1), known: result.Held(), whole: whole}
 }
 
-// since returns the change that turns the result of an earlier version into v's.
+// unnumbered returns a version for a result that has just been read.
+func unnumbered(result *wire.Payload) *version {
+	return &version{known: result.Graph, whole: func() (*wire.Payload, error) { return result, nil }}
+}
+
+// maxDifferences bounds a version's cache. A version can be current for long, while watches come and go.
+const maxDifferences = 64
+
+// since returns the change that turns the result of an earlier version into v's. For the version
+// just before v, that is the delta which the subscription has worked out. For any other, it
+// compares the two whole results.
 func (v *version) since(earlier *version) (*wire.Payload, error) {
-	if v.err != nil || earlier.number == v.previous {
-		return v.delta, v.err
+	if v.err != nil {
+		return nil, v.err
+	}
+	if v.delta != nil && earlier.number == v.previous {
+		return v.delta, nil
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if change := v.catchUps[earlier.number]; change != nil {
+	if change := v.differences[earlier.number]; change != nil {
 		return change, nil
 	}
 	then, err := earlier.whole()
@@ -56,11 +74,10 @@ func (v *version) since(earlier *version) (*wire.Payload, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A version can be current for long, while watches come and go.
-	const maxCatchUps = 64
-	if len(v.catchUps) == 0 || len(v.catchUps) >= maxCatchUps {
-		v.catchUps = map[uint64]*wire.Payload{}
+	if v.differences == nil || len(v.differences) >= maxDifferences {
+		v.differences = map[uint64]*wire.Payload{}
 	}
-	v.catchUps[earlier.number] = &wire.Payload{Graph: graph.Diff(then.Graph, now.Graph)}
-	return v.catchUps[earlier.number], nil
+	change := &wire.Payload{Graph: graph.Diff(then.Graph, now.Graph)}
+	v.differences[earlier.number] = change
+	return change, nil
 }

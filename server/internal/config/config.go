@@ -55,9 +55,9 @@ func (f *reader) read(path string) (Application, error) {
 		"define":    func(*yaml.Node) {},
 		"rules":     func(n *yaml.Node) { f.rules(n, &a.Access) },
 		"indexes":   func(n *yaml.Node) { a.Indexes = f.indexes(n) },
-		"hosts":     func(n *yaml.Node) { a.Hosts = f.Texts(n, CheckHost) },
-		"anonymous": func(n *yaml.Node) { a.Anonymous = f.Texts(n, CheckAnonymous) },
-		"origins":   func(n *yaml.Node) { a.Origins = f.Texts(n, CheckOrigin) },
+		"hosts":     func(n *yaml.Node) { a.Hosts = f.Texts(n, checkHost) },
+		"anonymous": func(n *yaml.Node) { a.Anonymous = f.Texts(n, checkAnonymous) },
+		"origins":   func(n *yaml.Node) { a.Origins = f.Texts(n, checkOrigin) },
 	})
 	return a, f.Err()
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/internal/decision"
+	"github.com/winnow-sync/winnow/server/internal/write"
 	"github.com/winnow-sync/winnow/server/tree"
 	"github.com/winnow-sync/winnow/sync/live"
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -86,7 +87,13 @@ func (e *Explanation) write(ctx context.Context, t *tree.Tree, viewer *access.Vi
 	if err != nil {
 		return err
 	}
-	return e.noteRefusal(t.Try(viewer.Bind(ctx), w, cmp.Or(r.Now, time.Now())))
+	trial := write.NewRequest(viewer.Author(), w)
+	if trial.Refusal != nil {
+		return trial.Refusal
+	}
+	trial.TrialTime = cmp.Or(r.Now, time.Now())
+	_, err = t.Apply(ctx, trial).Wait()
+	return e.noteRefusal(err)
 }
 
 // noteRefusal keeps an error that is the answer to the request, and returns any other.

@@ -259,6 +259,9 @@ func (in *inliner) copyName(e ast.Expr, c context) ast.Expr {
 func (in *inliner) copyCall(e ast.Expr, c context) ast.Expr {
 	call := e.AsCall()
 	operands := in.copyAll(call.Args(), c)
+	if call.IsMemberFunction() && isNamespaced(call) {
+		return factory.NewMemberCall(in.newID(e, c), call.FunctionName(), factory.NewIdent(in.newID(e, c), call.Target().AsIdent()), operands...)
+	}
 	if call.IsMemberFunction() {
 		return factory.NewMemberCall(in.newID(e, c), call.FunctionName(), in.copy(call.Target(), c), operands...)
 	}
@@ -269,7 +272,18 @@ func (in *inliner) copyCall(e ast.Expr, c context) ast.Expr {
 			return in.fail(keys[0], c, "give each key by itself, as in get('users', auth.sub); a first key that has a / in it goes in a list")
 		}
 	}
-	return factory.NewCall(in.newID(e, c), call.FunctionName(), operands...)
+	copied := factory.NewCall(in.newID(e, c), call.FunctionName(), operands...)
+	if !slices.Contains(in.scope, New) {
+		return copied
+	}
+	return checkComparison(copied, func() int64 { return in.newID(e, c) })
+}
+
+// isNamespaced reports whether a member call is really that of a function such as optional.of.
+// Such a function wins over a variable with the name of its namespace.
+func isNamespaced(call ast.CallExpr) bool {
+	env, _ := language() // the expression has been parsed with it
+	return env.HasFunction(call.Target().AsIdent() + "." + call.FunctionName())
 }
 
 // joinsKeys reports whether e is text with a slash in it, or a sum with such text.

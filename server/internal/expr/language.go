@@ -70,6 +70,8 @@ var language = sync.OnceValues(func() (*cel.Env, error) {
 		cel.CrossTypeNumericComparisons(true), cel.OptionalTypes(), ext.Strings(), cel.EnableMacroCallTracking(),
 		cel.Variable(Via, cel.StringType), cel.Variable(Now, cel.IntType),
 		cel.Function(lookUp, cel.Overload(lookUp, []*cel.Type{cel.DynType, cel.ListType(cel.DynType)}, cel.DynType, cel.BinaryBinding(look))),
+		cel.Function(checkedEquals, cel.Overload(checkedEquals, []*cel.Type{cel.DynType, cel.DynType}, cel.BoolType, cel.BinaryBinding(equals))),
+		cel.Function(checkedIn, cel.Overload(checkedIn, []*cel.Type{cel.DynType, cel.DynType}, cel.BoolType, cel.BinaryBinding(isIn))),
 		cel.Macros(
 			cel.GlobalVarArgMacro("get", func(f cel.MacroExprFactory, _ ast.Expr, keys []ast.Expr) (ast.Expr, *common.Error) {
 				return callLookUp(f, Root, keys), nil

@@ -141,7 +141,7 @@ var causes = []string{
 	"no such key", "no such overload", "no such attribute", "division by zero", "modulus by zero", "integer overflow",
 	"unsigned integer overflow", "duration overflow", "timestamp overflow", "index out of bounds", "index out of range",
 	"type conversion error", "unsupported index", "invalid qualifier type", "invalid RFC 3339 timestamp", "error parsing regexp",
-	"optional.none() dereference", "operation cancelled: actual cost limit exceeded", badKey, insideLink, throughValue,
+	"optional.none() dereference", "operation cancelled: actual cost limit exceeded", badKey, insideLink, comparedLink, falseLink, throughValue,
 }
 
 func (p *Program) failure(err error) *Failure {

@@ -18,6 +18,8 @@ import (
 const (
 	badKey       = "a key is a string or an integer"
 	insideLink   = "the write leaves a link here, and a condition cannot look inside it"
+	comparedLink = "the write leaves a link here, which can be compared only with null or a link"
+	falseLink    = "the write leaves something here that has the key $link and is not a link"
 	throughValue = "the keys of after() lead through a link or a whole value"
 )
 
@@ -50,6 +52,10 @@ func valueOf(n tree.Node, written bool) ref.Val {
 		native, err := claims.ParseJSON([]byte(v.Text()))
 		if err != nil {
 			return types.WrapErr(err)
+		}
+		object, _ := native.(map[string]any)
+		if _, posesAsLink := object[linkKey]; posesAsLink && written {
+			return types.NewErrFromString(falseLink)
 		}
 		return types.DefaultTypeAdapter.NativeToValue(native)
 	}
@@ -147,10 +153,14 @@ var _ traits.Mapper = branchValue{}
 
 func (b branchValue) Find(k ref.Val) (ref.Val, bool) {
 	name, isKey := k.(types.String)
-	if child := b.Node.Get(string(name)); isKey && child.Exists() {
-		return valueOf(child, b.written), true
+	child := b.Node.Get(string(name))
+	switch {
+	case !isKey || !child.Exists():
+		return nil, false
+	case b.written && name == linkKey:
+		return types.NewErrFromString(falseLink), true
 	}
-	return nil, false
+	return valueOf(child, b.written), true
 }
 
 func (b branchValue) Get(k ref.Val) ref.Val {

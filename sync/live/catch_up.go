@@ -1,0 +1,111 @@
+package live
+
+import (
+	"context"
+
+	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/query"
+	"github.com/winnow-sync/winnow/sync/cache"
+	"github.com/winnow-sync/winnow/sync/wire"
+)
+
+// A client catches up in one way: it is sent version.since, the difference between the version
+// that it holds and the present one. The cases differ only in where the held version comes from.
+// For a connected client, however slow, and across a move to another hub, it is the version that
+// the watch was last sent. For a client that resumes, it is read from the past.
+
+// catchUp returns the change from the version that a connected client holds to the present one.
+// If that change takes away data which the store still has, the rules have hidden it, and the
+// frame tells the client to forget what it has cached.
+func (b *frameBuilder) catchUp(ctx context.Context, w *watch, held, current *version) (*wire.Payload, error) {
+	change, err := current.since(held)
+	if err != nil {
+		return nil, err
+	}
+	if !b.frame.Forget && w.viewer.Key() != "" {
+		b.frame.Forget = hides(ctx, b.view, held.known, change.Graph)
+	}
+	return change, nil
+}
+
+// resume returns the change from a watch's result at an earlier clock to its present result. It
+// returns nil if the client must get the whole result instead.
+func (b *frameBuilder) resume(ctx context.Context, w *watch, clock graph.Clock, result *wire.Payload) *wire.Payload {
+	if clock == b.frame.Clock {
+		return new(wire.Payload)
+	}
+	hub, isFiltered := b.session.hub, w.viewer.Key() != ""
+	// Reading the past may take a few times the work of reading the present result.
+	budget := 10_000 + result.Graph.Size()/32
+	past, inputs, err := read(ctx, w.viewer, hub.store.Past(clock, budget), w.query)
+	if err != nil || hub.historyHasChanged(b.view) {
+		// Nothing tells whether the rules have hidden anything since.
+		b.frame.Forget = b.frame.Forget || isFiltered
+		return nil
+	}
+	change, _ := unnumbered(result).since(unnumbered(&wire.Payload{Graph: past})) // neither has an error
+	// A client can offer its token with any query, any number of times. So the answer must not
+	// name what the rules have hidden since, nor tell whether that still exists.
+	if isFiltered && removesAny(past, change.Graph) && !inputsStillHold(ctx, b.view, inputs) {
+		b.frame.Forget = true
+		return nil
+	}
+	return change
+}
+
+// resumeClock returns the clock of a resume token, and whether there is a valid one. If a token
+// is not valid, the frame resets the client.
+func (b *frameBuilder) resumeClock(token wire.ResumeToken) (graph.Clock, bool) {
+	if token == "" {
+		return 0, false
+	}
+	if token == b.validToken {
+		return b.validClock, true
+	}
+	clock, valid := b.session.hub.checkToken(token, b.session.viewer, b.view)
+	if !valid {
+		b.frame.Reset = true
+		return 0, false
+	}
+	b.validToken = token
+	b.validClock = clock
+	return clock, true
+}
+
+// removes reports whether a change takes a node from a graph at a path for which counts is
+// true. Both graphs are the children of the node at path.
+func removes(held, change *graph.Graph, path key.Path, counts func(key.Path) bool) bool {
+	for n := range change.Nodes() {
+		if n.Kind == graph.KindBranch && removes(held.Lookup(n.Key).Children, n.Children, path.Child(n.Key), counts) {
+			return true
+		}
+		for gone := range held.Rows(n.Key, n.End, 0, false) {
+			if counts(path.Child(gone.Key)) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func removesAny(held, change *graph.Graph) bool {
+	return removes(held, change, nil, func(key.Path) bool { return true })
+}
+
+// hides reports whether a change takes from a graph anything that the store still has, or may have.
+func hides(ctx context.Context, view *cache.View, held, change *graph.Graph) bool {
+	return removes(held, change, nil, func(at key.Path) bool {
+		if key.IsReserved(at[0]) {
+			return true
+		}
+		found, err := view.Shallow(ctx, (&query.Node{Exists: true}).Target(at))
+		return err != nil || found.Lookup(at...).Kind != graph.KindAbsent
+	})
+}
+
+// inputsStillHold reports whether a view is known to have the inputs of an earlier read.
+func inputsStillHold(ctx context.Context, view *cache.View, inputs *graph.Graph) bool {
+	now, err := view.Shallow(ctx, inputs.Sieve())
+	return err == nil && graph.Diff(inputs, now).Empty()
+}
