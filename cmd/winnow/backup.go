@@ -23,7 +23,7 @@ func backupCommand() *cobra.Command {
 		Example: "  winnow backup monday\n  winnow serve --data monday",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(c *cobra.Command, args []string) error {
-			dir, err := vacant(args[0])
+			dir, err := resolveEmptyFolder(args[0])
 			if err != nil {
 				return err
 			}
@@ -32,7 +32,7 @@ func backupCommand() *cobra.Command {
 				return err
 			}
 			defer backup.Body.Close()
-			clock, err := install(dir, backup.Body)
+			clock, err := unpackBackup(dir, backup.Body)
 			if err != nil {
 				return fmt.Errorf("cannot back up into %s: %w", args[0], err)
 			}
@@ -44,8 +44,8 @@ func backupCommand() *cobra.Command {
 	return c
 }
 
-// vacant returns the real path of a folder that is empty or does not exist.
-func vacant(name string) (string, error) {
+// resolveEmptyFolder returns the real path of a folder that is empty or does not exist.
+func resolveEmptyFolder(name string) (string, error) {
 	if name == "" {
 		return "", errors.New("the name of the folder is empty")
 	}
@@ -65,8 +65,9 @@ func vacant(name string) (string, error) {
 	return filepath.EvalSymlinks(name)
 }
 
-// install unpacks beside dir and then renames, so that dir is whole if it is there.
-func install(dir string, backup io.Reader) (repo.Clock, error) {
+// unpackBackup unpacks a backup beside dir and then renames it, so that dir never holds a
+// partial backup.
+func unpackBackup(dir string, backup io.Reader) (repo.Clock, error) {
 	partial, err := os.MkdirTemp(filepath.Dir(dir), filepath.Base(dir)+".partial-")
 	if err != nil {
 		return 0, err
@@ -76,7 +77,7 @@ func install(dir string, backup io.Reader) (repo.Clock, error) {
 	if err != nil {
 		return 0, err
 	}
-	// Rename replaces no folder, and Remove takes only one that is still empty.
+	// Rename cannot replace a folder. Remove is safe, because it fails unless the folder is still empty.
 	if info, err := os.Lstat(dir); err == nil && info.IsDir() {
 		if err := os.Remove(dir); err != nil {
 			return 0, err
@@ -85,9 +86,11 @@ func install(dir string, backup io.Reader) (repo.Clock, error) {
 	if err := os.Rename(partial, dir); err != nil {
 		return 0, err
 	}
-	parent, err := vfs.Default.OpenDir(filepath.Dir(dir)) // whose Sync works on Windows too
+	// Pebble's vfs can sync a folder on Windows too.
+	parent, err := vfs.Default.OpenDir(filepath.Dir(dir))
 	if err != nil {
 		return 0, err
 	}
-	return clock, errors.Join(parent.Sync(), parent.Close())
+	syncErr := parent.Sync()
+	return clock, errors.Join(syncErr, parent.Close())
 }

@@ -14,8 +14,8 @@ import (
 )
 
 // readCredential returns the text of the file that a flag names, without a byte-order mark,
-// carriage returns or surrounding space. Its errors do not quote the name, which by a slip
-// may be the credential itself.
+// carriage returns or surrounding space. Its errors do not quote the file's name, because the
+// user may have given the credential itself by mistake.
 func readCredential(flag, name string) ([]byte, error) {
 	content, err := os.ReadFile(name)
 	if failure, ok := errors.AsType[*os.PathError](err); ok {
@@ -37,9 +37,12 @@ func readCredential(flag, name string) ([]byte, error) {
 // readToken returns the one token in the file that a flag names.
 func readToken(flag, name string) (string, error) {
 	content, err := readCredential(flag, name)
+	if err != nil {
+		return "", err
+	}
 	token := bareToken(string(content))
 	if strings.ContainsFunc(token, unicode.IsControl) {
 		return "", fmt.Errorf("the file that %s names must hold only the token, on one line", flag)
 	}
-	return token, err
+	return token, nil
 }

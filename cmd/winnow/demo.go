@@ -29,6 +29,7 @@ Text protocol:    %[2]s
 Open the board in two windows. Ctrl-C ends the demo and discards its data.
 `
 
+// A demo holds the flags of winnow demo.
 type demo struct {
 	webAddress, textAddress string
 	pace                    time.Duration
@@ -73,25 +74,26 @@ func (d *demo) run(ctx context.Context, c *cobra.Command, folder string) error {
 		return err
 	}
 	defer web.Close()
-	batch, err := listenOnLoopback(c, "text-listen", d.textAddress)
+	textListener, err := listenOnLoopback(c, "text-listen", d.textAddress)
 	if err != nil {
 		return err
 	}
 
 	serving, stop := context.WithCancel(ctx)
 	defer stop()
-	fed := make(chan error, 1)
+	feedErr := make(chan error, 1)
 	go func() {
 		defer stop()
-		err := d.feed(serving, batch.Addr(), logger, func() { fmt.Fprintf(c.OutOrStdout(), demoGreeting, web.Addr(), batch.Addr()) })
+		greet := func() { fmt.Fprintf(c.OutOrStdout(), demoGreeting, web.Addr(), textListener.Addr()) }
+		err := d.feed(serving, textListener.Addr(), logger, greet)
 		if serving.Err() != nil {
 			err = nil
 		}
-		fed <- err
+		feedErr <- err
 	}()
-	err = s.Serve(serving, web, batch)
+	err = s.Serve(serving, web, textListener)
 	stop()
-	return errors.Join(err, <-fed)
+	return errors.Join(err, <-feedErr)
 }
 
 func openDemo(folder string, logger *slog.Logger) (s *server.Server, err error) {
@@ -115,7 +117,8 @@ func openDemo(folder string, logger *slog.Logger) (s *server.Server, err error) 
 	return s, err
 }
 
-// listenOnLoopback takes any free port in place of a default that it cannot have.
+// listenOnLoopback listens on a flag's address. If that is the default and is busy, it takes
+// any free port.
 func listenOnLoopback(c *cobra.Command, flag, address string) (net.Listener, error) {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil || host != "localhost" && !net.ParseIP(host).IsLoopback() {
@@ -129,7 +132,7 @@ func listenOnLoopback(c *cobra.Command, flag, address string) (net.Listener, err
 	return l, err
 }
 
-// feed runs the batch job until ctx ends. It calls loaded once the samples are in.
+// feed runs the batch job until ctx ends. It calls loaded once the sample data is written.
 func (d *demo) feed(ctx context.Context, address net.Addr, logger *slog.Logger, loaded func()) error {
 	conn, err := text.Dial(ctx, address.String())
 	if err != nil {
@@ -141,7 +144,8 @@ func (d *demo) feed(ctx context.Context, address net.Addr, logger *slog.Logger, 
 		return fmt.Errorf("cannot load the samples: %w", err)
 	}
 	loaded()
-	for ticks := time.Tick(d.pace); ; {
+	ticks := time.Tick(d.pace) // For a pace of zero, this channel is nil and never ticks.
+	for {
 		select {
 		case <-ctx.Done():
 			return nil

@@ -20,17 +20,21 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// An endpoint is how a command reaches a running server.
+// An endpoint holds the flags with which a command reaches a running server, and makes the
+// requests.
 type endpoint struct {
-	server, givenToken, authority string
-	http                          *http.Client
-	current                       int // of the addresses in server
+	server     string // addresses, joined by commas
+	givenToken string
+	caFile     string
+
+	http    *http.Client // created by the first request
+	current int          // the index of the address to try first
 }
 
 func (e *endpoint) declare(c *cobra.Command, address, usage string) {
 	c.Flags().StringVar(&e.server, "server", address, usage)
 	c.Flags().StringVar(&e.givenToken, "token", "", "the token to show; WINNOW_TOKEN keeps it out of the list of processes")
-	c.Flags().StringVar(&e.authority, "ca", "", "a PEM file of the certificates to trust, instead of the system's")
+	c.Flags().StringVar(&e.caFile, "ca", "", "a PEM file of the certificates to trust, instead of the system's")
 }
 
 func (e *endpoint) declareHTTP(c *cobra.Command) {
@@ -39,37 +43,43 @@ func (e *endpoint) declareHTTP(c *cobra.Command) {
 
 func (e *endpoint) token() string { return bareToken(e.givenToken) }
 
-// bareToken removes what comes along when a token is copied from a header, or read from a
-// file that has a byte-order mark.
+// bareToken removes the "Bearer " of a token that was copied from a header, and the byte-order
+// mark and spaces of a token that was read from a file.
 func bareToken(token string) string {
 	token = strings.TrimPrefix(token, "\ufeff")
 	return strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(token), "Bearer "))
 }
 
-func (e *endpoint) tls() (*tls.Config, error) {
-	// The token would go out in the clear, although the user expects TLS.
-	if scheme, _, _ := strings.Cut(strings.ToLower(e.server), "://"); e.authority != "" && scheme != "https" && scheme != "wss" && scheme != "tls" {
+// tlsConfig returns the TLS settings for --server. It refuses --ca for an address without TLS,
+// because the token would be sent in the clear although the user expects TLS.
+func (e *endpoint) tlsConfig() (*tls.Config, error) {
+	scheme, _, _ := strings.Cut(strings.ToLower(e.server), "://")
+	secure := scheme == "https" || scheme == "wss" || scheme == "tls"
+	if e.caFile != "" && !secure {
 		return nil, errors.New("--ca is for TLS; start --server with https://, or a text address with tls://")
 	}
-	return e.trust()
+	return loadCA(e.caFile)
 }
 
-// trust is tls for any address.
-func (e *endpoint) trust() (*tls.Config, error) {
-	config := new(tls.Config)
-	if e.authority == "" {
-		return config, nil
+// loadCA returns TLS settings that trust the certificates in a PEM file, or the system's
+// certificates if the name is empty.
+func loadCA(file string) (*tls.Config, error) {
+	if file == "" {
+		return new(tls.Config), nil
 	}
-	pem, err := os.ReadFile(e.authority)
-	config.RootCAs = x509.NewCertPool()
-	if err == nil && !config.RootCAs.AppendCertsFromPEM(pem) {
-		err = fmt.Errorf("%s holds no certificate in PEM form", e.authority)
+	pem, err := os.ReadFile(file)
+	if err != nil {
+		return nil, err
 	}
-	return config, err
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s holds no certificate in PEM form", file)
+	}
+	return &tls.Config{RootCAs: roots}, nil
 }
 
-// do makes a request, and returns the response if that is a success. It goes on to the
-// next address only from one that cannot be reached, which has taken none of the body.
+// do makes a request, and returns the response if its status is 200. It tries the next address
+// only if it cannot connect, because then none of the body has been consumed.
 func (e *endpoint) do(ctx context.Context, method, route string, parameters url.Values, body io.Reader) (response *http.Response, err error) {
 	var bases []*url.URL
 	for address := range strings.SplitSeq(e.server, ",") {
@@ -92,14 +102,14 @@ func (e *endpoint) do(ctx context.Context, method, route string, parameters url.
 func (e *endpoint) doAt(ctx context.Context, base *url.URL, method, route string, parameters url.Values, body io.Reader) (_ *http.Response, err error) {
 	if e.http == nil {
 		transport := http.DefaultTransport.(*http.Transport).Clone()
-		transport.TLSClientConfig, err = e.tls()
+		transport.TLSClientConfig, err = e.tlsConfig()
 		if err != nil {
 			return nil, err
 		}
 		e.http = &http.Client{Transport: transport}
 	}
 	base.RawQuery = parameters.Encode()
-	var connected atomic.Bool // until then, nothing can have been sent
+	var connected atomic.Bool // Nothing can have been sent until this is set.
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }})
 	request, err := http.NewRequestWithContext(ctx, method, base.JoinPath(route).String(), body)
 	if err != nil {
@@ -112,7 +122,8 @@ func (e *endpoint) doAt(ctx context.Context, base *url.URL, method, route string
 	response, err := e.http.Do(request)
 	if err != nil && route == writeRoute && connected.Load() {
 		return nil, fmt.Errorf("%w: %w", client.ErrUnknownOutcome, withHint(err))
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, withHint(err)
 	}
 	if response.StatusCode != http.StatusOK {
@@ -123,10 +134,11 @@ func (e *endpoint) doAt(ctx context.Context, base *url.URL, method, route string
 }
 
 func (e *endpoint) dial(ctx context.Context) (*client.Client, error) {
-	config, err := e.tls()
+	config, err := e.tlsConfig()
 	if err != nil {
 		return nil, err
 	}
-	c, err := client.Dial(ctx, e.server, client.WithTLS(config), client.WithToken(func(context.Context) (string, error) { return e.token(), nil }))
+	token := func(context.Context) (string, error) { return e.token(), nil }
+	c, err := client.Dial(ctx, e.server, client.WithTLS(config), client.WithToken(token))
 	return c, withHint(err)
 }

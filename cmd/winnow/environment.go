@@ -17,22 +17,23 @@ const (
 	requiredGroups  = "cobra_annotation_one_required"
 )
 
-// An empty variable counts as unset, except for these flags: it turns the listener
-// off, and a configuration that has gone missing must not pass for none.
-var emptyCounts = []string{"text-listen", "config"}
+// An empty variable counts as unset, except for these flags. An empty --text-listen turns the
+// listener off. An empty --config is an error, so that a server whose configuration has gone
+// missing does not start without one.
+var flagsAllowingEmpty = []string{"text-listen", "config"}
 
 const environmentHelp = `{{if .HasAvailableLocalFlags}}
 A flag such as --log-level can also be set by WINNOW_LOG_LEVEL, or for one command by WINNOW_SERVE_LOG_LEVEL.
 {{end}}`
 
-// An environment gives the flags that a command line leaves out the values of their variables.
+// An environment fills in the flags that a command line leaves out, from environment variables.
 type environment struct {
-	used []string
+	used []string // the names of the variables that were applied
 }
 
 // extend makes e apply to every command under root.
 func (e *environment) extend(root *cobra.Command) {
-	cobra.EnableTraverseRunHooks = true // or a command's own hook would replace this one
+	cobra.EnableTraverseRunHooks = true // Otherwise a subcommand's own hook would replace this one.
 	root.SetUsageTemplate(root.UsageTemplate() + environmentHelp)
 	root.PersistentPreRunE = func(c *cobra.Command, _ []string) error {
 		if err := e.apply(c.Flags(), c.CommandPath()); err != nil {
@@ -42,34 +43,38 @@ func (e *environment) extend(root *cobra.Command) {
 	}
 }
 
-func variableOf(scope string, flag *pflag.Flag) string {
+func variableName(scope string, flag *pflag.Flag) string {
 	return strings.ToUpper(strings.NewReplacer("-", "_", " ", "_").Replace(scope + "_" + flag.Name))
 }
 
-// apply uses the variables of one scope. Some may be meant for another command, so
-// those that do not go with what is set already are left out.
+// apply sets flags from the variables of one scope, which is a subcommand or the whole program.
+//
+// A variable may be meant for another subcommand, so conflicts are resolved where possible. A
+// flag that is already set wins over any variable. Between two variables, the one that chooses
+// the command's mode wins. Any other conflict is an error.
 func (e *environment) apply(flags *pflag.FlagSet, scope string) error {
 	values := map[*pflag.Flag]string{}
-	var offered []*pflag.Flag
+	var candidates []*pflag.Flag
 	flags.VisitAll(func(flag *pflag.Flag) {
-		value, set := os.LookupEnv(variableOf(scope, flag))
-		value = strings.TrimRight(value, "\r\n") // from a file of variables, or of a secret
-		overruled := flag.Changed || slices.ContainsFunc(rivals(flags, flag), func(rival *pflag.Flag) bool { return rival.Changed })
-		if set && !overruled && flag.Name != "help" && (value != "" || slices.Contains(emptyCounts, flag.Name)) {
-			offered = append(offered, flag)
+		value, set := lookupVariable(scope, flag)
+		if set && !overridden(flags, flag) {
+			candidates = append(candidates, flag)
 			values[flag] = value
 		}
 	})
-	for _, flag := range offered {
-		variable, contested := variableOf(scope, flag), false
-		for _, rival := range rivals(flags, flag) {
-			if _, set := values[rival]; set && choosesMode(flag) == choosesMode(rival) {
-				return fmt.Errorf("%s and %s are both set; choose with --%s or --%s", variable, variableOf(scope, rival), flag.Name, rival.Name)
-			} else if set {
-				contested = true
+	for _, flag := range candidates {
+		variable := variableName(scope, flag)
+		hasConflict := false
+		for _, other := range conflictingFlags(flags, flag) {
+			if _, set := values[other]; !set {
+				continue
 			}
+			if choosesMode(flag) == choosesMode(other) {
+				return fmt.Errorf("%s and %s are both set; choose with --%s or --%s", variable, variableName(scope, other), flag.Name, other.Name)
+			}
+			hasConflict = true
 		}
-		if contested && !choosesMode(flag) {
+		if hasConflict && !choosesMode(flag) {
 			continue
 		}
 		if err := assign(flags, flag, values[flag]); err != nil {
@@ -80,8 +85,25 @@ func (e *environment) apply(flags *pflag.FlagSet, scope string) error {
 	return nil
 }
 
-// rivals returns the flags that cannot be given together with one.
-func rivals(flags *pflag.FlagSet, flag *pflag.Flag) (others []*pflag.Flag) {
+// lookupVariable returns the value of a flag's variable, and whether it counts as set.
+func lookupVariable(scope string, flag *pflag.Flag) (value string, set bool) {
+	value, set = os.LookupEnv(variableName(scope, flag))
+	if !set || flag.Name == "help" {
+		return "", false
+	}
+	// A value that was read from a file often ends with a newline.
+	value = strings.TrimRight(value, "\r\n")
+	return value, value != "" || slices.Contains(flagsAllowingEmpty, flag.Name)
+}
+
+// overridden reports whether flag, or a flag that conflicts with it, is already set.
+func overridden(flags *pflag.FlagSet, flag *pflag.Flag) bool {
+	isSet := func(f *pflag.Flag) bool { return f.Changed }
+	return flag.Changed || slices.ContainsFunc(conflictingFlags(flags, flag), isSet)
+}
+
+// conflictingFlags returns the flags that cannot be given together with flag.
+func conflictingFlags(flags *pflag.FlagSet, flag *pflag.Flag) (others []*pflag.Flag) {
 	for name := range strings.FieldsSeq(strings.Join(flag.Annotations[exclusiveGroups], " ")) {
 		if name != flag.Name {
 			others = append(others, flags.Lookup(name))
@@ -90,19 +112,23 @@ func rivals(flags *pflag.FlagSet, flag *pflag.Flag) (others []*pflag.Flag) {
 	return others
 }
 
-// choosesMode reports whether a flag is one of those of which its command needs one.
+// choosesMode reports whether flag is in a group of which its command requires one, as shell
+// requires --data or --server.
 func choosesMode(flag *pflag.Flag) bool { return len(flag.Annotations[requiredGroups]) > 0 }
 
-// assign takes each line for a flag that can be repeated. Its error does not repeat the value.
+// assign sets a flag. A repeatable flag gets one item from each line of the value. The error
+// never quotes the value, which may be a secret.
 func assign(flags *pflag.FlagSet, flag *pflag.Flag, value string) error {
 	items := []string{value}
 	if _, repeatable := flag.Value.(pflag.SliceValue); repeatable {
 		items = strings.FieldsFunc(value, func(r rune) bool { return r == '\r' || r == '\n' })
 	}
 	for _, item := range items {
-		invalid, failed := errors.AsType[*pflag.InvalidValueError](flags.Set(flag.Name, item))
+		err := flags.Set(flag.Name, item)
+		invalid, failed := errors.AsType[*pflag.InvalidValueError](err)
 		switch {
 		case !failed:
+			continue
 		case flag.Value.Type() == "bool":
 			return errors.New("it takes true or false")
 		case strings.Contains(invalid.Unwrap().Error(), item):
@@ -114,8 +140,8 @@ func assign(flags *pflag.FlagSet, flag *pflag.Flag, value string) error {
 	return nil
 }
 
-// explain adds to a command's error what its command line does not show. Many values
-// turn out to be wrong only when they are used.
+// explain adds the names of the applied variables to a command's error. The command line does
+// not show them, and many values turn out to be wrong only when they are used.
 func (e *environment) explain(err error) error {
 	if len(e.used) == 0 {
 		return err

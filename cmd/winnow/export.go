@@ -52,38 +52,42 @@ func (f *exportFlags) run(c *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	// A bar would be drawn over the data.
+	// If the data goes to the terminal, a bar would be drawn over it.
 	bar := newBar(c, "rows read", -1, name != "" || !onTerminal(os.Stdout))
 	f.Progress = func() { _ = bar.Add(1) }
 	var summary exporter.Summary
-	var what string
+	var description string
 	write := func(out io.Writer) (err error) {
 		if f.Format == record.EliasDB {
-			what, err = f.exportPartition(c, args, tree, out)
+			description, err = f.exportPartition(c, args, tree, out)
 			return err
 		}
 		summary, err = exporter.Run(c.Context(), tree, out, f.Options)
-		what = fmt.Sprintf("%s of %s", counted(summary.Rows, "row"), path)
+		description = fmt.Sprintf("%s of %s", counted(summary.Rows, "row"), path)
 		return err
 	}
 	if name == "" {
 		err = write(c.OutOrStdout())
-	} else if err = exporter.ToFile(name, write); err != nil {
-		err = fmt.Errorf("%w (%s was not written)", err, name)
+	} else {
+		err = exporter.ToFile(name, write)
 	}
-	_ = bar.Finish() // a bar that cannot be drawn is no reason to fail
+	_ = bar.Finish() // The export does not depend on drawing the bar.
+	if err != nil && name != "" {
+		return fmt.Errorf("%w (%s was not written)", err, name)
+	}
 	if err != nil {
 		return err
 	}
 	printNotes(c, summary.Notes)
-	fmt.Fprintf(c.ErrOrStderr(), "Exported %s at clock %d.\n", what, tree.Clock)
+	fmt.Fprintf(c.ErrOrStderr(), "Exported %s at clock %d.\n", description, tree.Clock)
 	return nil
 }
 
-func (f *exportFlags) exportPartition(c *cobra.Command, args []string, tree *remote.Snapshot, out io.Writer) (what string, _ error) {
+func (f *exportFlags) exportPartition(c *cobra.Command, args []string, tree *remote.Snapshot, out io.Writer) (description string, _ error) {
 	if len(args) == 0 {
 		return "", errors.New("give the partition, as in: winnow export propgraph/main --format eliasdb")
-	} else if f.BOM {
+	}
+	if f.BOM {
 		return "", errors.New("--bom does not apply to EliasDB's JSON")
 	}
 	partition, err := eliasdb.Partition(args[0])

@@ -14,30 +14,38 @@ import (
 	"github.com/peterh/liner"
 )
 
-// A history keeps the requests of the prompt in a file, one on each line. Only
-// its owner may read that, since requests hold data.
+// A history keeps the requests typed at the prompt in a file, one on each line. Only the file's
+// owner may read it, since requests hold data.
 type history struct {
 	editor *liner.State
-	file   string // "" if it cannot be kept
+	file   string // empty if the history cannot be saved
 }
 
 func historyFile() (string, error) {
-	folder, err := os.UserConfigDir()
-	if state := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(state) {
-		folder, err = state, nil
-	} else if runtime.GOOS != "windows" && runtime.GOOS != "darwin" {
-		folder, err = os.UserHomeDir()
-		folder = filepath.Join(folder, ".local", "state")
-	}
+	folder, err := stateFolder()
 	return filepath.Join(folder, "winnow", "history"), err
+}
+
+// stateFolder returns the folder in which the user's programs keep their state.
+func stateFolder() (string, error) {
+	if folder := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(folder) {
+		return folder, nil
+	}
+	if runtime.GOOS == "windows" || runtime.GOOS == "darwin" {
+		return os.UserConfigDir()
+	}
+	home, err := os.UserHomeDir()
+	return filepath.Join(home, ".local", "state"), err
 }
 
 func loadHistory(editor *liner.State) *history {
 	h := &history{editor: editor}
-	h.giveUpOn(h.load())
+	h.disableOnError(h.load())
 	return h
 }
 
+// load gives the editor the most recent entries, and trims a file that has grown to more than
+// twice as many.
 func (h *history) load() (err error) {
 	h.file, err = historyFile()
 	if err != nil {
@@ -46,7 +54,8 @@ func (h *history) load() (err error) {
 	content, err := os.ReadFile(h.file)
 	if errors.Is(err, fs.ErrNotExist) {
 		return os.MkdirAll(filepath.Dir(h.file), 0o700)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	lines := slices.Collect(strings.Lines(string(content)))
@@ -54,13 +63,16 @@ func (h *history) load() (err error) {
 	for _, line := range recent {
 		h.editor.AppendHistory(strings.TrimSuffix(line, "\n"))
 	}
-	if err := os.Chmod(h.file, 0o600); err != nil || len(lines) <= 2*liner.HistoryLimit {
+	if err := os.Chmod(h.file, 0o600); err != nil {
 		return err
+	}
+	if len(lines) <= 2*liner.HistoryLimit {
+		return nil
 	}
 	return os.WriteFile(h.file, []byte(strings.Join(recent, "")), 0o600)
 }
 
-// add appends at once, so that neither a signal nor a second shell loses entries.
+// add appends a request to the file at once, so that neither a signal nor a second shell loses it.
 func (h *history) add(request string) {
 	line := oneLine(request)
 	h.editor.AppendHistory(line)
@@ -72,10 +84,10 @@ func (h *history) add(request string) {
 		_, err = f.WriteString(line + "\n")
 		err = errors.Join(err, f.Close())
 	}
-	h.giveUpOn(err)
+	h.disableOnError(err)
 }
 
-func (h *history) giveUpOn(err error) {
+func (h *history) disableOnError(err error) {
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "winnow: warning: the history will not be kept:", err)
 		h.file = ""
@@ -84,7 +96,7 @@ func (h *history) giveUpOn(err error) {
 
 var (
 	multiLineToken = regexp.MustCompile(`(?s)\(:.*?:\)|"(?:\\.|[^"\\])*"|\s*\n\s*`)
-	// Escaped backslashes come first, so as not to be taken for escaping a newline.
+	// An escaped backslash is matched first, so that its second half does not escape a newline.
 	escapeNewlines = strings.NewReplacer(`\\`, `\\`, "\\\n", `\n`, "\n", `\n`)
 )
 

@@ -34,9 +34,10 @@ func importCommand() *cobra.Command {
 		Example: "  winnow import users users.csv --key email\n  winnow import / < tree.json\n  winnow import propgraph/main graph.json --format eliasdb",
 		RunE:    f.run,
 	})
-	limits, flags := server.DefaultLimits(), c.Flags()
+	limits := server.DefaultLimits()
 	f.KeyBytes = limits.KeyBytes
 	f.ValueBytes = limits.ValueBytes
+	flags := c.Flags()
 	flags.Lookup("file").Usage = "the same as FILE"
 	flags.Var(&f.Format, "format", "json, jsonl, csv or eliasdb (default: by extension or content)")
 	flags.StringVar(&f.Key, "key", "", "the column or member with each row's key (default: rows are numbered)")
@@ -53,7 +54,7 @@ func importCommand() *cobra.Command {
 	flags.IntVar(&f.batch, "batch", 0, "EliasDB: how many nodes and edges go into one commit (default: all)")
 	flags.Var((*size)(&f.KeyBytes), "max-key", "the server's longest key")
 	flags.Var((*size)(&f.ValueBytes), "max-value", "the server's largest value")
-	flags.DurationVar(&f.Patience, "retry", 30*time.Second, "how long to keep trying a server that goes away")
+	flags.DurationVar(&f.RetryTimeout, "retry", 30*time.Second, "how long to keep trying a server that goes away")
 	flags.BoolVar(&f.DryRun, "dry-run", false, "check the file and write nothing")
 	return c
 }
@@ -61,23 +62,25 @@ func importCommand() *cobra.Command {
 func (f *importFlags) run(c *cobra.Command, args []string) error {
 	file, err := f.open(c, args)
 	if err != nil {
-		return importer.Unwritten(err)
+		return importer.NothingWritten(err)
 	}
 	defer file.Close()
 	if f.Format == record.EliasDB || f.Format == "" && eliasdb.Recognize(c.Context(), f.Path, file) {
 		return f.importPartition(c, args[0], file)
-	} else if c.Flags().Changed("batch") {
-		return importer.Unwritten(errors.New("--batch goes with --format eliasdb"))
+	}
+	if c.Flags().Changed("batch") {
+		return importer.NothingWritten(errors.New("--batch goes with --format eliasdb"))
 	}
 	var bar *progressbar.ProgressBar
 	finish := func() {
 		if bar != nil {
-			_ = bar.Finish() // a bar that cannot be drawn is no reason to stop
+			_ = bar.Finish() // The import does not depend on drawing the bar.
 		}
 	}
 	f.Stage = func(name string) {
 		finish()
-		// One more, since a full bar is gone for good and a stage may read twice.
+		// A full bar disappears for good, but a stage may read the file twice. The extra byte
+		// keeps the bar from filling.
 		bar = newBar(c, name, file.Size+1, true)
 		file.Progress = func(bytes int64) { _ = bar.Set64(bytes) }
 	}
@@ -101,23 +104,23 @@ func (f *importFlags) importPartition(c *cobra.Command, name string, file *textf
 		}
 	})
 	if err != nil {
-		return importer.Unwritten(err)
+		return importer.NothingWritten(err)
 	}
 	if file.Guess != "" {
 		printNotes(c, []string{file.Guess})
 	}
-	load, err := eliasdb.Read(c.Context(), file, partition, f.batch)
+	parsed, err := eliasdb.Parse(c.Context(), file, partition, f.batch)
 	if err != nil {
-		return importer.Unwritten(err)
+		return importer.NothingWritten(err)
 	}
 	var clock graph.Clock
 	if !f.DryRun {
-		clock, err = load.Send(c.Context(), f.routes().NewWriter(f.Patience))
+		clock, err = parsed.Send(c.Context(), f.routes().NewWriter(f.RetryTimeout))
 		if err != nil {
 			return err
 		}
 	}
-	return f.report(c, describePartition(load.Counts, "into", partition), clock)
+	return f.report(c, describePartition(parsed.Counts, "into", partition), clock)
 }
 
 func (f *importFlags) report(c *cobra.Command, what string, clock graph.Clock) (err error) {
@@ -129,14 +132,18 @@ func (f *importFlags) report(c *cobra.Command, what string, clock graph.Clock) (
 	return err
 }
 
+// open opens the input that the arguments name, and sets f.Path and f.Name.
 func (f *importFlags) open(c *cobra.Command, args []string) (_ *textfile.File, err error) {
 	f.Path, f.Name, err = f.pathAndFile(args)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case len(args) == 0, len(args) == 1 && f.file == "" && (record.FormatOf(args[0]) != "" || onTerminal(os.Stdin)):
+	}
+	// A single argument is probably the file if it has a file's extension, or nothing is piped in.
+	onlyFile := len(args) == 1 && f.file == "" && (record.FormatOf(args[0]) != "" || onTerminal(os.Stdin))
+	if len(args) == 0 || onlyFile {
 		return nil, errors.New("give a PATH in the tree and then the file, as in: winnow import users users.csv (/ is the root, and - is standard input)")
-	case f.Name == "":
+	}
+	if f.Name == "" {
 		return textfile.Spool(c.Context(), interruptible(c.Context(), c.InOrStdin()), f.encoding)
 	}
 	return textfile.Open(c.Context(), f.Name, f.encoding)

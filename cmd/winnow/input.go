@@ -15,36 +15,38 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
-// form returns the JSON for the root that the arguments [PATH] [JSON] stand for.
-// Where the JSON is left out it comes from --file, from fallback if there is a
-// path, or else from standard input, as it does for "-".
-func (f *treeFlags) form(c *cobra.Command, args []string, fallback string) (text []byte, err error) {
-	var path key.Path
-	if len(args) == 2 || len(args) == 1 && !looksLikeJSON(args[0]) {
-		path = splitPath(args[0])
-		if path == nil && fallback != "" {
-			fallback = "[{}, 1]"
-		}
-		args = args[1:]
-	} else {
-		fallback = ""
+// form returns the JSON that the arguments [PATH] [JSON] stand for, nested so that it applies
+// at the root. A path that is given without JSON gets defaultJSON, unless that is empty.
+func (f *treeFlags) form(c *cobra.Command, args []string, defaultJSON string) ([]byte, error) {
+	hasPath := len(args) == 2 || len(args) == 1 && !looksLikeJSON(args[0])
+	if !hasPath {
+		return f.readJSON(c, args, "")
 	}
-	switch {
-	case f.file != "" && len(args) > 0:
-		return nil, errors.New("give the JSON as an argument or with --file, not both")
-	case f.file != "" && f.file != "-":
-		text, err = os.ReadFile(f.file)
-	case len(args) > 0 && args[0] != "-":
-		text = []byte(args[0])
-	case len(args) == 0 && f.file == "" && fallback != "":
-		text = []byte(fallback)
-	default:
-		text, err = io.ReadAll(interruptible(c.Context(), c.InOrStdin()))
+	path := splitPath(args[0])
+	if path == nil && defaultJSON != "" {
+		defaultJSON = "[{}, 1]" // The whole tree is read as a window of its top-level keys.
 	}
+	text, err := f.readJSON(c, args[1:], defaultJSON)
 	if err != nil || len(path) == 0 {
 		return text, err
 	}
 	return nest(path, text)
+}
+
+// readJSON returns the JSON in the argument or in --file. Without either it returns
+// defaultJSON. It reads standard input if that is empty too, or for "-".
+func (f *treeFlags) readJSON(c *cobra.Command, args []string, defaultJSON string) ([]byte, error) {
+	switch {
+	case f.file != "" && len(args) > 0:
+		return nil, errors.New("give the JSON as an argument or with --file, not both")
+	case f.file != "" && f.file != "-":
+		return os.ReadFile(f.file)
+	case len(args) > 0 && args[0] != "-":
+		return []byte(args[0]), nil
+	case len(args) == 0 && f.file == "" && defaultJSON != "":
+		return []byte(defaultJSON), nil
+	}
+	return io.ReadAll(interruptible(c.Context(), c.InOrStdin()))
 }
 
 // splitPath returns the keys of a PATH argument, and nil for the root.

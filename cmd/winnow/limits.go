@@ -13,7 +13,8 @@ import (
 	"github.com/winnow-sync/winnow/server"
 )
 
-// A size is a flag's number of bytes.
+// A size is a flag that holds a positive number of bytes. No limit may be zero, because the
+// server takes zero for the default.
 type size int
 
 func (s *size) Type() string { return "size" }
@@ -31,8 +32,7 @@ func (s *size) Set(text string) error {
 	return nil
 }
 
-// A count is a flag's number. Like the others it cannot be zero, which the server
-// would take for the default.
+// A count is a flag that holds a positive number.
 type count int
 
 func (c *count) Type() string   { return "number" }
@@ -47,6 +47,7 @@ func (c *count) Set(text string) error {
 	return nil
 }
 
+// A duration is a flag that holds a positive time.
 type duration time.Duration
 
 func (d *duration) Type() string   { return "duration" }

@@ -23,7 +23,7 @@ func main() { os.Exit(run()) }
 func run() (status int) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+	context.AfterFunc(ctx, stop) // A second signal then ends the process at once.
 
 	root := &cobra.Command{
 		Use:           "winnow",
@@ -34,15 +34,12 @@ func run() (status int) {
 	root.SetFlagErrorFunc(func(c *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, c.CommandPath())
 	})
-	root.AddCommand(demoCommand(defaultHTTPAddress, defaultTextAddress))
-	root.AddCommand(serveCommand(), shellCommand(), getCommand(), putCommand(), watchCommand(), importCommand(), exportCommand(), backupCommand(), tokenCommand(), rulesCommand(), &cobra.Command{
-		Use:   "version",
-		Short: "Print the version",
-		Args:  cobra.NoArgs,
-		Run: func(c *cobra.Command, _ []string) {
-			fmt.Fprintf(c.OutOrStdout(), "winnow %s %s %s/%s\n", server.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-		},
-	})
+	root.AddCommand(
+		demoCommand(defaultHTTPAddress, defaultTextAddress), serveCommand(), shellCommand(),
+		getCommand(), putCommand(), watchCommand(),
+		importCommand(), exportCommand(), backupCommand(),
+		tokenCommand(), rulesCommand(), versionCommand(),
+	)
 	var variables environment
 	variables.extend(root)
 	if err := root.ExecuteContext(ctx); err != nil {
@@ -50,4 +47,15 @@ func run() (status int) {
 		return 1
 	}
 	return 0
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print the version",
+		Args:  cobra.NoArgs,
+		Run: func(c *cobra.Command, _ []string) {
+			fmt.Fprintf(c.OutOrStdout(), "winnow %s %s %s/%s\n", server.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+		},
+	}
 }

@@ -15,26 +15,28 @@ import (
 // peerFlags make a server a replica, or a member of a cluster.
 type peerFlags struct {
 	options cluster.Options
-	access  endpoint
 
-	tokenFile, secretFile string
+	token                         string
+	tokenFile, secretFile, caFile string
 }
 
 func (f *peerFlags) declare(c *cobra.Command) {
-	flags, o := c.Flags(), &f.options
+	flags := c.Flags()
+	o := &f.options
 	flags.StringVar(&o.ReplicaOf, "replica-of", "", "follow the server with this text address")
 	flags.StringVar(&o.NATS, "nats", "", "be a member of the cluster whose log is on these NATS servers, joined by commas")
 	flags.StringVar(&o.Stream, "nats-stream", "winnow", "the name of the cluster's JetStream stream")
 	flags.StringVar(&o.NATSCredentials, "nats-creds", "", "a file with the credentials for NATS")
 	flags.StringVar(&o.Advertise, "advertise", "", "the text address at which other members reach this one (default: --text-listen)")
-	flags.StringVar(&f.access.givenToken, "peer-token", "", "an admin's token for other servers, good until it expires (default: minted with the peer secret, or the configuration's)")
+	flags.StringVar(&f.token, "peer-token", "", "an admin's token for other servers, good until it expires (default: minted with the peer secret, or the configuration's)")
 	flags.StringVar(&f.tokenFile, "peer-token-file", "", "a file with such a token, which is read again for each connection")
 	flags.StringVar(&f.secretFile, "peer-secret-file", "", "a file with a secret that all servers share, with which they admit each other")
 	c.MarkFlagsMutuallyExclusive("peer-token", "peer-token-file")
-	flags.StringVar(&f.access.authority, "peer-ca", "", "a PEM file of the certificates to trust for other servers and NATS")
+	flags.StringVar(&f.caFile, "peer-ca", "", "a PEM file of the certificates to trust for other servers and NATS")
 }
 
-// addCredentials reads each file once, so that a mistake stops the start.
+// addCredentials sets the secret and the token in o. It reads each file right away, so that a
+// mistake keeps the server from starting.
 func (f *peerFlags) addCredentials(o *cluster.Options) (err error) {
 	if f.secretFile != "" {
 		o.Secret, err = readCredential("--peer-secret-file", f.secretFile)
@@ -42,7 +44,7 @@ func (f *peerFlags) addCredentials(o *cluster.Options) (err error) {
 			return err
 		}
 	}
-	if token := f.access.token(); token != "" {
+	if token := bareToken(f.token); token != "" {
 		o.Token = func() (string, error) { return token, nil }
 	}
 	if f.tokenFile != "" {
@@ -52,18 +54,18 @@ func (f *peerFlags) addCredentials(o *cluster.Options) (err error) {
 	return err
 }
 
-// complete returns the options of a server with a text listener, which may be nil.
-func (f *peerFlags) complete(batch net.Listener, scheme string) (o cluster.Options, err error) {
+// clusterOptions returns the options that the flags stand for. textListener is nil if the
+// server has none.
+func (f *peerFlags) clusterOptions(textListener net.Listener, scheme string) (o cluster.Options, err error) {
 	o = f.options
-	err = f.addCredentials(&o)
-	if err != nil {
+	if err := f.addCredentials(&o); err != nil {
 		return o, err
 	}
-	o.TLS, err = f.access.trust()
-	if err != nil || batch == nil {
+	o.TLS, err = loadCA(f.caFile)
+	if err != nil || textListener == nil {
 		return o, err
 	}
-	own := batch.Addr().(*net.TCPAddr)
+	own := textListener.Addr().(*net.TCPAddr)
 	if strings.HasSuffix("://"+o.ReplicaOf, "://"+own.String()) {
 		return o, errors.New("--replica-of names this server's own --text-listen; give it the master's, and this server another")
 	}

@@ -18,12 +18,12 @@ const (
 	morePrompt  = "   ...> "
 )
 
-// converse takes requests at a prompt until Ctrl-D. Each has a session of its own,
-// so that errors count lines from its start, and a restart of the server does not
-// end the shell.
-func converse(ctx context.Context, answer session) error {
-	// A wrong address is better reported before anything is typed.
-	if err := answer(ctx, strings.NewReader(""), os.Stdout); err != nil {
+// runPrompt reads requests at a prompt until Ctrl-D. Each request gets its own session, so that
+// errors count lines from the start of the request, and a restart of the server does not end
+// the shell.
+func runPrompt(ctx context.Context, runSession session) error {
+	// An empty session reports a wrong address before the user has typed anything.
+	if err := runSession(ctx, strings.NewReader(""), os.Stdout); err != nil {
 		return err
 	}
 	editor := liner.NewLiner()
@@ -35,7 +35,7 @@ func converse(ctx context.Context, answer session) error {
 		runes := []rune(line)
 		return string(runes[:at]), []string{"\t"}, string(runes[at:])
 	})
-	past := loadHistory(editor)
+	requests := loadHistory(editor)
 	for {
 		request, err := readRequest(ctx, editor)
 		switch {
@@ -49,15 +49,18 @@ func converse(ctx context.Context, answer session) error {
 		case strings.TrimSpace(request) == "":
 			continue
 		}
-		past.add(request)
-		if err := answer(ctx, strings.NewReader(request), os.Stdout); ctx.Err() != nil {
+		requests.add(request)
+		err = runSession(ctx, strings.NewReader(request), os.Stdout)
+		if ctx.Err() != nil {
 			return ctx.Err()
-		} else if err != nil {
+		}
+		if err != nil {
 			fmt.Fprintln(os.Stderr, "winnow:", err)
 		}
 	}
 }
 
+// readRequest reads lines until they form a whole request.
 func readRequest(ctx context.Context, editor *liner.State) (string, error) {
 	var framer text.Framer
 	var request []byte
@@ -74,7 +77,8 @@ func readRequest(ctx context.Context, editor *liner.State) (string, error) {
 	}
 }
 
-// readLine leaves the editor behind when ctx ends, since it cannot be interrupted.
+// readLine returns a line, or an error once ctx ends. The editor cannot be interrupted, so in
+// that case its goroutine is abandoned.
 func readLine(ctx context.Context, editor *liner.State, prompt string) (string, error) {
 	var line string
 	done := make(chan error, 1)

@@ -56,6 +56,7 @@ func untrusted(err error) bool {
 	return unverified
 }
 
+// withHint adds advice to the errors that a wrong flag commonly causes.
 func withHint(err error) error {
 	switch {
 	case unreachable(err):

@@ -27,55 +27,63 @@ func rulesCommand() *cobra.Command {
 	return c
 }
 
+type explainFlags struct {
+	treeFlags
+	user    string
+	claims  []string
+	isWrite bool
+}
+
 func explainCommand() *cobra.Command {
-	var flags treeFlags
-	var user string
-	var pairs []string
-	var isWrite bool
-	c := flags.declare(&cobra.Command{
+	var f explainFlags
+	c := f.declare(&cobra.Command{
 		Use:   "explain [PATH] [QUERY | WRITE]",
 		Short: "Show which rules decide a user's query or write on a running server, and why",
 		Long:  "Show which rules decide a user's query or write on a running server, and why.\nIt needs an admin's token, and writes nothing.",
 		Example: "  winnow rules explain --as ann rooms/lobby\n" +
 			"  winnow rules explain --as ann --claim role=editor --write rooms/lobby '{\"topic\": \"Lunch\"}'",
-		RunE: func(c *cobra.Command, args []string) error {
-			member, fallback := "query", "1"
-			if isWrite {
-				member, fallback = "write", ""
-			}
-			form, err := flags.form(c, args, fallback)
-			if err != nil {
-				return err
-			}
-			parsed, err := jsonform.Parse(form) // here, so that a mistake has its own line and column
-			if err != nil {
-				return err
-			}
-			claims, err := claimsOf(user, pairs)
-			if err != nil {
-				return err
-			}
-			encoded, _ := json.Marshal(claims) // parseClaims has checked them
-			reply, err := flags.call(c.Context(), explainRoute, nil, fmt.Appendf(nil, `{"claims":%s,%q:%s}`, encoded, member, parsed.JSON()))
-			if err != nil {
-				return err
-			}
-			defer reply.Close()
-			var explanation struct{ Text string }
-			if err := json.NewDecoder(reply).Decode(&explanation); err != nil {
-				return err
-			}
-			_, err = io.WriteString(c.OutOrStdout(), explanation.Text)
-			return err
-		},
+		RunE: f.run,
 	})
-	c.Flags().StringVar(&user, "as", "", "the user's id (default: a client without a token)")
-	c.Flags().StringArrayVar(&pairs, "claim", nil, "give the user a claim, as NAME=TEXT or NAME:=JSON")
-	c.Flags().BoolVar(&isWrite, "write", false, "the JSON is a write, not a query")
+	c.Flags().StringVar(&f.user, "as", "", "the user's id (default: a client without a token)")
+	c.Flags().StringArrayVar(&f.claims, "claim", nil, "give the user a claim, as NAME=TEXT or NAME:=JSON")
+	c.Flags().BoolVar(&f.isWrite, "write", false, "the JSON is a write, not a query")
 	return c
 }
 
-// claimsOf returns nil for no user.
+func (f *explainFlags) run(c *cobra.Command, args []string) error {
+	member, defaultJSON := "query", "1"
+	if f.isWrite {
+		member, defaultJSON = "write", ""
+	}
+	form, err := f.form(c, args, defaultJSON)
+	if err != nil {
+		return err
+	}
+	// Parsing here gives a mistake the line and column that it has in the user's text.
+	parsed, err := jsonform.Parse(form)
+	if err != nil {
+		return err
+	}
+	claims, err := claimsOf(f.user, f.claims)
+	if err != nil {
+		return err
+	}
+	encoded, _ := json.Marshal(claims) // This cannot fail, since parseClaims has checked the JSON.
+	request := fmt.Appendf(nil, `{"claims":%s,%q:%s}`, encoded, member, parsed.JSON())
+	reply, err := f.call(c.Context(), explainRoute, nil, request)
+	if err != nil {
+		return err
+	}
+	defer reply.Close()
+	var explanation struct{ Text string }
+	if err := json.NewDecoder(reply).Decode(&explanation); err != nil {
+		return err
+	}
+	_, err = io.WriteString(c.OutOrStdout(), explanation.Text)
+	return err
+}
+
+// claimsOf returns the claims that --as and --claim give, or nil if there is no user.
 func claimsOf(user string, pairs []string) (access.Claims, error) {
 	if user == "" && len(pairs) > 0 {
 		return nil, errors.New("--claim needs a user; name one with --as")

@@ -13,17 +13,17 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform/bom"
 )
 
-// newScript undoes what editors do to a script: a byte-order mark, UTF-16 and CRLF.
-// Lines and columns stay as the editor shows them.
+// newScript returns a script as UTF-8 with LF line ends, whether it was saved with a byte-order
+// mark, as UTF-16 or with CRLF. Lines and columns stay as the user's editor shows them.
 func newScript(in io.Reader, warnings io.Writer) io.Reader {
 	return transform.NewReader(in, transform.Chain(bom.Decoder(), &scriptCleaner{warnings: warnings}))
 }
 
-// A scriptCleaner turns CRLF into LF, and looks out for forms that it cannot undo.
+// A scriptCleaner turns CRLF into LF, and detects encodings and line ends that it cannot convert.
 type scriptCleaner struct {
 	transform.NopResetter
-	warnings    io.Writer // nil once it has warned
-	lines, size int
+	warnings    io.Writer // nil after the first warning
+	lines, size int       // how many lines and bytes have been consumed
 	firstLine   text.Framer
 }
 
@@ -37,10 +37,12 @@ func (s *scriptCleaner) Transform(dst, src []byte, atEOF bool) (written, read in
 		return 0, 0, errUnmarkedUTF16
 	}
 	if len(src) > len(dst) {
-		src, atEOF, err = src[:len(dst)], false, transform.ErrShortDst
+		src = src[:len(dst)]
+		atEOF = false
+		err = transform.ErrShortDst
 	}
-	if held := undecided(src); !atEOF && held > 0 {
-		src = src[:len(src)-held]
+	if pending := incompleteSuffix(src); !atEOF && pending > 0 {
+		src = src[:len(src)-pending]
 		if err == nil {
 			err = transform.ErrShortSrc
 		}
@@ -49,7 +51,7 @@ func (s *scriptCleaner) Transform(dst, src []byte, atEOF bool) (written, read in
 		if s.lines == 0 && s.endsRequestWithCR(line) {
 			return 0, 0, errBareCR
 		}
-		// Other bytes are legal, as in the dump of a bytestring, so this is no error.
+		// Bytes that are not UTF-8 are legal, as in the dump of a bytestring, so this only warns.
 		if s.warnings != nil && !utf8.Valid(line) {
 			fmt.Fprintf(s.warnings, "winnow: warning: line %d is not UTF-8, and its bytes are taken as they are; if it is text, save the script as UTF-8\n", s.lines+1)
 			s.warnings = nil
@@ -67,13 +69,16 @@ func (s *scriptCleaner) Transform(dst, src []byte, atEOF bool) (written, read in
 	return written, len(src), err
 }
 
-// endsRequestWithCR takes the next part of the first line. Such a script is refused
-// rather than converted, because a CR in its strings could be data or a line end.
+// endsRequestWithCR scans the next part of the first line, and reports whether a bare CR ends a
+// request in it. Such a script is refused rather than converted, because a CR in its strings
+// could be either data or a line end.
 func (s *scriptCleaner) endsRequestWithCR(part []byte) bool {
 	for len(part) > 0 {
 		_, rest, _ := bytes.Cut(part, []byte("\r"))
 		s.firstLine.Scan(part[:len(part)-len(rest)])
-		if probe := s.firstLine; len(rest) > 0 && rest[0] != '\r' && rest[0] != '\n' {
+		if len(rest) > 0 && rest[0] != '\r' && rest[0] != '\n' {
+			// A copy of the framer tells whether a newline would end the request here.
+			probe := s.firstLine
 			if _, ended := probe.Scan([]byte("\n")); ended {
 				return true
 			}
@@ -83,9 +88,9 @@ func (s *scriptCleaner) endsRequestWithCR(part []byte) bool {
 	return false
 }
 
-// undecided counts the last bytes of b whose meaning depends on what follows: a CR,
+// incompleteSuffix counts the last bytes of b whose meaning depends on what follows: a CR,
 // or a part of a character.
-func undecided(b []byte) int {
+func incompleteSuffix(b []byte) int {
 	for n := 1; n < utf8.UTFMax && n <= len(b); n++ {
 		if tail := b[len(b)-n:]; string(tail) == "\r" || !utf8.FullRune(tail) {
 			return n

@@ -13,7 +13,7 @@ import (
 	"github.com/winnow-sync/winnow/server"
 )
 
-// storeFlags are those of the commands that open a data folder.
+// storeFlags are the flags of the commands that open a data folder.
 type storeFlags struct {
 	config   server.Config
 	cache    size
@@ -31,7 +31,7 @@ func (f *storeFlags) declare(c *cobra.Command, data, logLevel string) {
 
 func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error) {
 	var level slog.Level
-	if level.UnmarshalText([]byte(f.logLevel)) != nil {
+	if err := level.UnmarshalText([]byte(f.logLevel)); err != nil {
 		return nil, nil, fmt.Errorf("--log-level takes debug, info, warn or error, not %q", f.logLevel)
 	}
 	logger := slog.New(slog.NewTextHandler(c.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
@@ -42,87 +42,97 @@ func (f *storeFlags) open(c *cobra.Command) (*server.Server, *slog.Logger, error
 	return s, logger, err
 }
 
+type serveFlags struct {
+	store                   storeFlags
+	files                   serveFiles
+	peers                   peerFlags
+	webAddress, textAddress string
+}
+
 func serveCommand() *cobra.Command {
-	var store storeFlags
-	var files serveFiles
-	var peers peerFlags
-	var webAddress, textAddress string
+	var f serveFlags
 	c := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the server until SIGTERM or SIGINT",
 		Args:  cobra.NoArgs,
-		RunE: func(c *cobra.Command, _ []string) error {
-			if webAddress == "" {
-				return errors.New("--listen needs an address such as " + defaultHTTPAddress)
-			}
-			if c.Flags().Changed("config") && files.config == "" {
-				return errors.New("--config needs the name of a file")
-			}
-			hangUps := catchHangUps()
-			var err error
-			store.config.Application, err = files.application()
-			err = errors.Join(err, files.loadCertificate())
-			if err != nil {
-				return err
-			}
-			webScheme, textScheme := "http://", ""
-			if files.tls() != nil {
-				webScheme, textScheme = "https://", "tls://"
-			}
-			// The listeners first, since a member of a cluster tells the others its address.
-			web, err := listen("--listen", webAddress, files.tls())
-			if err != nil {
-				return err
-			}
-			defer web.Close()
-			addresses := fmt.Sprintf("HTTP and WebSocket: %s%s\n", webScheme, web.Addr())
-			var batch net.Listener
-			if textAddress != "" {
-				batch, err = listen("--text-listen", textAddress, files.tls())
-				if err != nil {
-					return err
-				}
-				defer batch.Close()
-				addresses += fmt.Sprintf("Text protocol:      %s%s\n", textScheme, batch.Addr())
-			}
-			store.config.Cluster, err = peers.complete(batch, textScheme)
-			if err != nil {
-				return err
-			}
-			s, logger, err := store.open(c)
-			if err != nil {
-				return err
-			}
-			defer s.Close()
-			err = s.CheckListener(web)
-			if err == nil && batch != nil {
-				err = s.CheckListener(batch)
-			}
-			if err != nil {
-				return err
-			}
-			files.reloadOn(c.Context(), hangUps, s, logger)
-			logger.Info("serving", "data", store.config.Data, "version", server.Version())
-			fmt.Fprint(c.OutOrStdout(), addresses)
-			return s.Serve(c.Context(), web, batch)
-		},
+		RunE:  f.run,
 	}
-	store.declare(c, "winnow-data", "info")
-	files.declare(c)
-	peers.declare(c)
-	c.Flags().BoolVar(&store.config.Insecure, "insecure", false, "listen beyond loopback, and under any name, although no tokens are checked")
-	c.Flags().StringVar(&webAddress, "listen", defaultHTTPAddress, "the address for HTTP and WebSockets")
-	c.Flags().StringVar(&textAddress, "text-listen", defaultTextAddress, `the address for the text protocol, or "" for none`)
+	f.store.declare(c, "winnow-data", "info")
+	f.files.declare(c)
+	f.peers.declare(c)
+	c.Flags().BoolVar(&f.store.config.Insecure, "insecure", false, "listen beyond loopback, and under any name, although no tokens are checked")
+	c.Flags().StringVar(&f.webAddress, "listen", defaultHTTPAddress, "the address for HTTP and WebSockets")
+	c.Flags().StringVar(&f.textAddress, "text-listen", defaultTextAddress, `the address for the text protocol, or "" for none`)
 	return c
 }
 
-func listen(flag, address string, secure *tls.Config) (net.Listener, error) {
+func (f *serveFlags) run(c *cobra.Command, _ []string) error {
+	if f.webAddress == "" {
+		return errors.New("--listen needs an address such as " + defaultHTTPAddress)
+	}
+	if c.Flags().Changed("config") && f.files.config == "" {
+		return errors.New("--config needs the name of a file")
+	}
+	hangUps := catchHangUps()
+	app, configErr := f.files.application()
+	certificateErr := f.files.loadCertificate()
+	if err := errors.Join(configErr, certificateErr); err != nil {
+		return err
+	}
+	f.store.config.Application = app
+	tlsConfig := f.files.tlsConfig()
+	webScheme, textScheme := "http://", ""
+	if tlsConfig != nil {
+		webScheme, textScheme = "https://", "tls://"
+	}
+
+	// The listeners open before the store, since a member of a cluster tells the others its address.
+	web, err := listen("--listen", f.webAddress, tlsConfig)
+	if err != nil {
+		return err
+	}
+	defer web.Close()
+	addresses := fmt.Sprintf("HTTP and WebSocket: %s%s\n", webScheme, web.Addr())
+	var textListener net.Listener
+	if f.textAddress != "" {
+		textListener, err = listen("--text-listen", f.textAddress, tlsConfig)
+		if err != nil {
+			return err
+		}
+		defer textListener.Close()
+		addresses += fmt.Sprintf("Text protocol:      %s%s\n", textScheme, textListener.Addr())
+	}
+	f.store.config.Cluster, err = f.peers.clusterOptions(textListener, textScheme)
+	if err != nil {
+		return err
+	}
+
+	s, logger, err := f.store.open(c)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	if err := s.CheckListener(web); err != nil {
+		return err
+	}
+	if textListener != nil {
+		if err := s.CheckListener(textListener); err != nil {
+			return err
+		}
+	}
+	go f.files.reloadOn(c.Context(), hangUps, s, logger)
+	logger.Info("serving", "data", f.store.config.Data, "version", server.Version())
+	fmt.Fprint(c.OutOrStdout(), addresses)
+	return s.Serve(c.Context(), web, textListener)
+}
+
+func listen(flag, address string, tlsConfig *tls.Config) (net.Listener, error) {
 	l, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another address with %s", err, flag)
 	}
-	if secure != nil {
-		l = tls.NewListener(l, secure)
+	if tlsConfig != nil {
+		l = tls.NewListener(l, tlsConfig)
 	}
 	return l, nil
 }

@@ -10,7 +10,8 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// A session answers the requests of in on out, and returns once all are answered.
+// A session reads requests from in and writes their replies to out. It returns once every
+// request has its reply.
 type session func(ctx context.Context, in io.Reader, out io.Writer) error
 
 func shellCommand() *cobra.Command {
@@ -28,7 +29,8 @@ func shellCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return errors.Join(runShell(c, s.Shell), s.Close())
+			err = runShell(c, s.Shell)
+			return errors.Join(err, s.Close())
 		},
 	}
 	store.declare(c, "", "warn")
@@ -40,12 +42,13 @@ func shellCommand() *cobra.Command {
 	return c
 }
 
-func runShell(c *cobra.Command, answer session) (err error) {
+func runShell(c *cobra.Command, runSession session) (err error) {
 	ctx := c.Context()
 	if onTerminal(os.Stdin) && onTerminal(os.Stdout) {
-		err = converse(ctx, answer)
+		err = runPrompt(ctx, runSession)
 	} else {
-		err = answer(ctx, newScript(interruptible(ctx, c.InOrStdin()), c.ErrOrStderr()), c.OutOrStdout())
+		script := newScript(interruptible(ctx, c.InOrStdin()), c.ErrOrStderr())
+		err = runSession(ctx, script, c.OutOrStdout())
 	}
 	if err != nil && ctx.Err() != nil {
 		return fmt.Errorf("%w; a write without a reply may or may not have been committed", context.Cause(ctx))

@@ -15,55 +15,72 @@ import (
 	"github.com/winnow-sync/winnow/server/access"
 )
 
+type tokenFlags struct {
+	config   string
+	claims   []string
+	admin    bool
+	lifetime time.Duration
+}
+
 func tokenCommand() *cobra.Command {
-	var config string
-	var pairs []string
-	var admin bool
-	var lifetime time.Duration
+	var f tokenFlags
 	c := &cobra.Command{
 		Use:     "token USER --config FILE",
 		Short:   "Print a token for development, signed with the configuration's secret",
 		Example: "  export WINNOW_TOKEN=$(winnow token me --admin --config winnow.yaml)",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(c *cobra.Command, args []string) error {
-			app, err := server.ReadApplication(config)
-			switch {
-			case err != nil:
-				return err
-			case app.JWT == nil:
-				return fmt.Errorf("%s has no auth, so the server checks no tokens", config)
-			case args[0] == "" || lifetime < time.Second:
-				return errors.New("a token needs a user, and a --lifetime of a second or more")
-			}
-			claims, err := parseClaims(pairs)
+			token, err := f.mint(c.Context(), args[0])
 			if err != nil {
 				return err
-			} else if admin {
-				claims["admin"] = true
 			}
-			token, err := app.JWT.Mint(args[0], lifetime, claims)
-			if err == nil {
-				err = checkRequire(c.Context(), *app.JWT, token)
-			}
-			if err == nil && admin {
-				err = checkAdmin(c.Context(), app, token)
-			}
-			if err == nil {
-				_, err = fmt.Fprintln(c.OutOrStdout(), token)
-			}
+			_, err = fmt.Fprintln(c.OutOrStdout(), token)
 			return err
 		},
 	}
-	c.Flags().StringVar(&config, "config", "", "the server's configuration file")
-	c.Flags().BoolVar(&admin, "admin", false, `add the claim "admin": true`)
-	c.Flags().StringArrayVar(&pairs, "claim", nil, "add a claim, as NAME=TEXT or NAME:=JSON")
-	c.Flags().DurationVar(&lifetime, "lifetime", 24*time.Hour, "how long the token is good for")
-	_ = c.MarkFlagRequired("config") // which exists
+	c.Flags().StringVar(&f.config, "config", "", "the server's configuration file")
+	c.Flags().BoolVar(&f.admin, "admin", false, `add the claim "admin": true`)
+	c.Flags().StringArrayVar(&f.claims, "claim", nil, "add a claim, as NAME=TEXT or NAME:=JSON")
+	c.Flags().DurationVar(&f.lifetime, "lifetime", 24*time.Hour, "how long the token is good for")
+	_ = c.MarkFlagRequired("config") // This fails only for an unknown flag.
 	return c
 }
 
-// checkRequire fails if j's Require is the only reason to refuse a token. Other faults, such
-// as a past expiry, have been asked for with --claim.
+// mint signs a token for a user, and checks it against the configuration's conditions.
+func (f *tokenFlags) mint(ctx context.Context, user string) (string, error) {
+	app, err := server.ReadApplication(f.config)
+	switch {
+	case err != nil:
+		return "", err
+	case app.JWT == nil:
+		return "", fmt.Errorf("%s has no auth, so the server checks no tokens", f.config)
+	case user == "" || f.lifetime < time.Second:
+		return "", errors.New("a token needs a user, and a --lifetime of a second or more")
+	}
+	claims, err := parseClaims(f.claims)
+	if err != nil {
+		return "", err
+	}
+	if f.admin {
+		claims["admin"] = true
+	}
+	token, err := app.JWT.Mint(user, f.lifetime, claims)
+	if err != nil {
+		return "", err
+	}
+	if err := checkRequire(ctx, *app.JWT, token); err != nil {
+		return "", err
+	}
+	if f.admin {
+		if err := checkAdmin(ctx, app, token); err != nil {
+			return "", err
+		}
+	}
+	return token, nil
+}
+
+// checkRequire fails if j.Require is the only reason to refuse a token. Any other fault, such
+// as a past expiry, is one that the user asked for with --claim.
 func checkRequire(ctx context.Context, j access.JWT, token string) error {
 	strict, err := j.Authenticator(ctx, slog.Default())
 	if err != nil {
@@ -82,12 +99,13 @@ func checkRequire(ctx context.Context, j access.JWT, token string) error {
 	return nil
 }
 
-// checkAdmin fails if a server of the application would take a token for a mere user's.
+// checkAdmin fails if a server with this configuration would accept the token, but not as an
+// admin's.
 func checkAdmin(ctx context.Context, app server.Application, token string) (err error) {
 	gate := access.NewGate()
 	app.Access.Authenticate, err = app.JWT.Authenticator(ctx, slog.Default())
-	err = errors.Join(err, gate.Set(app.Access))
-	if err != nil {
+	policyErr := gate.Set(app.Access)
+	if err := errors.Join(err, policyErr); err != nil {
 		return err
 	}
 	pass := gate.Pass(token, nil)

@@ -30,12 +30,13 @@ func (f *treeFlags) routes() remote.Server {
 	return remote.Server{Read: route(readRoute), Write: route(writeRoute)}
 }
 
-// pathAndFile reads the arguments [PATH] [FILE]. The name is empty for a standard stream.
+// pathAndFile parses the arguments [PATH] [FILE]. The name is empty for standard input or output.
 func (f *treeFlags) pathAndFile(args []string) (path key.Path, name string, err error) {
 	name = f.file
 	if len(args) == 2 && name != "" {
 		return nil, "", errors.New("give the file as an argument or with --file, not both")
-	} else if len(args) == 2 {
+	}
+	if len(args) == 2 {
 		name = args[1]
 	}
 	if name == "-" {
@@ -47,14 +48,21 @@ func (f *treeFlags) pathAndFile(args []string) (path key.Path, name string, err 
 	return path, name, path.Check()
 }
 
-// newBar returns a bar for a number of bytes, or for -1 a count of rows. Only a
-// terminal sees it.
+// newBar returns a progress bar for a number of bytes. If bytes is -1, the bar counts rows. It
+// is drawn only if it is wanted and standard error is a terminal.
 func newBar(c *cobra.Command, stage string, bytes int64, wanted bool) *progressbar.ProgressBar {
 	return progressbar.NewOptions64(bytes,
-		progressbar.OptionSetVisibility(wanted && onTerminal(os.Stderr)), progressbar.OptionSetWriter(c.ErrOrStderr()),
-		progressbar.OptionSetDescription(stage), progressbar.OptionShowBytes(bytes > 0), progressbar.OptionShowCount(),
-		progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(),
-		progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionSetRenderBlankState(true))
+		progressbar.OptionSetVisibility(wanted && onTerminal(os.Stderr)),
+		progressbar.OptionSetWriter(c.ErrOrStderr()),
+		progressbar.OptionSetDescription(stage),
+		progressbar.OptionShowBytes(bytes > 0),
+		progressbar.OptionShowCount(),
+		progressbar.OptionSetWidth(20),
+		progressbar.OptionThrottle(100*time.Millisecond),
+		progressbar.OptionClearOnFinish(),
+		progressbar.OptionSetSpinnerChangeInterval(0),
+		progressbar.OptionSetRenderBlankState(true),
+	)
 }
 
 func onTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }

@@ -16,7 +16,7 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// treeFlags are those of the commands that talk to a server's tree.
+// treeFlags are the flags of the commands that read or write a server's tree.
 type treeFlags struct {
 	endpoint
 	file string
@@ -97,13 +97,14 @@ func watch(ctx context.Context, server *endpoint, form []byte, out io.Writer) er
 		return err
 	}
 	defer c.Close()
-	// The client outlasts an outage, but there is no other token to be had.
-	ctx, end := context.WithCancelCause(ctx)
-	defer end(nil)
+	// The client reconnects after an outage. A refused token ends the watch, because the
+	// command has no other token to offer.
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
 	go func() {
 		for state := range c.States(ctx) {
 			if errors.Is(state.Err, wire.Unauthorized) {
-				end(state.Err)
+				cancel(state.Err)
 			}
 		}
 	}()
@@ -116,12 +117,14 @@ func watch(ctx context.Context, server *endpoint, form []byte, out io.Writer) er
 		if ctx.Err() != nil {
 			break
 		}
-		// An outage, and its end, change only the status.
-		if err == nil && (!update.Change.Graph.Empty() || first) {
-			first = false
-			_, err = fmt.Fprintf(out, "{\"data\":%s,\"clock\":%d}\n", update.Value, update.Clock)
-		}
 		if err != nil {
+			return err
+		}
+		if !first && update.Change.Graph.Empty() {
+			continue // Only the status has changed, as when an outage begins or ends.
+		}
+		first = false
+		if _, err := fmt.Fprintf(out, "{\"data\":%s,\"clock\":%d}\n", update.Value, update.Clock); err != nil {
 			return err
 		}
 	}

@@ -1,3 +1,3 @@
 // Package headroom keeps the garbage collector from running all the time in a server whose
-// heap is small. It sets the whole process, so it is for commands and not for libraries.
+// heap is small. It changes a setting of the whole process, so only commands should use it.
 package headroom

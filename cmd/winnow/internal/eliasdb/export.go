@@ -14,15 +14,16 @@ import (
 // Export writes a partition, and calls progress for each node and edge.
 func Export(ctx context.Context, tree *remote.Snapshot, out io.Writer, partition string, progress func()) (propgraph.Counts, error) {
 	found, err := tree.Peek(ctx, key.Path{propgraph.Key, partition})
-	if err == nil && found.Kind() == 'n' {
-		err = fmt.Errorf("there is no partition %q at clock %d", partition, tree.Clock)
-	}
 	if err != nil {
 		return propgraph.Counts{}, err
+	}
+	if found.Kind() == 'n' {
+		return propgraph.Counts{}, fmt.Errorf("there is no partition %q at clock %d", partition, tree.Clock)
 	}
 	return propgraph.Export(out, partition, source{ctx, tree, progress})
 }
 
+// A source lets [propgraph.Export] read a snapshot.
 type source struct {
 	ctx      context.Context
 	tree     *remote.Snapshot
@@ -33,10 +34,10 @@ func (s source) Keys(branch key.Path) ([]string, error) { return s.tree.Keys(s.c
 
 func (s source) Rows(branch key.Path, visit func(string, map[string]graph.Value) error) error {
 	for row, err := range s.tree.Rows(s.ctx, branch) {
-		var w graph.Write
-		if err == nil {
-			w, err = s.whole(branch, row)
+		if err != nil {
+			return err
 		}
+		w, err := s.readRow(branch, row)
 		if err != nil {
 			return err
 		}
@@ -52,16 +53,18 @@ func (s source) Rows(branch key.Path, visit func(string, map[string]graph.Value)
 	return nil
 }
 
-// whole returns the write that makes a row, even one that exceeds a page.
-func (s source) whole(branch key.Path, row remote.Row) (graph.Write, error) {
-	if !row.Huge {
+// readRow returns the write that would create a row. It reads an oversized row child by child.
+func (s source) readRow(branch key.Path, row remote.Row) (graph.Write, error) {
+	if !row.Oversized {
 		return graph.ParseWrite(row.Form())
 	}
-	path, children := branch.Child(row.Key), map[string]graph.Write{}
+	path := branch.Child(row.Key)
+	children := map[string]graph.Write{}
 	for child, err := range s.tree.Rows(s.ctx, path) {
-		if err == nil {
-			children[child.Key], err = s.whole(path, child)
+		if err != nil {
+			return graph.Write{}, err
 		}
+		children[child.Key], err = s.readRow(path, child)
 		if err != nil {
 			return graph.Write{}, err
 		}

@@ -20,17 +20,18 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Partition returns the one that an argument names, by its path or by itself.
+// Partition returns the partition that an argument names, either as propgraph/NAME or as NAME.
 func Partition(argument string) (string, error) {
-	name := strings.TrimPrefix(strings.Trim(argument, "/"), propgraph.Key+"/")
-	if argument != "" && (name == "" || strings.Contains(name, "/") || strings.Trim(argument, "/") == propgraph.Key) {
+	path := strings.Trim(argument, "/")
+	name := strings.TrimPrefix(path, propgraph.Key+"/")
+	if argument != "" && (name == "" || strings.Contains(name, "/") || path == propgraph.Key) {
 		return "", fmt.Errorf("EliasDB's JSON holds one partition, such as %s/main, which %q is not", propgraph.Key, argument)
 	}
 	return name, nil
 }
 
-// Recognize reports whether a file for a partition's path starts with a list of nodes or
-// edges, which as plain JSON the server would refuse there.
+// Recognize reports whether path is a partition's and the file starts with a list of nodes or
+// edges. The server would refuse such a file at that path as plain JSON.
 func Recognize(ctx context.Context, path key.Path, f *textfile.File) bool {
 	if len(path) != 2 || path[0] != propgraph.Key {
 		return false
@@ -43,50 +44,65 @@ func Recognize(ctx context.Context, path key.Path, f *textfile.File) bool {
 	return err == nil && (name.String() == "edges" || name.String() == "nodes" && d.PeekKind() != '{')
 }
 
-// A Load is a file that has been checked.
-type Load struct {
+// An Import is a file that has been checked and divided into commits.
+type Import struct {
 	propgraph.Counts
 	batches []*propgraph.Tx
 }
 
-// Read checks a file, and divides it into commits as [propgraph.ParseImport] does.
-func Read(ctx context.Context, f *textfile.File, partition string, batch int) (l Load, err error) {
+// Parse checks a file, and divides it into commits as [propgraph.ParseImport] does.
+func Parse(ctx context.Context, f *textfile.File, partition string, batch int) (Import, error) {
+	text, err := readAll(f.Text(ctx))
+	if err != nil {
+		return Import{}, err
+	}
+	batches, err := propgraph.ParseImport(partition, text, batch)
+	if err != nil {
+		return Import{}, err
+	}
+	if len(batches) == 0 {
+		batches = []*propgraph.Tx{{}} // An empty write still returns the clock.
+	}
+	return Import{Counts: total(batches), batches: batches}, nil
+}
+
+// readAll reads a file of any size, by releasing each chunk before the reader's limit applies.
+func readAll(r *textfile.Reader) ([]byte, error) {
 	var text bytes.Buffer
-	for r := f.Text(ctx); err == nil; r.Release() {
-		_, err = io.CopyN(&text, r, 1<<20)
+	for {
+		_, err := io.CopyN(&text, r, 1<<20)
+		if errors.Is(err, io.EOF) {
+			return text.Bytes(), nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		r.Release()
 	}
-	if !errors.Is(err, io.EOF) {
-		return l, err
-	}
-	l.batches, err = propgraph.ParseImport(partition, text.Bytes(), batch)
-	if len(l.batches) == 0 {
-		l.batches = []*propgraph.Tx{{}} // to learn the clock
-	}
-	l.Counts = total(l.batches)
-	return l, err
 }
 
 func total(batches []*propgraph.Tx) (sum propgraph.Counts) {
 	for _, tx := range batches {
 		c := tx.Counts()
-		sum.StoredNodes = sum.StoredNodes + c.StoredNodes
-		sum.StoredEdges = sum.StoredEdges + c.StoredEdges
+		sum.StoredNodes += c.StoredNodes
+		sum.StoredEdges += c.StoredEdges
 	}
 	return sum
 }
 
 // Send writes the file. An error says what was written.
-func (l Load) Send(ctx context.Context, w *remote.Writer) (clock graph.Clock, err error) {
-	for i, tx := range l.batches {
+func (im Import) Send(ctx context.Context, w *remote.Writer) (clock graph.Clock, err error) {
+	for i, tx := range im.batches {
 		clock, err = w.Write(ctx, tx.Write())
 		if err != nil {
-			return 0, account(err, total(l.batches[:i]))
+			return 0, withWrittenReport(err, total(im.batches[:i]))
 		}
 	}
 	return clock, nil
 }
 
-func account(err error, written propgraph.Counts) error {
+// withWrittenReport adds to an error how much of the file was written.
+func withWrittenReport(err error, written propgraph.Counts) error {
 	if errors.Is(err, wire.TooLarge) && strings.Contains(err.Error(), "message") {
 		err = fmt.Errorf("%w, with a --batch of fewer nodes and edges, such as 1000", err)
 	}
@@ -98,7 +114,7 @@ func account(err error, written propgraph.Counts) error {
 		report += "\nThe commit that was under way was written whole or not at all."
 	}
 	if report == "" {
-		return importer.Unwritten(err)
+		return importer.NothingWritten(err)
 	}
 	return fmt.Errorf("%w%s\nNothing else was written. It is safe to run the import again", err, report)
 }

@@ -28,57 +28,66 @@ type Summary struct {
 	Notes []string
 }
 
+// An export is the state of one call of Run.
 type export struct {
 	Options
 	Summary
 	tree *remote.Snapshot
-	// out keeps its first error, so only the last write of a row is checked.
+	// A bufio.Writer keeps its first error, so it is enough to check the last write of each row.
 	out *bufio.Writer
 }
 
 // Run writes an export to out.
 func Run(ctx context.Context, tree *remote.Snapshot, out io.Writer, o Options) (Summary, error) {
 	e := export{Options: o, tree: tree, out: bufio.NewWriterSize(out, 64<<10)}
-	node, err := []byte("{}"), error(nil)
-	if len(o.Path) > 0 {
-		node, err = tree.Peek(ctx, o.Path)
-	} else if len(tree.Derived) > 0 {
-		e.Notes = append(e.Notes, fmt.Sprintf("the indexes %q are left out, since the server derives them", tree.Derived))
+	if err := e.write(ctx); err != nil {
+		return e.Summary, err
 	}
-	if o.BOM {
-		e.put("\ufeff")
-	}
-	switch isBranch := string(node) == "{}"; {
-	case err != nil:
-	case string(node) == "null":
-		err = fmt.Errorf("there is nothing at %s", o.Path)
-	case !isBranch && o.Format != record.JSON:
-		err = fmt.Errorf("%s is a value and has no rows; export it with --format json", o.Path)
-	case !isBranch:
-		e.value(node)
-	case o.Format == record.CSV:
-		err = e.csv(ctx)
-	case o.Format == record.Lines:
-		err = e.lines(ctx)
-	default:
-		err = e.object(ctx)
-	}
-	if err == nil {
-		err = e.out.Flush()
-	}
-	return e.Summary, err
+	return e.Summary, e.out.Flush()
 }
 
-func (e *export) put(text string) { _, _ = e.out.WriteString(text) }
-
-func (e *export) each(ctx context.Context, path key.Path, visit func(remote.Row) error) error {
-	for row, err := range e.tree.Rows(ctx, path) {
-		if err == nil {
-			err = visit(row)
-		}
+func (e *export) write(ctx context.Context) (err error) {
+	node := []byte("{}") // The root is always a branch.
+	if len(e.Path) > 0 {
+		node, err = e.tree.Peek(ctx, e.Path)
 		if err != nil {
 			return err
-		} else if e.Progress != nil {
+		}
+	} else if len(e.tree.Indexes) > 0 {
+		e.Notes = append(e.Notes, fmt.Sprintf("the indexes %q are left out, since the server derives them", e.tree.Indexes))
+	}
+	if e.BOM {
+		e.writeString("\ufeff")
+	}
+	isBranch := string(node) == "{}"
+	switch {
+	case string(node) == "null":
+		return fmt.Errorf("there is nothing at %s", e.Path)
+	case !isBranch && e.Format != record.JSON:
+		return fmt.Errorf("%s is a value and has no rows; export it with --format json", e.Path)
+	case !isBranch:
+		e.writeValue(node)
+		return nil
+	case e.Format == record.CSV:
+		return e.writeCSV(ctx)
+	case e.Format == record.Lines:
+		return e.writeLines(ctx)
+	}
+	return e.writeObject(ctx)
+}
+
+func (e *export) writeString(text string) { _, _ = e.out.WriteString(text) }
+
+// eachRow visits the children of the branch at a path, and reports progress.
+func (e *export) eachRow(ctx context.Context, path key.Path, visit func(remote.Row) error) error {
+	for row, err := range e.tree.Rows(ctx, path) {
+		if err != nil {
+			return err
+		}
+		if err := visit(row); err != nil {
+			return err
+		}
+		if e.Progress != nil {
 			e.Progress()
 		}
 	}

@@ -10,15 +10,17 @@ import (
 	"github.com/natefinch/atomic"
 )
 
-// ToFile makes what write produces appear under a name whole, or not at all.
+// ToFile saves the output of write under a name. The file appears whole or not at all.
 func ToFile(name string, write func(io.Writer) error) error {
-	// A rename would put a file in the place of a device, a pipe or a symbolic link.
+	// A rename would replace a device, a pipe or a symbolic link with a regular file. So the
+	// first two are written directly, and a link is followed.
 	if info, err := os.Stat(name); err == nil && !info.Mode().IsRegular() {
 		file, err := os.OpenFile(name, os.O_WRONLY, 0)
 		if err != nil {
 			return err
 		}
-		return errors.Join(write(file), file.Close())
+		err = write(file)
+		return errors.Join(err, file.Close())
 	}
 	if target, err := filepath.EvalSymlinks(name); err == nil {
 		name = target
@@ -32,5 +34,6 @@ func ToFile(name string, write func(io.Writer) error) error {
 	}()
 	err := write(w)
 	w.CloseWithError(err)
-	return cmp.Or(err, <-saved)
+	saveErr := <-saved
+	return cmp.Or(err, saveErr)
 }

@@ -9,53 +9,57 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
-// opening tells an import that $link and the like are not a user's keys.
-const opening = `{"` + record.Marker + `":1`
+// exportPrefix starts a JSON export. It tells an import that $link and the like are operators,
+// not the user's keys.
+const exportPrefix = `{"` + record.Marker + `":1`
 
-func (e *export) value(form []byte) {
+// writeValue writes the export of a single leaf.
+func (e *export) writeValue(form []byte) {
 	if form[0] == '{' {
-		e.put(opening + "," + string(form[1:]) + "\n")
+		e.writeString(exportPrefix + "," + string(form[1:]) + "\n")
 	} else {
-		e.put(opening + `,"$value":` + string(form) + "}\n")
+		e.writeString(exportPrefix + `,"$value":` + string(form) + "}\n")
 	}
 }
 
-func (e *export) object(ctx context.Context) (err error) {
-	e.put(opening)
-	e.Rows, err = e.members(ctx, e.Path, ",\n", "\n")
-	e.put("\n}\n")
+func (e *export) writeObject(ctx context.Context) (err error) {
+	e.writeString(exportPrefix)
+	e.Rows, err = e.writeMembers(ctx, e.Path, ",\n", "\n")
+	e.writeString("\n}\n")
 	return err
 }
 
-// members writes the children of a branch, with lead before the first.
-func (e *export) members(ctx context.Context, path key.Path, lead, newline string) (count int, err error) {
-	err = e.each(ctx, path, func(row remote.Row) (err error) {
-		e.put(lead + string(jsonform.AppendString(nil, key.Member(row.Key))) + ":")
-		lead, count = ","+newline, count+1
-		if !row.Huge {
+// writeMembers writes the children of a branch as members of an object, and counts them. It
+// writes separator before the first member, and a comma and newline before each of the others.
+func (e *export) writeMembers(ctx context.Context, path key.Path, separator, newline string) (count int, err error) {
+	err = e.eachRow(ctx, path, func(row remote.Row) (err error) {
+		e.writeString(separator + string(jsonform.AppendString(nil, key.Member(row.Key))) + ":")
+		separator = "," + newline
+		count++
+		if !row.Oversized {
 			_, err = e.out.Write(row.Form())
 			return err
 		}
-		e.put("{")
-		_, err = e.members(ctx, path.Child(row.Key), newline, newline)
-		e.put(newline + "}")
+		e.writeString("{")
+		_, err = e.writeMembers(ctx, path.Child(row.Key), newline, newline)
+		e.writeString(newline + "}")
 		return err
 	})
 	return count, err
 }
 
-func (e *export) lines(ctx context.Context) error {
-	return e.each(ctx, e.Path, func(row remote.Row) (err error) {
+func (e *export) writeLines(ctx context.Context) error {
+	return e.eachRow(ctx, e.Path, func(row remote.Row) (err error) {
 		e.Rows++
-		e.put(`{"` + record.KeyName + `":` + string(jsonform.AppendString(nil, row.Key)))
-		if row.Huge {
-			_, err = e.members(ctx, e.Path.Child(row.Key), ",", "")
+		e.writeString(`{"` + record.KeyName + `":` + string(jsonform.AppendString(nil, row.Key)))
+		if row.Oversized {
+			if _, err := e.writeMembers(ctx, e.Path.Child(row.Key), ",", ""); err != nil {
+				return err
+			}
 		} else if len(row.Members) > 0 {
-			e.put("," + string(row.Members))
+			e.writeString("," + string(row.Members))
 		}
-		if err == nil {
-			_, err = e.out.WriteString("}\n")
-		}
+		_, err = e.out.WriteString("}\n")
 		return err
 	})
 }

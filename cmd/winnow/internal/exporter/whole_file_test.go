@@ -10,7 +10,8 @@ import (
 
 func TestAFileAppearsWholeOrNotAtAll(t *testing.T) {
 	folder := t.TempDir()
-	name, broken := filepath.Join(folder, "out.json"), errors.New("broken")
+	name := filepath.Join(folder, "out.json")
+	broken := errors.New("broken")
 	for _, step := range []struct {
 		text, want string
 		failure    error

@@ -17,67 +17,82 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A batch ends at the first row after batchBytes, or inside a row at twice that.
-// Each node counts for nodeBytes more, so a commit holds up other writers only briefly.
+// A batch ends at the first row boundary after batchBytes, or inside a row at twice that size.
+// Each node adds nodeBytes to the size, so that a commit of many small nodes holds up other
+// writers only briefly.
 const batchBytes, nodeBytes = 512 << 10, 64
 
+// A batcher groups records into batches, writes them in order, and keeps track of what is written.
 type batcher struct {
-	writer *remote.Writer
-	path   key.Path
-	full   int
+	writer     *remote.Writer
+	path       key.Path
+	targetSize int
 
+	// The batch that is being gathered, and its estimated size.
 	pending []record.Record
 	size    int
 
-	// What is known to be written.
+	// What the server has acknowledged.
 	rows  int
 	last  *record.Record
 	clock graph.Clock
-	// doubtful is the batch whose answer never came.
-	doubtful []record.Record
+
+	// unconfirmed is a batch that got no reply, and so may or may not be written.
+	unconfirmed []record.Record
 }
 
+// run writes all records of a source.
 func (b *batcher) run(ctx context.Context, source record.Source) error {
-	err := source(ctx, nil, func(r record.Record) error {
-		if n := len(b.pending); b.size >= b.full && (b.size >= 2*b.full || startsRow(b.pending[n-1].Path, r.Path)) && b.separable(b.pending[n-1], r) {
-			if err := b.send(ctx, b.pending); err != nil {
-				return err
-			}
-			b.pending = b.pending[:0]
-			b.size = 0
-		}
-		b.pending = append(b.pending, r)
-		b.size = b.size + weight(r.Write)
-		if len(r.Path) > 0 {
-			b.size += len(r.Path[len(r.Path)-1])
-		}
-		return nil
-	})
-	if err == nil && len(b.pending) == 0 { // a file without rows is an empty branch
+	if err := source(ctx, nil, func(r record.Record) error { return b.add(ctx, r) }); err != nil {
+		return err
+	}
+	if len(b.pending) == 0 {
+		// A file without rows is imported as an empty branch.
 		b.pending = []record.Record{{Write: graph.Merge(nil), Line: 1}}
 	}
-	if err == nil {
-		err = b.send(ctx, b.pending)
+	return b.send(ctx, b.pending)
+}
+
+// add puts a record into the pending batch, after sending that batch if it is full.
+func (b *batcher) add(ctx context.Context, r record.Record) error {
+	if b.endsBefore(r) {
+		if err := b.send(ctx, b.pending); err != nil {
+			return err
+		}
+		b.pending = b.pending[:0]
+		b.size = 0
 	}
-	if err != nil {
-		return b.account(err)
+	b.pending = append(b.pending, r)
+	b.size += estimateSize(r.Write)
+	if len(r.Path) > 0 {
+		b.size += len(r.Path[len(r.Path)-1])
 	}
 	return nil
 }
 
-func weight(w graph.Write) int {
+// endsBefore reports whether the pending batch should be sent without the next record.
+func (b *batcher) endsBefore(next record.Record) bool {
+	if b.size < b.targetSize {
+		return false
+	}
+	last := b.pending[len(b.pending)-1]
+	full := b.size >= 2*b.targetSize || startsRow(last.Path, next.Path)
+	return full && b.canSplitBetween(last, next)
+}
+
+func estimateSize(w graph.Write) int {
 	size := nodeBytes
 	if t := w.Value.Type(); t != graph.TypeInt && t != graph.TypeFloat {
 		size += len(w.Value.Text())
 	}
 	for k, child := range w.Children {
-		size += len(k) + weight(child)
+		size += len(k) + estimateSize(child)
 	}
 	return size
 }
 
-// send halves a batch that is refused, until it fits the server's messages or the
-// record at fault is alone.
+// send writes records as one batch. If the server refuses the batch, send splits it and sends
+// each half, until the parts fit the server's messages or the faulty record is alone.
 func (b *batcher) send(ctx context.Context, records []record.Record) error {
 	var w graph.Write
 	for _, r := range records {
@@ -95,14 +110,14 @@ func (b *batcher) send(ctx context.Context, records []record.Record) error {
 		b.clock = clock
 		return nil
 	case errors.Is(err, client.ErrUnknownOutcome):
-		b.doubtful = records
+		b.unconfirmed = records
 		return err
 	case !errors.Is(err, wire.TooLarge) && !errors.Is(err, wire.BadWrite) && !errors.Is(err, wire.Forbidden):
 		return err
 	}
-	half := b.middle(records)
+	half := b.splitPoint(records)
 	if half == 0 {
-		return fmt.Errorf("%s: the server refuses it: %w", place(b.path, records[0]), err)
+		return fmt.Errorf("%s: the server refuses it: %w", describeRecord(b.path, records[0]), err)
 	}
 	if err := b.send(ctx, records[:half]); err != nil {
 		return err
@@ -110,11 +125,12 @@ func (b *batcher) send(ctx context.Context, records []record.Record) error {
 	return b.send(ctx, records[half:])
 }
 
-// middle returns where to halve some records, or zero if they cannot be parted.
-func (b *batcher) middle(records []record.Record) int {
+// splitPoint returns the index nearest the middle at which records can be split, or zero if
+// there is none.
+func (b *batcher) splitPoint(records []record.Record) int {
 	for distance := 0; distance <= len(records)/2; distance++ {
 		for _, at := range []int{len(records)/2 - distance, len(records)/2 + distance} {
-			if 0 < at && at < len(records) && b.separable(records[at-1], records[at]) {
+			if 0 < at && at < len(records) && b.canSplitBetween(records[at-1], records[at]) {
 				return at
 			}
 		}
@@ -122,24 +138,24 @@ func (b *batcher) middle(records []record.Record) int {
 	return 0
 }
 
-// separable reports whether a batch may end between two records. The property graph
+// canSplitBetween reports whether a batch may end between two records. The property graph
 // would refuse half an edge.
-func (b *batcher) separable(last, next record.Record) bool {
+func (b *batcher) canSplitBetween(last, next record.Record) bool {
 	edge := propgraph.EdgePath(slices.Concat(b.path, last.Path))
 	return edge == nil || !slices.Equal(edge, propgraph.EdgePath(slices.Concat(b.path, next.Path)))
 }
 
-// account adds to an error what was written.
-func (b *batcher) account(err error) error {
-	if b.last == nil && b.doubtful == nil {
-		return Unwritten(err)
+// withWrittenReport adds to an error what was written.
+func (b *batcher) withWrittenReport(err error) error {
+	if b.last == nil && b.unconfirmed == nil {
+		return NothingWritten(err)
 	}
 	var report string
 	if b.last != nil {
-		report = fmt.Sprintf("\nWritten: the file up to and including %s, which is %s, at clock %d.", place(b.path, *b.last), english.Plural(b.rows, "row", ""), b.clock)
+		report = fmt.Sprintf("\nWritten: the file up to and including %s, which is %s, at clock %d.", describeRecord(b.path, *b.last), english.Plural(b.rows, "row", ""), b.clock)
 	}
-	if n := len(b.doubtful); n > 0 {
-		report += fmt.Sprintf("\nWritten whole or not at all: %s to %s.", place(b.path, b.doubtful[0]), place(b.path, b.doubtful[n-1]))
+	if n := len(b.unconfirmed); n > 0 {
+		report += fmt.Sprintf("\nWritten whole or not at all: %s to %s.", describeRecord(b.path, b.unconfirmed[0]), describeRecord(b.path, b.unconfirmed[n-1]))
 	}
 	return fmt.Errorf("%w%s\nNothing else was written. It is safe to run the import again", err, report)
 }

@@ -14,57 +14,64 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 )
 
-// check finds what it can of whatever would stop the import halfway, and counts.
+// check reads the whole file, and reports any fault that it can foresee stopping the import
+// halfway. It counts the rows and values in s.
 func (o *Options) check(ctx context.Context, tree *remote.Snapshot, source record.Source, s *Summary) error {
-	var keys record.Ledger
-	defer keys.Close()
+	var duplicates record.DuplicateFinder
+	defer duplicates.Close()
 	next, stop := iter.Pull2(tree.Rows(ctx, o.Path))
 	defer stop()
-	present := occupants{next: next}
+	existing := existingRows{next: next}
 	var last key.Path
-	err := source(ctx, &keys, func(r record.Record) error {
+	checkRecord := func(r record.Record) error {
+		path := slices.Concat(o.Path, r.Path)
+		if err := o.checkPath(path, r.Write, tree.Indexes); err != nil {
+			return err
+		}
+		if err := o.checkNode(path, r.Write, s); err != nil {
+			return err
+		}
+		if !r.Numbered {
+			return nil
+		}
+		if s.Rows == 1 {
+			s.note("the rows are numbered from " + r.Path[0] + "; --key takes their keys from a column")
+		}
+		return existing.check(r)
+	}
+	err := source(ctx, &duplicates, func(r record.Record) error {
 		if startsRow(last, r.Path) {
 			s.Rows++
 		}
 		last = r.Path
-		path := slices.Concat(o.Path, r.Path)
-		err := o.checkPlace(path, r.Write, tree.Derived)
-		if err == nil {
-			err = o.checkNode(path, r.Write, s)
-		}
-		if err == nil && r.Numbered {
-			err = present.check(r)
-			if s.Rows == 1 {
-				s.note("the rows are numbered from " + r.Path[0] + "; --key takes their keys from a column")
-			}
-		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", place(o.Path, r), err)
+		if err := checkRecord(r); err != nil {
+			return fmt.Errorf("%s: %w", describeRecord(o.Path, r), err)
 		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	return keys.Check()
+	return duplicates.Check()
 }
 
+// startsRow reports whether the record at path is in another row than the record at last.
 func startsRow(last, path key.Path) bool {
 	return len(path) > 0 && (len(last) == 0 || last[0] != path[0])
 }
 
-// place names a record for a message.
-func place(base key.Path, r record.Record) string {
+// describeRecord returns a record's line and path, for a message.
+func describeRecord(base key.Path, r record.Record) string {
 	return fmt.Sprintf("line %d (%.200s)", r.Line, slices.Concat(base, r.Path))
 }
 
-func (o *Options) checkPlace(path key.Path, w graph.Write, derived []string) error {
+func (o *Options) checkPath(path key.Path, w graph.Write, indexes []string) error {
 	switch {
 	case len(path) == 0 && w.Op == graph.OpSet:
 		return errors.New("the root is a branch, so a single value needs a PATH")
 	case len(path) > 0 && key.IsReserved(path[0]):
 		return errors.New("top-level keys that start with $ belong to the server; import under another PATH")
-	case len(path) > 0 && slices.Contains(derived, path[0]):
+	case len(path) > 0 && slices.Contains(indexes, path[0]):
 		return errors.New("it is in an index, which the server maintains; import under another PATH")
 	}
 	for _, k := range path {
@@ -98,35 +105,38 @@ func (o *Options) checkNode(path key.Path, w graph.Write, s *Summary) error {
 	for k, child := range w.Children {
 		if err := o.checkKey(k); err != nil {
 			return err
-		} else if err := o.checkNode(append(path, k), child, s); err != nil {
+		}
+		if err := o.checkNode(append(path, k), child, s); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// occupants are the rows that the path has already. Numbered rows come in key
-// order too, so one pass over both finds any that share a key.
-type occupants struct {
-	next          func() (remote.Row, error, bool)
-	row           remote.Row
-	started, more bool
+// existingRows walks the rows that are already under the import's path. Numbered rows come in
+// key order too, so one pass over both finds every key that they share.
+type existingRows struct {
+	next    func() (remote.Row, error, bool)
+	row     remote.Row
+	started bool // next has been called
+	valid   bool // row is set, because the rows have not run out
 }
 
-// check refuses to put a numbered row over another, since a number does not say
-// that they are the same thing. An equal row is what an earlier run left.
-func (o *occupants) check(r record.Record) (err error) {
-	for !o.started || o.more && o.row.Key < r.Path[0] {
-		o.row, err, o.more = o.next()
+// check refuses a numbered row that would overwrite a different row, since having the same
+// number does not make two rows the same thing. It accepts an equal row, which an earlier run
+// of the import has left.
+func (e *existingRows) check(r record.Record) (err error) {
+	for !e.started || e.valid && e.row.Key < r.Path[0] {
+		e.row, err, e.valid = e.next()
 		if err != nil {
 			return err
 		}
-		o.started = true
+		e.started = true
 	}
-	if !o.more || o.row.Key != r.Path[0] {
+	if !e.valid || e.row.Key != r.Path[0] {
 		return nil
 	}
-	if w, err := graph.ParseWrite(o.row.Form()); err != nil || o.row.Huge || !reflect.DeepEqual(w, r.Write) {
+	if w, err := graph.ParseWrite(e.row.Form()); err != nil || e.row.Oversized || !reflect.DeepEqual(w, r.Write) {
 		return errors.New("a different row has this number already; give --key, or import under another PATH")
 	}
 	return nil

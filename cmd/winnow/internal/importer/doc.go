@@ -1,5 +1,5 @@
 // Package importer writes a file into a server's tree.
 //
-// It reads the whole file to check it, and only then again to write it, in atomic
-// batches and in order. So what a failed import has written is a start of the file.
+// [Run] first reads the whole file to check it. Then it reads the file again and writes it in
+// order, in atomic batches. A failed import has therefore written a prefix of the file.
 package importer

@@ -23,7 +23,7 @@ func repeat(n int, format string) string {
 }
 
 func TestBadInputWritesNothing(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	for _, c := range [][4]string{
 		{"", "", "empty"},
 		{"id,n\na,1\n,2\n", "id", "line 3", "to be its key"},
@@ -44,33 +44,33 @@ func TestBadInputWritesNothing(t *testing.T) {
 		{`{"a\u0000":1}`, "", "line 1", "NUL"},
 		{`{"$winnow":1,"a":{"$inc":1}}`, "", "line 1", "--form plain"},
 	} {
-		_, err := s.load("t", c[0], importer.Options{Key: c[1]})
+		_, err := s.importText("t", c[0], importer.Options{Key: c[1]})
 		mentions(t, err, c[2], c[3], "nothing was written")
 	}
-	_, err := s.load("", `{"a":1,"$clients":1}`, importer.Options{})
+	_, err := s.importText("", `{"a":1,"$clients":1}`, importer.Options{})
 	mentions(t, err, "belong to the server")
 	equal(t, s.get(), "{}")
 }
 
 func TestNumberedRowsNeverOverwriteOthers(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	for _, text := range []string{"a,b\nx,1.5\n", "a,b\nx,1.5\ny,\n", `[{"b":1.5,"a":"x"},{"a":"y"},{}]`, `[{"b":1.5,"a":"x"},{"a":"y"},{}]`} {
-		_, err := s.load("t", text, importer.Options{})
+		_, err := s.importText("t", text, importer.Options{})
 		must(t, err)
 	}
-	_, err := s.load("t", "a,b\nx,1.5\nz,\n", importer.Options{})
+	_, err := s.importText("t", "a,b\nx,1.5\nz,\n", importer.Options{})
 	mentions(t, err, "line 3", "a different row", "--key")
 	equal(t, s.get("t"), `{"000000001":{"a":"x","b":1.5},"000000002":{"a":"y"},"000000003":{}}`)
 }
 
 func TestServerLimitsNameTheRow(t *testing.T) {
-	s := open(t, server.Limits{MessageBytes: 400, KeyBytes: 40, ValueBytes: 100, Depth: 4})
+	s := openServer(t, server.Limits{MessageBytes: 400, KeyBytes: 40, ValueBytes: 100, Depth: 4})
 	good := repeat(30, `{"id":"k%02d"}`+"\n")
 	for i, bad := range []string{
 		`"` + strings.Repeat("k", 41) + `":1`, `"v":"` + strings.Repeat("v", 101) + `"`, `"a":{"b":{"c":1}}`, repeat(60, `"f%d":1,`) + `"z":1`,
 	} {
 		path := fmt.Sprint("t", i)
-		_, err := s.load(path, good+`{"id":"bad",`+bad+"}\n"+`{"id":"later"}`, importer.Options{Key: "id"})
+		_, err := s.importText(path, good+`{"id":"bad",`+bad+"}\n"+`{"id":"later"}`, importer.Options{Key: "id"})
 		mentions(t, err, "line 31 (/"+path+"/bad)", "including line 30 (/"+path+"/k29), which is 30 rows")
 		equal(t, s.get(path), "{"+strings.TrimSuffix(repeat(30, `"k%02[1]d":{"id":"k%02[1]d"},`), ",")+"}")
 	}
@@ -81,9 +81,10 @@ const twoRows = 2000
 
 var threeBatches = "id,v\n" + repeat(6, "k%d,"+strings.Repeat("v", twoRows/2)+"\n")
 
-// loseReplies carries out writes, but drops the replies to those that lose picks.
-func (s *site) loseReplies(lose func(try int) bool) {
-	write, try := s.Write, 0
+// loseReplies carries out writes, but drops the reply to each try for which lose returns true.
+func (s *testServer) loseReplies(lose func(try int) bool) {
+	write := s.Write
+	try := 0
 	s.Write = func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error) {
 		body, err := write(ctx, parameters, form)
 		try++
@@ -95,24 +96,24 @@ func (s *site) loseReplies(lose func(try int) bool) {
 }
 
 func TestABatchWhoseReplyIsLostIsWrittenOnce(t *testing.T) {
-	o := importer.Options{Key: "id", Patience: time.Hour, BatchBytes: twoRows}
-	want, err := open(t, server.Limits{}).load("t", threeBatches, o)
+	o := importer.Options{Key: "id", RetryTimeout: time.Hour, BatchBytes: twoRows}
+	want, err := openServer(t, server.Limits{}).importText("t", threeBatches, o)
 	must(t, err)
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	s.loseReplies(func(try int) bool { return try == 2 })
-	got, err := s.load("t", threeBatches, o)
+	got, err := s.importText("t", threeBatches, o)
 	must(t, err)
-	equal(t, fmt.Sprint(got), fmt.Sprint(want)) // a second effect would raise the clock
+	equal(t, fmt.Sprint(got), fmt.Sprint(want)) // A batch that was applied twice would raise the clock.
 }
 
 func TestAFailedImportSaysWhatWasWrittenAndRunsAgain(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	s.loseReplies(func(try int) bool { return try == 2 })
-	_, err := s.load("t", threeBatches, importer.Options{BatchBytes: twoRows})
+	_, err := s.importText("t", threeBatches, importer.Options{BatchBytes: twoRows})
 	mentions(t, err, "including line 3 (/t/000000002), which is 2 rows", "not at all: line 4 (/t/000000003) to line 5 (/t/000000004)")
 	equal(t, s.get("t", "000000002", "id")+s.get("t", "000000005"), `"k1"null`)
 	for _, path := range []string{"t", "clean"} {
-		_, err = s.load(path, threeBatches, importer.Options{BatchBytes: twoRows})
+		_, err = s.importText(path, threeBatches, importer.Options{BatchBytes: twoRows})
 		must(t, err)
 	}
 	equal(t, s.get("t"), s.get("clean"))

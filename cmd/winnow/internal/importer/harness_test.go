@@ -23,13 +23,13 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A site is a real server. A test may wrap its routes to make faults.
-type site struct {
+// A testServer is a real server. A test may wrap its routes to inject faults.
+type testServer struct {
 	remote.Server
 	t *testing.T
 }
 
-func open(t *testing.T, limits server.Limits) *site {
+func openServer(t *testing.T, limits server.Limits) *testServer {
 	t.Helper()
 	s, err := server.Open(server.Config{Data: t.TempDir(), Limits: limits, Logger: slog.New(slog.DiscardHandler)})
 	must(t, err)
@@ -44,17 +44,17 @@ func open(t *testing.T, limits server.Limits) *site {
 			return io.NopCloser(reply.Body), nil
 		}
 	}
-	return &site{remote.Server{Read: route("/v1/read"), Write: route("/v1/write")}, t}
+	return &testServer{remote.Server{Read: route("/v1/read"), Write: route("/v1/write")}, t}
 }
 
-func (s *site) put(form string) {
+func (s *testServer) put(form string) {
 	s.t.Helper()
 	_, err := s.Write(s.t.Context(), nil, []byte(form))
 	must(s.t, err)
 }
 
 // get returns the subtree at a path, as one plain read gives it.
-func (s *site) get(path ...string) string {
+func (s *testServer) get(path ...string) string {
 	s.t.Helper()
 	body, err := s.Read(s.t.Context(), nil, []byte(`{"x":{"$alias":`+graph.Link(path...).Text()+`,"$query":1}}`))
 	must(s.t, err)
@@ -63,11 +63,11 @@ func (s *site) get(path ...string) string {
 	return string(text[len(`{"data":{"x":`):bytes.LastIndex(text, []byte(`},"clock"`))])
 }
 
-func (s *site) load(path, text string, o importer.Options) (importer.Summary, error) {
-	return s.loadEncoded(path, text, "", o)
+func (s *testServer) importText(path, text string, o importer.Options) (importer.Summary, error) {
+	return s.importEncoded(path, text, "", o)
 }
 
-func (s *site) loadEncoded(path, text, encoding string, o importer.Options) (importer.Summary, error) {
+func (s *testServer) importEncoded(path, text, encoding string, o importer.Options) (importer.Summary, error) {
 	f, err := textfile.Spool(s.t.Context(), strings.NewReader(text), encoding)
 	if err != nil {
 		return importer.Summary{}, err
@@ -80,7 +80,7 @@ func (s *site) loadEncoded(path, text, encoding string, o importer.Options) (imp
 	return importer.Run(s.t.Context(), s.Server, f, o)
 }
 
-func (s *site) export(format record.Format, pageBytes int, path ...string) string {
+func (s *testServer) export(format record.Format, pageBytes int, path ...string) string {
 	s.t.Helper()
 	tree, err := s.Snapshot(s.t.Context(), nil)
 	must(s.t, err)

@@ -28,14 +28,14 @@ type Options struct {
 	// Form is as in [jsonfile.Options].
 	Form string
 	CSV  sheet.Options
-	// KeyBytes and ValueBytes are the server's limits, which it does not tell.
+	// KeyBytes and ValueBytes are the server's limits, which it does not report to clients.
 	KeyBytes, ValueBytes int
-	// BatchBytes is roughly the size of a batch; zero stands for a good one.
+	// BatchBytes is roughly the size of a batch; zero stands for the default.
 	BatchBytes int
-	// Patience is how long to keep trying a server that has gone away.
-	Patience time.Duration
-	DryRun   bool
-	// Stage, if not nil, is told what each reading of the file is for.
+	// RetryTimeout is how long to keep trying a server that has gone away.
+	RetryTimeout time.Duration
+	DryRun       bool
+	// Stage, if not nil, is called with the name of each stage as it begins.
 	Stage func(name string)
 }
 
@@ -60,18 +60,18 @@ func Run(ctx context.Context, server remote.Server, f *textfile.File, o Options)
 		o.Stage = func(string) {}
 	}
 	s.note(f.Guess)
-	var source record.Source
 	tree, err := server.Snapshot(ctx, nil)
-	if err == nil {
-		o.Stage("reading")
-		source, err = o.source(ctx, f, s.note)
-	}
-	if err == nil {
-		o.Stage("checking")
-		err = o.check(ctx, tree, source, &s)
-	}
 	if err != nil {
-		return s, Unwritten(err)
+		return s, NothingWritten(err)
+	}
+	o.Stage("reading")
+	source, err := o.source(ctx, f, s.note)
+	if err != nil {
+		return s, NothingWritten(err)
+	}
+	o.Stage("checking")
+	if err := o.check(ctx, tree, source, &s); err != nil {
+		return s, NothingWritten(err)
 	}
 	if s.Rows == 0 && s.Values == 0 {
 		s.note("the input has no rows")
@@ -80,15 +80,19 @@ func Run(ctx context.Context, server remote.Server, f *textfile.File, o Options)
 		return s, nil
 	}
 	o.Stage("writing")
-	b := batcher{writer: server.NewWriter(o.Patience), path: o.Path, full: cmp.Or(o.BatchBytes, batchBytes)}
+	b := batcher{writer: server.NewWriter(o.RetryTimeout), path: o.Path, targetSize: cmp.Or(o.BatchBytes, batchBytes)}
 	err = b.run(ctx, source)
 	s.Clock = b.clock
-	return s, err
+	if err != nil {
+		return s, b.withWrittenReport(err)
+	}
+	return s, nil
 }
 
-// Unwritten adds to an error that it came before any write.
-func Unwritten(err error) error { return fmt.Errorf("%w (nothing was written)", err) }
+// NothingWritten adds to an error that the import stopped before its first write.
+func NothingWritten(err error) error { return fmt.Errorf("%w (nothing was written)", err) }
 
+// source chooses the reader for the file's format.
 func (o *Options) source(ctx context.Context, f *textfile.File, note func(string)) (record.Source, error) {
 	format := o.Format
 	if format == "" {
@@ -97,7 +101,8 @@ func (o *Options) source(ctx context.Context, f *textfile.File, note func(string
 	if o.Form != "" && o.Form != jsonfile.Plain && o.Form != jsonfile.Winnow {
 		return nil, fmt.Errorf("--form takes plain or winnow, not %q", o.Form)
 	}
-	if c := o.CSV; format != record.CSV {
+	if format != record.CSV {
+		c := o.CSV
 		if c.Delimiter != "" || c.HeaderLine != 0 || c.LastLine != 0 || c.Columns != nil || c.Decimal != "" || len(c.Types) > 0 {
 			return nil, errors.New("the input is read as JSON, so the flags for CSV do not apply; if it is CSV, give --format csv")
 		}

@@ -11,8 +11,9 @@ import (
 	"github.com/winnow-sync/winnow/server"
 )
 
-func chain(t *testing.T) *site {
-	s := open(t, server.Limits{})
+// openChainServer returns a server whose property graph is six nodes in a row.
+func openChainServer(t *testing.T) *testServer {
+	s := openServer(t, server.Limits{})
 	s.put(`{"propgraph":{"main":{"nodes":{"N":{"0":{}}}}}}`)
 	for i := range 5 {
 		s.put(fmt.Sprintf(`{"propgraph":{"main":{"nodes":{"N":{"%[2]d":{"name":"n %[2]d","tags":["x"]}}},"relations":{"E":{"%[1]d":{
@@ -22,12 +23,12 @@ func chain(t *testing.T) *site {
 }
 
 func TestAnExportOfTheRootBringsThePropertyGraphBack(t *testing.T) {
-	from := chain(t)
+	from := openChainServer(t)
 	file := from.export(record.JSON, 0)
-	// Batches that would end inside an edge, and one that must be halved.
+	// The first case has batches that would end inside an edge. The second has one that must be split.
 	for batchBytes, messageBytes := range map[int]int{1: 0, 0: 450} {
-		to := open(t, server.Limits{MessageBytes: messageBytes})
-		_, err := to.load("", file, importer.Options{BatchBytes: batchBytes})
+		to := openServer(t, server.Limits{MessageBytes: messageBytes})
+		_, err := to.importText("", file, importer.Options{BatchBytes: batchBytes})
 		must(t, err)
 		for _, top := range []string{"propgraph", "propgraphNeighbours", "propgraphNodeWords", "$propgraph"} {
 			equal(t, to.get(top), from.get(top))
@@ -36,7 +37,7 @@ func TestAnExportOfTheRootBringsThePropertyGraphBack(t *testing.T) {
 }
 
 func TestAPartitionsExportIsTheSameWhenRowsExceedAPage(t *testing.T) {
-	tree, err := chain(t).Snapshot(t.Context(), nil)
+	tree, err := openChainServer(t).Snapshot(t.Context(), nil)
 	must(t, err)
 	var whole, paged strings.Builder
 	_, err = eliasdb.Export(t.Context(), tree, &whole, "main", func() {})

@@ -43,37 +43,38 @@ func randomBranch(r *rand.Rand, depth int) string {
 }
 
 func TestJSONExportImportsBackToTheSameTree(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	s.put(`{"loop":{"$link":["loop"]}}`)
 	for seed := range uint64(25) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		s.put(`{"t":{"$replace":` + randomBranch(r, 3) + `}}`)
 		for _, format := range []record.Format{record.JSON, record.Lines} {
-			// Small pages make branches huge at every depth.
-			text, path := s.export(format, 150+r.IntN(600), "t"), fmt.Sprint(format, seed)
-			_, err := s.load(path, text, importer.Options{Name: "export." + string(format)})
+			// Small pages make branches oversized at every depth.
+			text := s.export(format, 150+r.IntN(600), "t")
+			path := fmt.Sprint(format, seed)
+			_, err := s.importText(path, text, importer.Options{Name: "export." + string(format)})
 			must(t, err)
 			equal(t, s.get(path), s.get("t"))
 		}
 	}
-	other := open(t, server.Limits{})
-	_, err := other.load("", s.export(record.JSON, 0), importer.Options{})
+	other := openServer(t, server.Limits{})
+	_, err := other.importText("", s.export(record.JSON, 0), importer.Options{})
 	must(t, err)
 	equal(t, other.get(), s.get())
 }
 
 func TestASingleValueImportsBack(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	for _, value := range []string{`2.0`, `[1]`, `{"$value":null}`, `{"$value":{}}`, `{"$bytes":"AP8="}`} {
 		s.put(`{"t":` + value + `}`)
-		_, err := s.load("u", s.export(record.JSON, 0, "t"), importer.Options{})
+		_, err := s.importText("u", s.export(record.JSON, 0, "t"), importer.Options{})
 		must(t, err)
 		equal(t, s.get("u"), value)
 	}
 }
 
 func TestCSVExportRunsNoFormulaAndKeepsText(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	formula := regexp.MustCompile(`(^|[;\t\r\n])[ "]*[=+@-]|^[\t\r]`)
 	for seed := range uint64(60) {
 		r := rand.New(rand.NewPCG(seed, 1))
@@ -98,27 +99,28 @@ func TestCSVExportRunsNoFormulaAndKeepsText(t *testing.T) {
 				}
 			}
 		}
-		_, err = s.load(fmt.Sprint(seed), export, importer.Options{})
+		_, err = s.importText(fmt.Sprint(seed), export, importer.Options{})
 		must(t, err)
 		equal(t, s.get(fmt.Sprint(seed)), s.get("t"))
 	}
 }
 
 func TestCSVExportLeavesNumbersBare(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	s.put(`{"t":{"1":{"n":-5,"s":"-5"},"2":{"n":1.234,"ok":true,"s":"007"}}}`)
 	export := s.export(record.CSV, 0, "t")
 	equal(t, export, "$key,n,ok,s\n1,-5,,'-5\n2,1.234,true,'007\n")
-	_, err := s.load("u", export, importer.Options{})
+	_, err := s.importText("u", export, importer.Options{})
 	must(t, err)
 	equal(t, s.get("u"), s.get("t"))
 }
 
 func TestExportIsOfOneClockWithinTheServersLimits(t *testing.T) {
-	s := open(t, server.Limits{ResultNodes: 50})
+	s := openServer(t, server.Limits{ResultNodes: 50})
 	rows := repeat(200, `"k%03d":1,`) + `"z":1`
 	s.put(`{"a":{"b":{` + rows + `}},"link":{"$link":["a"]}}`)
-	read, reads := s.Read, 0
+	read := s.Read
+	reads := 0
 	s.Read = func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error) {
 		reads++
 		if reads == 5 {
@@ -130,15 +132,15 @@ func TestExportIsOfOneClockWithinTheServersLimits(t *testing.T) {
 }
 
 func TestIndexesAreLeftOutOfTheRoot(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	s.put(`{"a":{"byTime":1},"byOwner":1,"byTime":{"x":1},"c":1,"list":{"absent":{},"byOwner":{},"byTime":{},"list":{}}}`)
-	// No write can make $indexes, so an ordinary branch answers for it.
+	// No write can create $indexes, so the read of it is redirected to an ordinary branch.
 	read := s.Read
 	s.Read = func(ctx context.Context, parameters url.Values, form []byte) (io.ReadCloser, error) {
 		return read(ctx, parameters, []byte(strings.Replace(string(form), `{"$$indexes":[{},{}]}`, `{"$$indexes":{"$alias":["list"],"$query":[{},{}]}}`, 1)))
 	}
 	equal(t, s.export(record.Lines, 0), `{"$key":"a","byTime":1}`+"\n"+`{"$key":"c","$value":1}`+"\n")
 	equal(t, s.export(record.Lines, 0, "a"), `{"$key":"byTime","$value":1}`+"\n")
-	_, err := s.load("", `{"byTime":{"y":1}}`, importer.Options{})
+	_, err := s.importText("", `{"byTime":{"y":1}}`, importer.Options{})
 	mentions(t, err, "index", "nothing was written")
 }

@@ -52,10 +52,10 @@ func TestSavedFilesGiveTheSameData(t *testing.T) {
 		files[name+" in UTF-16BE"] = encode(t, unicode.UTF16(unicode.BigEndian, unicode.UseBOM), text)
 		files[name+" in Windows-1252"] = encode(t, charmap.Windows1252, text)
 	}
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	for name, text := range files {
 		t.Run(name, func(t *testing.T) {
-			_, err := s.load(name, text, importer.Options{Key: "id"})
+			_, err := s.importText(name, text, importer.Options{Key: "id"})
 			must(t, err)
 			equal(t, s.get(strings.Fields(name)...), want)
 			s.put(fmt.Sprintf("{%q:null}", strings.Fields(name)[0]))
@@ -64,11 +64,11 @@ func TestSavedFilesGiveTheSameData(t *testing.T) {
 }
 
 func TestAmbiguityNamesTheLineAndTheFlag(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	for i, c := range []struct {
 		text, line, flag string
 		encoding         string
-		settled          sheet.Options
+		options          sheet.Options
 		want             string
 	}{
 		{encode(t, charmap.Windows1251, "a\nПривет\n"), "line 2", "--encoding", "windows-1251", sheet.Options{}, `{"a":"Привет"}`},
@@ -87,17 +87,17 @@ func TestAmbiguityNamesTheLineAndTheFlag(t *testing.T) {
 		{"a,b\nx,5\" disk\n", "line 2", "--loose-quotes", "", sheet.Options{LooseQuotes: true}, `{"a":"x","b":"5\" disk"}`},
 	} {
 		path := fmt.Sprint(i)
-		_, err := s.load(path, c.text, importer.Options{})
+		_, err := s.importText(path, c.text, importer.Options{})
 		mentions(t, err, c.line, c.flag)
 		equal(t, s.get(path), "null")
-		_, err = s.loadEncoded(path, c.text, c.encoding, importer.Options{CSV: c.settled})
+		_, err = s.importEncoded(path, c.text, c.encoding, importer.Options{CSV: c.options})
 		must(t, err)
 		equal(t, s.get(path), `{"000000001":`+c.want+`}`)
 	}
 }
 
 func TestAColumnHasOneType(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	for i, c := range [][5]string{
 		{"n", "1", "-2", `1`, `-2`},
 		{"n", "1", "2.5", `1.0`, `2.5`},
@@ -111,31 +111,31 @@ func TestAColumnHasOneType(t *testing.T) {
 		{"n", "192.168.100.200", "10.100.100.100", `"192.168.100.200"`, `"10.100.100.100"`},
 		{"homePhone", "5551234567", "5559876543", `"5551234567"`, `"5559876543"`},
 	} {
-		_, err := s.load(fmt.Sprint(i), fmt.Sprintf("id,%s\n1,%s\n2,%s\n", c[0], c[1], c[2]), importer.Options{Key: "id"})
+		_, err := s.importText(fmt.Sprint(i), fmt.Sprintf("id,%s\n1,%s\n2,%s\n", c[0], c[1], c[2]), importer.Options{Key: "id"})
 		must(t, err)
 		equal(t, s.get(fmt.Sprint(i), "1", c[0])+" "+s.get(fmt.Sprint(i), "2", c[0]), c[3]+" "+c[4])
 	}
-	summary, err := s.load("late", "n\n"+strings.Repeat("1\n", 300)+"x\n", importer.Options{})
+	summary, err := s.importText("late", "n\n"+strings.Repeat("1\n", 300)+"x\n", importer.Options{})
 	must(t, err)
 	equal(t, s.get("late", "000000001"), `{"n":"1"}`)
 	mentions(t, fmt.Errorf("%s", summary.Notes), "line 302", "--type")
 }
 
 func TestDollarKeysStayData(t *testing.T) {
-	s := open(t, server.Limits{})
+	s := openServer(t, server.Limits{})
 	const text = `{"a":{"$inc":1},"b":{"$link":["a"]},"c":{"$$d":null,"$if":0,"$replace":{}}}`
-	_, err := s.load("json", text, importer.Options{})
+	_, err := s.importText("json", text, importer.Options{})
 	must(t, err)
 	equal(t, s.get("json"), `{"a":{"$$inc":1},"b":{"$$link":["a"]},"c":{"$$$d":{"$value":null},"$$if":0,"$$replace":{}}}`)
-	_, err = s.load("csv", "id,$inc\n$value,1\n", importer.Options{Key: "id"})
+	_, err = s.importText("csv", "id,$inc\n$value,1\n", importer.Options{Key: "id"})
 	must(t, err)
 	equal(t, s.get("csv"), `{"$$value":{"$$inc":1,"id":"$value"}}`)
-	_, err = s.load("array", `[{"$key":"k"}]`, importer.Options{})
+	_, err = s.importText("array", `[{"$key":"k"}]`, importer.Options{})
 	must(t, err)
-	_, err = s.load("object", `{"$key":"k"}`, importer.Options{Name: "mine.json"})
+	_, err = s.importText("object", `{"$key":"k"}`, importer.Options{Name: "mine.json"})
 	must(t, err)
 	equal(t, s.get("array", "000000001")+s.get("object"), `{"$$key":"k"}{"$$key":"k"}`)
-	_, err = s.load("asked", `{"b":{"$link":["a"]}}`, importer.Options{Form: "winnow"})
+	_, err = s.importText("asked", `{"b":{"$link":["a"]}}`, importer.Options{Form: "winnow"})
 	must(t, err)
 	equal(t, s.get("asked"), `{"b":{"$link":["a"]}}`)
 }

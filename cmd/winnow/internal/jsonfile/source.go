@@ -28,37 +28,38 @@ type Options struct {
 	Lines bool
 	// Key is the member that holds each row's key.
 	Key string
-	// Form is Plain, Winnow, or empty for Winnow only if the file starts as an export does.
+	// Form is Plain, Winnow, or empty. Empty means Winnow only if the file starts as an export does.
 	Form string
-	// Note is told what the user may want to know, perhaps more than once.
+	// Note is called with each remark for the user. It may get the same remark more than once.
 	Note func(string)
 }
 
 // Source returns the records of a file.
 func Source(f *textfile.File, o Options) record.Source {
-	return func(ctx context.Context, keys *record.Ledger, emit func(record.Record) error) error {
+	return func(ctx context.Context, duplicates *record.DuplicateFinder, emit func(record.Record) error) error {
 		r := newReader(f.Text(ctx))
 		r.Options = o
-		r.ledger = keys
+		r.duplicates = duplicates
 		r.emit = func(rec record.Record) error {
 			r.text.Release()
 			return emit(rec)
 		}
-		return r.explain(r.file())
+		return r.explain(r.readFile())
 	}
 }
 
+// A reader is one pass over a file.
 type reader struct {
 	*jsontext.Decoder
 	Options
-	text   *textfile.Reader
-	ledger *record.Ledger
-	emit   func(record.Record) error
-	noted  bool
+	text          *textfile.Reader
+	duplicates    *record.DuplicateFinder
+	emit          func(record.Record) error
+	notedOperator bool // the user has been told that a name such as $link is kept as a key
 }
 
 func newReader(text *textfile.Reader) *reader {
-	// The decoder's own check for repeats would hold every name of a huge object.
+	// The decoder's own check for duplicates would keep every name of a huge object in memory.
 	return &reader{Decoder: jsontext.NewDecoder(text.CountLines(), jsontext.AllowDuplicateNames(true)), text: text}
 }
 
@@ -68,20 +69,25 @@ func (r *reader) errorf(format string, args ...any) error {
 	return fmt.Errorf("line %d: "+format, append([]any{r.line()}, args...)...)
 }
 
+// explain adds the line and advice to a syntax error, and to the error for an overlong value.
 func (r *reader) explain(err error) error {
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return fmt.Errorf("line %d: bad JSON: %w; if the file is not JSON, give --format", r.text.LineAt(syntax.ByteOffset), syntax.Err)
-	} else if errors.Is(err, textfile.ErrTooLong) {
+	}
+	if errors.Is(err, textfile.ErrTooLong) {
 		return r.errorf("%w; an array inside an object is one value, so make it the whole file to import its items as rows", textfile.ErrTooLong)
 	}
 	return err
 }
 
-func (r *reader) file() (err error) {
+func (r *reader) readFile() (err error) {
 	if r.Lines {
-		err = r.rows()
-	} else if err = r.document(); errors.Is(err, io.EOF) {
-		return errors.New("the input is empty")
+		err = r.readRows()
+	} else {
+		err = r.readDocument()
+		if errors.Is(err, io.EOF) {
+			return errors.New("the input is empty")
+		}
 	}
 	if err != nil {
 		return err
@@ -89,22 +95,24 @@ func (r *reader) file() (err error) {
 	_, err = r.ReadToken()
 	if err == nil {
 		return r.errorf("more follows the JSON value; for a value on each line, give --format jsonl")
-	} else if errors.Is(err, io.EOF) {
+	}
+	if errors.Is(err, io.EOF) {
 		return nil
 	}
 	return err
 }
 
-func (r *reader) document() error {
+// readDocument reads a file that is a single JSON value.
+func (r *reader) readDocument() error {
 	kind := r.PeekKind()
 	if kind != '[' && kind != '{' {
-		return r.node(nil, r.emit)
+		return r.readNode(nil, r.emit)
 	}
 	if _, err := r.ReadToken(); err != nil {
 		return err
 	}
 	if kind == '[' {
-		if err := r.rows(); err != nil {
+		if err := r.readRows(); err != nil {
 			return err
 		}
 		_, err := r.ReadToken()
@@ -113,21 +121,25 @@ func (r *reader) document() error {
 	if r.Key != "" {
 		return r.errorf("the file is one object, whose members have their keys already; leave out --key, or give --format jsonl if it is one row")
 	}
-	name, err := r.name()
-	if err == nil && name != nil && *name == record.Marker && r.Form != Plain {
-		r.Form = Winnow
-		err = r.version()
-		if err == nil {
-			name, err = r.name()
-		}
-	}
+	name, err := r.readName()
 	if err != nil {
 		return err
 	}
-	return r.members(nil, name, r.emit)
+	if name != nil && *name == record.Marker && r.Form != Plain {
+		r.Form = Winnow
+		if err := r.readVersion(); err != nil {
+			return err
+		}
+		name, err = r.readName()
+		if err != nil {
+			return err
+		}
+	}
+	return r.readMembers(nil, name, r.emit)
 }
 
-func (r *reader) version() error {
+// readVersion reads and checks the value of an export's $winnow member.
+func (r *reader) readVersion() error {
 	version, err := r.ReadValue()
 	if err == nil && string(version) != "1" {
 		return r.errorf("%s is %.40s, and only exports of version 1 can be read; if it is your own data, give --form plain", record.Marker, version)
@@ -135,9 +147,9 @@ func (r *reader) version() error {
 	return err
 }
 
-// rows reads values up to the end of their array or of the file.
-func (r *reader) rows() error {
-	keys := r.ledger.Branch()
+// readRows reads values up to the end of their array or of the file.
+func (r *reader) readRows() error {
+	keys := r.duplicates.NewSet()
 	exported := false
 	for n := 1; r.PeekKind() != ']' && r.PeekKind() != 0; n++ {
 		var name *string
@@ -145,15 +157,16 @@ func (r *reader) rows() error {
 		line := r.line()
 		if isObject {
 			_, err := r.ReadToken()
-			line = r.line()
-			if err == nil {
-				name, err = r.name()
+			if err != nil {
+				return err
 			}
+			line = r.line()
+			name, err = r.readName()
 			if err != nil {
 				return err
 			}
 		}
-		// No export is an array, so there $key is the user's own unless they say otherwise.
+		// An export is never an array, so in an array $key is the user's data unless --form says otherwise.
 		keyed := name != nil && *name == record.KeyName && (r.Form == Winnow || r.Form == "" && r.Lines)
 		if keyed && r.Key != "" && r.Key != record.KeyName {
 			return r.errorf("the rows have their keys in %s, as those of an export do; leave out --key, or give --form plain", record.KeyName)
@@ -167,9 +180,9 @@ func (r *reader) rows() error {
 		case exported && !keyed:
 			err = r.errorf("the row does not start with %q, as the first does; if that is your own data, give --form plain", record.KeyName)
 		case exported:
-			err = r.exportedRow(keys)
+			err = r.readExportedRow(keys)
 		default:
-			err = r.wholeRow(keys, n, line, isObject, name)
+			err = r.readPlainRow(keys, n, line, isObject, name)
 		}
 		if err != nil {
 			return err
@@ -178,40 +191,45 @@ func (r *reader) rows() error {
 	return nil
 }
 
-// exportedRow has its key first, so that it need not fit in memory.
-func (r *reader) exportedRow(keys *record.Keys) error {
+// readExportedRow reads a row after its "$key". Since the key comes first, the row is streamed
+// and need not fit in memory.
+func (r *reader) readExportedRow(keys *record.KeySet) error {
 	token, err := r.ReadToken()
 	if err != nil {
 		return err
-	} else if token.Kind() != '"' {
+	}
+	if token.Kind() != '"' {
 		return r.errorf("%s is not a string; if it is your own data, give --form plain", record.KeyName)
 	}
 	k := token.String()
 	if err := keys.Add(k, r.line()); err != nil {
 		return err
 	}
-	name, err := r.name()
+	name, err := r.readName()
 	if err != nil {
 		return err
 	}
-	return r.members(key.Path{k}, name, r.emit)
+	return r.readMembers(key.Path{k}, name, r.emit)
 }
 
-func (r *reader) wholeRow(keys *record.Keys, n, line int, isObject bool, name *string) (err error) {
+// readPlainRow reads the nth row into memory, since its key may be any of its members. If the
+// row is an object, the caller has read its opening brace and its first name.
+func (r *reader) readPlainRow(keys *record.KeySet, n, line int, isObject bool, name *string) (err error) {
 	var row graph.Write
 	collect := func(part record.Record) error {
 		record.Insert(&row, part.Path, part.Write)
 		return nil
 	}
 	if isObject {
-		err = r.members(nil, name, collect)
+		err = r.readMembers(nil, name, collect)
 	} else {
-		err = r.node(nil, collect)
+		err = r.readNode(nil, collect)
 		line = r.line()
 	}
 	if err != nil {
 		return err
-	} else if r.Key == "" {
+	}
+	if r.Key == "" {
 		return r.emit(record.Numbered(n, line, row))
 	}
 	v := row.Children[r.Key].Value

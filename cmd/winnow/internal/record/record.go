@@ -21,16 +21,16 @@ type Record struct {
 	Numbered bool
 }
 
-// A Source reads a file from its start each time it is called. It emits the same
-// records every time, and reports repeated keys to a ledger that is not nil.
-type Source func(ctx context.Context, keys *Ledger, emit func(Record) error) error
+// A Source reads a file from its start each time it is called, and emits the same records
+// every time. It adds the file's keys to duplicates, unless that is nil.
+type Source func(ctx context.Context, duplicates *DuplicateFinder, emit func(Record) error) error
 
-// Numbered returns the nth row of a file that has no keys. The zeros keep the order.
+// Numbered returns the nth row of a file that has no keys. Leading zeros keep the rows in order.
 func Numbered(n, line int, w graph.Write) Record {
 	return Record{Path: key.Path{fmt.Sprintf("%09d", n)}, Write: w, Line: line, Numbered: true}
 }
 
-// Insert puts w at a path below root, making the branches between.
+// Insert puts w at a path below root, creating the branches on the way.
 func Insert(root *graph.Write, path key.Path, w graph.Write) {
 	if len(path) == 0 {
 		*root = w
@@ -44,7 +44,7 @@ func Insert(root *graph.Write, path key.Path, w graph.Write) {
 	root.Children[path[0]] = child
 }
 
-// The names that exports use beside the user's own, which have any $ doubled.
+// The names that an export reserves. They cannot clash with a user's key, whose leading $ is doubled.
 const (
 	// Marker is the first member of a JSON export.
 	Marker = "$winnow"
@@ -57,7 +57,7 @@ const (
 // IsOperator reports whether an object with a member of this name stands for a leaf in an export.
 func IsOperator(name string) bool { return name == "$link" || name == "$value" || name == "$bytes" }
 
-// A Format is a kind of file. It is a flag's value too.
+// A Format is a kind of file. A pointer to it serves as the value of --format.
 type Format string
 
 // The formats.
@@ -85,7 +85,10 @@ func (f *Format) Type() string { return "format" }
 func (f *Format) Set(name string) error {
 	if strings.EqualFold(name, string(EliasDB)) {
 		*f = EliasDB
-	} else if *f = formats[strings.ToLower(name)]; *f == "" {
+		return nil
+	}
+	*f = formats[strings.ToLower(name)]
+	if *f == "" {
 		return fmt.Errorf("it takes %s, %s, %s or %s", JSON, Lines, CSV, EliasDB)
 	}
 	return nil

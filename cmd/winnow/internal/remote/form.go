@@ -11,7 +11,9 @@ import (
 // appendWrite appends the JSON form of a write that only merges, replaces and sets.
 func appendWrite(b []byte, w graph.Write) []byte {
 	if w.Op == graph.OpReplace {
-		return append(appendWrite(append(b, `{"$replace":`...), graph.Merge(w.Children)), '}')
+		b = append(b, `{"$replace":`...)
+		b = appendWrite(b, graph.Merge(w.Children))
+		return append(b, '}')
 	}
 	if w.Op == graph.OpMerge {
 		b = append(b, '{')
@@ -19,15 +21,20 @@ func appendWrite(b []byte, w graph.Write) []byte {
 			if b[len(b)-1] != '{' {
 				b = append(b, ',')
 			}
-			b = appendWrite(append(jsonform.AppendString(b, key.Member(k)), ':'), child)
+			b = jsonform.AppendString(b, key.Member(k))
+			b = append(b, ':')
+			b = appendWrite(b, child)
 		}
 		return append(b, '}')
 	}
-	switch text := w.Value.Text(); w.Value.Type() {
+	text := w.Value.Text()
+	switch w.Value.Type() {
 	case graph.TypeString:
 		return jsonform.AppendString(b, text)
 	case graph.TypeBytes:
-		return append(base64.StdEncoding.AppendEncode(append(b, `{"$bytes":"`...), []byte(text)), `"}`...)
+		b = append(b, `{"$bytes":"`...)
+		b = base64.StdEncoding.AppendEncode(b, []byte(text))
+		return append(b, `"}`...)
 	case graph.TypeLink:
 		return append(b, `{"$link":`+text+`}`...)
 	case graph.TypeNull, graph.TypeJSON:

@@ -17,14 +17,15 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
+// unbounded is a limit on a reply's size that never applies. It leaves room for read to add one.
 const unbounded = math.MaxInt - 1
 
 // A Snapshot is a server's tree at one clock.
 type Snapshot struct {
 	Clock graph.Clock
-	// Derived are the top-level keys that the server maintains, in order. The
+	// Indexes are the top-level keys that the server maintains, in order. The
 	// rows of the root leave them out.
-	Derived []string
+	Indexes []string
 	// PageBytes bounds the reply for a page of rows.
 	PageBytes int
 
@@ -32,23 +33,23 @@ type Snapshot struct {
 	asof  url.Values
 }
 
-// Snapshot returns the tree as of a clock, or as it is now if that is nil.
+// Snapshot returns the tree as of a clock, or as it is now if asof is nil.
 func (s Server) Snapshot(ctx context.Context, asof *graph.Clock) (*Snapshot, error) {
-	view := &Snapshot{route: s.Read, PageBytes: 4 << 20}
+	snapshot := &Snapshot{route: s.Read, PageBytes: 4 << 20}
 	if asof != nil {
-		view.pin(*asof)
+		snapshot.pin(*asof)
 	}
 	var indexes struct {
 		Rows []struct {
 			Key string `json:"$key"`
 		} `json:"$$indexes"`
 	}
-	clock, err := view.read(ctx, []byte(`{"$$indexes":[{},{}]}`), unbounded, &indexes)
-	view.pin(clock)
+	clock, err := snapshot.read(ctx, []byte(`{"$$indexes":[{},{}]}`), unbounded, &indexes)
+	snapshot.pin(clock)
 	for _, row := range indexes.Rows {
-		view.Derived = append(view.Derived, row.Key)
+		snapshot.Indexes = append(snapshot.Indexes, row.Key)
 	}
-	return view, err
+	return snapshot, err
 }
 
 func (s *Snapshot) pin(clock graph.Clock) {
@@ -80,7 +81,8 @@ func (s *Snapshot) read(ctx context.Context, form []byte, limit int, data any) (
 	text, err := io.ReadAll(io.LimitReader(body, int64(limit)+1))
 	if err != nil {
 		return 0, fmt.Errorf("cannot read the server's reply: %w", err)
-	} else if len(text) > limit {
+	}
+	if len(text) > limit {
 		return 0, wire.TooLarge
 	}
 	reply := struct {
@@ -91,4 +93,7 @@ func (s *Snapshot) read(ctx context.Context, form []byte, limit int, data any) (
 	return reply.Clock, err
 }
 
-func tooMuch(err error) bool { return errors.Is(err, wire.TooLarge) || errors.Is(err, wire.Timeout) }
+// exceedsLimit reports whether a read failed because it asked for too much at once.
+func exceedsLimit(err error) bool {
+	return errors.Is(err, wire.TooLarge) || errors.Is(err, wire.Timeout)
+}

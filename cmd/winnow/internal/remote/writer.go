@@ -20,16 +20,16 @@ import (
 
 // A Writer numbers its writes, so that one that is sent again has no second effect.
 type Writer struct {
-	route    Route
-	patience time.Duration
-	client   string
-	seq      uint64
+	route        Route
+	retryTimeout time.Duration
+	client       string
+	seq          uint64
 }
 
-// NewWriter returns a writer that keeps trying an absent server for as long as patience.
-func (s Server) NewWriter(patience time.Duration) *Writer {
-	// To package backoff, zero means for ever.
-	return &Writer{route: s.Write, patience: max(patience, 1), client: "import-" + key.NewID()}
+// NewWriter returns a writer that keeps trying an unavailable server for up to retryTimeout.
+func (s Server) NewWriter(retryTimeout time.Duration) *Writer {
+	// Package backoff would take zero for no limit.
+	return &Writer{route: s.Write, retryTimeout: max(retryTimeout, 1), client: "import-" + key.NewID()}
 }
 
 // Write commits a write that only merges, replaces and sets. After an error nothing of it
@@ -40,7 +40,8 @@ func (w *Writer) Write(ctx context.Context, write graph.Write) (graph.Clock, err
 	}
 	w.seq++
 	form := appendWrite(nil, write)
-	var doubt error
+	// unknownOutcome is set while some attempt may have been committed without a reply.
+	var unknownOutcome error
 	pauses := backoff.NewExponentialBackOff()
 	pauses.InitialInterval = 20 * time.Millisecond
 	pauses.MaxInterval = 2 * time.Second
@@ -48,25 +49,28 @@ func (w *Writer) Write(ctx context.Context, write graph.Write) (graph.Clock, err
 		// An interrupt waits for the answer, so that what was written is known.
 		clock, err := w.send(context.WithoutCancel(ctx), form)
 		_, offline := errors.AsType[*net.OpError](err)
-		_, refused := errors.AsType[wire.Code](err)
+		_, hasCode := errors.AsType[wire.Code](err)
 		switch {
 		case err == nil:
-			doubt = nil
+			unknownOutcome = nil
 		case errors.Is(err, client.ErrUnknownOutcome):
-			doubt = err
+			unknownOutcome = err
 		case offline, errors.Is(err, wire.Unavailable):
-		case !refused, errors.Is(err, wire.Internal): // a proxy's error page says nothing of the write
-			doubt = fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
+			// Try again, and keep what is known about earlier attempts.
+		case !hasCode, errors.Is(err, wire.Internal):
+			// An error such as a proxy's error page does not tell whether the write was committed.
+			unknownOutcome = fmt.Errorf("%w: %w", client.ErrUnknownOutcome, err)
 		case errors.Is(err, wire.BadWrite), errors.Is(err, wire.TooLarge):
-			doubt = nil // an earlier try had the same answer
-			fallthrough
+			// Any earlier attempt was refused for the same reason.
+			unknownOutcome = nil
+			err = backoff.Permanent(err)
 		default:
 			err = backoff.Permanent(err)
 		}
 		return clock, err
-	}, backoff.WithBackOff(pauses), backoff.WithMaxElapsedTime(w.patience))
-	if doubt != nil {
-		return 0, doubt
+	}, backoff.WithBackOff(pauses), backoff.WithMaxElapsedTime(w.retryTimeout))
+	if unknownOutcome != nil {
+		return 0, unknownOutcome
 	}
 	return clock, err
 }

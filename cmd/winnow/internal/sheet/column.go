@@ -22,36 +22,41 @@ var (
 	camelHump = regexp.MustCompile(`([a-z])([A-Z])`)
 )
 
-// amount matches a number with a currency or percent sign, which its writer may expect to be a number.
+// amount matches a number with a currency or percent sign. Such a cell is text, but the user
+// may expect a number, so it gets a note.
 var amount = regexp.MustCompile(`^-?\p{Sc} ?[\d.,]+$|^-?[\d.,]+ ?[\p{Sc}%]$`)
 
-// A sample is a cell to name in a message. The zero sample is none.
-type sample struct {
+// A cellRef is a cell to quote in a message. The zero value means that there is no such cell.
+type cellRef struct {
 	line int
 	cell string
 }
 
-func (s *sample) keepFirst(line int, cell string) {
+// keepFirst sets s, unless it is already set.
+func (s *cellRef) keepFirst(line int, cell string) {
 	if s.line == 0 {
-		*s = sample{line, strings.Clone(cell)}
+		*s = cellRef{line, strings.Clone(cell)}
 	}
 }
 
 // A column has one type for all its cells.
 type column struct {
-	name  string
-	named bool
-	typ   string // empty until it is settled
-	asked bool   // the user gave the type
-	mark  mark
+	name     string
+	named    bool
+	typ      string // empty until the type is known
+	explicit bool   // the user gave the type
+	mark     decimalMark
 
-	// What the survey found, by mark where that matters.
+	// What observe has found. The arrays are indexed by decimal mark.
 	cells, numbers, bools int
-	unfit                 [2]sample
-	fractional            [2]bool
-	words, marked, commas sample // not a number; dependent on the mark; the same, with a comma
+	fractional            [2]bool    // some cell has a fraction with this mark
+	firstMisfit           [2]cellRef // not a number with this mark
+	firstNonNumber        cellRef    // not a number with either mark
+	firstMarkDependent    cellRef    // a number whose reading depends on the mark
+	firstWithComma        cellRef    // depends on the mark, and contains a comma
 }
 
+// observe records which types a cell could have.
 func (c *column) observe(line int, cell string) {
 	c.cells++
 	if _, ok := parseBool(cell); ok {
@@ -60,43 +65,45 @@ func (c *column) observe(line int, cell string) {
 	var values [2]graph.Value
 	var fits [2]bool
 	for m := range values {
-		values[m], fits[m] = parseNumber(cell, mark(m), c.asked)
+		values[m], fits[m] = parseNumber(cell, decimalMark(m), c.explicit)
 		if !fits[m] {
-			c.unfit[m].keepFirst(line, cell)
+			c.firstMisfit[m].keepFirst(line, cell)
 		}
 		c.fractional[m] = c.fractional[m] || fits[m] && values[m].Type() == graph.TypeFloat
 	}
 	if !fits[point] && !fits[comma] {
-		c.words.keepFirst(line, cell)
+		c.firstNonNumber.keepFirst(line, cell)
 		return
 	}
 	c.numbers++
 	if fits[point] != fits[comma] || values[point] != values[comma] {
-		c.marked.keepFirst(line, cell)
+		c.firstMarkDependent.keepFirst(line, cell)
 		if strings.Contains(cell, ",") {
-			c.commas.keepFirst(line, cell)
+			c.firstWithComma.keepFirst(line, cell)
 		}
 	}
 }
 
-func (c *column) fits(m mark) bool { return c.unfit[m].line == 0 }
+// fits reports whether every cell is a number with the mark m.
+func (c *column) fits(m decimalMark) bool { return c.firstMisfit[m].line == 0 }
 
-// proves reports whether the column is numbers with one mark and not with the other.
-func (c *column) proves(m mark) bool { return c.fits(m) && !c.fits(1-m) && c.fractional[m] }
+// proves reports whether the column shows that the file uses the mark m: it has fractions, and
+// its cells are all numbers with m but not with the other mark.
+func (c *column) proves(m decimalMark) bool { return c.fits(m) && !c.fits(1-m) && c.fractional[m] }
 
-// settleTypes follows the survey.
-func (s *Sheet) settleTypes() error {
+// inferTypes gives each column its type, once all cells have been observed.
+func (s *Sheet) inferTypes() error {
 	var proven [2]bool
 	for _, c := range s.columns {
 		for m := range proven {
-			proven[m] = proven[m] || c.proves(mark(m))
+			proven[m] = proven[m] || c.proves(decimalMark(m))
 		}
 	}
 	for _, c := range s.columns {
 		if c.typ == "" && c.cells > 0 && c.bools == c.cells {
 			c.typ = boolean
 		} else if c.typ == "" || c.typ == number {
-			if err := s.settleNumbers(c, proven); err != nil {
+			if err := s.inferNumberType(c, proven); err != nil {
 				return err
 			}
 		}
@@ -104,30 +111,36 @@ func (s *Sheet) settleTypes() error {
 	return nil
 }
 
-func (s *Sheet) settleNumbers(c *column, proven [2]bool) error {
+// inferNumberType chooses a column's decimal mark, and makes the column a number or text.
+//
+// A cell such as 1,234 or 1.234 is a number with either mark. Without --decimal, the evidence
+// is the column's other cells, the marks that any column has proven, and the delimiter: files
+// with semicolons tend to have decimal commas, and files with commas tend not to. If the
+// evidence does not decide, the user has to.
+func (s *Sheet) inferNumberType(c *column, proven [2]bool) error {
 	european := s.delimiter == ';'
 	switch {
 	case s.Decimal != "":
-		c.mark = marks[s.Decimal]
-	case c.marked.line == 0, !c.fits(comma):
+		c.mark = decimalMarks[s.Decimal]
+	case c.firstMarkDependent.line == 0, !c.fits(comma):
 		c.mark = point
-	case c.commas.line == 0 && !european && !proven[comma]: // 1.234, or an address such as 10.100.100.100
+	case c.firstWithComma.line == 0 && !european && !proven[comma]: // 1.234, or an address such as 10.100.100.100
 		c.mark = point
 	case proven[comma] && (!c.fits(point) || !proven[point]) && s.delimiter != ',':
 		c.mark = comma
 	case proven[point] && !proven[comma] && c.fits(point):
 		c.mark = point
 	default:
-		return fmt.Errorf("line %d: %q in the column %q can be read in more than one way; give --decimal point or --decimal comma, or --type %q", c.marked.line, c.marked.cell, c.name, c.name+"=text")
+		return fmt.Errorf("line %d: %q in the column %q can be read in more than one way; give --decimal point or --decimal comma, or --type %q", c.firstMarkDependent.line, c.firstMarkDependent.cell, c.name, c.name+"=text")
 	}
-	if c.asked || c.fits(c.mark) {
+	if c.explicit || c.fits(c.mark) {
 		c.typ = number
 		return nil
 	}
 	c.typ = text
-	if c.numbers > 0 || amount.MatchString(c.words.cell) {
-		why := cmp.Or(c.words, c.unfit[c.mark])
-		s.Note(fmt.Sprintf("the column %q is all text, because line %d has %.40q; --type sets a column's type", c.name, why.line, why.cell))
+	if c.numbers > 0 || amount.MatchString(c.firstNonNumber.cell) {
+		reason := cmp.Or(c.firstNonNumber, c.firstMisfit[c.mark])
+		s.Note(fmt.Sprintf("the column %q is all text, because line %d has %.40q; --type sets a column's type", c.name, reason.line, reason.cell))
 	}
 	return nil
 }
@@ -139,7 +152,7 @@ func (c *column) value(cell string, uniform bool) (graph.Value, bool) {
 		b, ok := parseBool(cell)
 		return graph.Bool(b), ok
 	case number:
-		v, ok := parseNumber(cell, c.mark, c.asked)
+		v, ok := parseNumber(cell, c.mark, c.explicit)
 		if uniform && c.fractional[c.mark] && v.Type() == graph.TypeInt && int64(v.Float()) == v.Int() {
 			v = graph.Float(v.Float())
 		}

@@ -15,13 +15,13 @@ import (
 	"github.com/winnow-sync/winnow/cmd/winnow/internal/record"
 )
 
-// How much of a file its layout is inferred from.
+// The layout is inferred from at most this many bytes and rows at the start of a file.
 const headBytes, headRows = 1 << 20, 100
 
 var (
-	sepLine  = regexp.MustCompile(`^"?(?i:sep)=([^\r\n"])"?[,;\t]*\r*\n`)
-	firstEnd = regexp.MustCompile(`^(?:"[^"]*"|[^\r\n])*(\r*\n|\r|$)`) // passing over quoted cells
-	exported = regexp.MustCompile(`^"?` + regexp.QuoteMeta(record.KeyName) + `"?([,;\t\r\n]|$)`)
+	sepLine      = regexp.MustCompile(`^"?(?i:sep)=([^\r\n"])"?[,;\t]*\r*\n`)
+	firstEnd     = regexp.MustCompile(`^(?:"[^"]*"|[^\r\n])*(\r*\n|\r|$)`) // the first line end outside quotes
+	exportHeader = regexp.MustCompile(`^"?` + regexp.QuoteMeta(record.KeyName) + `"?([,;\t\r\n]|$)`)
 )
 
 // A row is a record of the file that is not blank.
@@ -30,19 +30,21 @@ type row struct {
 	cells          []string
 }
 
-func blank(cell string) bool { return strings.TrimSpace(cell) == "" }
+func isBlank(cell string) bool { return strings.TrimSpace(cell) == "" }
 
-// extent returns how many cells are filled, and how many there are up to the last of those.
+// extent returns how many cells are filled, and how many there are up to the last filled one.
 func (r row) extent() (filled, width int) {
 	for i, cell := range r.cells {
-		if !blank(cell) {
-			filled, width = filled+1, i+1
+		if !isBlank(cell) {
+			filled++
+			width = i + 1
 		}
 	}
 	return filled, width
 }
 
-func (r row) names(column string) bool {
+// hasName reports whether a cell of r is the name of a column, in any case.
+func (r row) hasName(column string) bool {
 	return column != "" && slices.ContainsFunc(r.cells, func(cell string) bool { return strings.EqualFold(trim(cell), column) })
 }
 
@@ -57,7 +59,7 @@ func (r row) headsNumbers(below []row) bool {
 		return false
 	}
 	for i, cell := range r.cells {
-		if !blank(cell) && !slices.ContainsFunc(below, func(b row) bool { return i >= len(b.cells) || !isNumber(b.cells[i]) }) {
+		if !isBlank(cell) && !slices.ContainsFunc(below, func(b row) bool { return i >= len(b.cells) || !isNumber(b.cells[i]) }) {
 			return true
 		}
 	}
@@ -70,19 +72,20 @@ func (s *Sheet) findLayout(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.exported = !s.Plain && exported.Match(head)
-	switch end := string(firstEnd.FindSubmatch(head)[1]); {
+	s.isExport = !s.Plain && exportHeader.Match(head)
+	end := string(firstEnd.FindSubmatch(head)[1])
+	switch {
 	case end == "\r":
-		s.cr = '\n'
+		s.crReplacement = '\n'
 		head = bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
-	case end == "\n" && s.exported:
-		s.cr = hiddenCR
+	case end == "\n" && s.isExport:
+		s.crReplacement = hiddenCR
 	}
 	if declared := sepLine.FindSubmatch(head); declared != nil {
 		s.delimiter, _ = utf8.DecodeRune(declared[1])
-		s.skip = 1
+		s.skipLines = 1
 	}
-	s.skip = max(s.skip, s.HeaderLine-1)
+	s.skipLines = max(s.skipLines, s.HeaderLine-1)
 	if s.Delimiter != "" {
 		given := strings.NewReplacer("tab", "\t", `\t`, "\t").Replace(s.Delimiter)
 		s.delimiter, _ = utf8.DecodeRuneInString(given)
@@ -95,26 +98,26 @@ func (s *Sheet) findLayout(ctx context.Context) error {
 			return err
 		}
 	}
-	rows := s.sample(head, s.delimiter)
+	rows := s.firstRows(head, s.delimiter)
 	switch {
 	case len(rows) == 0 && s.HeaderLine > 0:
 		return fmt.Errorf("there is nothing on or after line %d, the --header-line", s.HeaderLine)
 	case len(rows) == 0:
 		return errors.New("the input is empty")
-	case s.HeaderLine > 0 || s.Columns != nil || s.exported:
+	case s.HeaderLine > 0 || s.Columns != nil || s.isExport:
 		return nil
 	}
 	return s.findHeader(rows)
 }
 
-// sample returns the first rows as a delimiter would split them.
-func (s *Sheet) sample(head []byte, delimiter rune) (rows []row) {
+// firstRows returns the first rows as a delimiter would split them.
+func (s *Sheet) firstRows(head []byte, delimiter rune) (rows []row) {
 	r := s.newScanner(bytes.NewReader(head), delimiter)
 	r.LazyQuotes = true
 	for len(rows) < headRows {
 		next, err := r.next()
 		if err != nil {
-			break // reading the whole file reports it
+			break // The pass over the whole file will report any error.
 		}
 		next.cells = slices.Clone(next.cells)
 		rows = append(rows, next)
@@ -122,56 +125,68 @@ func (s *Sheet) sample(head []byte, delimiter rune) (rows []row) {
 	return rows
 }
 
-// findDelimiter takes the one that splits the most rows into the same number of cells.
+// findDelimiter chooses the delimiter with the best score, and fails on a tie. An export shows
+// its delimiter after $key.
 func (s *Sheet) findDelimiter(head []byte) error {
-	var best, line int
-	var rival rune
 	s.delimiter = ','
-	if s.exported {
-		if after := exported.FindSubmatch(head)[1]; bytes.ContainsAny(after, ";\t") {
+	if s.isExport {
+		if after := exportHeader.FindSubmatch(head)[1]; bytes.ContainsAny(after, ";\t") {
 			s.delimiter = rune(after[0])
 		}
 		return nil
 	}
+	var bestScore, bestLine int
+	var tied rune
 	for _, delimiter := range ",;\t|" {
-		rows := s.sample(head, delimiter)
-		first := slices.IndexFunc(rows, func(r row) bool { return len(r.cells) > 1 })
-		if first < 0 {
-			continue
-		}
-		counts, most, split := map[int]int{}, 0, 0
-		for _, r := range rows[first:] {
-			if len(r.cells) > 1 {
-				counts[len(r.cells)]++
-				most, split = max(most, counts[len(r.cells)]), split+1
-			}
-		}
-		// A few values of a single column may have the character in them.
-		if first > 0 && (split < 2 || 2*split <= len(rows)-first) {
-			continue
-		}
-		if score := most + split; score > best {
-			best = score
+		score, line := scoreSplit(s.firstRows(head, delimiter))
+		if score > bestScore {
 			s.delimiter = delimiter
-			rival = 0
-			line = rows[first].line
-		} else if score == best {
-			rival = delimiter
+			bestScore = score
+			bestLine = line
+			tied = 0
+		} else if score > 0 && score == bestScore {
+			tied = delimiter
 		}
 	}
-	if rival == 0 {
-		return nil
+	if tied != 0 {
+		return fmt.Errorf("line %d: both %q and %q could separate the columns; give --delimiter", bestLine, s.delimiter, tied)
 	}
-	return fmt.Errorf("line %d: both %q and %q could separate the columns; give --delimiter", line, s.delimiter, rival)
+	return nil
 }
 
-// findHeader passes over a title: rows of one cell, or narrow rows above a blank line.
+// scoreSplit rates how well a delimiter has split rows, and returns the first line that it
+// splits. The score is the number of rows that it splits, plus the most rows that it splits into
+// the same number of cells. Zero means that it is not the delimiter.
+func scoreSplit(rows []row) (score, line int) {
+	first := slices.IndexFunc(rows, func(r row) bool { return len(r.cells) > 1 })
+	if first < 0 {
+		return 0, 0
+	}
+	rowsByWidth := map[int]int{}
+	var split, mostAlike int
+	for _, r := range rows[first:] {
+		if len(r.cells) > 1 {
+			split++
+			rowsByWidth[len(r.cells)]++
+			mostAlike = max(mostAlike, rowsByWidth[len(r.cells)])
+		}
+	}
+	// In a file with a single column, a few values may happen to contain the character.
+	if first > 0 && (split < 2 || 2*split <= len(rows)-first) {
+		return 0, 0
+	}
+	return split + mostAlike, rows[first].line
+}
+
+// findHeader finds the header below any title. A title is rows of one cell, or narrow rows above
+// a blank line. It fails if a row could be either, or if the header looks like data.
 func (s *Sheet) findHeader(rows []row) error {
-	widest, header := 0, 0
+	widest := 0
 	for _, r := range rows {
 		filled, _ := r.extent()
 		widest = max(widest, filled)
 	}
+	header := 0
 	for i, r := range rows[:len(rows)-1] {
 		filled, width := r.extent()
 		_, nextWidth := rows[i+1].extent()
@@ -181,15 +196,16 @@ func (s *Sheet) findHeader(rows []row) error {
 		}
 		if filled == widest {
 			break
-		} else if filled == 1 && header == i || gap && width < nextWidth && i < 10 {
+		}
+		if filled == 1 && header == i || gap && width < nextWidth && i < 10 {
 			header = i + 1
 		}
 	}
 	// A title with the delimiter in it can be as wide as a narrow table.
 	if rest := rows[header:]; len(rest) > 2 && rest[1].line > rest[0].lastLine+1 && rest[2].line == rest[1].lastLine+1 {
-		if !rest[0].names(s.Key) && rest[1].names(s.Key) {
+		if !rest[0].hasName(s.Key) && rest[1].hasName(s.Key) {
 			header++
-		} else if !rest[0].names(s.Key) && rest[1].headsNumbers(rest[2:]) {
+		} else if !rest[0].hasName(s.Key) && rest[1].headsNumbers(rest[2:]) {
 			return fmt.Errorf("line %d could be a title or the header; give --header-line %d or --header-line %[1]d", rest[0].line, rest[1].line)
 		}
 	}
@@ -199,11 +215,12 @@ func (s *Sheet) findHeader(rows []row) error {
 	if header > 0 {
 		s.Note(fmt.Sprintf("line %d is the header, and what is above it is left out; if that is wrong, give --header-line", rows[header].line))
 	}
-	s.skip = rows[header].line - 1
+	s.skipLines = rows[header].line - 1
 	return nil
 }
 
-func explain(err error, skipped int) error {
+// explainParseError adds advice to an error of encoding/csv, whose lines do not count the skipped ones.
+func explainParseError(err error, skipped int) error {
 	parse, ok := errors.AsType[*csv.ParseError](err)
 	if !ok {
 		return err

@@ -11,56 +11,53 @@ import (
 // maxDigits is what a spreadsheet or JavaScript keeps of a whole number.
 const maxDigits = 15
 
-// A mark is what stands before a number's fraction.
-type mark int
+// A decimalMark is the character before a number's fraction. The other one groups thousands.
+type decimalMark int
 
 const (
-	point mark = iota
+	point decimalMark = iota
 	comma
 )
 
-var marks = map[string]mark{"point": point, "comma": comma}
+var decimalMarks = map[string]decimalMark{"point": point, "comma": comma}
 
-func digits(s string) bool {
+func allDigits(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool { return r < '0' || r > '9' })
 }
 
-// parseNumber reads a cell. Unless the user has asked for numbers, it refuses
-// what is as likely a code: 007, +4930123, 12E3, or more digits than a float keeps.
-func parseNumber(cell string, m mark, asked bool) (v graph.Value, ok bool) {
-	cell = strings.TrimSpace(cell)
-	text, negative := strings.CutPrefix(cell, "-")
-	if !negative {
-		text, negative = strings.CutPrefix(text, "−")
+// parseNumber reads a cell as a number. Unless the user has explicitly asked for numbers, it
+// refuses what is as likely to be a code: 007, +4930123, 12E3, or more digits than a float keeps.
+func parseNumber(cell string, m decimalMark, explicit bool) (v graph.Value, ok bool) {
+	decimal, grouping := ".", ","
+	if m == comma {
+		decimal, grouping = ",", "."
 	}
-	if asked && !negative {
-		text = strings.TrimPrefix(text, "+")
-	}
-	if text == "" || !unicode.IsDigit(rune(text[0])) && text[0] != ".,"[m] {
+	text, negative := cutSign(strings.TrimSpace(cell), explicit)
+	if text == "" || !unicode.IsDigit(rune(text[0])) && text[0] != decimal[0] {
 		return v, false
 	}
 	exponent := ""
 	if e := strings.IndexAny(text, "eE"); e >= 0 {
 		text, exponent = text[:e], text[e:]
 		signed := strings.HasPrefix(exponent[1:], "+") || strings.HasPrefix(exponent[1:], "-")
-		if !digits(strings.TrimLeft(exponent[1:], "+-")) || !asked && !signed && !strings.ContainsAny(text, ".,") {
+		if !allDigits(strings.TrimLeft(exponent[1:], "+-")) || !explicit && !signed && !strings.ContainsAny(text, ".,") {
 			return v, false
 		}
 	}
-	whole, fraction, fractional := strings.Cut(text, ".,"[m:m+1])
+	whole, fraction, fractional := strings.Cut(text, decimal)
 	if whole == "" && fractional {
 		whole = "0"
 	}
-	// Plain spaces group phone numbers too.
-	for _, separator := range []string{",."[m : m+1], "\u00a0", "\u202f", "'", "’", " "} {
-		if strings.Contains(whole, separator) && (separator != " " || asked || fractional) {
+	for _, separator := range []string{grouping, "\u00a0", "\u202f", "'", "’", " "} {
+		// Plain spaces group phone numbers too, so they need other evidence of a number.
+		if strings.Contains(whole, separator) && (separator != " " || explicit || fractional) {
 			whole = ungroup(whole, separator)
 		}
 	}
-	if !digits(whole) || fractional && !digits(fraction) {
+	if !allDigits(whole) || fractional && !allDigits(fraction) {
 		return v, false
 	}
-	if !asked && (len(whole) > 1 && whole[0] == '0' || !fractional && len(whole) > maxDigits) {
+	if !explicit && (len(whole) > 1 && whole[0] == '0' || !fractional && len(whole) > maxDigits) {
 		return v, false
 	}
 	text = whole
@@ -71,16 +68,36 @@ func parseNumber(cell string, m mark, asked bool) (v graph.Value, ok bool) {
 		text = "-" + text
 	}
 	v, err := graph.ParseNumber(text + exponent)
-	if significant := strings.Trim(whole+fraction, "0"); err == nil && !asked && len(significant) > maxDigits {
-		kept := strconv.FormatFloat(v.Float(), 'e', len(significant)-1, 64)
-		shortest := strconv.FormatFloat(v.Float(), 'e', -1, 64)
-		same := func(s string) bool { return strings.Contains(strings.Replace(s, ".", "", 1), significant) }
-		return v, same(kept) || same(shortest)
+	if err != nil {
+		return v, false
 	}
-	return v, err == nil
+	return v, explicit || keepsDigits(v, strings.Trim(whole+fraction, "0"))
 }
 
-// ungroup joins thousands, and returns "" if that is not what they are.
+// cutSign removes a leading minus sign, or with allowPlus a plus sign.
+func cutSign(cell string, allowPlus bool) (text string, negative bool) {
+	text, negative = strings.CutPrefix(cell, "-")
+	if !negative {
+		text, negative = strings.CutPrefix(text, "−")
+	}
+	if allowPlus && !negative {
+		text = strings.TrimPrefix(text, "+")
+	}
+	return text, negative
+}
+
+// keepsDigits reports whether v still has all the significant digits that it was parsed from.
+func keepsDigits(v graph.Value, significant string) bool {
+	if len(significant) <= maxDigits {
+		return true
+	}
+	rounded := strconv.FormatFloat(v.Float(), 'e', len(significant)-1, 64)
+	shortest := strconv.FormatFloat(v.Float(), 'e', -1, 64)
+	same := func(s string) bool { return strings.Contains(strings.Replace(s, ".", "", 1), significant) }
+	return same(rounded) || same(shortest)
+}
+
+// ungroup removes the separators between thousands. It returns "" if the groups are not thousands.
 func ungroup(whole, separator string) string {
 	groups := strings.Split(whole, separator)
 	for i, group := range groups {

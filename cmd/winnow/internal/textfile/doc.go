@@ -1,5 +1,5 @@
-// Package textfile reads a user's file as UTF-8, however it was saved, and as many
-// times as its reader needs.
+// Package textfile reads a user's file as UTF-8, however it was saved, and as many times as
+// the caller needs.
 //
-// A [File] gives a [Reader] for each reading. Neither is for concurrent use.
+// A [File] returns a new [Reader] for each pass. Neither is for concurrent use.
 package textfile

@@ -18,8 +18,10 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform/bom"
 )
 
+// chooseDecoder sets f.decoder from the byte-order mark, or else from the encoding that the
+// user has named, or else from the content.
 func (f *File) chooseDecoder(ctx context.Context, name string) error {
-	head, err := io.ReadAll(io.LimitReader(f.saved(ctx), 4))
+	head, err := io.ReadAll(io.LimitReader(f.rawReader(ctx), 4))
 	if err != nil {
 		return err
 	}
@@ -40,22 +42,28 @@ func (f *File) chooseDecoder(ctx context.Context, name string) error {
 	case string(head) == "\xff\xfe\x00\x00", bytes.HasPrefix(head, []byte{0, 0}):
 		return errors.New("line 1: the input looks like UTF-32; save it as UTF-8")
 	case bom.Wide(head):
-		return fmt.Errorf("line 1: the input looks like UTF-16 without a byte-order mark; if it is, give --encoding %s", map[bool]string{true: "utf-16be", false: "utf-16le"}[head[0] == 0])
-	case bom.Marked(head) && head[0] != 0xef:
+		likely := "utf-16le"
+		if head[0] == 0 {
+			likely = "utf-16be"
+		}
+		return fmt.Errorf("line 1: the input looks like UTF-16 without a byte-order mark; if it is, give --encoding %s", likely)
+	case bom.Marked(head) && head[0] != 0xef: // The mark is that of UTF-16.
 		if f.Size%2 != 0 {
 			return errors.New("the input is UTF-16 that ends in the middle of a character; it may have been cut short")
 		}
 		return nil
 	}
-	return f.infer(ctx, name == "" && !bom.Marked(head))
+	return f.inferEncoding(ctx, name == "" && !bom.Marked(head))
 }
 
-// infer accepts UTF-8, and if it may guess, Windows-1252 that reads as Western text.
-func (f *File) infer(ctx context.Context, mayGuess bool) error {
-	var invalidLine, run int
-	var invalid byte
-	var before, last rune // as Windows-1252
-	err := eachRune(f.saved(ctx), func(line int, r rune, raw []byte) bool {
+// inferEncoding accepts UTF-8. With mayGuess it also accepts Windows-1252, provided that the
+// file has no multi-byte UTF-8 and then reads as Western European text.
+func (f *File) inferEncoding(ctx context.Context, mayGuess bool) error {
+	var invalid byte      // the first byte that is not UTF-8
+	var invalidLine int   // its line, or zero if there is none
+	var run int           // how many such bytes have come in a row
+	var before, last rune // the two previous characters, read as Windows-1252
+	err := eachRune(f.rawReader(ctx), func(line int, r rune, raw []byte) bool {
 		switch {
 		case r < utf8.RuneSelf:
 			run = 0
@@ -90,10 +98,10 @@ func (f *File) infer(ctx context.Context, mayGuess bool) error {
 	return nil
 }
 
-// checkDecoding finds what a decoder would silently replace.
+// checkDecoding reports the first line with bytes that the decoder would silently replace.
 func (f *File) checkDecoding(ctx context.Context, name string) error {
 	var bad error
-	err := eachRune(transform.NewReader(f.saved(ctx), f.decoder()), func(line int, r rune, _ []byte) bool {
+	err := eachRune(transform.NewReader(f.rawReader(ctx), f.decoder()), func(line int, r rune, _ []byte) bool {
 		if r == utf8.RuneError {
 			bad = fmt.Errorf("line %d is not valid %s; give another --encoding", line, name)
 		}
@@ -102,8 +110,10 @@ func (f *File) checkDecoding(ctx context.Context, name string) error {
 	return errors.Join(err, bad)
 }
 
+// eachRune visits each UTF-8 character or invalid byte of text, until visit returns false.
 func eachRune(text io.Reader, visit func(line int, r rune, raw []byte) bool) error {
-	in, line := bufio.NewReaderSize(text, 64<<10), 1
+	in := bufio.NewReaderSize(text, 64<<10)
+	line := 1
 	for {
 		chunk, err := in.Peek(in.Size())
 		if err != nil && err != io.EOF {
@@ -123,6 +133,6 @@ func eachRune(text io.Reader, visit func(line int, r rune, raw []byte) bool) err
 		if err != nil {
 			return nil //nolint:nilerr // It is the end of the text.
 		}
-		_, _ = in.Discard(len(chunk) - len(rest)) // they are buffered
+		_, _ = in.Discard(len(chunk) - len(rest)) // This cannot fail, since the bytes are buffered.
 	}
 }

@@ -16,12 +16,12 @@ type File struct {
 	Size int64
 	// Guess describes the encoding if it had to be inferred.
 	Guess string
-	// Progress, if not nil, is told how many bytes of Size a reading has reached.
+	// Progress, if not nil, is called with the number of saved bytes that a pass has read.
 	Progress func(bytes int64)
 
-	file    *os.File
-	spooled bool
-	decoder func() transform.Transformer
+	file          *os.File
+	removeOnClose bool
+	decoder       func() transform.Transformer
 }
 
 // Open opens a file. An empty encoding is found from the content.
@@ -38,7 +38,9 @@ func Open(ctx context.Context, name, encoding string) (*File, error) {
 	if err == nil && info.IsDir() {
 		return nil, fmt.Errorf("%s is a folder, not a file", name)
 	}
-	defer context.AfterFunc(ctx, func() { _ = file.Close() })() // ends a read of a pipe
+	// Closing the file interrupts a read that is blocked on a pipe.
+	stop := context.AfterFunc(ctx, func() { _ = file.Close() })
+	defer stop()
 	return Spool(ctx, file, encoding)
 }
 
@@ -49,7 +51,8 @@ func Spool(ctx context.Context, r io.Reader, encoding string) (*File, error) {
 		return nil, fmt.Errorf("cannot keep a copy of the input: %w", err)
 	}
 	// Where an open file can be unlinked, not even a kill leaves the copy behind.
-	f := &File{file: file, spooled: os.Remove(file.Name()) != nil}
+	unlinkErr := os.Remove(file.Name())
+	f := &File{file: file, removeOnClose: unlinkErr != nil}
 	f.Size, err = io.Copy(file, r)
 	if err != nil {
 		f.Close()
@@ -68,38 +71,40 @@ func (f *File) prepare(ctx context.Context, encoding string) (*File, error) {
 
 // Close releases the file and any temporary copy.
 func (f *File) Close() {
-	_ = f.file.Close() // nothing that was written to it is needed any more
-	if f.spooled {
+	_ = f.file.Close() // An error does not matter, since nothing written to it is needed again.
+	if f.removeOnClose {
 		_ = os.Remove(f.file.Name())
 	}
 }
 
 // Text reads the file from its start, until ctx ends.
 func (f *File) Text(ctx context.Context) *Reader {
-	return &Reader{text: transform.NewReader(f.saved(ctx), f.decoder())}
+	return &Reader{text: transform.NewReader(f.rawReader(ctx), f.decoder())}
 }
 
-func (f *File) saved(ctx context.Context) io.Reader { return &savedBytes{File: f, ctx: ctx} }
+func (f *File) rawReader(ctx context.Context) io.Reader { return &rawReader{File: f, ctx: ctx} }
 
-type savedBytes struct {
+// A rawReader reads a file's bytes as they were saved, without decoding them.
+type rawReader struct {
 	*File
 	ctx    context.Context
 	offset int64
 }
 
-func (s *savedBytes) Read(p []byte) (int, error) {
-	if s.ctx.Err() != nil {
-		return 0, context.Cause(s.ctx)
-	} else if s.offset == s.Size {
+func (r *rawReader) Read(p []byte) (int, error) {
+	if r.ctx.Err() != nil {
+		return 0, context.Cause(r.ctx)
+	}
+	if r.offset == r.Size {
 		return 0, io.EOF
 	}
-	n, err := s.file.ReadAt(p[:min(int64(len(p)), s.Size-s.offset)], s.offset)
-	s.offset += int64(n)
-	if s.Progress != nil {
-		s.Progress(s.offset)
+	n, err := r.file.ReadAt(p[:min(int64(len(p)), r.Size-r.offset)], r.offset)
+	r.offset += int64(n)
+	if r.Progress != nil {
+		r.Progress(r.offset)
 	}
 	if errors.Is(err, io.EOF) {
-		err = fmt.Errorf("%s became shorter while it was being read", s.file.Name())
+		err = fmt.Errorf("%s became shorter while it was being read", r.file.Name())
 	}
 	return n, err
 }

@@ -11,13 +11,15 @@ const maxHeld = 64 << 20
 // ErrTooLong is returned when too much is read between calls of [Reader.Release].
 var ErrTooLong = errors.New("one row or value goes on for more than 64 MiB")
 
-// A Reader is one reading of a [File].
+// A Reader is one pass over a [File].
 type Reader struct {
-	text       io.Reader
-	read, held int64
-	counting   bool
-	newlines   []int64 // the offsets of those that LineAt has not passed
-	passed     int
+	text io.Reader
+	read int64 // the bytes read in all
+	held int64 // the bytes read since the last Release
+
+	counting    bool    // CountLines has been called
+	newlines    []int64 // the offsets of the newlines that LineAt has not passed
+	linesPassed int
 }
 
 func (r *Reader) Read(p []byte) (int, error) {
@@ -30,12 +32,12 @@ func (r *Reader) Read(p []byte) (int, error) {
 			r.newlines = append(r.newlines, r.read+int64(i))
 		}
 	}
-	r.read = r.read + int64(n)
-	r.held = r.held + int64(n)
+	r.read += int64(n)
+	r.held += int64(n)
 	return n, err
 }
 
-// Release says that what has been read is no longer held in memory.
+// Release tells the reader that the caller no longer holds what it has read in memory.
 func (r *Reader) Release() { r.held = 0 }
 
 // CountLines makes LineAt work. It must come before the first Read.
@@ -48,7 +50,7 @@ func (r *Reader) CountLines() *Reader {
 func (r *Reader) LineAt(offset int64) int {
 	for len(r.newlines) > 0 && r.newlines[0] < offset {
 		r.newlines = r.newlines[1:]
-		r.passed = r.passed + 1
+		r.linesPassed++
 	}
-	return r.passed + 1
+	return r.linesPassed + 1
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/winnow-sync/winnow/server"
 )
 
-// serveFiles are what serve reads at its start, and again on SIGHUP.
+// serveFiles are the files that serve reads when it starts, and again on SIGHUP.
 type serveFiles struct {
 	config, certFile, keyFile string
 	certificate               atomic.Pointer[tls.Certificate]
@@ -49,15 +49,15 @@ func (f *serveFiles) loadCertificate() error {
 	return nil
 }
 
-// tls returns nil if there is no certificate.
-func (f *serveFiles) tls() *tls.Config {
+// tlsConfig returns the listeners' TLS settings, or nil if there is no certificate.
+func (f *serveFiles) tlsConfig() *tls.Config {
 	if f.certificate.Load() == nil {
 		return nil
 	}
 	return &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return f.certificate.Load(), nil }}
 }
 
-// catchHangUps comes before the files are first read, so that a SIGHUP during a slow
+// catchHangUps must be called before the files are first read, so that a SIGHUP during a slow
 // start neither ends the process nor is lost.
 func catchHangUps() <-chan os.Signal {
 	hangUps := make(chan os.Signal, 1)
@@ -65,9 +65,21 @@ func catchHangUps() <-chan os.Signal {
 	return hangUps
 }
 
-// reloadOn does so until ctx ends. What cannot be read stays as it was.
+// reloadOn reloads the files after each signal, until ctx ends.
 func (f *serveFiles) reloadOn(ctx context.Context, hangUps <-chan os.Signal, s *server.Server, logger *slog.Logger) {
-	// Each by itself, since one takes effect even if the other fails.
+	for {
+		select {
+		case <-hangUps:
+			f.reload(ctx, s, logger)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// reload reads the configuration and the certificate again. If one of them has a mistake, its
+// old version stays in force, and the other still takes effect.
+func (f *serveFiles) reload(ctx context.Context, s *server.Server, logger *slog.Logger) {
 	report := func(file string, err error) {
 		if err != nil {
 			logger.Error("not reloaded", "file", file, "error", err)
@@ -75,22 +87,14 @@ func (f *serveFiles) reloadOn(ctx context.Context, hangUps <-chan os.Signal, s *
 			logger.Info("reloaded", "file", file)
 		}
 	}
-	go func() {
-		for {
-			select {
-			case <-hangUps:
-			case <-ctx.Done():
-				return
-			}
-			if app, err := f.application(); app != nil {
-				if err == nil {
-					err = s.Configure(ctx, *app)
-				}
-				report(f.config, err)
-			}
-			if f.certFile != "" {
-				report(f.certFile, f.loadCertificate())
-			}
+	if f.config != "" {
+		app, err := f.application()
+		if err == nil {
+			err = s.Configure(ctx, *app)
 		}
-	}()
+		report(f.config, err)
+	}
+	if f.certFile != "" {
+		report(f.certFile, f.loadCertificate())
+	}
 }
