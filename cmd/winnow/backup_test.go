@@ -33,7 +33,7 @@ func backUp(t *testing.T, d *daemon, dir string) (printed string) {
 	return printed
 }
 
-// listing describes all that is under a folder.
+// listing returns the path and content of everything under a folder.
 func listing(t *testing.T, dir string) string {
 	t.Helper()
 	var all strings.Builder
@@ -51,7 +51,8 @@ func listing(t *testing.T, dir string) string {
 // expectUntouched runs a command that must fail and change nothing under dir.
 func expectUntouched(t *testing.T, dir, mention string, args ...string) {
 	t.Helper()
-	before, p := listing(t, dir), launch(t, "", args...)
+	before := listing(t, dir)
+	p := launch(t, "", args...)
 	if p.wait() != 1 || !strings.Contains(p.stderr.String(), mention) {
 		t.Errorf("winnow %q: status %d and %q, want 1 and %q", args, p.wait(), &p.stderr, mention)
 	}
@@ -61,20 +62,21 @@ func expectUntouched(t *testing.T, dir, mention string, args ...string) {
 }
 
 func TestABackupUnderLoadHoldsWholeCommits(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	l := newLoad(t, d)
 	stop := l.start()
 	l.await(20)
-	acknowledged, dir := l.await(0), t.TempDir() // an empty folder will do
+	acknowledged := l.await(0)
+	dir := t.TempDir() // A backup accepts a folder that exists, if it is empty.
 	printed := backUp(t, d, dir)
 	l.await(1)
 	stop()
 
 	copied := serveFolder(t, dir)
-	held := audit(t, copied.web, acknowledged)
-	// The copy knows which numbered writes it has had.
-	_, err := call(t.Context(), copied.web, fmt.Sprintf("/v1/write?client=load&seq=%d", held["http"]), entry("http", held["http"]), nil)
-	must(t, err)
+	stored := audit(t, copied.web, acknowledged)
+	// The copy remembers its numbered writes, so repeating the last one must not move its clock.
+	must(t, writeNumbered(t.Context(), copied.web, stored["http"]))
 	clock, err := call(t.Context(), copied.web, "/v1/read", `{}`, nil)
 	must(t, err)
 	if printed != fmt.Sprintf(`{"clock":%d}`, clock) {
@@ -83,7 +85,9 @@ func TestABackupUnderLoadHoldsWholeCommits(t *testing.T) {
 }
 
 func TestServingABackupResetsClientsThatSawMore(t *testing.T) {
-	d, ctx := serve(t), t.Context()
+	t.Parallel()
+	d := serve(t)
+	ctx := t.Context()
 	put := func(d *daemon, form string) {
 		_, err := call(ctx, d.web, "/v1/write", form, nil)
 		must(t, err)
@@ -101,7 +105,7 @@ func TestServingABackupResetsClientsThatSawMore(t *testing.T) {
 	must(t, err)
 	d.stop(syscall.SIGTERM)
 
-	// The copy passes the client's clock before the client sees it.
+	// The copy moves beyond the client's clock before the client connects to it.
 	copied := serveFolder(t, dir)
 	put(copied, `{"rows":{"new":1,"newer":1}}`)
 	copied.stop(syscall.SIGTERM)
@@ -120,7 +124,9 @@ func TestServingABackupResetsClientsThatSawMore(t *testing.T) {
 }
 
 func TestAFailedBackupLeavesNothing(t *testing.T) {
-	d, parent := serve(t), t.TempDir()
+	t.Parallel()
+	d := serve(t)
+	parent := t.TempDir()
 	_, err := call(t.Context(), d.web, "/v1/write", `{"a":"needle"}`, nil)
 	must(t, err)
 	response, err := http.Get("http://" + d.web + "/v1/backup")
@@ -151,6 +157,7 @@ func TestAFailedBackupLeavesNothing(t *testing.T) {
 }
 
 func TestAFolderOfANewerFormatOrInUseIsRefusedUntouched(t *testing.T) {
+	t.Parallel()
 	newer := t.TempDir()
 	must(t, os.WriteFile(filepath.Join(newer, "FORMAT"), []byte("winnow format 2\n"), 0o600))
 	for dir, mention := range map[string]string{newer: "it has format 2", serve(t).data: "in use by another process"} {

@@ -38,7 +38,8 @@ func TestCommandsShowTheirToken(t *testing.T) {
 	t.Parallel()
 	config := save(t, "winnow.yaml", ownNotes)
 	d := serve(t, "--config", config)
-	ann, admin := tokenFlag(t, config, "ann"), tokenFlag(t, config, "root", "--admin")
+	ann := tokenFlag(t, config, "ann")
+	admin := tokenFlag(t, config, "root", "--admin")
 	d.run("put", ann, "notes/ann", "1").prints(`{"clock":`)
 	d.run("put", ann, "notes/bob", "2").fails("/notes/bob")
 	d.run("put", admin, "notes/bob", "2").prints(`{"clock":`)
@@ -75,7 +76,7 @@ func TestHangingUpReloadsTheConfiguration(t *testing.T) {
 	w := launch(t, "", "watch", "--server", d.web, tokenFlag(t, config, "ann", "--claim", "team:=7"), "notes")
 	reload := func(content string) {
 		save(t, config, content)
-		must(t, d.cmd.Process.Signal(syscall.SIGHUP))
+		d.signal(syscall.SIGHUP)
 	}
 	shows := func(want string) {
 		t.Helper()
@@ -94,10 +95,11 @@ func TestHangingUpReloadsTheConfiguration(t *testing.T) {
 
 func TestAHangUpDuringTheStartIsNotFatal(t *testing.T) {
 	t.Parallel()
-	// The server waits in its start for a key set, which then is none.
+	// The signal arrives while the starting server waits for its key set. The empty reply then fails the start.
 	started := make(chan *process, 1)
 	provider := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
-		_ = (<-started).cmd.Process.Signal(syscall.SIGHUP)
+		p := <-started
+		_ = p.cmd.Process.Signal(syscall.SIGHUP)
 	}))
 	defer provider.Close()
 	p := launch(t, "", "serve", "--config", save(t, "winnow.yaml", "auth: {issuer: i, audience: a, jwks_url: '"+provider.URL+"'}"))
@@ -144,16 +146,17 @@ func TestAnExportLeavesOutIndexes(t *testing.T) {
 func TestTLSCoversBothListeners(t *testing.T) {
 	t.Parallel()
 	// The standard library has a certificate for 127.0.0.1.
-	donor := httptest.NewTLSServer(nil)
-	donor.Close()
-	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
+	tlsServer := httptest.NewTLSServer(nil)
+	tlsServer.Close()
+	key, err := x509.MarshalPKCS8PrivateKey(tlsServer.TLS.Certificates[0].PrivateKey)
 	must(t, err)
-	certFile := save(t, "cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw})))
+	certFile := save(t, "cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: tlsServer.Certificate().Raw})))
 	keyFile := save(t, "key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
 
 	p := launch(t, "", "serve", "--listen", "127.0.0.1:0", "--text-listen", "127.0.0.1:0", "--tls-cert", certFile, "--tls-key", keyFile)
-	address := func() string { line := p.line(); return line[strings.LastIndex(line, " ")+1:] }
-	d := &daemon{process: p, web: address(), text: address()}
+	d := &daemon{process: p}
+	d.web = lastWord(p.line())
+	d.text = lastWord(p.line())
 	d.run("put", "--ca", certFile, "a", "1").prints(`{"clock":`)
 	d.run("put", "a", "2").fails("--ca")
 	d.run("watch", "a").fails("--ca")

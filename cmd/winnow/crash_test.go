@@ -6,8 +6,10 @@ import (
 )
 
 func TestAcknowledgedWritesSurviveAKill(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
-	l, random := newLoad(t, d), rand.New(rand.NewPCG(1, 1))
+	l := newLoad(t, d)
+	random := rand.New(rand.NewPCG(1, 1))
 	for range 3 {
 		stop := l.start()
 		l.await(5 + random.IntN(30))
@@ -17,7 +19,7 @@ func TestAcknowledgedWritesSurviveAKill(t *testing.T) {
 		audit(t, d.web, l.acknowledged)
 	}
 	must(t, l.client.Flush(t.Context()))
-	if held := audit(t, d.web, l.acknowledged); held["socket"] != l.queued {
-		t.Errorf("%d queued increments had %d effects", l.queued, held["socket"])
+	if stored := audit(t, d.web, l.acknowledged); stored["socket"] != l.queued {
+		t.Errorf("%d queued increments had %d effects", l.queued, stored["socket"])
 	}
 }

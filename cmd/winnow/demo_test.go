@@ -14,7 +14,7 @@ import (
 	"testing"
 )
 
-var onFreePorts = []string{"demo", "--listen", "127.0.0.1:0", "--text-listen", "127.0.0.1:0"}
+var demoOnFreePorts = []string{"demo", "--listen", "127.0.0.1:0", "--text-listen", "127.0.0.1:0"}
 
 func lastWord(line string) string { return strings.TrimSpace(line[strings.LastIndexByte(line, ' '):]) }
 
@@ -38,8 +38,9 @@ func busyAddress(t *testing.T) string {
 }
 
 func TestTheDemoEndsCleanlyAndLeavesNothingBehind(t *testing.T) {
+	t.Parallel()
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGHUP} {
-		// The user's folder is the temporary one too, so that one listing shows both.
+		// The working folder is also the temporary folder, so that one listing covers both.
 		folder := t.TempDir()
 		must(t, os.Mkdir(filepath.Join(folder, "winnow-data"), 0o700))
 		must(t, os.WriteFile(filepath.Join(folder, "winnow.yaml"), []byte("not: valid"), 0o600))
@@ -47,7 +48,7 @@ func TestTheDemoEndsCleanlyAndLeavesNothingBehind(t *testing.T) {
 		p := launchWith(t, func(cmd *exec.Cmd) {
 			cmd.Dir = folder
 			cmd.Env = append(cmd.Env, "TMPDIR="+folder)
-		}, append(onFreePorts, "--pace", "1ms")...)
+		}, append(demoOnFreePorts, "--pace", "1ms")...)
 		expectPage(t, lastWord(p.line()), "<title>Issues")
 		expectPage(t, lastWord(p.line()), "<title>Notes")
 		winnow(t, "get", "--server", lastWord(p.line()), "issues/00000001/assignee", `{"name": 1}`).
@@ -62,10 +63,12 @@ func TestTheDemoEndsCleanlyAndLeavesNothingBehind(t *testing.T) {
 }
 
 func TestTheDemoTakesOtherPortsInPlaceOfBusyDefaults(t *testing.T) {
-	web, batch := busyAddress(t), busyAddress(t)
+	t.Parallel()
+	web := busyAddress(t)
+	text := busyAddress(t)
 	out, in := io.Pipe()
 	var notes strings.Builder
-	c := demoCommand(web, batch)
+	c := demoCommand(web, text)
 	c.SetArgs([]string{})
 	c.SetOut(in)
 	c.SetErr(&notes)
@@ -79,16 +82,17 @@ func TestTheDemoTakesOtherPortsInPlaceOfBusyDefaults(t *testing.T) {
 	stop()
 	_, err = io.ReadAll(lines)
 	must(t, err)
-	if !strings.Contains(notes.String(), web+" is not free") || !strings.Contains(notes.String(), batch+" is not free") {
+	if !strings.Contains(notes.String(), web+" is not free") || !strings.Contains(notes.String(), text+" is not free") {
 		t.Errorf("it said %q", &notes)
 	}
 }
 
 func TestTheDemoRefusesWhatItCannotDoAsAsked(t *testing.T) {
+	t.Parallel()
 	busy := busyAddress(t)
 	for _, flag := range []string{"--listen", "--text-listen"} {
-		winnow(t, append(onFreePorts, flag, busy)...).fails(busy, flag)
-		winnow(t, append(onFreePorts, flag, ":0")...).fails("loopback", flag)
+		winnow(t, append(demoOnFreePorts, flag, busy)...).fails(busy, flag)
+		winnow(t, append(demoOnFreePorts, flag, ":0")...).fails("loopback", flag)
 	}
-	winnow(t, append(onFreePorts, "--pace", "-1s")...).fails("--pace")
+	winnow(t, append(demoOnFreePorts, "--pace", "-1s")...).fails("--pace")
 }

@@ -16,7 +16,8 @@ const friends = `{"nodes": [
 
 func TestAPartitionIsImportedAndExportedAsEliasDBsJSON(t *testing.T) {
 	t.Parallel()
-	d, file := serve(t), save(t, "friends.json", friends)
+	d := serve(t)
+	file := save(t, "friends.json", friends)
 	const summary = `2 nodes and 1 edge %s the partition "main"`
 	d.run("import", "main", file, "--format", "eliasdb", "--dry-run").prints("Would import " + fmt.Sprintf(summary, "into"))
 	d.run("export", "main", "--format", "eliasdb").fails(`no partition "main"`)
@@ -42,7 +43,9 @@ func TestAPartitionIsImportedAndExportedAsEliasDBsJSON(t *testing.T) {
 func TestAnImportOfAPartitionKeepsToLimitsAndRules(t *testing.T) {
 	t.Parallel()
 	config := save(t, "winnow.yaml", auth+"rules:\n  propgraph/{user}: {write: user == auth.sub}\n")
-	d, file, ann := serve(t, "--config", config, "--max-message", "300"), save(t, "friends.json", friends), tokenFlag(t, config, "ann")
+	d := serve(t, "--config", config, "--max-message", "300")
+	file := save(t, "friends.json", friends)
+	ann := tokenFlag(t, config, "ann")
 	d.run("import", ann, "propgraph/ann", file).fails("--batch", "nothing was written")
 	d.run("import", ann, "propgraph/ann", file, "--batch", "1").prints("Imported 2 nodes and 1 edge")
 	d.run("import", ann, "propgraph/bob", file, "--batch", "1").fails("may not write", "nothing was written")

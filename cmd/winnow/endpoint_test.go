@@ -6,7 +6,9 @@ import (
 )
 
 func TestCommandsTakeSeveralAddresses(t *testing.T) {
-	d, gone := serve(t), serve(t)
+	t.Parallel()
+	d := serve(t)
+	gone := serve(t)
 	gone.kill()
 	servers := "--server=" + gone.web + "," + d.web
 	winnow(t, "put", servers, "n", `{"$inc":1}`).prints(`{"clock":2}`)

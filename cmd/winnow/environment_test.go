@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// variables are given as NAME=VALUE.
+// variables are additions to a command's environment, each as NAME=VALUE.
 type variables []string
 
 func (v variables) launch(t *testing.T, stdin string, args ...string) *process {
@@ -29,6 +29,7 @@ func (v variables) run(t *testing.T, args ...string) outcome {
 }
 
 func TestServeTakesItsFlagsFromVariables(t *testing.T) {
+	t.Parallel()
 	data := filepath.Join(t.TempDir(), "data")
 	p := variables{"WINNOW_DATA=" + data, "WINNOW_LISTEN=127.0.0.1:0", "WINNOW_TEXT_LISTEN=", "WINNOW_MAX_KEY=8\r", "WINNOW_CACHE=", "WINNOW_LOG_LEVEL=loud"}.
 		launch(t, "", "serve", "--log-level", "error")
@@ -36,7 +37,7 @@ func TestServeTakesItsFlagsFromVariables(t *testing.T) {
 	server.run(t, "put", "short", "1").prints(`{"clock":2}`)
 	server.run(t, "put", "far-too-long", "1").fails("8")
 	append(server, "WINNOW_ASOF=0").run(t, "get", "short").prints(`{"data":{"short":null}`)
-	must(t, p.cmd.Process.Signal(syscall.SIGTERM))
+	p.signal(syscall.SIGTERM)
 	if o := p.outcome(); o.status != 0 || o.stdout != "" || o.stderr != "" {
 		t.Errorf("got %+v, want no text listener and no log", o)
 	}
@@ -45,6 +46,7 @@ func TestServeTakesItsFlagsFromVariables(t *testing.T) {
 }
 
 func TestABadValueNamesItsVariable(t *testing.T) {
+	t.Parallel()
 	for variable, mention := range map[string]string{
 		"WINNOW_CACHE=lots":              "256MiB",
 		"WINNOW_SERVE_MAX_WATCHES=-1":    "above zero",
@@ -60,10 +62,12 @@ func TestABadValueNamesItsVariable(t *testing.T) {
 }
 
 func TestVariablesAreNotEchoed(t *testing.T) {
+	t.Parallel()
 	const secret = "hush-hush"
 	d := serve(t, "--config", save(t, "winnow.yaml", "auth: {secret: a secret that is long enough to do}"))
 	token := variables{"WINNOW_SERVER=" + d.web, "WINNOW_TOKEN=" + secret}
-	refused, misplaced := token.run(t, "get", "a"), append(token, "WINNOW_ASOF="+secret).run(t, "get", "a")
+	refused := token.run(t, "get", "a")
+	misplaced := append(token, "WINNOW_ASOF="+secret).run(t, "get", "a")
 	refused.fails("WINNOW_TOKEN")
 	misplaced.fails("WINNOW_ASOF")
 	help := token.run(t, "get", "--help")
@@ -73,6 +77,7 @@ func TestVariablesAreNotEchoed(t *testing.T) {
 }
 
 func TestShellAmongVariablesMeantForOtherCommands(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	d.run("put", "a", `"served"`).prints(`{"clock":`)
 	const request, served, empty = `read (path=("a") result=value)`, `ok "served"`, "error EMPTY"
@@ -93,7 +98,8 @@ func TestAnyCommandsFlagsHaveVariables(t *testing.T) {
 	root := &cobra.Command{Use: "winnow"}
 	new(environment).extend(root)
 	later := &cobra.Command{Use: "added-later", PersistentPreRun: func(*cobra.Command, []string) {}, Run: func(*cobra.Command, []string) {}}
-	pace, names := later.Flags().Duration("new-pace", 0, ""), later.Flags().StringArray("name", []string{"default"}, "")
+	pace := later.Flags().Duration("new-pace", 0, "")
+	names := later.Flags().StringArray("name", []string{"default"}, "")
 	must(t, later.MarkFlagRequired("name"))
 	root.AddCommand(later)
 	root.SetArgs([]string{"added-later"})

@@ -31,7 +31,8 @@ func TestAServerThatCannotWriteSaysSoAndServesReads(t *testing.T) {
 	t.Setenv(withSmallFiles, "1")
 	d := serve(t)
 	t.Setenv(withSmallFiles, "")
-	ctx, acknowledged := t.Context(), map[string]int{}
+	ctx := t.Context()
+	acknowledged := map[string]int{}
 	var err error
 	for n := 1; err == nil && n < 1000; n++ {
 		_, err = call(ctx, d.web, "/v1/write", entry("http", n), nil)
@@ -39,23 +40,23 @@ func TestAServerThatCannotWriteSaysSoAndServesReads(t *testing.T) {
 			acknowledged["http"] = n
 		}
 	}
-	unavailable := func(what string, err error) {
+	expectUnavailable := func(what string, err error) {
 		t.Helper()
 		if !errors.Is(err, wire.Unavailable) || !strings.Contains(err.Error(), "file too large") {
 			t.Fatalf("%s: got %v, want unavailable with the cause", what, err)
 		}
 	}
-	unavailable("HTTP", err)
+	expectUnavailable("HTTP", err)
 
 	health, err := http.Get("http://" + d.web + "/healthz")
 	must(t, err)
 	defer health.Body.Close()
-	unavailable("/healthz", wire.ErrorOfResponse(health))
+	expectUnavailable("/healthz", wire.ErrorOfResponse(health))
 
-	batch, err := text.Dial(ctx, d.text)
+	textConn, err := text.Dial(ctx, d.text)
 	must(t, err)
-	defer batch.Close()
-	if _, err := batch.Do(ctx, `write (name="a")`); !strings.Contains(fmt.Sprint(err), "cannot write to its disk") {
+	defer textConn.Close()
+	if _, err := textConn.Do(ctx, `write (name="a")`); !strings.Contains(fmt.Sprint(err), "cannot write to its disk") {
 		t.Errorf("text: got %v", err)
 	}
 
@@ -66,13 +67,13 @@ func TestAServerThatCannotWriteSaysSoAndServesReads(t *testing.T) {
 	must(t, err)
 	for state := range c.States(ctx) {
 		if state.Err != nil {
-			unavailable("WebSocket", state.Err)
+			expectUnavailable("WebSocket", state.Err)
 			break
 		}
 	}
 
-	if held := audit(t, d.web, acknowledged); held["http"] != acknowledged["http"] {
-		t.Errorf("reads show %d writes of %d", held["http"], acknowledged["http"])
+	if stored := audit(t, d.web, acknowledged); stored["http"] != acknowledged["http"] {
+		t.Errorf("reads show %d writes of %d", stored["http"], acknowledged["http"])
 	}
 	copied := filepath.Join(t.TempDir(), "copy")
 	backUp(t, d, copied)

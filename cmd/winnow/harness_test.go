@@ -30,7 +30,7 @@ type process struct {
 	t      testing.TB
 	cmd    *exec.Cmd
 	stdout *bufio.Reader
-	stderr strings.Builder // to be read only after wait
+	stderr strings.Builder // Read this only after wait.
 	// wait returns the exit status, or -1 after a fatal signal.
 	wait func() int
 }
@@ -45,10 +45,10 @@ func launchWith(t testing.TB, adjust func(*exec.Cmd), args ...string) *process {
 	t.Helper()
 	self, err := os.Executable()
 	must(t, err)
-	// The limit only turns a hang into a failure.
+	// This timeout only turns a hang into a failure.
 	ctx, cancel := context.WithTimeout(t.Context(), 8*time.Minute)
 	t.Cleanup(cancel)
-	// Unlike StdoutPipe, this one can still be read after the process has ended.
+	// Unlike StdoutPipe, this pipe can still be read after the process has ended.
 	out, in, err := os.Pipe()
 	must(t, err)
 	defer in.Close()
@@ -61,7 +61,7 @@ func launchWith(t testing.TB, adjust func(*exec.Cmd), args ...string) *process {
 	adjust(p.cmd)
 	must(t, p.cmd.Start())
 	p.wait = sync.OnceValue(func() int {
-		_ = p.cmd.Wait() // the status says it all
+		_ = p.cmd.Wait() // The exit status carries the same information.
 		return p.cmd.ProcessState.ExitCode()
 	})
 	t.Cleanup(func() {
@@ -81,10 +81,15 @@ func (p *process) line() string {
 	return strings.TrimSuffix(line, "\n")
 }
 
+func (p *process) signal(signal syscall.Signal) {
+	p.t.Helper()
+	must(p.t, p.cmd.Process.Signal(signal))
+}
+
 // stop sends a signal and returns the exit status.
 func (p *process) stop(signal syscall.Signal) int {
 	p.t.Helper()
-	must(p.t, p.cmd.Process.Signal(signal))
+	p.signal(signal)
 	return p.wait()
 }
 
@@ -137,4 +142,32 @@ func must(t testing.TB, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// hangTimeout only turns a hang into a failure. No test expects a wait to come near it.
+const hangTimeout = time.Minute
+
+// poll waits for a condition in another process, by calling check until it returns nil. If ctx
+// ends first, poll returns the last error of check.
+func poll(ctx context.Context, check func() error) error {
+	ticks := time.Tick(10 * time.Millisecond)
+	for {
+		err := check()
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-ticks:
+		case <-ctx.Done():
+			return err
+		}
+	}
+}
+
+// eventually waits for check to return nil, and fails the test if it never does.
+func eventually(t testing.TB, check func() error) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), hangTimeout)
+	defer cancel()
+	must(t, poll(ctx, check))
 }

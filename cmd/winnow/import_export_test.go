@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-// exports checks that the summary stays apart from the data.
+// exports checks that the data went to standard output, and the summary to standard error.
 func (o outcome) exports(summary, data string) {
 	o.t.Helper()
 	if o.status != 0 || o.stdout != data || !strings.HasPrefix(o.stderr, "Exported "+summary) {
@@ -16,6 +16,7 @@ func (o outcome) exports(summary, data string) {
 }
 
 func TestImportAndExportThroughFilesAndPipes(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	launch(t, "id;price\r\n007;1,5\r\n", "import", "--server", d.web, "shop/items", "--key", "id").outcome().
 		prints("Imported 1 row (2 values) into /shop/items at clock ")

@@ -12,6 +12,7 @@ import (
 )
 
 func TestEachLimitHasAFlag(t *testing.T) {
+	t.Parallel()
 	var got server.Limits
 	c := new(cobra.Command)
 	declareLimits(c, &got)
@@ -23,8 +24,9 @@ func TestEachLimitHasAFlag(t *testing.T) {
 	}
 }
 
-// Zero would stand for the default, where its user may have meant none or no limit.
+// The server would take zero for the default, although the user may have meant none or no limit.
 func TestALimitOfZeroIsRefused(t *testing.T) {
+	t.Parallel()
 	for _, flag := range []string{"key", "depth", "result-nodes", "link-hops", "watches", "connections", "request-time"} {
 		c := new(cobra.Command)
 		declareLimits(c, new(server.Limits))

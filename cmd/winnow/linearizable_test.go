@@ -33,7 +33,9 @@ var register = porcupine.Model{
 }
 
 func TestCompareAndSetIsLinearizable(t *testing.T) {
-	d, ctx := serve(t), t.Context()
+	t.Parallel()
+	d := serve(t)
+	ctx := t.Context()
 	_, err := call(ctx, d.web, "/v1/write", `{"n":0}`, nil)
 	must(t, err)
 
@@ -78,7 +80,8 @@ func TestCompareAndSetIsLinearizable(t *testing.T) {
 		}
 		group.Go(func() {
 			for round := range rounds {
-				s, clock := swap{to: 1 + worker*rounds + round}, uint64(0)
+				s := swap{to: 1 + worker*rounds + round}
+				var clock uint64
 				record(worker, nil, func() (_ any, err error) {
 					s.from, clock, err = read()
 					return s.from, err

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/winnow-sync/winnow/client"
 	"github.com/winnow-sync/winnow/query"
@@ -28,7 +27,7 @@ func feedLines(rows []feedRow) (lines []string) {
 	return lines
 }
 
-// A tap records what a client receives. It dials only while its gate is unlocked.
+// A tap records what a client receives. Locking its gate keeps the client from connecting.
 type tap struct {
 	gate     sync.Mutex
 	mu       sync.Mutex
@@ -58,8 +57,9 @@ func (c tappedConn) Read(b []byte) (int, error) {
 	return n, err
 }
 
-// carried checks which of some words have arrived since the last call.
-func (p *tap) carried(t *testing.T, words []string, want ...string) {
+// expectReceived checks that, of the given words, exactly the wanted ones have arrived since the
+// last call.
+func (p *tap) expectReceived(t *testing.T, words []string, want ...string) {
 	t.Helper()
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -72,8 +72,8 @@ func (p *tap) carried(t *testing.T, words []string, want ...string) {
 	p.received = nil
 }
 
-// job sends requests over TCP, all of which must succeed.
-func (d *daemon) job(requests ...string) {
+// runBatchJob sends requests over TCP, and fails the test unless all succeed.
+func (d *daemon) runBatchJob(requests ...string) {
 	d.t.Helper()
 	conn, err := net.Dial("tcp", d.text)
 	must(d.t, err)
@@ -89,16 +89,17 @@ func (d *daemon) job(requests ...string) {
 }
 
 func TestAWatchFollowsABatchJobThroughACrash(t *testing.T) {
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	t.Parallel()
+	ctx, cancel := context.WithTimeout(t.Context(), hangTimeout)
 	defer cancel()
 	d := serve(t)
 	words := []string{"Austen", "Blair", "Orwell", "Woolf"}
 	publish := func(at int, author string) {
 		words = append(words, fmt.Sprint("title-", at))
-		d.job(fmt.Sprintf(`write (path=("posts" "%d") (<-left name="title" value="title-%[1]d") (<-left name="author" link=("users" %q)))`, at, author),
+		d.runBatchJob(fmt.Sprintf(`write (path=("posts" "%d") (<-left name="title" value="title-%[1]d") (<-left name="author" link=("users" %q)))`, at, author),
 			fmt.Sprintf(`write (path=("postsByTime" "t%d") link=("posts" "%[1]d"))`, at))
 	}
-	d.job(`write (path=("users")
+	d.runBatchJob(`write (path=("users")
 		(<-left name="a" (<-left name="name" value="Austen"))
 		(<-left name="b" (<-left name="name" value="Blair"))
 		(<-left name="w" (<-left name="name" value="Woolf")))`)
@@ -112,14 +113,14 @@ func TestAWatchFollowsABatchJobThroughACrash(t *testing.T) {
 	defer c.Close()
 	w, err := client.Watch[[]feedRow](ctx, c, client.At("postsByTime"), client.Rows(query.First(10)))
 	must(t, err)
-	shows := func(want ...string) {
+	expectRows := func(want ...string) {
 		t.Helper()
 		other, err := client.Dial(ctx, d.web)
 		must(t, err)
 		defer other.Close()
 		fresh, err := client.Read[[]feedRow](ctx, other, client.At("postsByTime"), client.Rows(query.First(10)))
 		must(t, err)
-		// Each step ends with a write that changes the result, so this clock comes.
+		// Each step ends with a write that changes the result, so the watch will reach this clock.
 		var update client.Update[[]feedRow]
 		for update.Clock < fresh.Clock {
 			update, err = w.Next(ctx)
@@ -132,26 +133,26 @@ func TestAWatchFollowsABatchJobThroughACrash(t *testing.T) {
 			t.Fatalf("\nwatched %q\n  fresh %q\n   want %q", got, feedLines(fresh.Value), want)
 		}
 	}
-	shows("t10 title-10 Blair", "t12 title-12 Austen", "t14 title-14 Blair", "t16 title-16 Austen", "t18 title-18 Blair",
+	expectRows("t10 title-10 Blair", "t12 title-12 Austen", "t14 title-14 Blair", "t16 title-16 Austen", "t18 title-18 Blair",
 		"t20 title-20 Austen", "t22 title-22 Blair", "t24 title-24 Austen", "t26 title-26 Blair", "t28 title-28 Austen")
-	network.carried(t, words, "Austen", "Blair", "title-10", "title-12", "title-14", "title-16", "title-18",
+	network.expectReceived(t, words, "Austen", "Blair", "title-10", "title-12", "title-14", "title-16", "title-18",
 		"title-20", "title-22", "title-24", "title-26", "title-28")
 
 	publish(13, "w")
-	shows("t10 title-10 Blair", "t12 title-12 Austen", "t13 title-13 Woolf", "t14 title-14 Blair", "t16 title-16 Austen",
+	expectRows("t10 title-10 Blair", "t12 title-12 Austen", "t13 title-13 Woolf", "t14 title-14 Blair", "t16 title-16 Austen",
 		"t18 title-18 Blair", "t20 title-20 Austen", "t22 title-22 Blair", "t24 title-24 Austen", "t26 title-26 Blair")
-	network.carried(t, words, "title-13", "Woolf")
+	network.expectReceived(t, words, "title-13", "Woolf")
 
-	d.job(`write (path=("users" "b" "name") value="Orwell")`)
-	shows("t10 title-10 Orwell", "t12 title-12 Austen", "t13 title-13 Woolf", "t14 title-14 Orwell", "t16 title-16 Austen",
+	d.runBatchJob(`write (path=("users" "b" "name") value="Orwell")`)
+	expectRows("t10 title-10 Orwell", "t12 title-12 Austen", "t13 title-13 Woolf", "t14 title-14 Orwell", "t16 title-16 Austen",
 		"t18 title-18 Orwell", "t20 title-20 Austen", "t22 title-22 Orwell", "t24 title-24 Austen", "t26 title-26 Orwell")
-	network.carried(t, words, "Orwell")
+	network.expectReceived(t, words, "Orwell")
 
-	d.job(`write (path=("postsByTime" "t12") live=false)`)
-	shows("t10 title-10 Orwell", "t13 title-13 Woolf", "t14 title-14 Orwell", "t16 title-16 Austen", "t18 title-18 Orwell",
+	d.runBatchJob(`write (path=("postsByTime" "t12") live=false)`)
+	expectRows("t10 title-10 Orwell", "t13 title-13 Woolf", "t14 title-14 Orwell", "t16 title-16 Austen", "t18 title-18 Orwell",
 		"t20 title-20 Austen", "t22 title-22 Orwell", "t24 title-24 Austen", "t26 title-26 Orwell", "t28 title-28 Austen")
 	// A row that moves into the window may bring its author, known or not.
-	network.carried(t, slices.DeleteFunc(slices.Clone(words), func(w string) bool { return w == "Austen" }), "title-28")
+	network.expectReceived(t, slices.DeleteFunc(slices.Clone(words), func(w string) bool { return w == "Austen" }), "title-28")
 
 	// The client stays away until all is written, so that it has to catch up.
 	func() {
@@ -162,9 +163,9 @@ func TestAWatchFollowsABatchJobThroughACrash(t *testing.T) {
 		publish(15, "a")
 		publish(40, "a")
 		words = append(words, "draft", "Stephen")
-		d.job(`write (path=("users" "w" "name") value="draft")`, `write (path=("users" "w" "name") value="Stephen")`)
+		d.runBatchJob(`write (path=("users" "w" "name") value="draft")`, `write (path=("users" "w" "name") value="Stephen")`)
 	}()
-	shows("t10 title-10 Orwell", "t13 title-13 Stephen", "t14 title-14 Orwell", "t15 title-15 Austen", "t16 title-16 Austen",
+	expectRows("t10 title-10 Orwell", "t13 title-13 Stephen", "t14 title-14 Orwell", "t15 title-15 Austen", "t16 title-16 Austen",
 		"t18 title-18 Orwell", "t20 title-20 Austen", "t22 title-22 Orwell", "t24 title-24 Austen", "t26 title-26 Orwell")
-	network.carried(t, words, "title-15", "Stephen")
+	network.expectReceived(t, words, "title-15", "Stephen")
 }

@@ -41,8 +41,8 @@ func call(ctx context.Context, address, route, form string, data any) (clock uin
 	return reply.Clock, err
 }
 
-// A load is three writers, each on an interface of its own. A writer's nth commit
-// puts n in two places under its name, and all but the text one count it as well.
+// A load is three writers, each on its own interface. A writer's nth commit puts n in two
+// places under the writer's name. The HTTP and WebSocket writers also increment a counter.
 type load struct {
 	t         *testing.T
 	web, text string
@@ -51,8 +51,8 @@ type load struct {
 	mu           sync.Mutex
 	progress     *sync.Cond
 	acknowledged map[string]int
-	queued       int // by the client
-	running      int
+	queued       int // the writes that the client has queued
+	running      int // the writers that have not failed or stopped
 }
 
 func newLoad(t *testing.T, d *daemon) *load {
@@ -64,27 +64,38 @@ func newLoad(t *testing.T, d *daemon) *load {
 	return l
 }
 
+// entry returns the JSON of a writer's nth commit.
 func entry(writer string, n int) string {
 	return fmt.Sprintf(`{%q:{"count":{"$inc":1},"%d":{"a":%[2]d,"b":%[2]d}}}`, writer, n)
 }
 
-// start sets the writers going, each from after its last acknowledged commit, until
-// it fails or is stopped.
+// textEntry returns the request for the text writer's nth commit.
+func textEntry(n int) string {
+	return fmt.Sprintf(`write (path=("text" "%d") (<-left name="a" datatype=integer value="%[1]d") (<-left name="b" datatype=integer value="%[1]d"))`, n)
+}
+
+// writeNumbered sends the HTTP writer's nth commit as a numbered write, which is safe to repeat.
+func writeNumbered(ctx context.Context, address string, n int) error {
+	_, err := call(ctx, address, fmt.Sprintf("/v1/write?client=load&seq=%d", n), entry("http", n), nil)
+	return err
+}
+
+// start starts the writers. Each continues after its last acknowledged commit, and runs until it
+// fails or is stopped.
 func (l *load) start() (stop func()) {
 	ctx, cancel := context.WithCancel(l.t.Context())
-	batch, err := text.Dial(ctx, l.text)
+	textConn, err := text.Dial(ctx, l.text)
 	must(l.t, err)
 	var pending []*client.Pending
 	writers := map[string]func(n int) error{
 		"http": func(n int) error {
-			_, err := call(ctx, l.web, fmt.Sprintf("/v1/write?client=load&seq=%d", n), entry("http", n), nil)
-			return err
+			return writeNumbered(ctx, l.web, n)
 		},
 		"text": func(n int) error {
-			_, err := batch.Do(ctx, fmt.Sprintf(`write (path=("text" "%d") (<-left name="a" datatype=integer value="%[1]d") (<-left name="b" datatype=integer value="%[1]d"))`, n))
+			_, err := textConn.Do(ctx, textEntry(n))
 			return err
 		},
-		// Several are always under way, and the client itself sends them again.
+		// Several of these writes are always in flight, and the client itself resends them.
 		"socket": func(n int) error {
 			for l.queued < n+4 {
 				w, err := graph.ParseWrite([]byte(entry("socket", l.queued+1)))
@@ -95,7 +106,7 @@ func (l *load) start() (stop func()) {
 				if err != nil {
 					return err
 				}
-				l.queued = l.queued + 1
+				l.queued++
 				pending = append(pending, p)
 			}
 			_, err := pending[0].Wait(ctx)
@@ -129,7 +140,7 @@ func (l *load) start() (stop func()) {
 	stop = func() {
 		cancel()
 		group.Wait()
-		_ = batch.Close()
+		_ = textConn.Close()
 	}
 	l.t.Cleanup(stop)
 	return stop
@@ -153,18 +164,18 @@ func (l *load) await(more int) map[string]int {
 	return before
 }
 
-// audit checks that a server has each writer's commits whole, once and without a
-// gap, at least up to those acknowledged. It returns how many it has.
-func audit(t *testing.T, address string, acknowledged map[string]int) map[string]int {
+// audit checks that a server has each writer's commits whole, once and without a gap, at least
+// up to the last acknowledged one. It returns how many commits of each writer the server has.
+func audit(t testing.TB, address string, acknowledged map[string]int) map[string]int {
 	t.Helper()
 	var tree map[string]map[string]json.RawMessage
 	_, err := call(t.Context(), address, "/v1/read", `{"http":1,"text":1,"socket":1}`, &tree)
 	must(t, err)
-	held := map[string]int{}
+	stored := map[string]int{}
 	for name, rows := range tree {
 		count := string(rows["count"])
 		delete(rows, "count")
-		held[name] = len(rows)
+		stored[name] = len(rows)
 		if len(rows) < acknowledged[name] || name != "text" && rows != nil && count != strconv.Itoa(len(rows)) {
 			t.Fatalf("%s has %d commits and the count %s, after %d were acknowledged", name, len(rows), count, acknowledged[name])
 		}
@@ -174,5 +185,5 @@ func audit(t *testing.T, address string, acknowledged map[string]int) map[string
 			}
 		}
 	}
-	return held
+	return stored
 }

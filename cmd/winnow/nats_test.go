@@ -44,7 +44,13 @@ func runNATS() {
 	os.Exit(0)
 }
 
-// A natsCluster is three processes.
+// The streams that a cluster creates by default.
+const (
+	logStream   = "winnow"
+	leaseStream = "KV_winnow_lease"
+)
+
+// A natsCluster is three NATS servers, each in its own process.
 type natsCluster struct {
 	t       testing.TB
 	urls    string
@@ -54,7 +60,7 @@ type natsCluster struct {
 }
 
 func startNATS(t testing.TB) *natsCluster {
-	var ports [6]string
+	var ports [6]string // three for clients, then three for the routes between servers
 	var listeners []net.Listener
 	for i := range ports {
 		l, err := net.Listen("tcp", "127.0.0.1:0")
@@ -87,8 +93,9 @@ func (c *natsCluster) start(i int) {
 	c.servers[i].line()
 }
 
-// leader waits for the stream to have one, with as many current followers, and returns it.
-func (c *natsCluster) leader(stream string, followers int) (leader int) {
+// awaitLeader waits until a stream has a leader and at least the given number of current
+// followers. It returns the leader's index.
+func (c *natsCluster) awaitLeader(stream string, followers int) (leader int) {
 	eventually(c.t, func() error {
 		ctx, cancel := context.WithTimeout(c.t.Context(), 250*time.Millisecond)
 		defer cancel()
@@ -97,24 +104,12 @@ func (c *natsCluster) leader(stream string, followers int) (leader int) {
 			return err
 		}
 		group := s.CachedInfo().Cluster
-		if len(slices.DeleteFunc(group.Replicas, func(p *jetstream.PeerInfo) bool { return !p.Current })) < followers {
+		current := slices.DeleteFunc(group.Replicas, func(p *jetstream.PeerInfo) bool { return !p.Current })
+		if len(current) < followers {
 			return fmt.Errorf("the stream %s lacks followers", stream)
 		}
 		_, err = fmt.Sscan(group.Leader, &leader)
 		return err
 	})
 	return leader
-}
-
-// eventually waits for a check to pass. Its limit only turns a hang into a failure.
-func eventually(t testing.TB, check func() error) {
-	t.Helper()
-	limit, tick := time.After(time.Minute), time.Tick(20*time.Millisecond)
-	for err := check(); err != nil; err = check() {
-		select {
-		case <-tick:
-		case <-limit:
-			t.Fatal(err)
-		}
-	}
 }

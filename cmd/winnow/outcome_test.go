@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// An outcome is all that a command has left behind.
+// An outcome is the exit status and the output of a command that has ended.
 type outcome struct {
 	t              testing.TB
 	args           []string
@@ -27,12 +27,13 @@ func winnow(t testing.TB, args ...string) outcome {
 	return launch(t, "", args...).outcome()
 }
 
-// run runs get, put or watch against d.
+// run runs a command that takes an HTTP address, such as get, against d.
 func (d *daemon) run(command string, args ...string) outcome {
 	d.t.Helper()
 	return winnow(d.t, append([]string{command, "--server", d.web}, args...)...)
 }
 
+// prints checks that the command succeeded silently, and that its output begins with start.
 func (o outcome) prints(start string) {
 	o.t.Helper()
 	if o.status != 0 || o.stderr != "" || !strings.HasPrefix(o.stdout, start) {
@@ -40,6 +41,7 @@ func (o outcome) prints(start string) {
 	}
 }
 
+// fails checks that the command failed with an error that has each of the mentions.
 func (o outcome) fails(mentions ...string) {
 	o.t.Helper()
 	for _, mention := range mentions {

@@ -45,6 +45,7 @@ func (d *daemon) stopWithoutLogging(credentials ...string) {
 }
 
 func TestServersWithAPeerSecretAdmitEachOther(t *testing.T) {
+	t.Parallel()
 	const secret = "0123456789abcdef-for-the-servers-alone"
 	config, _ := keySetConfig(t)
 	master := serve(t, "--config", config, "--log-level", "debug", "--peer-secret-file", save(t, "secret", secret))
@@ -59,6 +60,7 @@ func TestServersWithAPeerSecretAdmitEachOther(t *testing.T) {
 }
 
 func TestThePeerTokenFileIsReadAgain(t *testing.T) {
+	t.Parallel()
 	config, sign := keySetConfig(t)
 	master := serve(t, "--config", config)
 	first := sign(2 * time.Second)
@@ -75,6 +77,7 @@ func TestThePeerTokenFileIsReadAgain(t *testing.T) {
 }
 
 func TestAnExpiredPeerTokenIsLoggedWithAdvice(t *testing.T) {
+	t.Parallel()
 	config, sign := keySetConfig(t)
 	replica := serve(t, "--config", config, "--replica-of", serve(t, "--config", config).text, "--peer-token", sign(-time.Hour))
 	replica.stopWithoutLogging("eyJ")
@@ -86,6 +89,7 @@ func TestAnExpiredPeerTokenIsLoggedWithAdvice(t *testing.T) {
 }
 
 func TestABadPeerCredentialStopsTheStart(t *testing.T) {
+	t.Parallel()
 	for mention, flags := range map[string][]string{
 		"at least 32":                        {"--peer-secret-file", save(t, "secret", "hunter2\n")},
 		"--peer-secret-file names is empty":  {"--peer-secret-file", save(t, "secret", "\r\n")},

@@ -11,6 +11,7 @@ import (
 )
 
 func TestOnlyATerminalSeesProgress(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	args := []string{"import", "--server", d.web, "t", fileOf(t, `{"a":1}`)}
 	if p := launch(t, "", args...); p.wait() != 0 || p.stderr.Len() > 0 {
@@ -22,7 +23,9 @@ func TestOnlyATerminalSeesProgress(t *testing.T) {
 	defer master.Close()
 	launchWith(t, func(cmd *exec.Cmd) { cmd.Stderr = tty }, args...)
 	must(t, tty.Close())
-	for shown, part := "", make([]byte, 4096); !strings.Contains(shown, "writing"); {
+	shown := ""
+	part := make([]byte, 4096)
+	for !strings.Contains(shown, "writing") {
 		n, err := master.Read(part)
 		shown += string(part[:n])
 		if err != nil {

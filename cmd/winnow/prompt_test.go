@@ -65,7 +65,8 @@ func (s *terminal) press(keys string, shown ...string) {
 	}
 }
 
-func (s *terminal) ends(want int) {
+// expectExit checks the shell's exit status, and that it has restored the terminal's mode.
+func (s *terminal) expectExit(want int) {
 	s.t.Helper()
 	if status := s.wait(); status != want {
 		s.t.Errorf("status %d, want %d", status, want)
@@ -76,6 +77,7 @@ func (s *terminal) ends(want int) {
 }
 
 func TestThePromptAnswersEachRequest(t *testing.T) {
+	t.Parallel()
 	inBothModes(t, func(t *testing.T, shell []string) {
 		s := openTerminal(t, t.TempDir(), shell...)
 		s.press("", firstPrompt)
@@ -92,17 +94,19 @@ func TestThePromptAnswersEachRequest(t *testing.T) {
 		s.press(ctrlC, "^C", firstPrompt)
 		s.press("sync ()\r", "ok 1\r\n"+firstPrompt)
 		s.press(ctrlD)
-		s.ends(0)
+		s.expectExit(0)
 	})
 }
 
 func TestHistoryIsKeptPrivatelyAcrossRuns(t *testing.T) {
-	state, data := t.TempDir(), t.TempDir()
+	t.Parallel()
+	state := t.TempDir()
+	data := t.TempDir()
 	s := openTerminal(t, state, "shell", "--data", data)
 	s.press("", firstPrompt)
 	s.press("write (\r  value=\"a\rb\")\r", "ok (", firstPrompt)
-	must(t, s.cmd.Process.Signal(syscall.SIGTERM))
-	s.ends(1)
+	s.signal(syscall.SIGTERM)
+	s.expectExit(1)
 
 	info, err := os.Stat(filepath.Join(state, "winnow", "history"))
 	must(t, err)
@@ -116,6 +120,7 @@ func TestHistoryIsKeptPrivatelyAcrossRuns(t *testing.T) {
 }
 
 func TestThePromptWorksWithoutAPlaceForHistory(t *testing.T) {
+	t.Parallel()
 	file := filepath.Join(t.TempDir(), "file")
 	must(t, os.WriteFile(file, nil, 0o600))
 	s := openTerminal(t, file, "shell", "--data", t.TempDir())
@@ -124,16 +129,18 @@ func TestThePromptWorksWithoutAPlaceForHistory(t *testing.T) {
 }
 
 func TestCtrlCEndsAWaitAtThePrompt(t *testing.T) {
+	t.Parallel()
 	s := openTerminal(t, t.TempDir(), "shell", "--predictable", "--data", t.TempDir())
 	s.press("", firstPrompt)
 	s.press(waitingRead("00000012400034568000000000000000"), "()", "\n")
-	// As a key, it could still reach the editor.
-	must(t, s.cmd.Process.Signal(syscall.SIGINT))
+	// The test sends the signal itself, because a typed Ctrl-C could still reach the line editor.
+	s.signal(syscall.SIGINT)
 	s.press("", "interrupt")
-	s.ends(1)
+	s.expectExit(1)
 }
 
 func TestThePromptOutlastsItsServer(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	s := openTerminal(t, t.TempDir(), "shell", "--server", d.text)
 	s.press("", firstPrompt)

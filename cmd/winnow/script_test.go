@@ -44,6 +44,7 @@ func savedForms(t *testing.T, script string) map[string]string {
 }
 
 func TestScriptsWorkHoweverTheyWereSaved(t *testing.T) {
+	t.Parallel()
 	const script = "read (,)\n\n(: a comment :)\nwrite (path=(\"a\") value=\"é\n😀\" result=none)\nread (path=(\"a\")\n  result=value)\nread (\n  name=\"é\" #)\n"
 	forms := savedForms(t, script)
 	forms["no final newline"] = strings.TrimSuffix(script, "\n")
@@ -59,6 +60,7 @@ func TestScriptsWorkHoweverTheyWereSaved(t *testing.T) {
 }
 
 func TestScriptsDecodeAcrossReads(t *testing.T) {
+	t.Parallel()
 	script := strings.Repeat("\"é😀\rab\"\n", 2000) + "\r"
 	for name, form := range savedForms(t, script) {
 		for _, in := range []io.Reader{strings.NewReader(form), iotest.OneByteReader(strings.NewReader(form))} {
@@ -71,6 +73,7 @@ func TestScriptsDecodeAcrossReads(t *testing.T) {
 }
 
 func TestScriptsInOtherEncodingsAreNoticed(t *testing.T) {
+	t.Parallel()
 	inBothModes(t, func(t *testing.T, shell []string) {
 		launch(t, savedForms(t, "sync ()\n")["UTF-16LE"][2:], shell...).outcome().fails("UTF-16", "byte-order mark")
 		launch(t, "write ()\rwrite ()\r", shell...).outcome().fails("CR alone")
@@ -82,6 +85,7 @@ func TestScriptsInOtherEncodingsAreNoticed(t *testing.T) {
 }
 
 func TestASignalEndsAWaitForADateline(t *testing.T) {
+	t.Parallel()
 	inBothModes(t, func(t *testing.T, shell []string) {
 		dateline := strings.Split(launch(t, "write dateline=\"\" ()", shell...).outcome().stdout, `"`)[1]
 		for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM} {
@@ -95,6 +99,7 @@ func TestASignalEndsAWaitForADateline(t *testing.T) {
 }
 
 func TestAScriptFailsIfTheServerGoesAway(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	idle, in := launchPiped(t, "shell", "--server", d.text)
 	_, err := in.WriteString("sync dateline=\"\" ()\n")
@@ -107,6 +112,7 @@ func TestAScriptFailsIfTheServerGoesAway(t *testing.T) {
 }
 
 func TestShellNamesWhatIsWrong(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	launch(t, "sync ()\n", "shell", "--server", d.web).outcome().fails("speaks HTTP", "--text-listen")
 	winnow(t, "shell", "--data", d.data).fails("in use")

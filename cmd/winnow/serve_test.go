@@ -15,6 +15,7 @@ import (
 )
 
 func TestServeDrainsOnSIGTERM(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	text, err := net.Dial("tcp", d.text)
 	must(t, err)
@@ -23,7 +24,7 @@ func TestServeDrainsOnSIGTERM(t *testing.T) {
 	must(t, err)
 	defer stream.Body.Close()
 
-	// A write that the server has taken, and whose body is yet to come.
+	// Start a write, and hold back its body until the drain has begun.
 	conn, err := net.Dial("tcp", d.web)
 	must(t, err)
 	defer conn.Close()
@@ -40,8 +41,8 @@ func TestServeDrainsOnSIGTERM(t *testing.T) {
 	}
 	send("POST /v1/write HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\nContent-Length: 7\r\n\r\n", http.StatusContinue)
 
-	must(t, d.cmd.Process.Signal(syscall.SIGTERM))
-	_, err = io.ReadAll(stream.Body) // which ends as the drain begins
+	d.signal(syscall.SIGTERM)
+	_, err = io.ReadAll(stream.Body) // The stream ends when the drain begins.
 	must(t, err)
 	send(`{"a":1}`, http.StatusOK)
 	if o := d.outcome(); o.status != 0 || !strings.Contains(o.stderr, "msg=draining") {
@@ -52,6 +53,7 @@ func TestServeDrainsOnSIGTERM(t *testing.T) {
 }
 
 func TestServeNamesWhatIsWrong(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	file := filepath.Join(t.TempDir(), "file")
 	must(t, os.WriteFile(file, nil, 0o600))
@@ -73,6 +75,7 @@ func TestServeNamesWhatIsWrong(t *testing.T) {
 }
 
 func TestCommandNames(t *testing.T) {
+	t.Parallel()
 	if o := winnow(t, "version"); !strings.HasPrefix(o.stdout, "winnow ") || !strings.Contains(o.stdout, runtime.Version()) {
 		t.Errorf("version printed %q", o.stdout)
 	}

@@ -18,7 +18,10 @@ func BenchmarkDurableWrites(b *testing.B) {
 		_, err := call(b.Context(), nodes[0].web, "/v1/write", `{"first":1}`, nil)
 		must(b, err)
 		nodes = append(nodes, serve(b, "--nats", urls), serve(b, "--nats", urls))
-		return nodes[map[bool]int{false: 1}[writer]]
+		if writer {
+			return nodes[0]
+		}
+		return nodes[1]
 	}
 	for _, c := range []struct {
 		name  string

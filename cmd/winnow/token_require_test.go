@@ -6,6 +6,7 @@ import (
 )
 
 func TestMintedTokensMeetTheAudiencesAndRequire(t *testing.T) {
+	t.Parallel()
 	config := save(t, "winnow.yaml", strings.Replace(auth, "}", ", audience: [web, mobile], require: auth.azp == 'web'}", 1))
 	winnow(t, "token", "ann", "--config", config).fails("auth.require", "--claim")
 	winnow(t, "token", "ann", "--config", config, "--admin", "--claim", "azp=other").fails("auth.require", "--claim")

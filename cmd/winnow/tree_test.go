@@ -19,6 +19,7 @@ func fileOf(t *testing.T, content string) string {
 }
 
 func TestPutAndGet(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	d.run("put", `{"users":{"1":{"name":"Orwell"}}}`).prints(`{"clock":4}` + "\n")
 	d.run("put", "posts/1", `{"title":"1984","author":{"$link":["users","1"]}}`).prints(`{"clock":8}`)
@@ -36,6 +37,7 @@ func TestPutAndGet(t *testing.T) {
 }
 
 func TestJSONFromFilesAndStandardInput(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	d.run("put", "--file", fileOf(t, "\ufeff{\r\n\"bom\": 1\r\n}\r\n")).prints(`{"clock":`)
 	d.run("put", "wide", "--file", fileOf(t, "\xff\xfe\"\x00\xe9\x00\"\x00")).prints(`{"clock":`)
@@ -48,6 +50,7 @@ func TestJSONFromFilesAndStandardInput(t *testing.T) {
 }
 
 func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	d.run("put", "a", "hello").fails("needs its quotes")
 	d.run("put", "a", `1,"b":2`).fails("line 1, column 2")
@@ -70,6 +73,7 @@ func TestBadInputIsNamedAndWritesNothing(t *testing.T) {
 }
 
 func TestWatchOutlivesAKilledServer(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	w := launch(t, "", "watch", "--server", d.web, "n")
 	expect := func(want string) {
@@ -91,6 +95,7 @@ func TestWatchOutlivesAKilledServer(t *testing.T) {
 }
 
 func TestEveryCommandTakesTheSameAddresses(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	for _, address := range []string{"http://" + d.web + "/", "ws://" + d.web + "/v1/sync"} {
 		winnow(t, "get", "a", "--server", address).prints(`{"data":{"a":null}`)
@@ -106,6 +111,7 @@ func TestEveryCommandTakesTheSameAddresses(t *testing.T) {
 }
 
 func TestAPutWithoutAnAnswerHasAnUnknownOutcome(t *testing.T) {
+	t.Parallel()
 	hangsUp := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		panic(http.ErrAbortHandler)
@@ -115,6 +121,7 @@ func TestAPutWithoutAnAnswerHasAnUnknownOutcome(t *testing.T) {
 }
 
 func TestAnotherKindOfServerIsNotTakenForWinnow(t *testing.T) {
+	t.Parallel()
 	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, "<html>")
 	}))
@@ -123,6 +130,7 @@ func TestAnotherKindOfServerIsNotTakenForWinnow(t *testing.T) {
 }
 
 func TestTheTextAddressIsNamedAsTheWrongOne(t *testing.T) {
+	t.Parallel()
 	d := serve(t)
 	for _, command := range []string{"get", "put", "watch"} {
 		winnow(t, command, "--server", d.text, "k", "1").fails("speaks the text protocol", "--listen")

@@ -11,6 +11,7 @@ import (
 )
 
 func TestTheTutorialShowsRealReplies(t *testing.T) {
+	t.Parallel()
 	page, err := os.ReadFile("../../docs/batch-jobs.md")
 	must(t, err)
 	s, err := server.Open(server.Config{Data: t.TempDir(), Predictable: true, Logger: slog.New(slog.DiscardHandler)})
@@ -22,7 +23,8 @@ func TestTheTutorialShowsRealReplies(t *testing.T) {
 		t.Fatal("the tutorial has no transcripts")
 	}
 	for _, e := range exchanges {
-		request, want := strings.ReplaceAll(e[1], morePrompt, ""), e[2]
+		request := strings.ReplaceAll(e[1], morePrompt, "")
+		want := e[2]
 		var got strings.Builder
 		must(t, s.Shell(t.Context(), strings.NewReader(request), &got))
 		if got.String() != want {
