@@ -6,15 +6,14 @@ import (
 	"fmt"
 	"log"
 	"net"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 
 	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/client/internal/exampleserver"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
-	"github.com/winnow-sync/winnow/server"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
@@ -175,17 +174,11 @@ func ExampleClient_States() {
 	// Output: all saved
 }
 
+// exampleServer starts a server with an empty tree.
 func exampleServer() (address string, stop func()) {
-	folder, err := os.MkdirTemp("", "winnow")
+	s, err := exampleserver.Start()
 	check(err)
-	s, err := server.Open(server.Config{Data: folder})
-	check(err)
-	web := httptest.NewServer(s)
-	return web.URL, func() {
-		check(s.Close())
-		web.Close()
-		check(os.RemoveAll(folder))
-	}
+	return s.HTTPAddress, func() { check(s.Stop()) }
 }
 
 func check(err error) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/winnow-sync/winnow/client/internal/exampleserver"
 	"github.com/winnow-sync/winnow/client/text"
 	"github.com/winnow-sync/winnow/graph/key"
 )
@@ -68,4 +69,17 @@ func ExampleFormat() {
 	check(err)
 	fmt.Println(request)
 	// Output: write (path=("posts" "1" "title") value="\") live=false")
+}
+
+// startServer starts an empty server that gives out the same GUIDs on every run.
+func startServer() (address string, stop func()) {
+	s, err := exampleserver.Start("-predictable")
+	check(err)
+	return s.TextAddress, func() { check(s.Stop()) }
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
 }

@@ -1,4 +1,4 @@
-package client_test
+package integration_test
 
 import (
 	"bytes"
@@ -12,6 +12,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/client/internal/testhook"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/server"
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -115,7 +116,7 @@ func TestARefusalStaysInTheFileUntilItIsReported(t *testing.T) {
 	u := s.startOnline(file, report)
 	u.queue(`{"name":{"$inc":1}}`)
 	first := <-reporting
-	must(t, u.Save())
+	must(t, testhook.Save(u.Client))
 	atACrash := contents(t, file)
 	close(reported)
 	must(t, u.Close())
@@ -130,12 +131,12 @@ func TestARefusalStaysInTheFileUntilItIsReported(t *testing.T) {
 func TestTheNumberOfARefusedWriteIsNotUsedAgainAfterACrash(t *testing.T) {
 	s, file := newSiteAndFile(t)
 	removed := make(chan struct{})
-	u := s.startOffline(file, client.OnRefusal(func(graph.Write, error) {}), client.AtEachFileStep(func(step string) {
+	u := s.startOffline(file, client.OnRefusal(func(graph.Write, error) {}), atEachFileStep(func(step string) {
 		if step == "after remove the write from" {
 			close(removed)
 		}
 	}))
-	u.NumberFrom(1 << 62) // beyond the time, as when that has been set back
+	testhook.SetLastSeq(u.Client, 1<<62) // beyond the time, as when that has been set back
 	u.queue(`{"n":1}`)
 	u.queue(`{"n":{"$if":0}}`)
 	u.mend()

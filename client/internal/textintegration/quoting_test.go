@@ -1,4 +1,4 @@
-package text_test
+package textintegration_test
 
 import (
 	"flag"

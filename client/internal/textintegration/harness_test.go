@@ -1,11 +1,10 @@
-package text_test
+package textintegration_test
 
 import (
 	"context"
 	"errors"
 	"log/slog"
 	"net"
-	"os"
 	"strings"
 	"testing"
 	"time"
@@ -21,23 +20,20 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // future is a dateline that no test reaches, so a request with it waits.
 const future = "123456.ffffff"
 
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
-// startServer runs a predictable server on a new folder.
-func startServer() (address string, stop func()) {
-	folder, err := os.MkdirTemp("", "winnow")
-	check(err)
-	s, err := server.Open(server.Config{Data: folder, Predictable: true, Logger: slog.New(slog.DiscardHandler)})
-	check(err)
+// newServer runs a predictable server on a new folder until the test ends.
+func newServer(t *testing.T) (address string) {
+	t.Helper()
+	s, err := server.Open(server.Config{Data: t.TempDir(), Predictable: true, Logger: slog.New(slog.DiscardHandler)})
+	must(t, err)
 	l, err := net.Listen("tcp", "127.0.0.1:0")
-	check(err)
+	must(t, err)
 	served := make(chan error)
 	go func() { served <- s.ServeText(l) }()
-	return l.Addr().String(), func() { check(errors.Join(s.Close(), <-served, os.RemoveAll(folder))) }
+	t.Cleanup(func() {
+		must(t, s.Close())
+		must(t, <-served)
+	})
+	return l.Addr().String()
 }
 
 // A job is a connection whose methods fail the test on errors.
@@ -45,12 +41,6 @@ type job struct {
 	*text.Conn
 	t   *testing.T
 	ctx context.Context
-}
-
-func newServer(t *testing.T) (address string) {
-	address, stop := startServer()
-	t.Cleanup(stop)
-	return address
 }
 
 func dial(t *testing.T, address string) job {

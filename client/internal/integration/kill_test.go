@@ -1,4 +1,4 @@
-package client_test
+package integration_test
 
 import (
 	"bufio"
@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/client/internal/testhook"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/server"
 )
@@ -31,7 +32,7 @@ func beVictim(t *testing.T, address, file string) {
 		_, err := io.ReadFull(os.Stdin, make([]byte, 1))
 		must(t, err)
 	}
-	c, err := client.Dial(t.Context(), address, client.WithFile(file), client.AtEachFileStep(step))
+	c, err := client.Dial(t.Context(), address, client.WithFile(file), atEachFileStep(step))
 	must(t, err)
 	_, err = client.Watch[int](t.Context(), c, client.At("n"))
 	must(t, err)
@@ -42,7 +43,7 @@ func beVictim(t *testing.T, address, file string) {
 		_, err = p.Wait(t.Context())
 		must(t, err)
 		step("answered")
-		must(t, c.Save())
+		must(t, testhook.Save(c))
 	}
 	must(t, c.Close())
 	step("closed")

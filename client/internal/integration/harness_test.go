@@ -1,4 +1,4 @@
-package client_test
+package integration_test
 
 import (
 	"context"
@@ -19,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/winnow-sync/winnow/client"
+	"github.com/winnow-sync/winnow/client/internal/testhook"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server"
@@ -130,6 +131,14 @@ func (s *site) dialOver(l *link, options ...client.DialOption) user {
 	})
 	l.traffic()
 	return user{c, l, s}
+}
+
+func withFailoverTimeout(timeout time.Duration) client.DialOption {
+	return func(c *client.Client) { testhook.SetFailoverTimeout(c, timeout) }
+}
+
+func atEachFileStep(step func(name string)) client.DialOption {
+	return func(c *client.Client) { testhook.SetFileStep(c, step) }
 }
 
 func inBothCodecs(t *testing.T, test func(t *testing.T, u user)) {
