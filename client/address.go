@@ -18,14 +18,21 @@ func ParseAddress(address string) (*url.URL, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%q is not a server's address: %w", address, err)
 	}
-	u.Scheme = map[string]string{"http": "http", "ws": "http", "https": "https", "wss": "https"}[u.Scheme]
-	if u.Scheme == "" || u.Host == "" {
+	switch u.Scheme {
+	case "ws":
+		u.Scheme = "http"
+	case "wss":
+		u.Scheme = "https"
+	}
+	if (u.Scheme != "http" && u.Scheme != "https") || u.Host == "" {
 		return nil, fmt.Errorf("%q is not a server's address: use host:port or an http, https, ws or wss URL", address)
 	}
-	u.Path = strings.TrimSuffix(strings.TrimSuffix(u.Path, "/"), "/v1/sync") + "/"
+	path := strings.TrimSuffix(u.Path, "/")
+	u.Path = strings.TrimSuffix(path, "/v1/sync") + "/"
 	return u, nil
 }
 
+// syncURL returns the ws or wss URL of a server's WebSocket.
 func syncURL(address string) (string, error) {
 	u, err := ParseAddress(address)
 	if err != nil {

@@ -11,191 +11,163 @@ import (
 	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph"
-	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-var (
-	// ErrClosed is returned once the client or the watcher has been closed.
-	ErrClosed = errors.New("closed")
-	// ErrUnknownOutcome is returned by a call that gives up on a write's answer
-	// when the write may yet be, or have been, committed.
-	ErrUnknownOutcome = errors.New("the write may or may not be committed")
-)
+// A client has these goroutines:
+//
+//   - stayConnected makes one connection after another. It reads each connection's
+//     frames and applies them.
+//   - Each connection has a sender, which takes messages from the queue of writes and
+//     from the outbox. It may also have a goroutine that refreshes its token, and one
+//     that decides when to fail over.
+//   - savePeriodically runs if there is a file, and reportRefusals if there is an
+//     OnRefusal function.
+//
+// These goroutines and the application's share one lock, Client.mu. No goroutine holds
+// it while it uses the network or calls the application.
 
 // Client is a connection to a server, and the cache of what it has read.
 type Client struct {
-	nodes     nodes
+	// These fields are set by Dial.
 	codec     wire.Codec
 	dial      func(ctx context.Context, network, address string) (net.Conn, error)
 	tls       *tls.Config
-	identity  identity
-	path      string
-	file      *file
-	fileStep  func(name string) // lets a test stop the process at each
+	filePath  string
+	file      *file             // nil without WithFile
+	fileStep  func(name string) // becomes file.step; nil outside tests
 	onRefusal func(graph.Write, error)
 	close     func() error
-	lastID    atomic.Uint64
-	queued    chan struct{} // wakes the sender
-	troubled  chan struct{} // says that a write has been turned away
 
-	submitting sync.Mutex // orders the changes to the queue and the file; taken before mu
+	// One goroutine at a time uses each of these fields.
+	nodes    nodeList
+	identity identity
 
-	mu         sync.Mutex
-	closed     bool
-	connected  bool
-	outage     error         // why it is not
-	changed    chan struct{} // see announce
-	calls      map[uint64]*call
-	outbox     []*call // not sent yet, in order
-	queue      queue
-	refusals   []*Pending // yet to be reported
-	watches    map[uint64]*watch
-	maxMessage int // of the last server; zero if it named none
+	lastID       atomic.Uint64 // the id of the last request
+	senderWakeup chan struct{} // signalled when there may be a message to send
+	writesPaused chan struct{} // signalled when the server could not take a write
 
-	// Of the last frame.
+	// submitMu keeps the queue and the file in the same order. It is taken before mu.
+	submitMu sync.Mutex
+
+	// mu guards all the fields below.
+	mu           sync.Mutex
+	closed       bool
+	connected    bool
+	connErr      error         // why the client is not connected
+	stateChanged chan struct{} // closed by broadcast; nil while nobody waits
+	maxMessage   int           // the last server's limit in bytes, or zero if it named none
+
+	calls    map[uint64]*call // the calls that wait for a reply, by id
+	outbox   []*call          // the calls that have not been sent, in order
+	queue    queue
+	refusals []*Pending // refused writes that onRefusal has yet to get
+	watches  map[uint64]*watch
+
+	// clock and token are those of the last frame.
 	clock graph.Clock
 	token wire.ResumeToken
-	// resets counts the times that the server has declared the cache void.
-	resets int
-	// current unites the results of the live watches, and predicted is that with
-	// the pending writes. Each is nil if it must be rebuilt.
-	current, predicted *graph.Graph
-	past               past
-	unsaved            bool
+	// generation counts the frames that have invalidated the cache.
+	generation int
+	// liveUnion is the union of the results of the live watches. livePrediction is that
+	// union with the unsettled writes applied. Each is nil when it has to be rebuilt.
+	liveUnion      *graph.Graph
+	livePrediction *graph.Graph
+	cache          staleCache
+	unsaved        bool // the state has changed since the last save
 }
-
-// A DialOption configures a client.
-type DialOption func(*Client)
-
-// WithJSON makes the client speak JSON rather than MessagePack.
-func WithJSON() DialOption { return func(c *Client) { c.codec = wire.JSON } }
-
-// WithCache bounds what the client keeps beyond the results of its watches, for
-// reads with [NotBefore] and for watches to start from. The default is 32 MiB.
-func WithCache(bytes int) DialOption {
-	return func(c *Client) { c.past.Bounded = cache.NewBounded(bytes) }
-}
-
-// WithFile keeps the cache and the queue of writes in a file, which one client at
-// a time can use. Dial then does not wait for the server: the client starts from
-// the file, and connects when it can.
-func WithFile(path string) DialOption { return func(c *Client) { c.path = path } }
-
-// OnRefusal has report called, in order, with each refused write that no call of
-// Write is waiting for: those of [Client.Queue], and those from an earlier run.
-// After a crash it may hear of one again. It must not call Close.
-func OnRefusal(report func(graph.Write, error)) DialOption {
-	return func(c *Client) { c.onRefusal = report }
-}
-
-// WithDialer replaces the function that opens network connections.
-func WithDialer(dial func(ctx context.Context, network, address string) (net.Conn, error)) DialOption {
-	return func(c *Client) { c.dial = dial }
-}
-
-// WithTLS configures the connections to an https or wss address.
-func WithTLS(config *tls.Config) DialOption { return func(c *Client) { c.tls = config } }
 
 // Dial connects to the server at an address such as "127.0.0.1:7420" or
-// "https://example.com/winnow". Without [WithFile], it fails if this first attempt
-// does. Ctx does not affect the client afterwards.
+// "https://example.com/winnow". Without [WithFile], Dial fails if this first attempt
+// fails. The context has no effect on the client once Dial has returned.
 //
 // The addresses of several nodes with the same data can be joined by commas. The client
-// starts with the first that answers, and moves to the next when its node fails.
+// starts with the first node that answers, and moves to the next when its node fails.
 func Dial(ctx context.Context, address string, options ...DialOption) (*Client, error) {
 	nodes, err := parseNodes(address)
 	if err != nil {
 		return nil, err
 	}
 	c := &Client{
-		nodes: nodes, dial: new(net.Dialer).DialContext, queued: make(chan struct{}, 1), troubled: make(chan struct{}, 1),
-		calls: map[uint64]*call{}, watches: map[uint64]*watch{},
-		queue: queue{client: rand.Text(), flying: map[uint64]*Pending{}, delays: newBackOff(retryDelay)},
-		past:  past{cache.NewBounded(32 << 20), map[graph.Clock]wire.ResumeToken{}},
+		nodes:        nodes,
+		dial:         new(net.Dialer).DialContext,
+		senderWakeup: make(chan struct{}, 1),
+		writesPaused: make(chan struct{}, 1),
+		calls:        map[uint64]*call{},
+		watches:      map[uint64]*watch{},
+		queue:        newQueue(rand.Text()),
+		cache:        newStaleCache(defaultCacheBytes),
 	}
 	for _, option := range options {
 		option(c)
 	}
-	err = c.identity.settle(ctx)
-	if err != nil {
+	if err := c.identity.identify(ctx); err != nil {
 		return nil, err
 	}
 	var first *connection
-	if c.path != "" {
-		err = c.load(c.path)
+	if c.filePath != "" {
+		err = c.load(c.filePath)
 	} else {
 		first, err = c.connectToAny(ctx)
 	}
 	if err != nil {
 		return nil, err
 	}
-	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
+	c.start(context.WithoutCancel(ctx), first)
+	return c, nil
+}
+
+// start starts the client's goroutines, and sets c.close to stop them. The first
+// connection is nil if Dial has not made one.
+func (c *Client) start(ctx context.Context, first *connection) {
+	ctx, stop := context.WithCancel(ctx)
 	var running, reporting sync.WaitGroup
-	running.Go(func() { c.run(ctx, first) })
+	running.Go(func() { c.stayConnected(ctx, first) })
 	if c.file != nil {
-		running.Go(func() { c.keepSaving(ctx) })
+		running.Go(func() { c.savePeriodically(ctx) })
 	}
 	if c.onRefusal != nil {
-		reporting.Go(c.report)
+		reporting.Go(c.reportRefusals)
 	}
 	c.close = sync.OnceValue(func() error {
 		stop()
 		running.Wait()
 		err := c.shutDown()
+		// reportRefusals ends after shutDown, and uses the file until then.
 		reporting.Wait()
 		return errors.Join(err, c.file.close())
 	})
-	return c, nil
 }
 
 // Close ends the connection, all watches, and the calls in progress. Writes that
-// have no answer stay in the client's file. Without one, Close says that they may
-// be lost; call [Client.Flush] first.
+// have no answer stay in the client's file. If there is no file, Close returns an
+// error to say that they may be lost, so call [Client.Flush] first.
 func (c *Client) Close() error { return c.close() }
 
-func (c *Client) shutDown() (err error) {
-	c.submitting.Lock()
-	defer c.submitting.Unlock()
+// shutDown saves the client's state, and fails every call, watch and write.
+func (c *Client) shutDown() error {
+	c.submitMu.Lock()
+	defer c.submitMu.Unlock()
+	var saveErr error
 	if c.file != nil {
-		err = c.save()
+		saveErr = c.save()
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true
-	c.outage = ErrClosed
+	c.connErr = ErrClosed
 	c.outbox = nil
-	for _, k := range c.calls {
-		c.settle(k, answer{err: ErrClosed})
+	for _, call := range c.calls {
+		c.finishCall(call, reply{err: ErrClosed})
 	}
 	for _, w := range c.watches {
 		c.endWatch(w, ErrClosed)
 	}
-	unheard := 0
-	for _, p := range c.queue.writes {
-		p.err = ErrClosed
-		if p.exposed || c.file != nil {
-			p.err = fmt.Errorf("%w: %w", ErrUnknownOutcome, ErrClosed)
-		}
-		close(p.done)
-		if !p.awaited && c.file == nil {
-			unheard++
-		}
+	lost := c.abandonWrites()
+	c.broadcast()
+	if lost > 0 {
+		return fmt.Errorf("%d writes had no answer yet: %w", lost, ErrUnknownOutcome)
 	}
-	c.queue.writes = nil
-	c.announce()
-	if unheard > 0 {
-		return fmt.Errorf("%d writes had no answer yet: %w", unheard, ErrUnknownOutcome)
-	}
-	return err
+	return saveErr
 }
-
-// refused gives an error that the client found the code that the server would.
-func refused(err error) error { return codedError{err, wire.ErrorOf(err).Code} }
-
-type codedError struct {
-	error
-	code wire.Code
-}
-
-func (e codedError) Unwrap() []error { return []error{e.error, e.code} }

@@ -10,91 +10,94 @@ import (
 	"github.com/cenkalti/backoff/v5"
 )
 
-// This file is how a client chooses among the nodes of a cluster.
+// This file chooses among the nodes of a cluster.
 
-// nodePatience is how long a node may keep a client waiting that has another to go
-// to: for the answer to its hello, or for a write that it has turned away.
-const nodePatience = 3 * time.Second
+// failoverTimeout is how long a client that has other nodes waits for its current node
+// to answer the hello, or to start taking writes again.
+const failoverTimeout = 3 * time.Second
 
 var errSlow = errors.New("no answer in time")
 
-// nodes are the servers that a client takes in turn. The list never changes, and one
-// goroutine at a time uses the rest.
-type nodes struct {
-	list     []node
-	patience time.Duration // nodePatience, except in tests
+// A nodeList holds the servers that a client tries in turn. One goroutine at a time
+// changes it, and all and timeout never change after Dial.
+type nodeList struct {
+	all     []node
+	timeout time.Duration // failoverTimeout, except in tests
 
-	current   int
-	extension time.Duration // of the patience, since a connection was last made
-	failures  int           // since one last lasted
-	rounds    *backoff.ExponentialBackOff
+	current     int           // an index into all
+	extraTime   time.Duration // added to timeout by the slow attempts since the last connection
+	failures    int           // the nodes that have been left since the last stable connection
+	roundDelays *backoff.ExponentialBackOff
 }
 
-type node struct{ address, url string }
+type node struct {
+	address string // as the application gave it
+	url     string // of the WebSocket
+}
 
-func parseNodes(addresses string) (nodes, error) {
-	n := nodes{patience: nodePatience, rounds: newBackOff(retryDelay)}
+func parseNodes(addresses string) (nodeList, error) {
+	n := nodeList{timeout: failoverTimeout, roundDelays: newBackOff(retryDelay)}
 	for address := range strings.SplitSeq(addresses, ",") {
 		url, err := syncURL(address)
 		if err != nil {
 			return n, err
 		}
-		n.list = append(n.list, node{strings.TrimSpace(address), url})
+		n.all = append(n.all, node{address: strings.TrimSpace(address), url: url})
 	}
 	return n, nil
 }
 
-func (n *nodes) several() bool { return len(n.list) > 1 }
+func (n *nodeList) canFailOver() bool { return len(n.all) > 1 }
 
-// allowance returns how long the next attempt has, or zero if it need not make way.
-func (n *nodes) allowance() time.Duration {
-	if !n.several() {
+func (n *nodeList) currentURL() string { return n.all[n.current].url }
+
+// connectTimeout returns the time limit for the next attempt to connect. It is zero,
+// which means no limit, if there is no other node to try.
+func (n *nodeList) connectTimeout() time.Duration {
+	if !n.canFailOver() {
 		return 0
 	}
-	return n.patience + n.extension
+	return n.timeout + n.extraTime
 }
 
-// attempted notes how connecting to the current node went. The allowance grows, or a
-// slow network would leave no node to connect to.
-func (n *nodes) attempted(err error) {
+// recordAttempt takes the outcome of an attempt to connect. Each slow attempt raises the
+// time limit by half. With a fixed limit, a slow network would rule out every node.
+func (n *nodeList) recordAttempt(err error) {
 	if err == nil {
-		n.extension = 0
+		n.extraTime = 0
 	} else if errors.Is(err, errSlow) {
-		n.extension += n.allowance() / 2
+		n.extraTime += n.connectTimeout() / 2
 	}
 }
 
-// lasted notes that the current node has served well.
-func (n *nodes) lasted() {
+// resetBackOff makes the delays start again from the shortest.
+func (n *nodeList) resetBackOff() {
 	n.failures = 0
-	n.rounds.Reset()
+	n.roundDelays.Reset()
 }
 
-// moveOn turns to the next node, and returns the pause to take first. Pauses
-// grow only between rounds, once every node has had its turn.
-func (n *nodes) moveOn() time.Duration {
-	n.current = (n.current + 1) % len(n.list)
+// advance moves to the next node, and returns the delay before trying it. The delay
+// grows only between rounds, after every node has failed.
+func (n *nodeList) advance() time.Duration {
+	n.current = (n.current + 1) % len(n.all)
 	n.failures++
-	if n.failures%len(n.list) == 0 {
-		return n.rounds.NextBackOff()
+	if n.failures%len(n.all) == 0 {
+		return n.roundDelays.NextBackOff()
 	}
 	return newBackOff(retryDelay).NextBackOff()
 }
 
-// connectToAny tries every node, and then with more patience those that were slow.
+// connectToAny makes Dial's first connection. It tries every node, and then tries the
+// slow nodes again with a longer time limit.
 func (c *Client) connectToAny(ctx context.Context) (*connection, error) {
 	n := &c.nodes
-	failures := make([]error, len(n.list))
-	for round, allowed := range []time.Duration{n.allowance(), handshakePatience} {
-		for i, node := range n.list {
+	failures := make([]error, len(n.all))
+	for round, timeout := range []time.Duration{n.connectTimeout(), handshakeTimeout} {
+		for i, node := range n.all {
 			if round > 0 && (ctx.Err() != nil || !errors.Is(failures[i], errSlow)) {
 				continue
 			}
-			share := allowed
-			if deadline, ok := ctx.Deadline(); ok && i < len(n.list)-1 {
-				share = min(share, time.Until(deadline)/time.Duration(len(n.list)-i))
-			}
-			conn, err := c.connect(ctx, node.url, share)
+			conn, err := c.connect(ctx, node.url, shareOfDeadline(ctx, timeout, len(n.all)-i))
 			if err == nil {
 				n.current = i
 				return conn, nil
@@ -105,23 +108,35 @@ func (c *Client) connectToAny(ctx context.Context) (*connection, error) {
 	return nil, errors.Join(failures...)
 }
 
-// outstay returns why a node that takes no writes is to be left, once that has gone on
-// for too long. It may be cut off from its cluster. It returns nil if ctx ends first.
-func (c *Client) outstay(ctx context.Context) (trouble error) {
+// shareOfDeadline shortens a timeout to an equal share of the time that ctx has left, so
+// that a node which hangs leaves time for the nodes after it.
+func shareOfDeadline(ctx context.Context, timeout time.Duration, nodesLeft int) time.Duration {
+	deadline, ok := ctx.Deadline()
+	if !ok || nodesLeft == 1 {
+		return timeout
+	}
+	return min(timeout, time.Until(deadline)/time.Duration(nodesLeft))
+}
+
+// awaitFailover waits until the current node has taken no writes for the failover
+// timeout, and returns the node's error. Such a node may be cut off from its cluster.
+// awaitFailover returns nil if ctx ends first.
+func (c *Client) awaitFailover(ctx context.Context) error {
 	for ctx.Err() == nil {
 		select {
-		case <-c.troubled:
+		case <-c.writesPaused:
 		case <-ctx.Done():
 			return nil
 		}
-		grace, cancel := context.WithTimeout(ctx, c.nodes.patience)
-		err := c.until(grace, func() bool {
-			trouble = c.queue.trouble
-			return trouble == nil
+		var serverErr error
+		limited, cancel := context.WithTimeout(ctx, c.nodes.timeout)
+		err := c.waitUntil(limited, func() bool {
+			serverErr = c.queue.serverErr
+			return serverErr == nil
 		})
 		cancel()
 		if errors.Is(err, context.DeadlineExceeded) {
-			return trouble
+			return serverErr
 		}
 	}
 	return nil

@@ -18,7 +18,8 @@ func TestPausesGrowOnlyBetweenRounds(t *testing.T) {
 				least = 2500 * time.Millisecond
 			}
 		}
-		if pause := nodes.moveOn(); pause < least || pause > most {
+		pause := nodes.advance()
+		if pause < least || pause > most {
 			t.Errorf("pause %d is %v, want from %v to %v", i, pause, least, most)
 		}
 	}

@@ -10,88 +10,96 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// WithToken has the client show the tokens that source gives. That is asked in Dial,
-// for each new connection, and before a token expires.
-//
-// A client stays with the user of its first token. With [WithFile], that user has
-// a cache and a queue of their own in the file, so a source that is offline should
-// return its last token, expired or not.
-func WithToken(source func(context.Context) (string, error)) DialOption {
-	return func(c *Client) { c.identity.source = source }
-}
+// minRefreshDelay is the shortest wait before asking for a new token.
+const minRefreshDelay = 250 * time.Millisecond
 
-// An identity is one user's tokens. One goroutine at a time uses it.
+// An identity supplies the tokens of one user. One goroutine at a time uses it.
 type identity struct {
-	source func(context.Context) (string, error) // nil for nobody
+	source func(context.Context) (string, error) // nil for an anonymous client
 	user   string
-	first  *credential // until a connection takes it
+	first  *credential // the token that Dial fetched, until a connection takes it
 }
 
-// A credential is a token and what it claims. Only the server can tell whether that
-// is true, and a token that is no JWT claims nothing.
+// A credential is a token and its claims. The client does not verify the claims, since
+// only the server can. A token that is not a JWT has no user and no expiry.
 type credential struct {
-	token, user string
-	expires     time.Time
+	token   string
+	user    string
+	expires time.Time
 }
 
-func (i *identity) ask(ctx context.Context) (k credential, err error) {
+// fetch gets a token from the source.
+func (i *identity) fetch(ctx context.Context) (credential, error) {
 	if i.source == nil {
-		return k, nil
+		return credential{}, nil
 	}
-	k.token, err = i.source(ctx)
+	token, err := i.source(ctx)
 	if err != nil {
-		return k, fmt.Errorf("cannot get a token: %w", err)
+		return credential{}, fmt.Errorf("cannot get a token: %w", err)
 	}
+	fetched := credential{token: token}
 	claims := jwt.MapClaims{}
-	_, _, _ = jwt.NewParser().ParseUnverified(k.token, claims)
+	_, _, _ = jwt.NewParser().ParseUnverified(token, claims)
 	if expiry, _ := claims.GetExpirationTime(); expiry != nil {
-		k.expires = expiry.Time
+		fetched.expires = expiry.Time
 	}
-	k.user, _ = claims.GetSubject()
-	return k, nil
+	fetched.user, _ = claims.GetSubject()
+	return fetched, nil
 }
 
-// settle finds out who the user is.
-func (i *identity) settle(ctx context.Context) error {
-	first, err := i.ask(ctx)
+// identify fetches the first token, which fixes the client's user.
+func (i *identity) identify(ctx context.Context) error {
+	first, err := i.fetch(ctx)
+	if err != nil {
+		return err
+	}
 	i.user = first.user
 	i.first = &first
-	return err
+	return nil
 }
 
-// next returns a token to show.
+// next returns the next token to send. It refuses a token of another user, because the
+// cache and the queue belong to the first user.
 func (i *identity) next(ctx context.Context) (credential, error) {
 	if first := i.first; first != nil {
 		i.first = nil
 		return *first, nil
 	}
-	k, err := i.ask(ctx)
-	if err == nil && k.user != i.user {
-		// The cache and the queue are the first user's.
-		err = wire.Unauthorized.Errorf("the token is for %q and this client for %q; close it and dial again", k.user, i.user)
+	fetched, err := i.fetch(ctx)
+	if err != nil {
+		return credential{}, err
 	}
-	return k, err
+	if fetched.user != i.user {
+		return credential{}, wire.Unauthorized.Errorf("the token is for %q and this client for %q; close it and dial again", fetched.user, i.user)
+	}
+	return fetched, nil
 }
 
-// refresh shows new tokens on a connection until ctx ends. It asks each time that half
-// of a token's remaining life has passed, since a source may keep one until it is
-// nearly spent, and the server's clock may be ahead.
-func (c *Client) refresh(ctx context.Context, shown credential) {
-	for overdue := newBackOff(time.Second); !shown.expires.IsZero(); {
-		left := time.Until(shown.expires)
-		wait := max(left/2, 250*time.Millisecond)
-		if left <= 0 {
-			// The server still takes it, so this clock is ahead, and every token looks spent.
-			wait = overdue.NextBackOff()
+// refreshTokens sends new tokens on a connection until ctx ends. It asks the source each
+// time that half of the current token's remaining life has passed. Asking once would not
+// be enough: a source may return the same token until it has nearly expired, and the
+// server's clock may be ahead of the client's.
+func (c *Client) refreshTokens(ctx context.Context, current credential) {
+	expiredDelays := newBackOff(time.Second)
+	for !current.expires.IsZero() {
+		remaining := time.Until(current.expires)
+		delay := max(remaining/2, minRefreshDelay)
+		if remaining <= 0 {
+			// The server still accepts the token, so the client's clock is ahead and every
+			// token will look expired. Back off, so as not to flood the source.
+			delay = expiredDelays.NextBackOff()
 		}
-		if !pause(ctx, wait) {
+		if err := sleep(ctx, delay); err != nil {
 			return
 		}
-		if k, err := c.identity.next(ctx); err == nil && k.token != shown.token {
-			shown = k
-			c.mu.Lock()
-			_ = c.enqueue(c.prepare(&call{}, wire.Request{Op: wire.OpHello, Auth: k.token})) // or else the old one runs out
-			c.mu.Unlock()
+		fetched, err := c.identity.next(ctx)
+		if err != nil || fetched.token == current.token {
+			continue
 		}
+		current = fetched
+		c.mu.Lock()
+		// If this fails, the old token expires and the client reconnects.
+		_ = c.enqueueCall(c.newCall(wire.Request{Op: wire.OpHello, Auth: current.token}))
+		c.mu.Unlock()
 	}
 }

@@ -24,11 +24,11 @@ func TestAClockThatIsAheadDoesNotFloodTheSourceOfTokens(t *testing.T) {
 			asked++
 			return expired, nil
 		}
-		if err := c.identity.settle(ctx); err != nil {
+		if err := c.identity.identify(ctx); err != nil {
 			t.Fatal(err)
 		}
 
-		c.refresh(ctx, *c.identity.first)
+		c.refreshTokens(ctx, *c.identity.first)
 		if asked < 40 || asked > 160 {
 			t.Errorf("it asked %d times in an hour, want about once a minute", asked)
 		}

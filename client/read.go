@@ -9,6 +9,17 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
+// A read has up to three steps:
+//
+//  1. It takes what the client already has. That is the results of the live watches
+//     and, with NotBefore, also any stale data that is recent enough.
+//  2. It asks the server for the part that is missing. Without NotBefore, the result has
+//     to be at one clock. So the read combines the reply with the live watches as they
+//     were at the reply's frame, and not with what it took in step 1.
+//  3. If those parts do not make a whole answer, it asks the server for the whole query.
+//
+// Read then applies the overlay.
+
 // Read returns the data that T and the options select, with the client's pending
 // writes applied.
 func Read[T any](ctx context.Context, c *Client, options ...Option) (Result[T], error) {
@@ -16,136 +27,156 @@ func Read[T any](ctx context.Context, c *Client, options ...Option) (Result[T], 
 	if err != nil {
 		return Result[T]{}, err
 	}
-	seen, err := c.read(ctx, &s)
+	r, err := c.read(ctx, &s)
 	if err != nil {
 		return Result[T]{}, err
 	}
-	answer, status := seen.known, Status{Stale: seen.stale}
-	if len(seen.pending) > 0 {
+	answer := r.known
+	status := Status{Stale: r.stale}
+	if len(r.unsettled) > 0 {
 		answer = answer.Stamp(0)
-		seen.watched.Put(answer)
-		answer, status.Pending = overlay(answer, predict(seen.watched, seen.pending), s.plain)
+		r.live.Put(answer)
+		predicted := predict(r.live, r.unsettled)
+		answer, status.Pending = overlay(answer, predicted, s.plain)
 	}
-	return decode[T](&s, answer, seen.clock, status)
+	return decode[T](&s, answer, r.clock, status)
 }
 
-// A moment is the client's state after one frame.
-type moment struct {
-	clock  graph.Clock
-	token  wire.ResumeToken
-	resets int
-	// watched is what the live watches held, and pending the writes that it lacks.
-	watched *graph.Graph
-	pending []*Pending
+// A snapshot is the client's state after one frame.
+type snapshot struct {
+	clock      graph.Clock
+	token      wire.ResumeToken
+	generation int
+	live       *graph.Graph // the union of the results of the live watches; may be nil
+	unsettled  []*Pending   // the writes that the frame does not reflect
 }
 
-// now needs the client's lock. Uniting the watches is put off unless it is needed.
-func (c *Client) now(watched bool) moment {
-	m := moment{clock: c.clock, token: c.token, resets: c.resets, pending: c.queue.unsettled()}
-	if watched || len(m.pending) > 0 {
-		m.watched = c.watched()
+// takeSnapshot returns the client's state. The union of the live results may be costly
+// to build, so the snapshot has it only if the caller or the overlay needs it. The
+// caller holds c.mu.
+func (c *Client) takeSnapshot(wantsLiveUnion bool) snapshot {
+	s := snapshot{clock: c.clock, token: c.token, generation: c.generation, unsettled: c.queue.unsettled()}
+	if wantsLiveUnion || len(s.unsettled) > 0 {
+		s.live = c.liveResults()
 	}
-	return m
+	return s
 }
 
-// A reading is the answer to a query, less the pending writes.
-type reading struct {
-	moment
+// A readResult is the answer to a query, without the overlay.
+type readResult struct {
+	snapshot
 	known *graph.Graph
 	stale bool
 }
 
-func (c *Client) read(ctx context.Context, s *selection) (r reading, err error) {
-	q := s.plain
-	c.mu.Lock()
-	r.moment = c.now(true)
-	past, closed := c.past.Bounded, c.closed
-	var held *graph.Graph
-	if s.notBefore != nil {
-		held = c.staleResults()
-	}
-	c.mu.Unlock()
-	if closed {
-		return r, ErrClosed
-	}
+// errReadWhole says that a read cannot be put together from parts. It never reaches the
+// application.
+var errReadWhole = errors.New("the whole query has to be read from the server")
 
-	var unknown query.Query
-	r.known, unknown, err = r.watched.Get(q)
-	if s.notBefore != nil && err == nil {
-		recent, live := s.fromRoot.NotBefore(*s.notBefore), r.known.Stamp(r.clock)
-		// The watches come first, since the cache may have no room for what they hold.
-		r.known, unknown, err = live.Get(recent)
-		if len(unknown) > 0 {
-			held.Put(live)
-			r.known, unknown, _, err = withWatched(past, held).Get(recent)
-			r.stale = true
-		}
+func (c *Client) read(ctx context.Context, s *selection) (readResult, error) {
+	r, missing, err := c.readLocal(s)
+	if err == nil && len(missing) > 0 {
+		r, err = c.readMissing(ctx, s, r, missing)
 	}
-	if err != nil || r.known.Empty() || unknown.Check() != nil {
-		// A cycle among old links may be none on the server, and the rest of a
-		// query can be too deep to send once it starts at a link's target.
-		return c.fetch(ctx, q)
+	if errors.Is(err, errReadWhole) {
+		return c.readWhole(ctx, s.plain)
 	}
-	if len(unknown) > 0 {
-		a, err := c.call(ctx, &call{partial: true}, wire.Request{Op: wire.OpRead, Query: unknown.Plain()})
-		if _, isRefusal := errors.AsType[*wire.Error](err); err != nil && !isRefusal {
-			return r, err
-		}
-		if err != nil || a.Result == nil || a.resets != r.resets {
-			return c.fetch(ctx, q)
-		}
-		more := c.remember(a)
-		r.moment = a.moment
-		if s.notBefore == nil {
-			// The watches as they were at the answer, so that all is at one clock.
-			r.known = a.watched.Snapshot()
-			more = a.Result.Graph
-		}
-		r.known.Put(more)
-		r.known, unknown, err = r.known.Get(q)
-		if err != nil || len(unknown) > 0 {
-			// A window or a link moved while the request was on its way.
-			return c.fetch(ctx, q)
-		}
+	if err != nil {
+		return readResult{}, err
 	}
 	if s.notBefore != nil {
-		r.clock, _ = clocks(r.known)
+		r.clock, _ = clockRange(r.known)
 	}
 	return r, nil
 }
 
-// staleResults unites the results of the watches that are not live, each with its
-// clock. It needs the client's lock.
-func (c *Client) staleResults() *graph.Graph {
-	united := new(graph.Graph)
-	for _, w := range c.watches {
-		if w.started && !w.live && !w.void {
-			answer, _ := w.result.Answer() // its watcher reports an error
-			united.Put(answer.Stamp(w.clock))
+// readLocal returns what the client has of a selection, and the query for the rest.
+func (c *Client) readLocal(s *selection) (r readResult, missing query.Query, err error) {
+	c.mu.Lock()
+	r.snapshot = c.takeSnapshot(true)
+	cached := c.cache.Bounded
+	closed := c.closed
+	var watched *graph.Graph
+	if s.notBefore != nil {
+		watched = c.staleResults()
+	}
+	c.mu.Unlock()
+	if closed {
+		return r, nil, ErrClosed
+	}
+
+	r.known, missing, err = r.live.Get(s.plain)
+	if s.notBefore != nil && err == nil {
+		recent := s.fromRoot.NotBefore(*s.notBefore)
+		// Try the live watches alone first. If they have it all, the result is not stale.
+		live := r.known.Stamp(r.clock)
+		r.known, missing, err = live.Get(recent)
+		if len(missing) > 0 {
+			watched.Put(live)
+			r.known, missing, _, err = withWatched(cached, watched).Get(recent)
+			r.stale = true
 		}
 	}
-	return united
+	// The server may still be able to answer after an error here. Cached links can form a
+	// cycle that the server's links do not. And the query for the missing part starts at
+	// a link's target, which can make it too deep to send.
+	if err != nil || r.known.Empty() || missing.Check() != nil {
+		return r, nil, errReadWhole
+	}
+	return r, missing, nil
 }
 
-// fetch asks the server for all of q.
-func (c *Client) fetch(ctx context.Context, q query.Query) (reading, error) {
-	a, err := c.call(ctx, &call{}, wire.Request{Op: wire.OpRead, Query: q})
-	if err == nil && a.Result == nil {
-		err = errors.New("the server's answer has no result")
+// readMissing asks the server for the part of a selection that r lacks, and returns r
+// with that part.
+func (c *Client) readMissing(ctx context.Context, s *selection, r readResult, missing query.Query) (readResult, error) {
+	reply, err := c.roundTrip(ctx, wire.Request{Op: wire.OpRead, Query: missing.Plain()}, true)
+	if _, isRefusal := errors.AsType[*wire.Error](err); isRefusal {
+		return r, errReadWhole
 	}
 	if err != nil {
-		return reading{}, err
+		return r, err
 	}
-	return reading{moment: a.moment, known: c.remember(a)}, nil
+	if reply.Result == nil || reply.generation != r.generation {
+		return r, errReadWhole
+	}
+
+	stamped := c.cacheReply(reply)
+	r.snapshot = reply.snapshot
+	if s.notBefore != nil {
+		r.known.Put(stamped)
+	} else {
+		r.known = reply.live.Snapshot()
+		r.known.Put(reply.Result.Graph)
+	}
+	r.known, missing, err = r.known.Get(s.plain)
+	if err != nil || len(missing) > 0 {
+		// A window or a link moved while the request was on its way.
+		return r, errReadWhole
+	}
+	return r, nil
 }
 
-// remember caches the result of a read, and returns it with its clock.
-func (c *Client) remember(a answer) *graph.Graph {
+// readWhole asks the server for all of q.
+func (c *Client) readWhole(ctx context.Context, q query.Query) (readResult, error) {
+	reply, err := c.roundTrip(ctx, wire.Request{Op: wire.OpRead, Query: q}, false)
+	if err != nil {
+		return readResult{}, err
+	}
+	if reply.Result == nil {
+		return readResult{}, errors.New("the server's answer has no result")
+	}
+	known := c.cacheReply(reply)
+	return readResult{snapshot: reply.snapshot, known: known}, nil
+}
+
+// cacheReply caches the result of a read, unless the cache has been invalidated since
+// the reply arrived. It returns the result, stamped with its clock.
+func (c *Client) cacheReply(r reply) *graph.Graph {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if a.resets != c.resets {
-		return a.Result.Graph.Stamp(a.clock)
+	if r.generation != c.generation {
+		return r.Result.Graph.Stamp(r.clock)
 	}
 	c.unsaved = true
-	return c.past.keep(a.Result.Graph, a.clock, a.token)
+	return c.cache.add(r.Result.Graph, r.clock, r.token)
 }

@@ -10,60 +10,46 @@ import (
 // Result is the answer to a read.
 type Result[T any] struct {
 	Value T
-	// Clock is when the value, less the client's pending writes, was true; that of
-	// its oldest part if it came from the cache. Pass it to [graph.Write.If].
+	// Clock is when the value, without the client's pending writes, was true. For a value
+	// from the cache, it is the clock of the oldest part. Pass it to [graph.Write.If].
 	Clock  graph.Clock
 	Status Status
 }
 
 // Status says how far a result can be relied on.
 type Status struct {
-	// Stale says that it may have changed on the server without the client hearing.
+	// Stale says that the data may have changed on the server without the client's knowledge.
 	Stale bool
-	// Pending says that it shows writes which the server may yet refuse. What they
-	// make it need and the client does not know, such as the row that moves up
-	// into a window, is shown as absent.
+	// Pending says that the result shows writes which the server may still refuse. The
+	// writes can bring data into the result that the client does not have, such as the
+	// row that moves up into a window. That data is shown as absent.
 	Pending bool
 }
 
-// Current is the status of a result that is the server's, and is kept up to date.
+// Current is the status of a result that is up to date and shows no pending writes.
 var Current Status
 
 // String returns "current", "stale", "pending" or "stale and pending".
 func (s Status) String() string {
-	return map[Status]string{
-		{}: "current", {Stale: true}: "stale", {Pending: true}: "pending", {true, true}: "stale and pending",
-	}[s]
+	switch {
+	case s.Stale && s.Pending:
+		return "stale and pending"
+	case s.Stale:
+		return "stale"
+	case s.Pending:
+		return "pending"
+	}
+	return "current"
 }
 
+// decode turns the answer to a selection into a Go value.
 func decode[T any](s *selection, answer *graph.Graph, clock graph.Clock, status Status) (Result[T], error) {
 	r := Result[T]{Clock: clock, Status: status}
 	err := answer.Decode(s.path, s.want, &r.Value)
-	// Results are shaped here, so these are refusals that HTTP gets from the server.
+	// Over HTTP the server shapes the result, and refuses the read with these errors. The
+	// client gives them the same codes.
 	if errors.Is(err, query.ErrInvalid) || errors.Is(err, graph.ErrTooLarge) {
-		err = refused(err)
+		err = withCode(err)
 	}
 	return r, err
-}
-
-// predict returns g, which is at clock zero, after some writes.
-func predict(g *graph.Graph, writes []*Pending) *graph.Graph {
-	for _, p := range writes {
-		g = g.Predict(p.write)
-	}
-	return g
-}
-
-// overlay returns the answer to q in a prediction, if that differs from the
-// server's answer.
-func overlay(answer, predicted *graph.Graph, q query.Query) (_ *graph.Graph, differs bool) {
-	known, unknown, err := predicted.Get(q)
-	if err == nil && len(unknown) > 0 {
-		known, _, err = known.Closed().Get(q)
-	}
-	// A cycle is for the server to report, should the write that closes it succeed.
-	if err != nil || graph.Diff(answer, known).Empty() {
-		return answer, false
-	}
-	return known, true
 }

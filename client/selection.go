@@ -19,26 +19,30 @@ func At(path ...string) Option { return func(s *selection) { s.path = slices.Clo
 // Rows selects a window of the node's rows. The result must be a slice or a map.
 func Rows(window query.Window) Option { return func(s *selection) { s.rows = &window } }
 
-// Query asks q of the node instead of what the result's type would. A
+// Query selects q under the node, instead of the query that the result's type implies. A
 // json.RawMessage or an interface can take the result of any query.
 func Query(q query.Query) Option { return func(s *selection) { s.query = &q } }
 
 // NotBefore lets a read be answered by cached data that was true at a clock or
-// later; with zero, by any. The nodes of a [Query] may then ask for later
-// clocks. Without it, reads are current. Watches always are.
+// later. With a clock of zero, any cached data will do. The nodes of a [Query] may then
+// ask for later clocks. Reads without this option are current, and watches ignore it.
 func NotBefore(clock graph.Clock) Option { return func(s *selection) { s.notBefore = &clock } }
 
+// A selection is what a read or a watch asks for.
 type selection struct {
+	// The options set these fields.
 	path      key.Path
 	rows      *query.Window
 	query     *query.Query
 	notBefore *graph.Clock
 
-	want     query.Node  // of the node at path
-	fromRoot query.Query // the same, with its clocks
-	plain    query.Query // the same, as it is sent
+	// selectFor derives these three forms of the same query.
+	want     query.Node  // relative to the node at path
+	fromRoot query.Query // relative to the root, with aliases and clocks
+	plain    query.Query // relative to the root, as it is sent to the server
 }
 
+// selectFor builds and checks the query for a result of type T.
 func selectFor[T any](options []Option) (s selection, err error) {
 	for _, option := range options {
 		option(&s)
@@ -52,17 +56,16 @@ func selectFor[T any](options []Option) (s selection, err error) {
 		s.want = query.Node{Children: *s.query, Exists: len(*s.query) == 0}
 	}
 	if err != nil {
-		return s, refused(fmt.Errorf("%w: %w", query.ErrInvalid, err))
+		return s, withCode(fmt.Errorf("%w: %w", query.ErrInvalid, err))
 	}
 	s.fromRoot = s.want.Target(s.path)
-	err = s.fromRoot.Check()
-	if err == nil {
-		// What an alias asks for moves under its path, and may then be too deep.
-		s.plain = s.fromRoot.Plain()
-		err = s.plain.Check()
+	if err := s.fromRoot.Check(); err != nil {
+		return s, withCode(err)
 	}
-	if err != nil {
-		return s, refused(err)
+	// Plain moves an alias's query under the alias's path, where it may be too deep.
+	s.plain = s.fromRoot.Plain()
+	if err := s.plain.Check(); err != nil {
+		return s, withCode(err)
 	}
 	return s, nil
 }

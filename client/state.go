@@ -5,13 +5,13 @@ import (
 	"iter"
 )
 
-// State is how a client stands with its server.
+// State describes a client's connection and its queue of writes.
 type State struct {
 	Connected bool
 	// Pending counts the writes that have no answer yet.
 	Pending int
-	// Err says why the client is not connected or, if it is, why the server takes
-	// no writes. The client keeps trying.
+	// Err says why the client is not connected or, if it is connected, why the server
+	// takes no writes. In both cases the client keeps trying.
 	Err error
 }
 
@@ -22,15 +22,16 @@ func (c *Client) State() State {
 	return c.state()
 }
 
-// States yields the state, and then the latest each time that it has changed,
-// until ctx ends or the client is closed.
+// States yields the current state, and then the latest state after each change, until
+// ctx ends or the client is closed.
 func (c *Client) States(ctx context.Context) iter.Seq[State] {
 	return func(yield func(State) bool) {
-		for last := c.State(); yield(last); {
-			err := c.until(ctx, func() bool {
-				was := last
-				last = c.state()
-				return last.Connected != was.Connected || last.Pending != was.Pending || describe(last.Err) != describe(was.Err)
+		latest := c.State()
+		for yield(latest) {
+			yielded := latest
+			err := c.waitUntil(ctx, func() bool {
+				latest = c.state()
+				return !sameState(latest, yielded)
 			})
 			if err != nil {
 				return
@@ -39,44 +40,55 @@ func (c *Client) States(ctx context.Context) iter.Seq[State] {
 	}
 }
 
-func describe(err error) string {
+// sameState compares errors by their text, since each failed attempt makes a new error.
+func sameState(a, b State) bool {
+	return a.Connected == b.Connected && a.Pending == b.Pending && errorText(a.Err) == errorText(b.Err)
+}
+
+func errorText(err error) string {
 	if err == nil {
 		return ""
 	}
 	return err.Error()
 }
 
+// state is State for a caller that holds c.mu.
 func (c *Client) state() State {
-	s := State{Connected: c.connected, Pending: len(c.queue.writes), Err: c.outage}
+	s := State{Connected: c.connected, Pending: len(c.queue.writes), Err: c.connErr}
 	if s.Connected {
-		s.Err = c.queue.trouble
+		s.Err = c.queue.serverErr
 	}
 	return s
 }
 
-// changes returns a channel that the next announce closes. Both need the lock.
-func (c *Client) changes() <-chan struct{} {
-	if c.changed == nil {
-		c.changed = make(chan struct{})
+// nextBroadcast returns a channel that the next broadcast closes. The caller holds c.mu.
+func (c *Client) nextBroadcast() <-chan struct{} {
+	if c.stateChanged == nil {
+		c.stateChanged = make(chan struct{})
 	}
-	return c.changed
+	return c.stateChanged
 }
 
-func (c *Client) announce() {
-	if c.changed != nil {
-		close(c.changed)
-		c.changed = nil
+// broadcast wakes all the goroutines that wait for the connection or the queue to
+// change. The caller holds c.mu.
+func (c *Client) broadcast() {
+	if c.stateChanged != nil {
+		close(c.stateChanged)
+		c.stateChanged = nil
 	}
 }
 
-// until waits for a condition on the state, which it tests under the lock.
-func (c *Client) until(ctx context.Context, holds func() bool) error {
+// waitUntil waits until a condition holds, the client is closed or ctx ends. It tests
+// the condition under c.mu, at the start and after each broadcast.
+func (c *Client) waitUntil(ctx context.Context, condition func() bool) error {
 	for {
 		c.mu.Lock()
-		held, closed, changed := holds(), c.closed, c.changes()
+		holds := condition()
+		closed := c.closed
+		changed := c.nextBroadcast()
 		c.mu.Unlock()
 		switch {
-		case held:
+		case holds:
 			return nil
 		case closed:
 			return ErrClosed

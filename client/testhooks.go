@@ -8,7 +8,7 @@ import (
 
 func init() {
 	testhook.SetFailoverTimeout = func(client any, timeout time.Duration) {
-		client.(*Client).nodes.patience = timeout
+		client.(*Client).nodes.timeout = timeout
 	}
 	testhook.SetFileStep = func(client any, step func(name string)) {
 		client.(*Client).fileStep = step

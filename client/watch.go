@@ -1,9 +1,7 @@
 package client
 
 import (
-	"cmp"
 	"context"
-	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
@@ -11,112 +9,230 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A watch is the part of a watcher that frames act on, under the client's lock.
+// unreadSlack is how many bytes a watch's unread change may have beyond twice its result.
+const unreadSlack = 64 << 10
+
+// A watch is the part of a Watcher that does not depend on its type. Frames update it,
+// and its reader is the goroutine that calls Next or NextChange. Client.mu guards its
+// fields, and the caller of each of its methods holds that lock.
 type watch struct {
 	id     uint64
 	query  query.Query
-	wakeup chan struct{}
-	stop   func() bool // detaches it from its context
+	wakeup chan struct{} // wakes the reader
+	detach func() bool   // stops the watch from ending with its context
 
-	result  cache.Result
-	primed  bool // it has a result
-	started bool // which its reader may see
-	live    bool // which is at the client's clock
-	// While it is not live, these say when the result was true.
-	clock graph.Clock
-	token wire.ResumeToken
-	// void says that the client has been reset since then.
-	void bool
-	// lacks holds the writes that frames have settled since then.
-	lacks []*Pending
+	state watchState // changed only by transition
+	err   error      // why the watch has ended
 
-	// The reader last saw this status, and this answer if that was pending. If
-	// doubtful is set, either may have changed although unseen is nil.
-	status   Status
-	shown    *graph.Graph
-	doubtful bool
+	// result is what the server has said. It never includes the overlay.
+	result cache.Result
+	// While the watch is not live, clock and token say when the result was true, and
+	// missedWrites holds the writes that frames have settled since then.
+	clock        graph.Clock
+	token        wire.ResumeToken
+	missedWrites []*Pending
 
-	unseen *Change
-	err    error
+	// unread merges the server's changes since the reader last took one. It is nil if
+	// there are none.
+	unread *Change
+	view   readerView
 }
 
-// prime gives a new watch a result from the cache, if there is one.
-func (w *watch) prime(answer *graph.Graph, clock graph.Clock, token wire.ResumeToken) {
-	w.primed = answer != nil
-	if w.primed {
-		w.result = cache.NewResult(w.query, answer)
+// A readerView is what Next last gave a watch's reader. Next compares with it, in order
+// to return when only the status or the overlay has changed.
+type readerView struct {
+	status Status
+	answer *graph.Graph // nil unless status.Pending
+	// dirty says that the status or the overlay may have changed since.
+	dirty bool
+}
+
+// newWatch returns a watch that starts from the cache, if the cache has the whole
+// answer to q. The caller holds c.mu.
+func (c *Client) newWatch(q query.Query) *watch {
+	w := &watch{query: q, wakeup: make(chan struct{}, 1), state: watchEmpty}
+	if answer, clock, token := c.cache.lookup(q); answer != nil {
+		w.state = watchCached
+		w.result = cache.NewResult(q, answer)
 		w.clock = clock
 		w.token = token
 	}
+	return w
 }
 
-// reveal lets the reader have what w holds, since the server is not to be had.
-func (w *watch) reveal() {
-	if w.primed && !w.started && !w.void {
-		answer, _ := w.result.Answer() // which is whole
-		w.started, w.unseen = true, &Change{Graph: answer.Stamp(w.clock)}
+// startWatch asks the server for a watch that lasts until ctx ends.
+func (c *Client) startWatch(ctx context.Context, q query.Query) (*watch, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	w := c.newWatch(q)
+	call := c.newCall(wire.Request{Op: wire.OpWatch, Query: q, Resume: w.token})
+	if err := c.enqueueCall(call); err != nil {
+		return nil, err
 	}
-	w.doubtful = true
+	w.id = call.id
+	c.watches[w.id] = w
+	w.detach = context.AfterFunc(ctx, func() { c.unwatch(w, context.Cause(ctx)) })
+	if !c.connected {
+		w.goOffline(c.clock, c.token)
+	}
+	return w, nil
+}
+
+func (w *watch) transition(event watchEvent) { w.state = w.state.after(event) }
+
+func (w *watch) wake() { signal(w.wakeup) }
+
+// goOffline handles the lack of a connection. A live watch records the clock and token
+// of the client's last frame, to resume from. A cached result is released to the
+// reader, since no better one is coming.
+func (w *watch) goOffline(clock graph.Clock, token wire.ResumeToken) {
+	switch {
+	case w.state.live():
+		w.clock = clock
+		w.token = token
+	case w.state == watchCached:
+		answer, _ := w.result.Answer() // This cannot fail, since the cache gave a whole answer.
+		w.unread = &Change{Graph: answer.Stamp(w.clock)}
+	}
+	w.transition(eventOffline)
+	w.view.dirty = true
 	w.wake()
 }
 
-// present returns w's answer with the pending writes, and whether the reader has
-// yet to see it. It needs the client's lock.
-func (c *Client) present(w *watch) (answer *graph.Graph, news bool, err error) {
-	status, pending := Status{Stale: !w.live}, c.missingFrom(w)
-	mayDiffer := w.err == nil && w.doubtful && (len(pending) > 0 || status != w.status)
-	if w.unseen == nil && !mayDiffer {
+// applyPart applies the watch's part of a frame. If it returns an error, the caller must
+// end the watch.
+func (w *watch) applyPart(part wire.Part, clock graph.Clock) error {
+	var err error
+	switch {
+	case part.Err != nil:
+		return part.Err
+	case part.Result != nil:
+		err = w.replaceResult(part.Result.Graph, clock)
+	case part.Change != nil && w.state.hasResult():
+		err = w.changeResult(part.Change.Graph, clock)
+	default:
+		return nil
+	}
+	w.transition(eventAnswer)
+	w.clock = clock
+	w.missedWrites = nil
+	w.view.dirty = true
+	w.wake()
+	return err
+}
+
+// replaceResult takes a whole result from the server.
+func (w *watch) replaceResult(whole *graph.Graph, clock graph.Clock) error {
+	previous := w.result
+	w.result = cache.NewResult(w.query, whole)
+	switch {
+	case !w.state.visible():
+		return w.addUnread(whole, clock)
+	case w.state.invalid():
+		w.unread = &Change{Graph: whole.Stamp(clock), Reset: true}
+		return nil
+	}
+
+	// The server also sends a whole result when resuming would be costly. That is not a
+	// reset, so the reader gets only the difference.
+	old, err := previous.Answer()
+	if err != nil {
+		return err
+	}
+	difference := graph.Diff(old, whole)
+	if difference.Empty() {
+		return nil
+	}
+	return w.addUnread(difference, clock)
+}
+
+// changeResult takes a change from the server.
+func (w *watch) changeResult(change *graph.Graph, clock graph.Clock) error {
+	if err := w.result.Apply(change); err != nil {
+		return err
+	}
+	if !w.state.visible() {
+		// The reader's first change is the whole result.
+		whole, err := w.result.Answer()
+		if err != nil {
+			return err
+		}
+		return w.addUnread(whole, clock)
+	}
+	if change.Empty() {
+		return nil
+	}
+	return w.addUnread(change, clock)
+}
+
+// addUnread merges a change into the one that the reader has yet to take.
+func (w *watch) addUnread(change *graph.Graph, clock graph.Clock) error {
+	if w.unread == nil {
+		w.unread = &Change{Graph: change.Stamp(clock)}
+		return nil
+	}
+	w.unread.Graph.Put(change.Stamp(clock))
+	if w.unread.Graph.Size() <= 2*w.result.Size()+unreadSlack {
+		return nil
+	}
+	// The whole result is also a valid change. Using it bounds the cost of a slow reader.
+	whole, err := w.result.Answer()
+	w.unread.Graph = whole.Stamp(clock)
+	return err
+}
+
+// takeChange returns and clears w's unread change. The change is empty if there was
+// none. The caller holds c.mu.
+func (c *Client) takeChange(w *watch) Change {
+	var change Change
+	if w.unread != nil {
+		change = *w.unread
+		w.unread = nil
+	} else {
+		change.Graph = new(graph.Graph)
+	}
+	change.Clock = w.clock
+	if w.state.live() {
+		change.Clock = c.clock
+	}
+	return change
+}
+
+// refreshView brings w.view up to date. If the reader has something new to see, it
+// returns w's answer with the overlay, and changed is true. The caller holds c.mu.
+func (c *Client) refreshView(w *watch) (answer *graph.Graph, changed bool, err error) {
+	status := Status{Stale: !w.state.live()}
+	writes := c.writesMissingFrom(w)
+	mayDiffer := w.state != watchEnded && w.view.dirty && (len(writes) > 0 || status != w.view.status)
+	if w.unread == nil && !mayDiffer {
 		return nil, false, nil
 	}
+
 	answer, err = w.result.Answer()
 	if err != nil {
 		return nil, true, err
 	}
-	if len(pending) > 0 {
-		answer, status.Pending = overlay(answer, c.prediction(w, answer, pending), w.query)
+	if len(writes) > 0 {
+		predicted := c.predictionFor(w, answer, writes)
+		answer, status.Pending = overlay(answer, predicted, w.query)
 	}
-	news = w.unseen != nil || status != w.status || status.Pending && !graph.Diff(w.shown, answer).Empty()
-	w.status = status
-	w.shown = nil
-	w.doubtful = false
+	changed = w.unread != nil ||
+		status != w.view.status ||
+		(status.Pending && !graph.Diff(w.view.answer, answer).Empty())
+
+	w.view = readerView{status: status}
 	if status.Pending {
-		w.shown = answer
+		w.view.answer = answer
 	}
-	return answer, news, nil
+	return answer, changed, nil
 }
 
-// missingFrom returns the client's writes that w's result does not reflect.
-func (c *Client) missingFrom(w *watch) []*Pending {
-	pending := c.queue.unsettled()
-	if len(w.lacks) == 0 {
-		return pending
-	}
-	// A reset can unsettle a write again.
-	lacks := slices.DeleteFunc(slices.Clone(w.lacks), func(p *Pending) bool {
-		return p.err != nil || len(pending) > 0 && p.seq >= pending[0].seq
-	})
-	return append(lacks, pending...)
-}
-
-// prediction returns what is known at w's clock, after the pending writes. The
-// other watches may hold what those make w need.
-func (c *Client) prediction(w *watch, answer *graph.Graph, pending []*Pending) *graph.Graph {
-	if !w.live {
-		known := c.results(func(other *watch) bool { return other.started && !other.live && other.clock == w.clock })
-		known.Put(answer)
-		return predict(known, pending)
-	}
-	if c.predicted == nil {
-		c.predicted = predict(c.watched(), pending)
-	}
-	return c.predicted
-}
-
-// await calls take, under the client's lock, until that finds news or w ends.
-func (c *Client) await(ctx context.Context, w *watch, take func() (news bool, err error)) error {
+// awaitWatch calls poll, under c.mu, each time that w may have changed. It returns when
+// poll is ready or fails, or when w or ctx ends.
+func (c *Client) awaitWatch(ctx context.Context, w *watch, poll func() (ready bool, err error)) error {
 	for {
 		c.mu.Lock()
-		ready, err := take()
+		ready, err := poll()
 		if !ready && err == nil {
 			err = w.err
 		}
@@ -132,98 +248,81 @@ func (c *Client) await(ctx context.Context, w *watch, take func() (news bool, er
 	}
 }
 
-func (c *Client) takeChange(w *watch) Change {
-	change := *cmp.Or(w.unseen, &Change{Graph: new(graph.Graph)})
-	w.unseen = nil
-	change.Clock = w.clock
-	if w.live {
-		change.Clock = c.clock
-	}
-	return change
-}
-
-func (w *watch) wake() { signal(w.wakeup) }
-
-func (w *watch) apply(part wire.Part, frame *wire.Frame) (err error) {
-	var change *graph.Graph
-	// A whole result alone is no reset: one also comes when resuming is costly.
-	reset := w.void && w.started && part.Result != nil
-	switch {
-	case part.Err != nil:
-		return part.Err
-	case part.Result != nil:
-		change = part.Result.Graph
-		if w.started && !reset {
-			var old *graph.Graph
-			old, err = w.result.Answer()
-			change = graph.Diff(old, change)
-		}
-		w.result = cache.NewResult(w.query, part.Result.Graph)
-	case part.Change != nil && w.primed:
-		change = part.Change.Graph
-		err = w.result.Apply(change)
-		if err == nil && !w.started {
-			change, err = w.result.Answer()
-		}
-	default:
-		return nil
-	}
-	if err == nil && (!change.Empty() || !w.started || reset) {
-		err = w.note(change, frame.Clock, reset)
-	}
-	w.primed = true
-	w.started = true
-	w.live = true
-	w.void = false
-	w.clock = frame.Clock
-	w.doubtful = true
-	w.lacks = nil
-	w.wake()
-	return err
-}
-
-// note adds a change to what the reader has yet to see.
-func (w *watch) note(change *graph.Graph, clock graph.Clock, reset bool) error {
-	defer w.wake()
-	if w.unseen == nil || reset {
-		w.unseen = &Change{Graph: change.Stamp(clock), Reset: reset}
-		return nil
-	}
-	w.unseen.Graph.Put(change.Stamp(clock))
-	// The whole result serves as a change too, and does not grow without end.
-	if w.unseen.Graph.Size() <= 2*w.result.Size()+1<<16 {
-		return nil
-	}
-	answer, err := w.result.Answer()
-	w.unseen.Graph = answer.Stamp(clock)
-	return err
-}
-
-// unwatch ends a watch at the client's wish.
+// unwatch ends a watch that the application no longer wants. It drops the unread change,
+// and moves a live result to the cache.
 func (c *Client) unwatch(w *watch, cause error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	w.unseen = nil
-	if w.err != nil {
+	w.unread = nil
+	if w.state == watchEnded {
 		return
 	}
-	if w.live {
-		answer, _ := w.result.Answer() // nothing is kept if there is none
-		c.past.keep(answer, c.clock, c.token)
+	if w.state.live() {
+		answer, _ := w.result.Answer() // After an error, there is nothing to cache.
+		c.cache.add(answer, c.clock, c.token)
 	}
 	c.endWatch(w, cause)
 }
 
-// endWatch needs the client's lock. A change that was not seen yet stays.
+// endWatch ends a watch. The reader still gets the unread change, and then the cause.
+// The caller holds c.mu.
 func (c *Client) endWatch(w *watch, cause error) {
-	if w.live {
-		w.live = false
+	if w.state.live() {
 		w.clock = c.clock
 	}
-	delete(c.watches, w.id)
+	w.transition(eventEnd)
 	w.err = cause
+	delete(c.watches, w.id)
 	c.resultsChanged()
-	w.stop()
+	w.detach()
 	w.wake()
-	_ = c.enqueue(c.prepare(&call{}, wire.Request{Op: wire.OpUnwatch, ID: w.id})) // it fails only once closed
+	// This fails only if the client is closed, and then the server has no watch to end.
+	_ = c.enqueueCall(c.newCall(wire.Request{Op: wire.OpUnwatch, ID: w.id}))
+}
+
+// unionOfResults returns the union of the results of the watches that include accepts.
+// The caller holds c.mu.
+func (c *Client) unionOfResults(include func(*watch) bool) *graph.Graph {
+	union := new(graph.Graph)
+	for _, w := range c.watches {
+		if include(w) {
+			answer, _ := w.result.Answer() // The watch's own reader gets any error.
+			union.Put(answer)
+		}
+	}
+	return union
+}
+
+// liveResults returns the union of the results of the live watches, all of which is true
+// at c.clock. The caller holds c.mu, and may change the graph.
+func (c *Client) liveResults() *graph.Graph {
+	if c.liveUnion == nil {
+		c.liveUnion = c.unionOfResults(func(w *watch) bool { return w.state.live() })
+	}
+	return c.liveUnion.Snapshot()
+}
+
+// staleResults returns the union of the valid results of the stale watches, each stamped
+// with its own clock. The caller holds c.mu.
+func (c *Client) staleResults() *graph.Graph {
+	union := new(graph.Graph)
+	for _, w := range c.watches {
+		if w.state == watchStale {
+			answer, _ := w.result.Answer() // The watch's own reader gets any error.
+			union.Put(answer.Stamp(w.clock))
+		}
+	}
+	return union
+}
+
+// resultsChanged records that some watch has a new result, or has ended. The caller
+// holds c.mu.
+func (c *Client) resultsChanged() {
+	c.liveUnion = nil
+	c.livePrediction = nil
+	c.unsaved = true
+	// The prediction for any other watch may have used that watch's result.
+	if len(c.queue.unsettled()) > 0 {
+		c.overlayChanged()
+	}
 }
