@@ -14,21 +14,21 @@ import (
 )
 
 func TestFormsOfAddress(t *testing.T) {
-	s := newSite(t, server.Config{})
+	s := newTestServer(t, server.Config{})
 	s.write(`{"a":7}`)
 	host := *s.address.Load()
 	for _, address := range []string{host, "http://" + host, "http://" + host + "/", "ws://" + host + "/v1/sync"} {
 		ctx, cancel := context.WithCancel(s.ctx)
 		c, err := client.Dial(ctx, address)
-		cancel() // which must not affect the client
+		cancel() // This must not affect the client.
 		must(t, err)
-		equal(t, read[int](user{Client: c, site: s}, client.At("a")).Value, 7)
+		equal(t, read[int](testClient{Client: c, testServer: s}, client.At("a")).Value, 7)
 		must(t, c.Close())
 	}
 }
 
 func TestDialNamesWhatIsWrong(t *testing.T) {
-	s := newSite(t, server.Config{})
+	s := newTestServer(t, server.Config{})
 	other := httptest.NewServer(http.NotFoundHandler())
 	defer other.Close()
 	for address, mention := range map[string]string{
@@ -44,44 +44,44 @@ func TestDialNamesWhatIsWrong(t *testing.T) {
 	}
 	must(t, s.server.Close())
 	_, err := client.Dial(s.ctx, *s.address.Load())
-	fails(t, err, wire.Unavailable, "stopping")
+	expectError(t, err, wire.Unavailable, "stopping")
 }
 
 func TestDialEndsWithItsContext(t *testing.T) {
-	mute, err := net.Listen("tcp", "127.0.0.1:0")
+	silent, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	defer mute.Close()
+	defer silent.Close()
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	dialled := inBackground(func() error {
-		_, err := client.Dial(ctx, mute.Addr().String())
+		_, err := client.Dial(ctx, silent.Addr().String())
 		return err
 	})
-	conn, err := mute.Accept()
+	conn, err := silent.Accept()
 	must(t, err)
 	defer conn.Close()
 	cancel()
-	fails(t, dialled(), context.Canceled, mute.Addr().String())
+	expectError(t, dialled(), context.Canceled, silent.Addr().String())
 }
 
 func TestCloseEndsEverything(t *testing.T) {
-	u := newUser(t)
-	w := u.watchJSON(`{"a":1}`)
-	u.traffic()
-	u.stall()
-	written := inBackground(func() error { return u.increment(u.ctx) })
-	u.awaitRequest()
-	must(t, u.Close())
+	tc := newTestClient(t)
+	w := tc.watchJSON(`{"a":1}`)
+	tc.takeTraffic()
+	tc.stall()
+	written := inBackground(func() error { return tc.increment(tc.ctx) })
+	tc.awaitRequest()
+	must(t, tc.Close())
 
 	err := written()
-	fails(t, err, client.ErrClosed, "")
-	fails(t, err, client.ErrUnknownOutcome, "")
-	for update, err := range w.Updates(u.ctx) {
+	expectError(t, err, client.ErrClosed, "")
+	expectError(t, err, client.ErrUnknownOutcome, "")
+	for update, err := range w.Updates(tc.ctx) {
 		t.Errorf("got %v and %v after Close", update, err)
 	}
-	_, err = client.Read[int](u.ctx, u.Client, client.At("a"), client.NotBefore(0))
-	fails(t, err, client.ErrClosed, "")
-	_, err = client.Watch[int](u.ctx, u.Client, client.At("a"))
-	fails(t, err, client.ErrClosed, "")
-	equal(t, u.increment(u.ctx), client.ErrClosed)
+	_, err = client.Read[int](tc.ctx, tc.Client, client.At("a"), client.NotBefore(0))
+	expectError(t, err, client.ErrClosed, "")
+	_, err = client.Watch[int](tc.ctx, tc.Client, client.At("a"))
+	expectError(t, err, client.ErrClosed, "")
+	equal(t, tc.increment(tc.ctx), client.ErrClosed)
 }

@@ -18,23 +18,25 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// newSiteAndFile returns a site, and the name for a client's file.
-func newSiteAndFile(t *testing.T) (*site, string) {
+// newServerAndFile makes the test parallel, and returns a server and a path for a client's file.
+func newServerAndFile(t *testing.T) (*testServer, string) {
 	t.Parallel()
-	return newSite(t, server.Config{}), filepath.Join(t.TempDir(), "cache")
+	return newTestServer(t, server.Config{}), filepath.Join(t.TempDir(), "cache")
 }
 
-func (s *site) startOnline(file string, options ...client.DialOption) user {
+// startOnline starts a client from a file, and waits until it is connected.
+func (s *testServer) startOnline(file string, options ...client.DialOption) testClient {
 	s.t.Helper()
-	u := s.startOffline(file, options...)
-	u.mend()
-	u.awaitState(func(s client.State) bool { return s.Connected })
-	return u
+	tc := s.startOffline(file, options...)
+	tc.heal()
+	tc.awaitState(func(s client.State) bool { return s.Connected })
+	return tc
 }
 
-func (u user) watchForm(form string) *client.Watcher[json.RawMessage] {
-	u.t.Helper()
-	return watch[json.RawMessage](u, client.Query(parse(u.t, form)))
+// watchForm watches the JSON form of a query. Unlike watchJSON, it leaves the first result unread.
+func (tc testClient) watchForm(form string) *client.Watcher[json.RawMessage] {
+	tc.t.Helper()
+	return watch[json.RawMessage](tc, client.Query(parse(tc.t, form)))
 }
 
 func contents(t *testing.T, file string) []byte {
@@ -50,28 +52,28 @@ func overwrite(t *testing.T, file string, b []byte) {
 }
 
 func TestResultsFromTheFileAreStaleUntilTheServerConfirmsThem(t *testing.T) {
-	s, file := newSiteAndFile(t)
+	s, file := newServerAndFile(t)
 	const changing, constant = `{"posts":[{},{"title":1}]}`, `{"users":{"2":{"name":1}}}`
-	clock := s.write(library)
-	before := s.fresh(changing)
-	u := s.startOnline(file)
-	u.watchJSON(changing)
-	u.watchJSON(constant)
-	u.readJSON(`{"users":{"1":{"born":1}}}`)
-	must(t, u.Close())
+	clock := s.write(samplePosts)
+	before := s.readDirect(changing)
+	tc := s.startOnline(file)
+	tc.watchJSON(changing)
+	tc.watchJSON(constant)
+	tc.readJSON(`{"users":{"1":{"born":1}}}`)
+	must(t, tc.Close())
 	s.write(`{"posts":{"0":{"title":"Inserted"},"1":{"title":"Updated"},"3":null}}`)
 
-	u = s.startOffline(file)
-	w, unchanged := u.watchForm(changing), u.watchForm(constant)
-	u.shows(w, before, stale)
-	u.shows(unchanged, s.fresh(constant), stale)
-	equal(t, read[int](u, client.At("users", "1", "born"), client.NotBefore(0)), client.Result[int]{Value: 1903, Clock: clock, Status: stale})
+	tc = s.startOffline(file)
+	w, unchanged := tc.watchForm(changing), tc.watchForm(constant)
+	tc.expectUpdate(w, before, stale)
+	tc.expectUpdate(unchanged, s.readDirect(constant), stale)
+	equal(t, read[int](tc, client.At("users", "1", "born"), client.NotBefore(0)), client.Result[int]{Value: 1903, Clock: clock, Status: stale})
 
-	u.mend()
-	u.awaitState(func(s client.State) bool { return s.Connected })
-	u.shows(w, s.fresh(changing), client.Current)
-	u.shows(unchanged, s.fresh(constant), client.Current)
-	_, received := u.traffic()
+	tc.heal()
+	tc.awaitState(func(s client.State) bool { return s.Connected })
+	tc.expectUpdate(w, s.readDirect(changing), client.Current)
+	tc.expectUpdate(unchanged, s.readDirect(constant), client.Current)
+	_, received := tc.takeTraffic()
 	for text, want := range map[string]bool{"Inserted": true, "Updated": true, "Island": false, "Huxley": false} {
 		if strings.Contains(received, text) != want {
 			t.Errorf("was %q sent? Want %v", text, want)
@@ -80,182 +82,184 @@ func TestResultsFromTheFileAreStaleUntilTheServerConfirmsThem(t *testing.T) {
 }
 
 func TestTheQueueDrainsAfterARestart(t *testing.T) {
-	s, file := newSiteAndFile(t)
-	u := s.startOnline(file)
-	u.watchJSON(`{"n":1}`)
-	u.cut()
-	u.queue(`{"n":5}`)
-	u.queue(`{"n":{"$inc":1},"$if":0}`)
-	p := u.queue(`{"n":{"$inc":10}}`)
-	must(t, u.Close())
+	s, file := newServerAndFile(t)
+	tc := s.startOnline(file)
+	tc.watchJSON(`{"n":1}`)
+	tc.cut()
+	tc.queue(`{"n":5}`)
+	tc.queue(`{"n":{"$inc":1},"$if":0}`)
+	p := tc.queue(`{"n":{"$inc":10}}`)
+	must(t, tc.Close())
 	_, err := p.Wait(s.ctx)
-	fails(t, err, client.ErrUnknownOutcome, "closed")
+	expectError(t, err, client.ErrUnknownOutcome, "closed")
 
 	var refusals []error
-	u = s.startOffline(file, client.OnRefusal(func(_ graph.Write, err error) { refusals = append(refusals, err) }))
-	w := u.watchForm(`{"n":1}`)
-	u.shows(w, `{"n":16}`, offline)
-	u.queue(`{"n":{"$inc":100}}`)
-	u.mend()
-	must(t, u.Flush(u.ctx))
-	u.shows(w, `{"n":115}`, client.Current)
-	must(t, u.Close())
+	tc = s.startOffline(file, client.OnRefusal(func(_ graph.Write, err error) { refusals = append(refusals, err) }))
+	w := tc.watchForm(`{"n":1}`)
+	tc.expectUpdate(w, `{"n":16}`, stalePending)
+	tc.queue(`{"n":{"$inc":100}}`)
+	tc.heal()
+	must(t, tc.Flush(tc.ctx))
+	tc.expectUpdate(w, `{"n":115}`, client.Current)
+	must(t, tc.Close())
 	equal(t, len(refusals), 1)
-	fails(t, refusals[0], wire.Conflict, "has changed")
+	expectError(t, refusals[0], wire.Conflict, "has changed")
 	equal(t, s.startOffline(file).State().Pending, 0)
 }
 
 func TestARefusalStaysInTheFileUntilItIsReported(t *testing.T) {
-	s, file := newSiteAndFile(t)
+	s, file := newServerAndFile(t)
 	s.write(`{"name":"Ada"}`)
 	reporting, reported := make(chan error), make(chan struct{})
 	report := client.OnRefusal(func(_ graph.Write, err error) {
 		reporting <- err
 		<-reported
 	})
-	u := s.startOnline(file, report)
-	u.queue(`{"name":{"$inc":1}}`)
+	tc := s.startOnline(file, report)
+	tc.queue(`{"name":{"$inc":1}}`)
 	first := <-reporting
-	must(t, testhook.Save(u.Client))
+	must(t, testhook.Save(tc.Client))
 	atACrash := contents(t, file)
 	close(reported)
-	must(t, u.Close())
+	must(t, tc.Close())
 
 	overwrite(t, file, atACrash)
-	u = s.startOffline(file, report)
-	equal(t, u.State().Pending, 1)
-	u.mend()
+	tc = s.startOffline(file, report)
+	equal(t, tc.State().Pending, 1)
+	tc.heal()
 	equal(t, <-reporting, first)
 }
 
 func TestTheNumberOfARefusedWriteIsNotUsedAgainAfterACrash(t *testing.T) {
-	s, file := newSiteAndFile(t)
+	s, file := newServerAndFile(t)
 	removed := make(chan struct{})
-	u := s.startOffline(file, client.OnRefusal(func(graph.Write, error) {}), atEachFileStep(func(step string) {
+	tc := s.startOffline(file, client.OnRefusal(func(graph.Write, error) {}), atEachFileStep(func(step string) {
 		if step == "after remove the write from" {
 			close(removed)
 		}
 	}))
-	testhook.SetLastSeq(u.Client, 1<<62) // beyond the time, as when that has been set back
-	u.queue(`{"n":1}`)
-	u.queue(`{"n":{"$if":0}}`)
-	u.mend()
+	testhook.SetLastSeq(tc.Client, 1<<62) // This is above the time, as if the system's clock had been set back.
+	tc.queue(`{"n":1}`)
+	tc.queue(`{"n":{"$if":0}}`)
+	tc.heal()
 	<-removed
 	atACrash := contents(t, file)
-	must(t, u.Close())
+	must(t, tc.Close())
 
 	overwrite(t, file, atACrash)
 	must(t, s.startOnline(file).increment(s.ctx))
-	equal(t, s.fresh(`{"n":1}`), `{"n":2}`)
+	equal(t, s.readDirect(`{"n":1}`), `{"n":2}`)
 }
 
 func TestAnOldCopyOfTheFileRepeatsAndLosesNoWrite(t *testing.T) {
-	s, file := newSiteAndFile(t)
-	u := s.startOffline(file)
-	u.queue(`{"n":{"$inc":1}}`)
+	s, file := newServerAndFile(t)
+	tc := s.startOffline(file)
+	tc.queue(`{"n":{"$inc":1}}`)
 	old := contents(t, file)
-	u.queue(`{"n":{"$inc":10}}`)
-	u.mend()
-	must(t, u.Flush(u.ctx))
-	must(t, u.Close())
+	tc.queue(`{"n":{"$inc":10}}`)
+	tc.heal()
+	must(t, tc.Flush(tc.ctx))
+	must(t, tc.Close())
 
 	overwrite(t, file, old)
-	u = s.startOffline(file)
-	u.queue(`{"n":{"$inc":100}}`)
-	u.mend()
-	must(t, u.Flush(u.ctx))
-	equal(t, s.fresh(`{"n":1}`), `{"n":111}`)
+	tc = s.startOffline(file)
+	tc.queue(`{"n":{"$inc":100}}`)
+	tc.heal()
+	must(t, tc.Flush(tc.ctx))
+	equal(t, s.readDirect(`{"n":1}`), `{"n":111}`)
 }
 
 func TestCopiesOfAFileWithoutWritesAreDifferentClients(t *testing.T) {
-	s, file := newSiteAndFile(t)
+	s, file := newServerAndFile(t)
 	must(t, s.startOnline(file).Close())
 	overwrite(t, file+".copy", contents(t, file))
 	a, b := s.startOnline(file), s.startOnline(file+".copy")
-	for _, u := range []user{a, b, a, b} {
-		must(t, u.increment(s.ctx))
+	for _, tc := range []testClient{a, b, a, b} {
+		must(t, tc.increment(s.ctx))
 	}
-	equal(t, s.fresh(`{"n":1}`), `{"n":4}`)
+	equal(t, s.readDirect(`{"n":1}`), `{"n":4}`)
 }
 
 func TestAFileFromBeforeARestoreIsReset(t *testing.T) {
-	s, file := newSiteAndFile(t)
+	s, file := newServerAndFile(t)
 	restore := s.backUp()
 	s.write(`{"a":"lost"}`)
-	u := s.startOnline(file)
-	u.watchJSON(`{"a":1}`)
-	must(t, u.Close())
+	tc := s.startOnline(file)
+	tc.watchJSON(`{"a":1}`)
+	must(t, tc.Close())
 	restore()
 	s.write(`{"b":1,"c":2}`)
 
-	u = s.startOffline(file)
-	w := u.watchForm(`{"a":1}`)
-	u.shows(w, `{"a":"lost"}`, stale)
-	u.mend()
-	update := next(u, w)
+	tc = s.startOffline(file)
+	w := tc.watchForm(`{"a":1}`)
+	tc.expectUpdate(w, `{"a":"lost"}`, stale)
+	tc.heal()
+	update := next(tc, w)
 	equal(t, update.Change.Reset, true)
 	equal(t, string(update.Value), `{"a":null}`)
 }
 
 func TestWhatIsWatchedIsNeverEvicted(t *testing.T) {
-	s, file := newSiteAndFile(t)
-	small, long := client.WithCache(10_000), strings.Repeat("x", 20_000)
+	s, file := newServerAndFile(t)
+	small := client.WithCache(10_000)
+	long := strings.Repeat("x", 20_000)
 	s.write(`{"watched":%q}`, long)
-	u := s.startOnline(file, small)
-	u.watchJSON(`{"watched":1}`)
+	tc := s.startOnline(file, small)
+	tc.watchJSON(`{"watched":1}`)
 	for i := range 10 {
 		s.write(`{"%d":%q}`, i, long[:2000])
-		u.readJSON(fmt.Sprintf(`{"%d":1}`, i))
+		tc.readJSON(fmt.Sprintf(`{"%d":1}`, i))
 	}
-	u.traffic()
-	equal(t, read[string](u, client.At("watched")).Value, long)
-	u.readJSON(`{"0":1}`, client.NotBefore(0))
-	u.asked("0")
+	tc.takeTraffic()
+	equal(t, read[string](tc, client.At("watched")).Value, long)
+	tc.readJSON(`{"0":1}`, client.NotBefore(0))
+	tc.expectReads("0")
 
-	u.cut()
-	equal(t, read[string](u, client.At("watched"), client.NotBefore(0)).Value, long)
-	must(t, u.Close())
-	u = s.startOffline(file, small)
-	u.shows(u.watchForm(`{"watched":1}`), s.fresh(`{"watched":1}`), stale)
+	tc.cut()
+	equal(t, read[string](tc, client.At("watched"), client.NotBefore(0)).Value, long)
+	must(t, tc.Close())
+	tc = s.startOffline(file, small)
+	tc.expectUpdate(tc.watchForm(`{"watched":1}`), s.readDirect(`{"watched":1}`), stale)
 }
 
 func TestAnEmptyFileIsANewOne(t *testing.T) {
-	s, file := newSiteAndFile(t)
+	s, file := newServerAndFile(t)
 	overwrite(t, file, nil)
 	must(t, s.startOnline(file).increment(s.ctx))
-	equal(t, s.fresh(`{"n":1}`), `{"n":1}`)
+	equal(t, s.readDirect(`{"n":1}`), `{"n":1}`)
 }
 
 func TestAFileHasOneClientAtATime(t *testing.T) {
-	s, file := newSiteAndFile(t)
-	u := s.startOnline(file)
+	s, file := newServerAndFile(t)
+	tc := s.startOnline(file)
 	_, err := client.Dial(s.ctx, *s.address.Load(), client.WithFile(file))
 	equal(t, fmt.Sprint(err), "cannot use "+file+" as a client's file: another client has it open")
-	must(t, u.increment(s.ctx))
+	must(t, tc.increment(s.ctx))
 }
 
 func TestADamagedCacheIsFetchedAgainAndTheQueueKept(t *testing.T) {
-	s, file := newSiteAndFile(t)
+	s, file := newServerAndFile(t)
 	s.write(`{"name":"Orwell"}`)
-	u := s.startOnline(file)
-	u.watchJSON(`{"name":1}`)
-	u.cut()
-	u.queue(`{"n":1}`)
-	must(t, u.Close())
+	tc := s.startOnline(file)
+	tc.watchJSON(`{"name":1}`)
+	tc.cut()
+	tc.queue(`{"n":1}`)
+	must(t, tc.Close())
 	overwrite(t, file, bytes.ReplaceAll(contents(t, file), []byte("Orwell"), []byte("Orwelk")))
 
-	u = s.startOnline(file)
-	u.watchJSON(`{"name":1}`)
-	must(t, u.Flush(u.ctx))
-	equal(t, s.fresh(`{"n":1}`), `{"n":1}`)
+	tc = s.startOnline(file)
+	tc.watchJSON(`{"name":1}`)
+	must(t, tc.Flush(tc.ctx))
+	equal(t, s.readDirect(`{"n":1}`), `{"n":1}`)
 }
 
 func TestAFileThatCannotBeUsedIsRefusedAndLeftAlone(t *testing.T) {
-	s, file := newSiteAndFile(t)
-	u := s.startOffline(file)
-	u.queue(`{"name":"Orwell"}`)
-	must(t, u.Close())
-	good, page := contents(t, file), os.Getpagesize()
+	s, file := newServerAndFile(t)
+	tc := s.startOffline(file)
+	tc.queue(`{"name":"Orwell"}`)
+	must(t, tc.Close())
+	good := contents(t, file)
+	page := os.Getpagesize()
 	edited := func(from []byte, bucket, k, v string) []byte {
 		overwrite(t, file, from)
 		db, err := bolt.Open(file, 0o600, nil)
@@ -283,7 +287,7 @@ func TestAFileThatCannotBeUsedIsRefusedAndLeftAlone(t *testing.T) {
 	} {
 		path := file + " " + name
 		overwrite(t, path, c.content)
-		for range 2 { // the first attempt must let go of it
+		for range 2 { // The first attempt must release the file's lock.
 			_, err := client.Dial(s.ctx, *s.address.Load(), client.WithFile(path))
 			if text := fmt.Sprint(err); !strings.Contains(text, path) || !strings.Contains(text, c.mention) {
 				t.Errorf("%s: got %v, want %q", name, err, c.mention)
@@ -292,5 +296,5 @@ func TestAFileThatCannotBeUsedIsRefusedAndLeftAlone(t *testing.T) {
 		equal(t, contents(t, path), c.content)
 	}
 	_, err := client.Dial(s.ctx, *s.address.Load(), client.WithFile(filepath.Join(file+".none", "cache")))
-	fails(t, err, os.ErrNotExist, "cache")
+	expectError(t, err, os.ErrNotExist, "cache")
 }

@@ -28,9 +28,9 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// A site is a server that can be stopped and started again. Its port changes,
-// since another program may take a free one; links follow it.
-type site struct {
+// A testServer is a server that can be stopped and started again. It gets a new port each
+// time, since another program may have taken the old one. Its clients dial the new port.
+type testServer struct {
 	t *testing.T
 	// ctx only turns a hang into a failure. No test waits for it to end.
 	ctx     context.Context
@@ -40,24 +40,24 @@ type site struct {
 	stop    func()
 }
 
-func newSite(t *testing.T, config server.Config) *site {
+func newTestServer(t *testing.T, config server.Config) *testServer {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
 	t.Cleanup(cancel)
 	config.Data = t.TempDir()
 	config.Logger = slog.New(slog.DiscardHandler)
-	s := &site{t: t, ctx: ctx, config: config}
+	s := &testServer{t: t, ctx: ctx, config: config}
 	s.start()
 	t.Cleanup(func() { s.stop() })
 	return s
 }
 
-func (s *site) start() {
+func (s *testServer) start() {
 	s.t.Helper()
 	opened, err := server.Open(s.config)
 	must(s.t, err)
 	web := httptest.NewUnstartedServer(opened)
-	// A small buffer lets a stalled link hold up the server's writes soon.
+	// A small buffer lets a stalled network hold up the server's writes soon.
 	web.Config.ConnState = func(conn net.Conn, _ http.ConnState) { _ = conn.(*net.TCPConn).SetWriteBuffer(64 << 10) }
 	web.Start()
 	s.server = opened
@@ -71,8 +71,8 @@ func (s *site) start() {
 	})
 }
 
-// write commits the JSON form of a write, past any client.
-func (s *site) write(format string, args ...any) graph.Clock {
+// write commits the JSON form of a write directly on the server.
+func (s *testServer) write(format string, args ...any) graph.Clock {
 	s.t.Helper()
 	w, err := graph.ParseWrite(fmt.Appendf(nil, format, args...))
 	must(s.t, err)
@@ -81,8 +81,8 @@ func (s *site) write(format string, args ...any) graph.Clock {
 	return clock
 }
 
-// fresh reads the JSON form of a query, past any client.
-func (s *site) fresh(form string) string {
+// readDirect reads the JSON form of a query directly on the server.
+func (s *testServer) readDirect(form string) string {
 	s.t.Helper()
 	q := parse(s.t, form)
 	answer, _, err := s.server.Read(s.ctx, q)
@@ -92,45 +92,47 @@ func (s *site) fresh(form string) string {
 	return string(text)
 }
 
-// A user is a client and its link to a site.
-type user struct {
+// A testClient is a client, together with its network and its server.
+type testClient struct {
 	*client.Client
-	*link
-	*site
+	*testNetwork
+	*testServer
 }
 
-func (s *site) dial(codec wire.Codec, options ...client.DialOption) user {
+func (s *testServer) dial(codec wire.Codec, options ...client.DialOption) testClient {
 	s.t.Helper()
-	return s.dialOver(&link{codec: codec, changed: make(chan struct{})}, options...)
+	return s.dialOver(newNetwork(codec), options...)
 }
 
-// startOffline starts a client from a file, on a link that is down until mend.
-func (s *site) startOffline(file string, options ...client.DialOption) user {
+// startOffline starts a client from a file, on a network that is down until heal.
+func (s *testServer) startOffline(file string, options ...client.DialOption) testClient {
 	s.t.Helper()
-	return s.dialOver(&link{codec: wire.MessagePack, changed: make(chan struct{}), down: true}, append(options, client.WithFile(file))...)
+	nw := newNetwork(wire.MessagePack)
+	nw.down = true
+	return s.dialOver(nw, append(options, client.WithFile(file))...)
 }
 
-func (s *site) dialOver(l *link, options ...client.DialOption) user {
+func (s *testServer) dialOver(nw *testNetwork, options ...client.DialOption) testClient {
 	s.t.Helper()
 	options = append(options, client.WithDialer(func(ctx context.Context, network, _ string) (net.Conn, error) {
-		return l.open(ctx, func() (net.Conn, error) {
+		return nw.open(ctx, func() (net.Conn, error) {
 			if address := s.address.Load(); address != nil {
 				return new(net.Dialer).DialContext(ctx, network, *address)
 			}
 			return nil, errors.New("the server is down")
 		})
 	}))
-	if l.codec == wire.JSON {
+	if nw.codec == wire.JSON {
 		options = append(options, client.WithJSON())
 	}
 	c, err := client.Dial(s.ctx, *s.address.Load(), options...)
 	must(s.t, err)
 	s.t.Cleanup(func() {
-		l.mend()
+		nw.heal()
 		must(s.t, c.Close())
 	})
-	l.traffic()
-	return user{c, l, s}
+	nw.takeTraffic()
+	return testClient{c, nw, s}
 }
 
 func withFailoverTimeout(timeout time.Duration) client.DialOption {
@@ -141,70 +143,70 @@ func atEachFileStep(step func(name string)) client.DialOption {
 	return func(c *client.Client) { testhook.SetFileStep(c, step) }
 }
 
-func inBothCodecs(t *testing.T, test func(t *testing.T, u user)) {
+// inBothCodecs runs a test once with MessagePack and once with JSON.
+func inBothCodecs(t *testing.T, test func(t *testing.T, tc testClient)) {
 	t.Parallel()
 	for _, codec := range []wire.Codec{wire.MessagePack, wire.JSON} {
-		t.Run(codec.Subprotocol(), func(t *testing.T) { test(t, newSite(t, server.Config{}).dial(codec)) })
+		t.Run(codec.Subprotocol(), func(t *testing.T) { test(t, newTestServer(t, server.Config{}).dial(codec)) })
 	}
 }
 
-func newUser(t *testing.T, options ...client.DialOption) user {
+// newTestClient makes the test parallel, and connects to a new server.
+func newTestClient(t *testing.T, options ...client.DialOption) testClient {
 	t.Parallel()
-	return newSite(t, server.Config{}).dial(wire.MessagePack, options...)
+	return newTestServer(t, server.Config{}).dial(wire.MessagePack, options...)
 }
 
-func read[T any](u user, options ...client.Option) client.Result[T] {
-	u.t.Helper()
-	r, err := client.Read[T](u.ctx, u.Client, options...)
-	must(u.t, err)
+func read[T any](tc testClient, options ...client.Option) client.Result[T] {
+	tc.t.Helper()
+	r, err := client.Read[T](tc.ctx, tc.Client, options...)
+	must(tc.t, err)
 	return r
 }
 
-func watch[T any](u user, options ...client.Option) *client.Watcher[T] {
-	u.t.Helper()
-	w, err := client.Watch[T](u.ctx, u.Client, options...)
-	must(u.t, err)
+func watch[T any](tc testClient, options ...client.Option) *client.Watcher[T] {
+	tc.t.Helper()
+	w, err := client.Watch[T](tc.ctx, tc.Client, options...)
+	must(tc.t, err)
 	return w
 }
 
 // next returns the next update that brings a change from the server.
-func next[T any](u user, w *client.Watcher[T]) client.Update[T] {
-	u.t.Helper()
+func next[T any](tc testClient, w *client.Watcher[T]) client.Update[T] {
+	tc.t.Helper()
 	for {
-		update, err := w.Next(u.ctx)
-		must(u.t, err)
+		update, err := w.Next(tc.ctx)
+		must(tc.t, err)
 		if !update.Change.Graph.Empty() {
 			return update
 		}
 	}
 }
 
-func (u user) readJSON(form string, options ...client.Option) string {
-	u.t.Helper()
-	return string(read[json.RawMessage](u, append(options, client.Query(parse(u.t, form)))...).Value)
+func (tc testClient) readJSON(form string, options ...client.Option) string {
+	tc.t.Helper()
+	return string(read[json.RawMessage](tc, append(options, client.Query(parse(tc.t, form)))...).Value)
 }
 
 // watchJSON returns a watcher whose first result has been taken.
-func (u user) watchJSON(form string) *client.Watcher[json.RawMessage] {
-	u.t.Helper()
-	w := watch[json.RawMessage](u, client.Query(parse(u.t, form)))
-	equal(u.t, string(next(u, w).Value), u.fresh(form))
+func (tc testClient) watchJSON(form string) *client.Watcher[json.RawMessage] {
+	tc.t.Helper()
+	w := watch[json.RawMessage](tc, client.Query(parse(tc.t, form)))
+	equal(tc.t, string(next(tc, w).Value), tc.readDirect(form))
 	return w
 }
 
-// catchUp returns once the client has all that the server has committed.
-func (u user) catchUp() {
-	u.t.Helper()
-	_, err := u.Write(u.ctx, graph.Write{})
-	must(u.t, err)
+// catchUp returns once the client has received all that the server has committed.
+func (tc testClient) catchUp() {
+	tc.t.Helper()
+	_, err := tc.Write(tc.ctx, graph.Write{})
+	must(tc.t, err)
 }
 
-// pending returns the server's change that w has ready, without waiting for one.
-func pending[T any](t *testing.T, w *client.Watcher[T]) (client.Update[T], bool) {
+// poll returns w's update without waiting, and whether it brings a change from the server.
+func poll[T any](t *testing.T, w *client.Watcher[T]) (client.Update[T], bool) {
 	t.Helper()
-	ended, cancel := context.WithCancel(t.Context())
-	cancel()
-	update, err := w.Next(ended)
+	update, err := w.Next(cancelledContext())
 	if !errors.Is(err, context.Canceled) {
 		must(t, err)
 	}
@@ -218,8 +220,8 @@ func inBackground(call func() error) (wait func() error) {
 	return func() error { return <-done }
 }
 
-func (u user) increment(ctx context.Context) error {
-	_, err := u.Write(ctx, graph.Increment(graph.Int(1)), "n")
+func (tc testClient) increment(ctx context.Context) error {
+	_, err := tc.Write(ctx, graph.Increment(graph.Int(1)), "n")
 	return err
 }
 
@@ -244,14 +246,15 @@ func equal[T any](t *testing.T, got, want T) {
 	}
 }
 
-func fails(t *testing.T, err, want error, mention string) {
+// expectError checks that err matches want, and that its message contains mention.
+func expectError(t *testing.T, err, want error, mention string) {
 	t.Helper()
 	if !errors.Is(err, want) || !strings.Contains(err.Error(), mention) {
 		t.Fatalf("got the error %.300v, want %v with %q", err, want, mention)
 	}
 }
 
-const library = `{
+const samplePosts = `{
 	"users": {"1": {"name": "Orwell", "born": 1903}, "2": {"name": "Huxley", "born": 1894}},
 	"posts": {
 		"1": {"title": "1984", "author": {"$link": ["users", "1"]}},

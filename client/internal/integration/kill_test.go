@@ -18,13 +18,14 @@ import (
 )
 
 const (
-	victimVariable = "WINNOW_TEST_VICTIM"
-	victimWrites   = 2
+	childVariable = "WINNOW_TEST_CHILD"
+	childWrites   = 2
 )
 
-// beVictim is the child process. It names each step, and then waits to be let on.
-func beVictim(t *testing.T, address, file string) {
-	var mu sync.Mutex // once one goroutine is waiting, no other gets past a step
+// runChild is the child process. At each step it prints the name of the step, and then
+// waits for a byte on its input.
+func runChild(t *testing.T, address, file string) {
+	var mu sync.Mutex // While one goroutine waits at a step, no other gets past one.
 	step := func(name string) {
 		mu.Lock()
 		defer mu.Unlock()
@@ -36,7 +37,7 @@ func beVictim(t *testing.T, address, file string) {
 	must(t, err)
 	_, err = client.Watch[int](t.Context(), c, client.At("n"))
 	must(t, err)
-	for range victimWrites {
+	for range childWrites {
 		p, err := c.Queue(graph.Increment(graph.Int(1)), "n")
 		must(t, err)
 		step("queued")
@@ -50,22 +51,26 @@ func beVictim(t *testing.T, address, file string) {
 }
 
 func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
-	if address, file, isVictim := strings.Cut(os.Getenv(victimVariable), " "); isVictim {
-		beVictim(t, address, file)
+	if address, file, isChild := strings.Cut(os.Getenv(childVariable), " "); isChild {
+		runChild(t, address, file)
 		return
 	}
 	t.Parallel()
 	for steps, last := 1, ""; last != "closed"; steps++ {
-		s, file := newSite(t, server.Config{}), filepath.Join(t.TempDir(), "cache")
-		victim := exec.CommandContext(s.ctx, os.Args[0], "-test.run=^"+t.Name()+"$")
-		victim.Env = append(os.Environ(), victimVariable+"="+*s.address.Load()+" "+file)
-		in, err := victim.StdinPipe()
+		s := newTestServer(t, server.Config{})
+		file := filepath.Join(t.TempDir(), "cache")
+		child := exec.CommandContext(s.ctx, os.Args[0], "-test.run=^"+t.Name()+"$")
+		child.Env = append(os.Environ(), childVariable+"="+*s.address.Load()+" "+file)
+		in, err := child.StdinPipe()
 		must(t, err)
-		out, err := victim.StdoutPipe()
+		out, err := child.StdoutPipe()
 		must(t, err)
-		must(t, victim.Start())
-		// A periodic save may be the step that is reached while a write is being added.
-		stored, adding, lines := 0, false, bufio.NewScanner(out)
+		must(t, child.Start())
+		lines := bufio.NewScanner(out)
+		stored := 0
+		// adding says that the child is committing a write to its file. It can then stop at the
+		// step of a periodic save, so the file may have one write more than it has reported.
+		adding := false
 		for i := range steps {
 			if i > 0 {
 				adding = adding || last == "before add the write to"
@@ -77,24 +82,26 @@ func TestTheQueueDrainsAfterAKillAtEachStep(t *testing.T) {
 			last, ok = strings.CutPrefix(lines.Text(), "step ")
 			if !ok {
 				t.Fatalf("the child said %q", lines.Text())
-			} else if last == "after add the write to" {
-				stored, adding = stored+1, false
+			}
+			if last == "after add the write to" {
+				stored++
+				adding = false
 			}
 		}
-		must(t, victim.Process.Kill())
-		equal(t, fmt.Sprint(victim.Wait()), "signal: killed")
+		must(t, child.Process.Kill())
+		equal(t, fmt.Sprint(child.Wait()), "signal: killed")
 
-		u := s.startOffline(file)
+		tc := s.startOffline(file)
 		if last == "closed" {
-			equal(t, stored, victimWrites)
-			equal(t, u.State().Pending, 0)
+			equal(t, stored, childWrites)
+			equal(t, tc.State().Pending, 0)
 		}
-		u.mend()
-		must(t, u.increment(u.ctx)) // which must not be taken for one of the child's
-		if got := read[int](u, client.At("n")).Value - 1; got != stored && (!adding || got != stored+1) {
+		tc.heal()
+		must(t, tc.increment(tc.ctx)) // The server must not mistake this write for one of the child's.
+		if got := read[int](tc, client.At("n")).Value - 1; got != stored && (!adding || got != stored+1) {
 			t.Fatalf("after a kill at step %d, %q, %d writes have had %d effects", steps, last, stored, got)
 		}
-		must(t, u.Close())
+		must(t, tc.Close())
 		s.stop()
 	}
 }

@@ -14,35 +14,37 @@ import (
 )
 
 var (
-	unconfirmed = client.Status{Pending: true}
-	offline     = client.Status{Stale: true, Pending: true}
+	pending      = client.Status{Pending: true}
+	stalePending = client.Status{Stale: true, Pending: true}
 )
 
 // queue queues the JSON form of a write.
-func (u user) queue(format string, args ...any) *client.Pending {
-	u.t.Helper()
+func (tc testClient) queue(format string, args ...any) *client.Pending {
+	tc.t.Helper()
 	w, err := graph.ParseWrite(fmt.Appendf(nil, format, args...))
-	must(u.t, err)
-	p, err := u.Queue(w)
-	must(u.t, err)
+	must(tc.t, err)
+	p, err := tc.Queue(w)
+	must(tc.t, err)
 	return p
 }
 
-// shows checks the news that w has ready, without waiting for any.
-func (u user) shows(w *client.Watcher[json.RawMessage], value string, status client.Status) {
-	u.t.Helper()
-	update, err := w.Next(ended())
-	must(u.t, err)
-	equal(u.t, fmt.Sprintf("%s, %v", update.Value, update.Status), fmt.Sprintf("%s, %v", value, status))
+// expectUpdate checks the update that w has ready. It does not wait for one.
+func (tc testClient) expectUpdate(w *client.Watcher[json.RawMessage], value string, status client.Status) {
+	tc.t.Helper()
+	update, err := w.Next(cancelledContext())
+	must(tc.t, err)
+	equal(tc.t, fmt.Sprintf("%s, %v", update.Value, update.Status), fmt.Sprintf("%s, %v", value, status))
 }
 
-func ended() context.Context {
+// cancelledContext makes a call return what it has ready, without waiting.
+func cancelledContext() context.Context {
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
 	return ctx
 }
 
-func (s *site) shell(request string) string {
+// shell runs a request of the text protocol, and returns the reply after its "ok".
+func (s *testServer) shell(request string) string {
 	s.t.Helper()
 	var reply strings.Builder
 	must(s.t, s.server.Shell(s.ctx, strings.NewReader(request), &reply))
@@ -53,14 +55,14 @@ func (s *site) shell(request string) string {
 	return rest
 }
 
-func (u user) awaitState(holds func(client.State) bool) client.State {
-	u.t.Helper()
-	for state := range u.States(u.ctx) {
+func (tc testClient) awaitState(holds func(client.State) bool) client.State {
+	tc.t.Helper()
+	for state := range tc.States(tc.ctx) {
 		if holds(state) {
 			return state
 		}
 	}
-	u.t.Fatalf("the state stays %+v", u.State())
+	tc.t.Fatalf("the state stays %+v", tc.State())
 	return client.State{}
 }
 
@@ -85,100 +87,101 @@ func TestAWriteIsShownBeforeItsAnswer(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			u := newUser(t)
-			u.write(library)
-			u.watchJSON(titles)
-			u.watchJSON(`{"users":{"2":{"name":1}}}`)
-			w := u.watchJSON(c.query)
-			u.stall()
-			u.queue("%s", c.write)
-			u.shows(w, c.shown, unconfirmed)
-			r := read[json.RawMessage](u, client.Query(parse(t, c.query)))
+			tc := newTestClient(t)
+			tc.write(samplePosts)
+			tc.watchJSON(titles)
+			tc.watchJSON(`{"users":{"2":{"name":1}}}`)
+			w := tc.watchJSON(c.query)
+			tc.stall()
+			tc.queue("%s", c.write)
+			tc.expectUpdate(w, c.shown, pending)
+			r := read[json.RawMessage](tc, client.Query(parse(t, c.query)))
 			equal(t, string(r.Value), c.shown)
-			equal(t, r.Status, unconfirmed)
+			equal(t, r.Status, pending)
 
-			u.mend()
-			must(t, u.Flush(u.ctx))
-			u.shows(w, u.fresh(c.query), client.Current)
-			equal(t, u.fresh(c.query), c.shown)
+			tc.heal()
+			must(t, tc.Flush(tc.ctx))
+			tc.expectUpdate(w, tc.readDirect(c.query), client.Current)
+			equal(t, tc.readDirect(c.query), c.shown)
 		})
 	}
 }
 
 func TestWhatAPendingWriteNeedsIsAbsentUntilItIsKnown(t *testing.T) {
-	u := newUser(t)
-	u.write(library)
-	window, unrelated := u.watchJSON(`{"posts":[{"first":2},{"author":{"name":1}}]}`), u.watchJSON(`{"other":1}`)
-	u.stall()
-	u.queue(`{"posts":{"1":null,"2":{"author":{"$link":["users","3"]}}},"users":{"3":{"born":1}}}`)
-	u.shows(window, `{"posts":[{"$key":"2","author":{"name":null}}]}`, unconfirmed)
-	_, err := unrelated.Next(ended())
-	fails(t, err, context.Canceled, "")
-	u.mend()
-	must(t, u.Flush(u.ctx))
-	u.shows(window, `{"posts":[{"$key":"2","author":{"name":null}},{"$key":"3","author":{"name":"Orwell"}}]}`, client.Current)
+	tc := newTestClient(t)
+	tc.write(samplePosts)
+	window, unrelated := tc.watchJSON(`{"posts":[{"first":2},{"author":{"name":1}}]}`), tc.watchJSON(`{"other":1}`)
+	tc.stall()
+	tc.queue(`{"posts":{"1":null,"2":{"author":{"$link":["users","3"]}}},"users":{"3":{"born":1}}}`)
+	tc.expectUpdate(window, `{"posts":[{"$key":"2","author":{"name":null}}]}`, pending)
+	_, err := unrelated.Next(cancelledContext())
+	expectError(t, err, context.Canceled, "")
+	tc.heal()
+	must(t, tc.Flush(tc.ctx))
+	tc.expectUpdate(window, `{"posts":[{"$key":"2","author":{"name":null}},{"$key":"3","author":{"name":"Orwell"}}]}`, client.Current)
 }
 
 func TestAPredictionFollowsTheWatchesThatItDrawsOn(t *testing.T) {
-	u := newUser(t)
-	u.write(library)
-	w, target := u.watchJSON(`{"posts":{"1":{"author":{"name":1}}}}`), u.watchJSON(`{"users":{"2":{"name":1}}}`)
-	u.shell("set (access=read-only)")
-	u.queue(`{"posts":{"1":{"author":{"$link":["users","2"]}}}}`)
-	u.shows(w, `{"posts":{"1":{"author":{"name":"Huxley"}}}}`, unconfirmed)
+	tc := newTestClient(t)
+	tc.write(samplePosts)
+	w, target := tc.watchJSON(`{"posts":{"1":{"author":{"name":1}}}}`), tc.watchJSON(`{"users":{"2":{"name":1}}}`)
+	tc.shell("set (access=read-only)")
+	tc.queue(`{"posts":{"1":{"author":{"$link":["users","2"]}}}}`)
+	tc.expectUpdate(w, `{"posts":{"1":{"author":{"name":"Huxley"}}}}`, pending)
 	target.Close()
-	u.shows(w, `{"posts":{"1":{"author":null}}}`, unconfirmed)
-	u.watchJSON(`{"users":{"2":{"name":1}}}`)
-	u.shows(w, `{"posts":{"1":{"author":{"name":"Huxley"}}}}`, unconfirmed)
-	u.shell("set (access=read-write)")
-	must(t, u.Flush(u.ctx))
+	tc.expectUpdate(w, `{"posts":{"1":{"author":null}}}`, pending)
+	tc.watchJSON(`{"users":{"2":{"name":1}}}`)
+	tc.expectUpdate(w, `{"posts":{"1":{"author":{"name":"Huxley"}}}}`, pending)
+	tc.shell("set (access=read-write)")
+	must(t, tc.Flush(tc.ctx))
 }
 
 func TestAWriteIsNotShownTwiceWhileItsAnswerIsOnItsWay(t *testing.T) {
-	inBothCodecs(t, func(t *testing.T, u user) {
-		w, witness := u.watchJSON(`{"n":1}`), u.dial(wire.MessagePack)
+	inBothCodecs(t, func(t *testing.T, tc testClient) {
+		w := tc.watchJSON(`{"n":1}`)
+		witness := tc.dial(wire.MessagePack)
 		committed := witness.watchJSON(`{"n":1}`)
-		u.stall()
-		p := u.queue(`{"n":{"$inc":1}}`)
+		tc.stall()
+		p := tc.queue(`{"n":{"$inc":1}}`)
 		next(witness, committed)
-		u.cut()
-		u.shows(w, `{"n":1}`, offline)
+		tc.cut()
+		tc.expectUpdate(w, `{"n":1}`, stalePending)
 
 		// The first frame of the new connection has the effect, and no answer.
-		u.hold(wire.OpWrite)
-		u.mend()
-		update := next(u, w)
+		tc.hold(wire.OpWrite)
+		tc.heal()
+		update := next(tc, w)
 		equal(t, string(update.Value), `{"n":1}`)
 		equal(t, update.Status, client.Current)
-		equal(t, u.readJSON(`{"n":1}`), `{"n":1}`)
-		equal(t, u.State().Pending, 1)
+		equal(t, tc.readJSON(`{"n":1}`), `{"n":1}`)
+		equal(t, tc.State().Pending, 1)
 
-		u.hold("")
-		clock, err := p.Wait(u.ctx)
+		tc.hold("")
+		clock, err := p.Wait(tc.ctx)
 		must(t, err)
 		equal(t, clock, update.Clock)
 	})
 }
 
 func TestAStaleWatchKeepsAWriteThatIsAnsweredBeforeTheWatchIs(t *testing.T) {
-	u := newUser(t)
-	u.write(`{"n":5}`)
-	u.readJSON(`{"n":1}`)
-	u.cut()
-	u.hold(wire.OpHello)
-	u.mend()
-	must(t, u.until(u.ctx, func() bool { return u.holding }))
-	w := u.watchJSON(`{"n":1}`)
-	p := u.queue(`{"n":{"$inc":1}}`)
-	u.shows(w, `{"n":6}`, offline)
-	u.hold(wire.OpWatch)
-	_, err := p.Wait(u.ctx)
+	tc := newTestClient(t)
+	tc.write(`{"n":5}`)
+	tc.readJSON(`{"n":1}`)
+	tc.cut()
+	tc.hold(wire.OpHello)
+	tc.heal()
+	must(t, tc.waitUntil(tc.ctx, func() bool { return tc.holding }))
+	w := tc.watchJSON(`{"n":1}`)
+	p := tc.queue(`{"n":{"$inc":1}}`)
+	tc.expectUpdate(w, `{"n":6}`, stalePending)
+	tc.hold(wire.OpWatch)
+	_, err := p.Wait(tc.ctx)
 	must(t, err)
-	if update, err := w.Next(ended()); !errors.Is(err, context.Canceled) {
+	if update, err := w.Next(cancelledContext()); !errors.Is(err, context.Canceled) {
 		t.Fatalf("the watch went on to %s, %v", update.Value, err)
 	}
-	u.hold("")
-	equal(t, string(next(u, w).Value), `{"n":6}`)
+	tc.hold("")
+	equal(t, string(next(tc, w).Value), `{"n":6}`)
 }
 
 func TestARefusedWriteIsRolledBackWithItsReason(t *testing.T) {
@@ -187,37 +190,37 @@ func TestARefusedWriteIsRolledBackWithItsReason(t *testing.T) {
 		err   error
 	}
 	reports := make(chan report, 2)
-	u := newUser(t, client.OnRefusal(func(w graph.Write, err error) { reports <- report{w, err} }))
-	clock := u.write(`{"n":0,"seat":"free"}`)
-	w := u.watchJSON(`{"n":1,"seat":1}`)
-	u.cut()
-	u.write(`{"seat":"Grace"}`)
+	tc := newTestClient(t, client.OnRefusal(func(w graph.Write, err error) { reports <- report{w, err} }))
+	clock := tc.write(`{"n":0,"seat":"free"}`)
+	w := tc.watchJSON(`{"n":1,"seat":1}`)
+	tc.cut()
+	tc.write(`{"seat":"Grace"}`)
 	late := graph.Set(graph.String("Ada")).If(clock).At("seat")
-	p, err := u.Queue(late)
+	p, err := tc.Queue(late)
 	must(t, err)
-	u.queue(`{"n":{"$inc":1}}`)
-	u.shows(w, `{"n":1,"seat":"Ada"}`, offline)
+	tc.queue(`{"n":{"$inc":1}}`)
+	tc.expectUpdate(w, `{"n":1,"seat":"Ada"}`, stalePending)
 
-	u.mend()
-	must(t, u.Flush(u.ctx))
-	u.shows(w, `{"n":1,"seat":"Grace"}`, client.Current)
-	_, err = p.Wait(ended())
-	fails(t, err, wire.Conflict, "/seat has changed")
-	_, awaited := u.Write(u.ctx, late)
-	fails(t, awaited, wire.Conflict, "/seat has changed")
-	must(t, u.Close())
+	tc.heal()
+	must(t, tc.Flush(tc.ctx))
+	tc.expectUpdate(w, `{"n":1,"seat":"Grace"}`, client.Current)
+	_, err = p.Wait(cancelledContext())
+	expectError(t, err, wire.Conflict, "/seat has changed")
+	_, awaited := tc.Write(tc.ctx, late)
+	expectError(t, awaited, wire.Conflict, "/seat has changed")
+	must(t, tc.Close())
 	equal(t, len(reports), 1)
 	equal(t, <-reports, report{late, err})
 }
 
 func TestTheQueueKeepsItsOwnCopyOfAWrite(t *testing.T) {
-	u := newUser(t)
-	u.cut()
+	tc := newTestClient(t)
+	tc.cut()
 	children := map[string]graph.Write{"a": graph.Set(graph.Int(1))}
-	_, err := u.Queue(graph.Merge(children))
+	_, err := tc.Queue(graph.Merge(children))
 	must(t, err)
 	children["a"] = graph.Set(graph.Int(2))
-	u.mend()
-	must(t, u.Flush(u.ctx))
-	equal(t, u.fresh(`{"a":1}`), `{"a":1}`)
+	tc.heal()
+	must(t, tc.Flush(tc.ctx))
+	equal(t, tc.readDirect(`{"a":1}`), `{"a":1}`)
 }

@@ -12,53 +12,53 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// dice makes writes and queries over so few keys that they keep meeting. Links
-// lead from index to posts to users, so there are no cycles.
-type dice struct{ *rand.Rand }
+// A generator makes random writes and queries, over so few keys that they often overlap.
+// Links lead from index to posts to users, so there are no cycles.
+type generator struct{ *rand.Rand }
 
-func (d dice) pick(choices ...string) string { return choices[d.IntN(len(choices))] }
+func (gen generator) pick(choices ...string) string { return choices[gen.IntN(len(choices))] }
 
-func (d dice) key() string { return d.pick(`"a"`, `"b"`, `"c"`, `"d"`, `"e"`) }
+func (gen generator) key() string { return gen.pick(`"a"`, `"b"`, `"c"`, `"d"`, `"e"`) }
 
-func (d dice) write() string {
-	n := fmt.Sprint(d.IntN(100))
-	link := func(to string) string { return `{"$link":["` + to + `",` + d.key() + `]}` }
+func (gen generator) write() string {
+	n := fmt.Sprint(gen.IntN(100))
+	linkTo := func(to string) string { return `{"$link":["` + to + `",` + gen.key() + `]}` }
 	rows := func(name string, values ...string) string {
-		if d.IntN(25) == 0 {
+		if gen.IntN(25) == 0 {
 			return `"` + name + `":null`
 		}
-		return `"` + name + `":{` + d.key() + `:` + d.pick(values...) + `}`
+		return `"` + name + `":{` + gen.key() + `:` + gen.pick(values...) + `}`
 	}
 	return "{" + rows("users", "null", n, `{"name":`+n+`}`, `{"age":`+n+`}`) + "," +
-		rows("posts", "null", `{"title":`+n+`}`, `{"author":`+link("users")+`}`, `{"$replace":{"title":`+n+`,"author":`+link("users")+`}}`) + "," +
-		rows("index", "null", link("posts"), link("posts")) + "}"
+		rows("posts", "null", `{"title":`+n+`}`, `{"author":`+linkTo("users")+`}`, `{"$replace":{"title":`+n+`,"author":`+linkTo("users")+`}}`) + "," +
+		rows("index", "null", linkTo("posts"), linkTo("posts")) + "}"
 }
 
-func (d dice) query() string {
-	fields := d.pick(`1`, `{}`, `{"title":1}`, `{"author":1}`, `{"title":1,"author":{"name":1}}`, `{"author":{"name":1,"age":1}}`)
-	window := d.pick(`{}`, `{"first":2}`, `{"last":2}`, `{"first":1,"after":`+d.key()+`}`, `{"last":3,"until":`+d.key()+`}`)
-	rows := d.pick("["+window+","+fields+"]", "["+window+","+fields+"]", "{"+d.key()+":"+fields+"}")
-	return d.pick(`{"index":`+rows+`}`, `{"posts":`+rows+`}`, `{"users":1,"x":{"$alias":["index"],"$query":`+rows+`}}`)
+func (gen generator) query() string {
+	fields := gen.pick(`1`, `{}`, `{"title":1}`, `{"author":1}`, `{"title":1,"author":{"name":1}}`, `{"author":{"name":1,"age":1}}`)
+	window := gen.pick(`{}`, `{"first":2}`, `{"last":2}`, `{"first":1,"after":`+gen.key()+`}`, `{"last":3,"until":`+gen.key()+`}`)
+	rows := gen.pick("["+window+","+fields+"]", "["+window+","+fields+"]", "{"+gen.key()+":"+fields+"}")
+	return gen.pick(`{"index":`+rows+`}`, `{"posts":`+rows+`}`, `{"users":1,"x":{"$alias":["index"],"$query":`+rows+`}}`)
 }
 
-// A follower holds a watch's result twice: as it was given, and as built from
+// A checkedWatch holds a watch's result twice: as Next returned it, and as built from
 // the raw changes.
-type follower struct {
+type checkedWatch struct {
 	form    string
 	watcher *client.Watcher[json.RawMessage]
 	result  string
 	rebuilt graph.Graph
 }
 
-func (f *follower) check(u user) {
-	u.t.Helper()
-	if update, changed := pending(u.t, f.watcher); changed {
-		f.result = string(update.Value)
-		f.rebuilt.Put(update.Change.Graph)
+func (w *checkedWatch) check(tc testClient) {
+	tc.t.Helper()
+	if update, changed := poll(tc.t, w.watcher); changed {
+		w.result = string(update.Value)
+		w.rebuilt.Put(update.Change.Graph)
 	}
-	rebuilt, err := f.rebuilt.JSON(parse(u.t, f.form))
-	if want := u.fresh(f.form); err != nil || f.result != want || string(rebuilt) != want {
-		u.t.Fatalf("watching %s\n  result %s\n changes %s (%v)\n    want %s", f.form, f.result, rebuilt, err, want)
+	rebuilt, err := w.rebuilt.JSON(parse(tc.t, w.form))
+	if want := tc.readDirect(w.form); err != nil || w.result != want || string(rebuilt) != want {
+		tc.t.Fatalf("watching %s\n  result %s\n changes %s (%v)\n    want %s", w.form, w.result, rebuilt, err, want)
 	}
 }
 
@@ -67,36 +67,36 @@ func TestRandomHistoriesMatchFreshReads(t *testing.T) {
 	for seed := range uint64(4) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
-			d := dice{rand.New(rand.NewPCG(seed, 0))}
-			u := newSite(t, server.Config{}).dial(wire.Codec(seed % 2))
-			var followers [4]*follower
+			gen := generator{rand.New(rand.NewPCG(seed, 0))}
+			tc := newTestServer(t, server.Config{}).dial(wire.Codec(seed % 2))
+			var watches [4]*checkedWatch
 			for step := range 150 {
-				if i := d.IntN(5 * len(followers)); i < len(followers) {
-					if followers[i] != nil {
-						followers[i].watcher.Close()
+				if i := gen.IntN(5 * len(watches)); i < len(watches) {
+					if watches[i] != nil {
+						watches[i].watcher.Close()
 					}
-					form := d.query()
-					followers[i] = &follower{form: form, watcher: watch[json.RawMessage](u, client.Query(parse(t, form)))}
+					form := gen.query()
+					watches[i] = &checkedWatch{form: form, watcher: watch[json.RawMessage](tc, client.Query(parse(t, form)))}
 				}
 				if step%60 == 59 {
-					u.cut()
+					tc.cut()
 					for range 5 {
-						u.write("%s", d.write())
+						tc.write("%s", gen.write())
 					}
-					u.mend()
+					tc.heal()
 				}
-				clock := u.write("%s", d.write())
-				u.catchUp()
-				for _, f := range followers {
-					if f != nil && d.IntN(3) > 0 { // or its changes pile up
-						f.check(u)
+				clock := tc.write("%s", gen.write())
+				tc.catchUp()
+				for _, w := range watches {
+					if w != nil && gen.IntN(3) > 0 { // A watch that is skipped accumulates changes.
+						w.check(tc)
 					}
 				}
 				// Old data may be anything that was once true, but must be whole.
-				u.readJSON(d.query(), client.NotBefore(0))
+				tc.readJSON(gen.query(), client.NotBefore(0))
 				for _, options := range [][]client.Option{nil, {client.NotBefore(clock)}} {
-					form := d.query()
-					if got, want := u.readJSON(form, options...), u.fresh(form); got != want {
+					form := gen.query()
+					if got, want := tc.readJSON(form, options...), tc.readDirect(form); got != want {
 						t.Fatalf("step %d: reading %s with %d options\n got %s\nwant %s", step, form, len(options), got, want)
 					}
 				}

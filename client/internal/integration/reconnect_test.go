@@ -17,90 +17,97 @@ import (
 )
 
 func TestResumingSendsOnlyWhatDiffers(t *testing.T) {
-	inBothCodecs(t, func(t *testing.T, u user) {
-		u.write(library)
-		w, unchanged := watch[[]post](u, firstPosts(3)...), u.watchJSON(`{"posts":{"2":1}}`)
-		next(u, w)
-		u.cut()
-		u.write(`{"posts":{"0":{"title":"Draft"},"3":null}}`)
-		u.stop()
-		u.start()
-		clock := u.write(`{"posts":{"0":{"title":"Inserted"}},"users":{"1":{"name":"Blair"}}}`)
-		u.traffic()
-		u.mend()
+	inBothCodecs(t, func(t *testing.T, tc testClient) {
+		tc.write(samplePosts)
+		w := watch[[]post](tc, firstPosts(3)...)
+		unchanged := tc.watchJSON(`{"posts":{"2":1}}`)
+		next(tc, w)
+		tc.cut()
+		tc.write(`{"posts":{"0":{"title":"Draft"},"3":null}}`)
+		tc.stop()
+		tc.start()
+		clock := tc.write(`{"posts":{"0":{"title":"Inserted"}},"users":{"1":{"name":"Blair"}}}`)
+		tc.takeTraffic()
+		tc.heal()
 
-		update := next(u, w)
+		update := next(tc, w)
 		equal(t, update.Value, []post{{"0", "Inserted", nil}, {"1", "1984", &author{"Blair"}}, post2})
 		equal(t, update.Clock, clock)
 		equal(t, update.Change.Reset, false)
-		_, received := u.traffic()
+		_, received := tc.takeTraffic()
 		for text, want := range map[string]bool{"Inserted": true, "Blair": true, "Draft": false, "Island": false, "Huxley": false} {
 			if strings.Contains(received, text) != want {
 				t.Errorf("was %q sent? Want %v", text, want)
 			}
 		}
-		_, changed := pending(t, unchanged)
+		_, changed := poll(t, unchanged)
 		equal(t, changed, false)
 
-		u.write(`{"posts":{"1":null}}`)
-		equal(t, next(u, w).Value, []post{{"0", "Inserted", nil}, post2})
+		tc.write(`{"posts":{"1":null}}`)
+		equal(t, next(tc, w).Value, []post{{"0", "Inserted", nil}, post2})
 	})
 }
 
 func TestCallsWaitForTheConnection(t *testing.T) {
-	u := newUser(t)
-	clock := u.write(`{"a":1}`)
-	u.watchJSON(`{"a":1}`)
-	u.cut()
-	u.write(`{"a":2}`)
-	equal(t, read[int](u, client.At("a"), client.NotBefore(0)), client.Result[int]{Value: 1, Clock: clock, Status: stale})
+	tc := newTestClient(t)
+	clock := tc.write(`{"a":1}`)
+	tc.watchJSON(`{"a":1}`)
+	tc.cut()
+	tc.write(`{"a":2}`)
+	equal(t, read[int](tc, client.At("a"), client.NotBefore(0)), client.Result[int]{Value: 1, Clock: clock, Status: stale})
 
 	// However soon it gives up, a write that was never sent has a known outcome.
-	ctx, cancel := context.WithTimeout(u.ctx, time.Millisecond)
+	ctx, cancel := context.WithTimeout(tc.ctx, time.Millisecond)
 	defer cancel()
-	if err := u.increment(ctx); !errors.Is(err, context.DeadlineExceeded) || errors.Is(err, client.ErrUnknownOutcome) {
+	if err := tc.increment(ctx); !errors.Is(err, context.DeadlineExceeded) || errors.Is(err, client.ErrUnknownOutcome) {
 		t.Errorf("got %v", err)
 	}
-	_, err := client.Read[int](ctx, u.Client, client.At("a"))
-	fails(t, err, context.DeadlineExceeded, "") // the watch is not current
+	_, err := client.Read[int](ctx, tc.Client, client.At("a"))
+	expectError(t, err, context.DeadlineExceeded, "") // The stale watch cannot answer a current read.
 
-	written := inBackground(func() error { return u.increment(u.ctx) })
-	u.mend()
-	equal(t, read[int](u, client.At("a")).Value, 2)
+	written := inBackground(func() error { return tc.increment(tc.ctx) })
+	tc.heal()
+	equal(t, read[int](tc, client.At("a")).Value, 2)
 	must(t, written())
-	equal(t, u.fresh(`{"n":1}`), `{"n":1}`)
+	equal(t, tc.readDirect(`{"n":1}`), `{"n":1}`)
 }
 
 func TestUnansweredReadsAndWatchesAreSentAgain(t *testing.T) {
-	u := newUser(t)
-	u.write(`{"a":7}`)
-	u.stall()
+	tc := newTestClient(t)
+	tc.write(`{"a":7}`)
+	tc.stall()
 	var got client.Result[int]
 	var w *client.Watcher[int]
 	waits := []func() error{
-		inBackground(func() (err error) { got, err = client.Read[int](u.ctx, u.Client, client.At("a")); return err }),
-		inBackground(func() (err error) { w, err = client.Watch[int](u.ctx, u.Client, client.At("a")); return err }),
+		inBackground(func() (err error) {
+			got, err = client.Read[int](tc.ctx, tc.Client, client.At("a"))
+			return err
+		}),
+		inBackground(func() (err error) {
+			w, err = client.Watch[int](tc.ctx, tc.Client, client.At("a"))
+			return err
+		}),
 	}
-	must(t, u.until(u.ctx, func() bool { return len(u.requests) == 2 }))
-	u.cut()
-	u.mend()
+	must(t, tc.waitUntil(tc.ctx, func() bool { return len(tc.requests) == 2 }))
+	tc.cut()
+	tc.heal()
 	must(t, errors.Join(waits[0](), waits[1]()))
 	equal(t, got.Value, 7)
-	equal(t, next(u, w).Value, 7)
+	equal(t, next(tc, w).Value, 7)
 }
 
 func TestASilentServerIsGivenUp(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, server.Config{Heartbeat: 100 * time.Millisecond})
-	u := s.dial(wire.MessagePack)
-	w := u.watchJSON(`{"a":1}`)
-	u.update(func() { u.conn.deaf.Store(true) })
-	u.write(`{"a":1}`)
-	equal(t, string(next(u, w).Value), `{"a":1}`)
+	s := newTestServer(t, server.Config{Heartbeat: 100 * time.Millisecond})
+	tc := s.dial(wire.MessagePack)
+	w := tc.watchJSON(`{"a":1}`)
+	tc.update(func() { tc.conn.dropIncoming.Store(true) })
+	tc.write(`{"a":1}`)
+	equal(t, string(next(tc, w).Value), `{"a":1}`)
 }
 
-// backUp returns the function that takes the site back to its present state.
-func (s *site) backUp() (restore func()) {
+// backUp copies the server's data, and returns a function that restores the copy.
+func (s *testServer) backUp() (restore func()) {
 	s.stop()
 	backup := s.t.TempDir()
 	must(s.t, os.CopyFS(backup, os.DirFS(s.config.Data)))
@@ -117,127 +124,127 @@ func TestARestoredBackupResetsTheClient(t *testing.T) {
 	t.Parallel()
 	for name, writes := range map[string]int{"behind the client": 0, "level with it": 2, "past it": 4} {
 		t.Run(name, func(t *testing.T) {
-			s := newSite(t, server.Config{})
+			s := newTestServer(t, server.Config{})
 			s.write(`{"w":{"kept":1}}`)
 			restore := s.backUp()
 			s.write(`{"w":{"lost":1},"read":1}`)
-			u := s.dial(wire.MessagePack)
+			tc := s.dial(wire.MessagePack)
 			const form = `{"w":[{},1]}`
-			w := u.watchJSON(form)
-			u.readJSON(`{"read":1}`)
+			w := tc.watchJSON(form)
+			tc.readJSON(`{"read":1}`)
 
-			u.cut()
+			tc.cut()
 			restore()
 			for i := range writes {
 				s.write(`{"w":{"new%d":1}}`, i)
 			}
-			u.mend()
-			update := next(u, w)
+			tc.heal()
+			update := next(tc, w)
 			equal(t, update.Change.Reset, true)
-			equal(t, string(update.Value), u.fresh(form))
+			equal(t, string(update.Value), tc.readDirect(form))
 			whole, err := update.Change.Graph.JSON(parse(t, form))
 			must(t, err)
-			equal(t, string(whole), u.fresh(form))
-			equal(t, u.readJSON(`{"read":1,"w":{"lost":1}}`, client.NotBefore(0)), `{"read":null,"w":{"lost":null}}`)
+			equal(t, string(whole), tc.readDirect(form))
+			equal(t, tc.readJSON(`{"read":1,"w":{"lost":1}}`, client.NotBefore(0)), `{"read":null,"w":{"lost":null}}`)
 
 			s.write(`{"w":{"kept":null}}`)
-			update = next(u, w)
+			update = next(tc, w)
 			equal(t, update.Change.Reset, false)
-			equal(t, string(update.Value), u.fresh(form))
+			equal(t, string(update.Value), tc.readDirect(form))
 		})
 	}
 }
 
 func TestAWatchTooLongToCarryItsTokenIsResetToo(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, server.Config{Limits: server.Limits{MessageBytes: 250}})
+	s := newTestServer(t, server.Config{Limits: server.Limits{MessageBytes: 250}})
 	restore := s.backUp()
 	long := strings.Repeat("k", 210)
 	s.write(`{%q:1}`, long)
-	u := s.dial(wire.MessagePack)
-	w := u.watchJSON(fmt.Sprintf(`{%q:1}`, long))
-	u.cut()
+	tc := s.dial(wire.MessagePack)
+	w := tc.watchJSON(fmt.Sprintf(`{%q:1}`, long))
+	tc.cut()
 	restore()
-	u.mend()
-	equal(t, next(u, w).Change.Reset, true)
+	tc.heal()
+	equal(t, next(tc, w).Change.Reset, true)
 }
 
 func TestAServerThatComesBackWithALowerLimit(t *testing.T) {
-	u := newUser(t)
+	tc := newTestClient(t)
 	long := strings.Repeat("k", 600)
 	var fitting []*client.Watcher[int]
 	for i := range 3 {
-		fitting = append(fitting, watch[int](u, client.At(fmt.Sprint(i, long))))
-		next(u, fitting[i])
+		fitting = append(fitting, watch[int](tc, client.At(fmt.Sprint(i, long))))
+		next(tc, fitting[i])
 	}
-	tooLong := watch[int](u, client.At(long, long))
-	next(u, tooLong)
-	u.cut()
+	tooLong := watch[int](tc, client.At(long, long))
+	next(tc, tooLong)
+	tc.cut()
 	written := inBackground(func() error {
-		_, err := u.Write(u.ctx, graph.String(long+long), "a")
+		_, err := tc.Write(tc.ctx, graph.String(long+long), "a")
 		return err
 	})
-	u.stop()
-	u.config.Limits.MessageBytes = 1000
-	u.start()
-	u.mend()
+	tc.stop()
+	tc.config.Limits.MessageBytes = 1000
+	tc.start()
+	tc.heal()
 
-	fails(t, written(), wire.TooLarge, "takes 1000")
-	_, err := tooLong.Next(u.ctx)
-	fails(t, err, wire.TooLarge, "takes 1000")
+	expectError(t, written(), wire.TooLarge, "takes 1000")
+	_, err := tooLong.Next(tc.ctx)
+	expectError(t, err, wire.TooLarge, "takes 1000")
 	for i, w := range fitting {
-		u.write(`{"%d%s":7}`, i, long)
-		equal(t, next(u, w).Value, 7)
+		tc.write(`{"%d%s":7}`, i, long)
+		equal(t, next(tc, w).Value, 7)
 	}
 }
 
 func TestAWriteAtEachStepOfStartingAWatchIsSeenOnce(t *testing.T) {
-	u := newUser(t)
+	tc := newTestClient(t)
 	const form = `{"rows":[{},1]}`
 	var w *client.Watcher[json.RawMessage]
-	u.write(`{"rows":{"1":"before the request"}}`)
-	u.hold(wire.OpWatch)
-	u.stall()
+	tc.write(`{"rows":{"1":"before the request"}}`)
+	tc.hold(wire.OpWatch)
+	tc.stall()
 	started := inBackground(func() (err error) {
-		w, err = client.Watch[json.RawMessage](u.ctx, u.Client, client.Query(parse(t, form)))
+		w, err = client.Watch[json.RawMessage](tc.ctx, tc.Client, client.Query(parse(t, form)))
 		return err
 	})
-	must(t, u.until(u.ctx, func() bool { return u.holding }))
-	u.write(`{"rows":{"2":"before the server has it"}}`)
-	u.hold("")
-	u.write(`{"rows":{"3":"as the server answers"}}`)
-	must(t, u.until(u.ctx, func() bool { return strings.Contains(string(u.received), "before the request") }))
-	u.write(`{"rows":{"4":"before the answer arrives"}}`)
-	u.mend()
+	must(t, tc.waitUntil(tc.ctx, func() bool { return tc.holding }))
+	tc.write(`{"rows":{"2":"before the server has it"}}`)
+	tc.hold("")
+	tc.write(`{"rows":{"3":"as the server answers"}}`)
+	must(t, tc.waitUntil(tc.ctx, func() bool { return strings.Contains(string(tc.received), "before the request") }))
+	tc.write(`{"rows":{"4":"before the answer arrives"}}`)
+	tc.heal()
 	must(t, started())
-	u.write(`{"rows":{"5":"before the first look"}}`)
-	u.catchUp()
-	u.shows(w, u.fresh(form), client.Current)
-	_, received := u.traffic()
+	tc.write(`{"rows":{"5":"before the first look"}}`)
+	tc.catchUp()
+	tc.expectUpdate(w, tc.readDirect(form), client.Current)
+	_, received := tc.takeTraffic()
 	equal(t, strings.Count(received, "before the")+strings.Count(received, "as the"), 5)
 }
 
 func TestAWatchDoesNotResumeFromARowThatIsNewerThanItsFields(t *testing.T) {
-	u := newUser(t)
-	u.write(`{"other":1}`)
+	tc := newTestClient(t)
+	tc.write(`{"other":1}`)
 	const form = `{"row":{"a":1}}`
-	equal(t, u.readJSON(form), `{"row":null}`)
-	u.write(`{"row":{"b":1}}`)
-	u.readJSON(`{"row":{"b":1}}`)
-	u.write(`{"row":null}`)
+	equal(t, tc.readJSON(form), `{"row":null}`)
+	tc.write(`{"row":{"b":1}}`)
+	tc.readJSON(`{"row":{"b":1}}`)
+	tc.write(`{"row":null}`)
 	// Nothing differs between the first read and now, but the cache has the row.
-	u.watchJSON(form)
+	tc.watchJSON(form)
 }
 
 func TestALargeFrameComesInChunks(t *testing.T) {
-	inBothCodecs(t, func(t *testing.T, u user) {
-		w := u.watchJSON(`{"large":1}`)
-		long := strings.Repeat("€", 200_000) // a chunk may end inside a character
-		u.write(`{"large":{"a":%q,"bb":%[1]q,"c":%[1]q,"d":%[1]q}}`, long)
-		equal(t, string(next(u, w).Value), u.fresh(`{"large":1}`))
-		_, received := u.traffic()
+	inBothCodecs(t, func(t *testing.T, tc testClient) {
+		w := tc.watchJSON(`{"large":1}`)
+		long := strings.Repeat("€", 200_000) // A chunk may end inside a character.
+		tc.write(`{"large":{"a":%q,"bb":%[1]q,"c":%[1]q,"d":%[1]q}}`, long)
+		equal(t, string(next(tc, w).Value), tc.readDirect(`{"large":1}`))
+		_, received := tc.takeTraffic()
 		equal(t, strings.Count(received, "chunks"), 1)
-		u.write(`{"large":1}`)
-		equal(t, string(next(u, w).Value), `{"large":1}`)
+		tc.write(`{"large":1}`)
+		equal(t, string(next(tc, w).Value), `{"large":1}`)
 	})
 }

@@ -15,39 +15,39 @@ import (
 )
 
 func TestAWriteIsInTheWatchesWhenItReturns(t *testing.T) {
-	inBothCodecs(t, func(t *testing.T, u user) {
-		w := watch[int](u, client.At("n"))
+	inBothCodecs(t, func(t *testing.T, tc testClient) {
+		w := watch[int](tc, client.At("n"))
 		for n := 1; n <= 50; n++ {
-			clock, err := u.Write(u.ctx, n, "n")
+			clock, err := tc.Write(tc.ctx, n, "n")
 			must(t, err)
 			want := client.Result[int]{Value: n, Clock: clock}
-			update, _ := pending(t, w)
+			update, _ := poll(t, w)
 			equal(t, update.Result, want)
-			equal(t, read[int](u, client.At("n")), want)
+			equal(t, read[int](tc, client.At("n")), want)
 		}
-		u.asked()
+		tc.expectReads()
 	})
 }
 
 func TestCompareAndSetLosesNoUpdate(t *testing.T) {
-	u := newUser(t)
-	stale := read[int](u, client.At("n"))
-	u.write(`{"n":0}`)
-	_, err := u.Write(u.ctx, graph.Set(graph.Int(9)).If(stale.Clock), "n")
-	fails(t, err, wire.Conflict, "/n")
+	tc := newTestClient(t)
+	outdated := read[int](tc, client.At("n"))
+	tc.write(`{"n":0}`)
+	_, err := tc.Write(tc.ctx, graph.Set(graph.Int(9)).If(outdated.Clock), "n")
+	expectError(t, err, wire.Conflict, "/n")
 
 	const writers, rounds = 4, 10
 	var waits []func() error
 	for i := range writers {
-		writer := u.dial(wire.MessagePack)
+		writer := tc.dial(wire.MessagePack)
 		if i%2 == 0 {
-			writer.watchJSON(`{"n":1}`) // so that its reads come from the cache
+			writer.watchJSON(`{"n":1}`) // This writer's reads are answered by its watch.
 		}
 		waits = append(waits, inBackground(func() error {
 			for done := 0; done < rounds; {
-				n, err := client.Read[int64](u.ctx, writer.Client, client.At("n"))
+				n, err := client.Read[int64](tc.ctx, writer.Client, client.At("n"))
 				if err == nil {
-					_, err = writer.Write(u.ctx, graph.Set(graph.Int(n.Value+1)).If(n.Clock), "n")
+					_, err = writer.Write(tc.ctx, graph.Set(graph.Int(n.Value+1)).If(n.Clock), "n")
 				}
 				if err == nil {
 					done++
@@ -61,12 +61,12 @@ func TestCompareAndSetLosesNoUpdate(t *testing.T) {
 	for _, wait := range waits {
 		must(t, wait())
 	}
-	equal(t, read[int](u, client.At("n")).Value, writers*rounds)
+	equal(t, read[int](tc, client.At("n")).Value, writers*rounds)
 }
 
 func TestRefusedWritesHaveCodes(t *testing.T) {
-	inBothCodecs(t, func(t *testing.T, u user) {
-		u.write(library)
+	inBothCodecs(t, func(t *testing.T, tc testClient) {
+		tc.write(samplePosts)
 		for _, c := range []struct {
 			value   any
 			path    []string
@@ -81,15 +81,15 @@ func TestRefusedWritesHaveCodes(t *testing.T) {
 			{"x", []string{"posts", "1", "author", "name"}, wire.BadWrite, "link to /users/1"},
 			{strings.Repeat("x", 1<<20+1), []string{"a"}, wire.TooLarge, "/a"},
 		} {
-			_, err := u.Write(u.ctx, c.value, c.path...)
-			fails(t, err, c.code, c.mention)
+			_, err := tc.Write(tc.ctx, c.value, c.path...)
+			expectError(t, err, c.code, c.mention)
 		}
-		equal(t, read[*int](u, client.At("a")).Value, nil)
+		equal(t, read[*int](tc, client.At("a")).Value, nil)
 	})
 }
 
 func TestRefusedQueriesHaveCodes(t *testing.T) {
-	u := newUser(t)
+	tc := newTestClient(t)
 	deep := query.Fields("k")
 	for range 100 {
 		deep = query.Under("k", deep)
@@ -100,81 +100,84 @@ func TestRefusedQueriesHaveCodes(t *testing.T) {
 		"not both":      {client.Rows(query.All()), client.Query(deep)},
 		"128 deep":      {client.Query(query.Alias("a", strings.Split(strings.Repeat("k", 100), ""), deep))},
 	} {
-		_, err := client.Read[post](u.ctx, u.Client, options...)
-		fails(t, err, wire.BadQuery, mention)
-		_, err = client.Watch[post](u.ctx, u.Client, options...)
-		fails(t, err, wire.BadQuery, mention)
+		_, err := client.Read[post](tc.ctx, tc.Client, options...)
+		expectError(t, err, wire.BadQuery, mention)
+		_, err = client.Watch[post](tc.ctx, tc.Client, options...)
+		expectError(t, err, wire.BadQuery, mention)
 	}
 
-	u.write(library)
-	_, err := client.Read[any](u.ctx, u.Client, client.At("posts"), client.Query(query.First(1).Of().Add(query.Last(1).Of())))
-	fails(t, err, wire.BadQuery, "overlap")
+	tc.write(samplePosts)
+	_, err := client.Read[any](tc.ctx, tc.Client, client.At("posts"), client.Query(query.First(1).Of().Add(query.Last(1).Of())))
+	expectError(t, err, wire.BadQuery, "overlap")
 }
 
 func TestAMessageBeyondTheServersLimitIsNotSent(t *testing.T) {
-	u := newSite(t, server.Config{Limits: server.Limits{MessageBytes: 1000}}).dial(wire.MessagePack)
+	tc := newTestServer(t, server.Config{Limits: server.Limits{MessageBytes: 1000}}).dial(wire.MessagePack)
 	long := strings.Repeat("x", 1000)
-	_, err := u.Write(u.ctx, long, "a")
-	fails(t, err, wire.TooLarge, "takes 1000")
-	_, err = client.Watch[int](u.ctx, u.Client, client.At(long))
-	fails(t, err, wire.TooLarge, "takes 1000")
-	must(t, u.increment(u.ctx))
+	_, err := tc.Write(tc.ctx, long, "a")
+	expectError(t, err, wire.TooLarge, "takes 1000")
+	_, err = client.Watch[int](tc.ctx, tc.Client, client.At(long))
+	expectError(t, err, wire.TooLarge, "takes 1000")
+	must(t, tc.increment(tc.ctx))
 }
 
 func TestAWriteWhoseAnswerIsLostHasOneEffect(t *testing.T) {
-	u := newUser(t)
-	witness := u.dial(wire.MessagePack)
+	tc := newTestClient(t)
+	witness := tc.dial(wire.MessagePack)
 	n := witness.watchJSON(`{"n":1}`)
-	u.stall()
+	tc.stall()
 
-	ctx, cancel := context.WithCancel(u.ctx)
-	written := inBackground(func() error { return u.increment(ctx) })
+	ctx, cancel := context.WithCancel(tc.ctx)
+	written := inBackground(func() error { return tc.increment(ctx) })
 	next(witness, n)
 	cancel()
-	fails(t, written(), client.ErrUnknownOutcome, "canceled")
+	expectError(t, written(), client.ErrUnknownOutcome, "canceled")
 
-	written = inBackground(func() error { return u.increment(u.ctx) })
+	written = inBackground(func() error { return tc.increment(tc.ctx) })
 	next(witness, n)
-	u.cut()
-	u.mend()
+	tc.cut()
+	tc.heal()
 	must(t, written())
-	equal(t, read[int](u, client.At("n")).Value, 2) // although both were sent again
+	equal(t, read[int](tc, client.At("n")).Value, 2) // Both writes were sent twice.
 }
 
 func TestWritesDuringADrainHaveOneEffect(t *testing.T) {
-	u := newUser(t)
+	tc := newTestClient(t)
 	const writers, rounds = 8, 25
-	w := watch[int](u, client.At("n"))
+	w := watch[int](tc, client.At("n"))
 	var waits []func() error
 	for range writers {
 		waits = append(waits, inBackground(func() (err error) {
 			for i := 0; i < rounds && err == nil; i++ {
-				err = u.increment(u.ctx)
+				err = tc.increment(tc.ctx)
 			}
 			return err
 		}))
 	}
-	for next(u, w).Value == 0 {
+	for next(tc, w).Value == 0 {
 		continue
 	}
-	u.stop()
-	u.start()
+	tc.stop()
+	tc.start()
 	for _, wait := range waits {
 		must(t, wait())
 	}
-	equal(t, read[int](u, client.At("n")).Value, writers*rounds)
+	equal(t, read[int](tc, client.At("n")).Value, writers*rounds)
 }
 
 func TestAWriteThatADrainingServerDidNotTakeIsSentAgain(t *testing.T) {
-	u := newUser(t)
-	u.stall()
-	stopped := inBackground(func() error { u.stop(); return nil })
-	must(t, u.until(u.ctx, func() bool { return strings.Contains(string(u.received), wire.Draining) }))
-	written := inBackground(func() error { return u.increment(u.ctx) })
-	u.awaitRequest()
-	u.mend()
+	tc := newTestClient(t)
+	tc.stall()
+	stopped := inBackground(func() error {
+		tc.stop()
+		return nil
+	})
+	must(t, tc.waitUntil(tc.ctx, func() bool { return strings.Contains(string(tc.received), wire.Draining) }))
+	written := inBackground(func() error { return tc.increment(tc.ctx) })
+	tc.awaitRequest()
+	tc.heal()
 	must(t, stopped())
-	u.start()
+	tc.start()
 	must(t, written())
-	equal(t, u.fresh(`{"n":1}`), `{"n":1}`)
+	equal(t, tc.readDirect(`{"n":1}`), `{"n":1}`)
 }

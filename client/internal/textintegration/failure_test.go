@@ -13,10 +13,10 @@ import (
 )
 
 // awaitRequest returns once the server has read, on another connection, a request
-// with this word.
-func (j job) awaitRequest(word string) {
-	j.t.Helper()
-	for !strings.Contains(j.do(`status (conn)`).Data.String(), word) { //nolint:revive // Each round trip is the wait.
+// that contains word.
+func (tc testConn) awaitRequest(word string) {
+	tc.t.Helper()
+	for !strings.Contains(tc.do(`status (conn)`).Data.String(), word) { //nolint:revive // Each round trip is the wait.
 	}
 }
 
@@ -26,11 +26,13 @@ func scriptedServer(t *testing.T, answer string) (address string) {
 	must(t, err)
 	t.Cleanup(func() { _ = l.Close() })
 	go func() {
-		if conn, err := l.Accept(); err == nil {
-			defer conn.Close()
-			_, _ = bufio.NewReader(conn).ReadString('\n')
-			_, _ = io.WriteString(conn, answer)
+		conn, err := l.Accept()
+		if err != nil {
+			return
 		}
+		defer conn.Close()
+		_, _ = bufio.NewReader(conn).ReadString('\n')
+		_, _ = io.WriteString(conn, answer)
 	}()
 	return l.Addr().String()
 }
@@ -40,36 +42,37 @@ func TestCancellingLeavesTheConnectionUsable(t *testing.T) {
 		`read dateline=? (name="stuck")`: false, `read dateline=? ID = "mine" (name="stuck")`: false, `WRITE dateline=? (name="stuck")`: true,
 	} {
 		address := newServer(t)
-		j := dial(t, address)
-		ctx, cancel := context.WithCancel(j.ctx)
-		stuck := j.Send(ctx, request, future)
+		tc := dial(t, address)
+		ctx, cancel := context.WithCancel(tc.ctx)
+		stuck := tc.Send(ctx, request, future)
 		dial(t, address).awaitRequest("stuck")
-		behind := j.Send(j.ctx, `sync ()`)
+		behind := tc.Send(tc.ctx, `sync ()`)
 		cancel()
 		_, err := stuck.Wait()
-		fails(t, err, context.Canceled, "")
+		expectError(t, err, context.Canceled, "")
 		equal(t, errors.Is(err, text.ErrUnknownOutcome), unknown)
 		reply, err := behind.Wait()
 		must(t, err)
 		equal(t, reply.Data.Text(), "0")
 
-		_, err = j.Do(ctx, `write ()`)
+		_, err = tc.Do(ctx, `write ()`)
 		equal(t, err, context.Canceled)
-		equal(t, j.do(`sync ()`).Data.Text(), "0")
+		equal(t, tc.do(`sync ()`).Data.Text(), "0")
 	}
 }
 
 func TestCloseFailsTheCallsInFlight(t *testing.T) {
 	address := newServer(t)
-	j := dial(t, address)
-	read, write := j.Send(j.ctx, `read dateline=? ()`, future), j.Send(j.ctx, `write (name="behind")`)
+	tc := dial(t, address)
+	read := tc.Send(tc.ctx, `read dateline=? ()`, future)
+	write := tc.Send(tc.ctx, `write (name="behind")`)
 	dial(t, address).awaitRequest("behind")
-	must(t, j.Close())
+	must(t, tc.Close())
 	_, err := read.Wait()
 	equal(t, err, text.ErrClosed)
 	_, err = write.Wait()
-	fails(t, err, text.ErrUnknownOutcome, "closed")
-	_, err = j.Do(j.ctx, `write ()`)
+	expectError(t, err, text.ErrUnknownOutcome, "closed")
+	_, err = tc.Do(tc.ctx, `write ()`)
 	equal(t, err, text.ErrClosed)
 }
 
@@ -77,13 +80,13 @@ func TestABrokenConnectionLeavesAWriteUnknown(t *testing.T) {
 	for answer, mention := range map[string]string{
 		"": "hung up", "ok (0000": "hung up", "HTTP/1.1 400 Bad Request\r\n": "text address",
 	} {
-		j := dial(t, scriptedServer(t, answer))
-		_, err := j.Do(j.ctx, `write ()`)
-		fails(t, err, text.ErrClosed, mention)
-		fails(t, err, text.ErrUnknownOutcome, mention)
+		tc := dial(t, scriptedServer(t, answer))
+		_, err := tc.Do(tc.ctx, `write ()`)
+		expectError(t, err, text.ErrClosed, mention)
+		expectError(t, err, text.ErrUnknownOutcome, mention)
 
-		_, err = j.Do(j.ctx, `write ()`)
-		fails(t, err, text.ErrClosed, mention)
+		_, err = tc.Do(tc.ctx, `write ()`)
+		expectError(t, err, text.ErrClosed, mention)
 		equal(t, errors.Is(err, text.ErrUnknownOutcome), false)
 	}
 }

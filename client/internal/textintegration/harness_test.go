@@ -17,7 +17,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// future is a dateline that no test reaches, so a request with it waits.
+// future is a dateline that no test reaches, so a request with it waits for ever.
 const future = "123456.ffffff"
 
 // newServer runs a predictable server on a new folder until the test ends.
@@ -36,14 +36,14 @@ func newServer(t *testing.T) (address string) {
 	return l.Addr().String()
 }
 
-// A job is a connection whose methods fail the test on errors.
-type job struct {
+// A testConn is a connection whose methods fail the test on errors.
+type testConn struct {
 	*text.Conn
 	t   *testing.T
 	ctx context.Context
 }
 
-func dial(t *testing.T, address string) job {
+func dial(t *testing.T, address string) testConn {
 	t.Helper()
 	// The limit only turns a hang into a failure.
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
@@ -51,15 +51,15 @@ func dial(t *testing.T, address string) job {
 	c, err := text.Dial(ctx, address)
 	must(t, err)
 	t.Cleanup(func() { _ = c.Close() })
-	return job{c, t, ctx}
+	return testConn{c, t, ctx}
 }
 
-func newJob(t *testing.T) job { return dial(t, newServer(t)) }
+func newTestConn(t *testing.T) testConn { return dial(t, newServer(t)) }
 
-func (j job) do(request string, args ...any) text.Reply {
-	j.t.Helper()
-	reply, err := j.Do(j.ctx, request, args...)
-	must(j.t, err)
+func (tc testConn) do(request string, args ...any) text.Reply {
+	tc.t.Helper()
+	reply, err := tc.Do(tc.ctx, request, args...)
+	must(tc.t, err)
 	return reply
 }
 
@@ -77,7 +77,8 @@ func equal[T comparable](t *testing.T, got, want T) {
 	}
 }
 
-func fails(t *testing.T, err, want error, mention string) {
+// expectError checks that err matches want, and that its message contains mention.
+func expectError(t *testing.T, err, want error, mention string) {
 	t.Helper()
 	if !errors.Is(err, want) || !strings.Contains(err.Error(), mention) {
 		t.Errorf("got the error %v, want %q with %q", err, want, mention)

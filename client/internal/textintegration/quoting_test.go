@@ -39,25 +39,25 @@ func TestArgumentsTakeTheirForms(t *testing.T) {
 }
 
 func TestAnyBytesComeBackAsTheyWent(t *testing.T) {
-	j := newJob(t)
+	tc := newTestConn(t)
 	pieces := rapid.SampledFrom([]string{`"`, `\`, "\n", "\r", "\x00", "\xff", "n", "(", ")", "(:", ":)", "?", " ", "é", "null"})
 	rapid.Check(t, func(r *rapid.T) {
 		want := ""
 		for _, piece := range rapid.SliceOf(pieces).Draw(r, "pieces") {
 			want += piece
 		}
-		guid := j.do(`write (value=? result=guid)`, want).Data
-		if got := j.do(`read (guid=? result=value)`, guid).Data; got.Kind() != text.String || got.Text() != want {
+		guid := tc.do(`write (value=? result=guid)`, want).Data
+		if got := tc.do(`read (guid=? result=value)`, guid).Data; got.Kind() != text.String || got.Text() != want {
 			r.Fatalf("wrote %q, read %q", want, got)
 		}
 	})
 }
 
 func TestOnlyOneCompleteRequestIsSent(t *testing.T) {
-	j := newJob(t)
+	tc := newTestConn(t)
 	cycle := []any{nil}
 	cycle[0] = cycle
-	arrow := j.do(`read (optional result=literal="->")`).Data
+	arrow := tc.do(`read (optional result=literal="->")`).Data
 	for _, c := range []struct {
 		request, mention string
 		args             []any
@@ -77,8 +77,8 @@ func TestOnlyOneCompleteRequestIsSent(t *testing.T) {
 		{"write (?)", "would be syntax", []any{arrow}},
 		{"write (result=(LITERAL = ?))", "without quotes", []any{"a\nok"}},
 	} {
-		_, err := j.Do(j.ctx, c.request, c.args...)
-		fails(t, err, text.ErrBadRequest, c.mention)
+		_, err := tc.Do(tc.ctx, c.request, c.args...)
+		expectError(t, err, text.ErrBadRequest, c.mention)
 	}
-	equal(t, j.do("sync (\n)").Data.Text(), "0")
+	equal(t, tc.do("sync (\n)").Data.Text(), "0")
 }
