@@ -22,6 +22,7 @@ func must(t *testing.T, err error) {
 	}
 }
 
+// serve runs a server on loopback until the test ends.
 func serve(t *testing.T) (s *server.Server, webAddress, textAddress string) {
 	s, err := server.Open(server.Config{Data: t.TempDir(), Logger: slog.New(slog.DiscardHandler)})
 	must(t, err)
@@ -51,7 +52,7 @@ func TestTheBatchJobFeedsTheSubscriber(t *testing.T) {
 	must(t, err)
 	must(t, subscriber.Start())
 	defer func() {
-		_ = subscriber.Process.Signal(os.Interrupt) // Wait tells if it has ended before
+		_ = subscriber.Process.Signal(os.Interrupt) // If the process has already failed, Wait reports that.
 		must(t, subscriber.Wait())
 	}()
 	lines := bufio.NewScanner(out)
@@ -67,7 +68,8 @@ func TestTheBatchJobFeedsTheSubscriber(t *testing.T) {
 			case list == want:
 				return
 			default:
-				list, last = "", list
+				last = list
+				list = ""
 			}
 		}
 		t.Fatalf("the last list was %q, want %q", last, want)

@@ -9,7 +9,8 @@ import (
 func TestTheGraffyExampleSeesItsWrite(t *testing.T) {
 	_, web, _ := serve(t)
 	out, err := exec.CommandContext(t.Context(), "go", "run", "./graffy", "-server", web).CombinedOutput()
-	if want := regexp.MustCompile(`< \["w",null,.*"Emma"(?s:.*)\nWinnow's client reads Emma\n$`); err != nil || !want.Match(out) {
+	want := regexp.MustCompile(`< \["w",null,.*"Emma"(?s:.*)\nWinnow's client reads Emma\n$`)
+	if err != nil || !want.Match(out) {
 		t.Fatalf("%v: %s", err, out)
 	}
 }

@@ -11,7 +11,7 @@ var files embed.FS
 
 // Pages serves the issue board at /, and the one-file example at /one-file.html.
 func Pages() http.Handler {
-	board, _ := fs.Sub(files, "board/public") // it fails only for a malformed name
+	board, _ := fs.Sub(files, "board/public") // Sub fails only for a malformed name.
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(board))
 	mux.Handle("GET /one-file.html", http.FileServerFS(files))

@@ -17,7 +17,7 @@ import (
 func TestTheReadmesProgramSeesItsBatchJob(t *testing.T) {
 	readme, err := os.ReadFile("../README.md")
 	must(t, err)
-	quoted := func(pattern string) string {
+	fromReadme := func(pattern string) string {
 		t.Helper()
 		match := regexp.MustCompile(pattern).FindSubmatch(readme)
 		if match == nil {
@@ -26,7 +26,7 @@ func TestTheReadmesProgramSeesItsBatchJob(t *testing.T) {
 		return string(match[1])
 	}
 	s, web, _ := serve(t)
-	// What the README's browser has written by then.
+	// At this point in the README, the browser has written this data.
 	_, err = s.Write(t.Context(), map[string]any{
 		"users": map[string]any{"orwell": map[string]any{"name": "Eric Blair"}},
 		"posts": map[string]any{"1": map[string]any{"title": "1984", "author": key.Path{"users", "orwell"}}},
@@ -34,7 +34,7 @@ func TestTheReadmesProgramSeesItsBatchJob(t *testing.T) {
 	must(t, err)
 
 	program := filepath.Join(t.TempDir(), "watch")
-	before, after, found := strings.Cut(quoted("(?s)```go\n(.*?)```"), "127.0.0.1:7420")
+	before, after, found := strings.Cut(fromReadme("(?s)```go\n(.*?)```"), "127.0.0.1:7420")
 	if !found {
 		t.Fatal("the README's program does not dial the default address")
 	}
@@ -53,7 +53,7 @@ func TestTheReadmesProgramSeesItsBatchJob(t *testing.T) {
 	must(t, watch.Start())
 	defer func() {
 		cancel()
-		_ = watch.Wait() // it ends only by being killed
+		_ = watch.Wait() // The program ends only by being killed, so Wait always fails.
 	}()
 	lines := bufio.NewScanner(out)
 	await := func(want string) {
@@ -67,7 +67,7 @@ func TestTheReadmesProgramSeesItsBatchJob(t *testing.T) {
 		}
 	}
 
-	await(quoted("`go run watch.go` prints `(.*?)`"))
-	must(t, s.Shell(ctx, strings.NewReader(quoted("(?s)<<'END'\n(.*?)END\n")), t.Output()))
-	await(quoted("the Go program prints `(.*?)`"))
+	await(fromReadme("`go run watch.go` prints `(.*?)`"))
+	must(t, s.Shell(ctx, strings.NewReader(fromReadme("(?s)<<'END'\n(.*?)END\n")), t.Output()))
+	await(fromReadme("the Go program prints `(.*?)`"))
 }

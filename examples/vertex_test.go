@@ -13,7 +13,7 @@ customers: Bob (Rome) Ann (Oslo)
 customers: Bob (Rome) Ann (Bern)
 customers:
 `
-	for range 2 { // the second finds what the first has left
+	for range 2 { // The second run starts from the data that the first has left.
 		out, err := exec.CommandContext(t.Context(), "go", "run", "./vertex", "-server", web).CombinedOutput()
 		if err != nil || string(out) != want {
 			t.Fatalf("%v: %s", err, out)

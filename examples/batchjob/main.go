@@ -56,9 +56,9 @@ func load(ctx context.Context, address string) error {
 		// Writes take effect in order, so a subscriber never sees a row before its post.
 		// The id in the row's key keeps posts of the same day apart.
 		post := key.Path{"posts", p.id}
-		calls = append(calls,
-			c.Send(ctx, `write (path=? (<-left name="title" value=?) (<-left name="author" link=("users" ?)))`, post, p.title, p.author),
-			c.Send(ctx, `write (path=("postsByTime" ?) link=?)`, p.date+"-"+p.id, post))
+		writePost := c.Send(ctx, `write (path=? (<-left name="title" value=?) (<-left name="author" link=("users" ?)))`, post, p.title, p.author)
+		writeRow := c.Send(ctx, `write (path=("postsByTime" ?) link=?)`, p.date+"-"+p.id, post)
+		calls = append(calls, writePost, writeRow)
 	}
 	for _, call := range calls {
 		if _, err := call.Wait(); err != nil {

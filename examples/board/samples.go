@@ -45,10 +45,11 @@ var (
 	}
 )
 
-// id sorts by n, and before the ids that browsers make.
-func id(n int) string { return fmt.Sprintf("%08d", n) }
+// issueID returns a key that sorts by n, and before the keys that browsers make.
+func issueID(n int) string { return fmt.Sprintf("%08d", n) }
 
-func sample(n int) (title, label, team string) {
+// sampleIssue returns the contents of issue number n.
+func sampleIssue(n int) (title, label, team string) {
 	task := tasks[n%len(tasks)]
 	return fmt.Sprintf(task.title, places[n%len(places)]), task.label, teams[(n+n/7)%len(teams)].id
 }

@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log"
 	"net/http/httptest"
@@ -46,14 +45,7 @@ func run(ctx context.Context) error {
 	defer web.Close()
 
 	g := s.Graph()
-	tx := g.Begin()
-	if err := errors.Join(
-		tx.StoreNode("main", person("ann", "Ann Lee")), tx.StoreNode("main", person("bob", "Bob Lee")),
-		tx.StoreNode("main", person("cy", "Cy Young")), tx.StoreEdge("main", knows("ann", "bob", 1999)),
-	); err != nil {
-		return err
-	}
-	if err := tx.Commit(ctx); err != nil {
+	if err := populate(ctx, g); err != nil {
 		return err
 	}
 	lees, err := g.View(ctx).NodeIndex("main", "Person").Phrase("name", "lee")
@@ -93,6 +85,20 @@ func run(ctx context.Context) error {
 		return err
 	}
 	return show()
+}
+
+// populate stores three people and one friendship in one commit.
+func populate(ctx context.Context, g *propgraph.Graph) error {
+	tx := g.Begin()
+	for _, node := range []propgraph.Node{person("ann", "Ann Lee"), person("bob", "Bob Lee"), person("cy", "Cy Young")} {
+		if err := tx.StoreNode("main", node); err != nil {
+			return err
+		}
+	}
+	if err := tx.StoreEdge("main", knows("ann", "bob", 1999)); err != nil {
+		return err
+	}
+	return tx.Commit(ctx)
 }
 
 func person(key, name string) propgraph.Node {

@@ -1,6 +1,6 @@
 // Command graffy sends the messages that a Graffy client would, and prints them with
-// the server's: it watches the latest post of a filter, and then adds one. At the end
-// it reads the same data with Winnow's own client.
+// the server's replies. It watches the latest post that matches a filter, and then adds
+// such a post. At the end it reads the same data with Winnow's own client.
 package main
 
 import (
@@ -23,6 +23,7 @@ const (
 	watch = `["w","watch",[["tagged",64,[["\u00000kKoNLR-0MV",96,true,[["\u0000zk",69,"\u0000",1,[["title",8,1]]]]]]]],{}]`
 	write = `["a","write",[["posts",66,%[1]d,[["emma",64,[["title",8,"Emma"]]]]],` +
 		`["tagged",66,%[1]d,[["\u00000kKoNLR-0MV",96,true,[["\u00000Azk",16,["posts","emma"]]]]]]],{}]`
+	read = `["r","read",[["posts",64,[["emma",8,1]]]],{}]`
 )
 
 func main() {
@@ -31,24 +32,23 @@ func main() {
 
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
-	err := converse(ctx, *address)
-	if err == nil {
-		err = readBack(ctx, *address)
+	if err := exchangeMessages(ctx, *address); err != nil {
+		log.Fatal(err)
 	}
-	if err != nil {
+	if err := readBack(ctx, *address); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func converse(ctx context.Context, address string) error {
+func exchangeMessages(ctx context.Context, address string) error {
 	conn, response, err := websocket.DefaultDialer.DialContext(ctx, "ws://"+address+"/graffy", nil)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
 	defer conn.Close()
-	// The answer to a read follows whatever the write has done to the watch.
-	for _, request := range []string{watch, fmt.Sprintf(write, time.Now().UnixMilli()), `["r","read",[["posts",64,[["emma",8,1]]]],{}]`} {
+	// The read is there to wait for the watch: its answer comes after the change that the write causes.
+	for _, request := range []string{watch, fmt.Sprintf(write, time.Now().UnixMilli()), read} {
 		fmt.Println(">", request)
 		if err := conn.WriteMessage(websocket.TextMessage, []byte(request)); err != nil {
 			return err

@@ -55,7 +55,7 @@ func follow(ctx context.Context, address string) error {
 			return err
 		}
 		if update.Change.Graph.Empty() {
-			continue // only update.Status has changed
+			continue // Only update.Status has changed.
 		}
 		var list strings.Builder
 		for _, p := range update.Value {

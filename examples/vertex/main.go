@@ -52,8 +52,9 @@ func run(address string) error {
 	for update, err := range customers.Updates(ctx) {
 		if err != nil {
 			return err
-		} else if update.Change.Graph.Empty() {
-			continue // only update.Status has changed
+		}
+		if update.Change.Graph.Empty() {
+			continue // Only update.Status has changed.
 		}
 		fmt.Print("customers:")
 		for _, row := range update.Value {
@@ -78,8 +79,11 @@ func send(address, request string) error {
 	}
 	defer response.Body.Close()
 	reply, err := io.ReadAll(response.Body)
-	if err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("%s: %s", response.Status, reply)
+	if err != nil {
+		return err
 	}
-	return err
+	if response.StatusCode != http.StatusOK {
+		return fmt.Errorf("%s: %s", response.Status, reply)
+	}
+	return nil
 }

@@ -3,7 +3,8 @@
 //
 //	compatclient ADDRESS FILE TOKEN QUERY
 //
-// It watches the query and queues each line of its input as a write, both in their JSON
-// forms. It prints a line of JSON for each result, queued write, refusal and change of
-// state. At the end of its input it closes the client. An empty token means no user.
+// It watches QUERY, and queues each line of its input as a write. The query and the writes
+// are in their JSON forms. It prints a line of JSON for each result, queued write,
+// refusal and change of state. At the end of its input it closes the client. An empty
+// TOKEN means no user.
 package main
