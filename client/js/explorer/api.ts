@@ -1,4 +1,4 @@
-// The server's routes. Their URLs are relative, since it may be mounted under a prefix.
+// The server's HTTP routes. Their URLs are relative, since the server may be mounted under a prefix.
 
 import { WinnowError } from "../src/error.js";
 import type { Path } from "../src/key.js";
@@ -15,7 +15,7 @@ export interface TreeNode {
   text?: string;
   target?: Path;
   rows?: TreeNode[];
-  /** The text or the rows go on. */
+  /** The text or the rows are truncated. */
   more?: boolean;
 }
 
@@ -28,16 +28,16 @@ export interface Page {
 
 export interface Listing {
   clock: number;
-  /** How many keys of the path lead to the node. A link on the way ends it early. */
+  /** How many keys of the path lead to the node. It is less than the path's length if a link is on the way. */
   depth: number;
   node: TreeNode;
   earlier: boolean;
   next: string | null;
-  /** The top-level keys that take no writes, since they follow a source. */
+  /** The top-level keys that take no writes, since they are indexes. */
   indexes?: string[];
 }
 
-export interface Roster {
+export interface ConnectionList {
   open: number;
   watches: number;
   queries: number;
@@ -97,7 +97,7 @@ export class Api {
     return (await this.#send("explorer/node", JSON.stringify({ ...page, asof }), signal)).json();
   }
 
-  async roster(before?: number, signal?: AbortSignal): Promise<Roster> {
+  async connections(before?: number, signal?: AbortSignal): Promise<ConnectionList> {
     return (await this.#send(`explorer/connections${before ? `?before=${before}` : ""}`, undefined, signal)).json();
   }
 
@@ -107,7 +107,8 @@ export class Api {
 
   /** Returns the data as the text that the server sent. */
   async read(query: string, asof?: number, signal?: AbortSignal): Promise<{ data: string; clock: number }> {
-    const text = await (await this.#send(asof === undefined ? "read" : `read?asof=${asof}`, query, signal)).text();
+    const response = await this.#send(asof === undefined ? "read" : `read?asof=${asof}`, query, signal);
+    const text = await response.text();
     const end = text.lastIndexOf(',"clock":');
     return { data: text.slice('{"data":'.length, end), clock: Number(/\d+/.exec(text.slice(end))) };
   }
@@ -120,7 +121,11 @@ export class Api {
   async *text(requests: string, signal: AbortSignal): AsyncGenerator<string> {
     const { body } = await this.#send("explorer/text", requests, signal);
     const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
-    for (let piece = await reader?.read(); piece && !piece.done; piece = await reader?.read()) yield piece.value;
+    while (reader) {
+      const { done, value } = await reader.read();
+      if (done) return;
+      yield value;
+    }
   }
 
   async #send(route: string, body?: string, signal?: AbortSignal): Promise<Response> {
@@ -130,7 +135,7 @@ export class Api {
       throw new WinnowError("unreachable", "the server cannot be reached");
     });
     if (response.ok) return response;
-    // A proxy's error has no JSON.
+    // An error from a proxy has no JSON body.
     const { error } = await response.json().catch(() => ({}));
     throw new WinnowError(
       error?.code ?? "unreachable",

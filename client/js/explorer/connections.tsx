@@ -1,32 +1,33 @@
 import { useState } from "preact/hooks";
-import type { Roster } from "./api.js";
+import type { ConnectionList } from "./api.js";
 import { useBackend } from "./backend.js";
 import { IconButton } from "./icon.js";
 import { useLoaded, useTicks } from "./loaded.js";
-import { counted, Empty, Loading, Problem } from "./notice.js";
+import { counted, Empty, ErrorMessage, Loading } from "./notice.js";
 
 function age(seconds: number): string {
   if (seconds < 60) return `${seconds} s`;
   if (seconds < 3600) return `${Math.floor(seconds / 60)} min`;
-  return seconds < 2 * 86_400 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} days`;
+  if (seconds < 2 * 86_400) return `${Math.floor(seconds / 3600)} h`;
+  return `${Math.floor(seconds / 86_400)} days`;
 }
 
 export function ConnectionsView() {
   const { api } = useBackend();
-  // The id that each page after the first starts below.
+  // For each page after the first, the connection id that the page starts below.
   const [pages, setPages] = useState<number[]>([]);
   const revision = `${useTicks(2000)} ${pages}`;
-  const { value: roster, error } = useLoaded(api, revision, (signal) => api.roster(pages.at(-1), signal));
-  if (!roster) return error ? <Problem error={error} /> : <Loading />;
-  const oldest = roster.connections.at(-1);
+  const { value: list, error } = useLoaded(api, revision, (signal) => api.connections(pages.at(-1), signal));
+  if (!list) return error ? <ErrorMessage error={error} /> : <Loading />;
+  const oldest = list.connections.at(-1);
 
   return (
     <div class="connections">
-      <Problem error={error} />
+      <ErrorMessage error={error} />
       <section class="card" aria-label="Connections">
         <header>
           <h2>Connections</h2>
-          <span class="tag">{roster.open.toLocaleString("en")} open</span>
+          <span class="tag">{list.open.toLocaleString("en")} open</span>
           <IconButton
             icon="previous"
             label="Newer"
@@ -35,23 +36,23 @@ export function ConnectionsView() {
           <IconButton
             icon="next"
             label="Older"
-            onClick={roster.more && oldest && (() => setPages([...pages, oldest.id]))}
+            onClick={list.more && oldest && (() => setPages([...pages, oldest.id]))}
           />
         </header>
         <div class="scroll">
-          {oldest ? <Connections connections={roster.connections} /> : <Empty title="No connections here" />}
+          {oldest ? <Connections connections={list.connections} /> : <Empty title="No connections here" />}
         </div>
       </section>
       <section class="card" aria-label="Subscriptions">
         <header>
           <h2>Subscriptions</h2>
           <span class="tag">
-            {counted(roster.watches, "watch", "watches")} of {counted(roster.queries, "query", "queries")}
+            {counted(list.watches, "watch", "watches")} of {counted(list.queries, "query", "queries")}
           </span>
         </header>
         <div class="scroll">
-          {roster.queries ? (
-            <Subscriptions {...roster} />
+          {list.queries ? (
+            <Subscriptions {...list} />
           ) : (
             <Empty title="Nobody is watching">
               <p>A client's queries appear here while it subscribes to them.</p>
@@ -63,7 +64,7 @@ export function ConnectionsView() {
   );
 }
 
-function Connections({ connections }: Pick<Roster, "connections">) {
+function Connections({ connections }: Pick<ConnectionList, "connections">) {
   return (
     <table>
       <thead>
@@ -102,7 +103,7 @@ function Connections({ connections }: Pick<Roster, "connections">) {
   );
 }
 
-function Subscriptions({ subscriptions, queries }: Roster) {
+function Subscriptions({ subscriptions, queries }: ConnectionList) {
   return (
     <>
       <table>

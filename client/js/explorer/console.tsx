@@ -2,9 +2,9 @@ import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { asError } from "../src/error.js";
 import { useBackend } from "./backend.js";
 import { VERBATIM } from "./field.js";
-import { Empty, Problem } from "./notice.js";
+import { Empty, ErrorMessage } from "./notice.js";
 
-const KEPT = 100;
+const MAX_ENTRIES = 100;
 const MAX_REPLY = 200_000;
 const EXAMPLES = [
   "status (db)",
@@ -25,7 +25,8 @@ export function ConsoleView({ shown }: { shown: boolean }) {
   const [exchanges, setExchanges] = useState<Exchange[]>([]);
   const [text, setText] = useState("");
   const [running, setRunning] = useState<AbortController>();
-  // Oldest first. `recalled` counts back from the end, and `unsent` is what recalling has replaced.
+  // The history of requests, oldest first. `recalled` is how far back the arrow keys have gone, and `unsent`
+  // is the text that the field had before that.
   const sent = useRef({ requests: [] as string[], recalled: 0, unsent: "" }).current;
   const field = useRef<HTMLTextAreaElement>(null);
   const log = useRef<HTMLDivElement>(null);
@@ -37,27 +38,31 @@ export function ConsoleView({ shown }: { shown: boolean }) {
   async function send(event: Event) {
     event.preventDefault();
     if (running || !text.trim()) return;
-    const control = new AbortController();
-    let exchange: Exchange = { number: sent.requests.push(text), request: text, reply: "" };
+    const controller = new AbortController();
+    sent.requests.push(text);
+    let exchange: Exchange = { number: sent.requests.length, request: text, reply: "" };
     const update = (change: Partial<Exchange>) => {
       exchange = { ...exchange, ...change };
-      setExchanges((all) => [...all.filter(({ number }) => number !== exchange.number).slice(1 - KEPT), exchange]);
+      setExchanges((all) => [
+        ...all.filter(({ number }) => number !== exchange.number).slice(1 - MAX_ENTRIES),
+        exchange,
+      ]);
     };
     sent.recalled = 0;
     setText("");
-    setRunning(control);
+    setRunning(controller);
     update({});
     try {
-      for await (const piece of api.text(text, control.signal)) {
+      for await (const piece of api.text(text, controller.signal)) {
         const reply = exchange.reply + piece;
         update({ reply: reply.slice(0, MAX_REPLY) });
         if (reply.length > MAX_REPLY) throw new Error(`the reply is cut off at 200,000 characters; ${UNFINISHED}`);
       }
       if (/[^\n]$/.test(exchange.reply)) throw new Error(`the reply broke off; ${UNFINISHED}`);
     } catch (thrown) {
-      update({ error: control.signal.aborted ? new Error(`stopped; ${UNFINISHED}`) : asError(thrown) });
+      update({ error: controller.signal.aborted ? new Error(`stopped; ${UNFINISHED}`) : asError(thrown) });
     }
-    control.abort();
+    controller.abort();
     setRunning(undefined);
     field.current?.focus();
   }
@@ -70,7 +75,7 @@ export function ConsoleView({ shown }: { shown: boolean }) {
     setText(recalled ? (sent.requests.at(-recalled) as string) : sent.unsent);
   }
 
-  function press(event: KeyboardEvent) {
+  function handleKey(event: KeyboardEvent) {
     const { selectionStart, form } = event.target as HTMLTextAreaElement;
     if (event.isComposing || event.shiftKey) return;
     if (event.key === "Enter") form?.requestSubmit();
@@ -112,7 +117,7 @@ export function ConsoleView({ shown }: { shown: boolean }) {
                 {line}
               </pre>
             ))}
-            <Problem error={error} />
+            <ErrorMessage error={error} />
           </article>
         ))}
       </div>
@@ -125,7 +130,7 @@ export function ConsoleView({ shown }: { shown: boolean }) {
           rows={Math.min(8, text.split("\n").length)}
           value={text}
           onInput={({ currentTarget }) => setText(currentTarget.value)}
-          onKeyDown={press}
+          onKeyDown={handleKey}
         />
         {running && (
           <button type="button" onClick={() => running.abort()}>

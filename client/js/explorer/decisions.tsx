@@ -6,14 +6,14 @@ import { formatPath } from "./notation.js";
 import { counted, Empty } from "./notice.js";
 import { hrefOf } from "./place.js";
 
-/** In the order of the list, so that no error or denial is hidden among the decisions that allow. */
+/** Decisions are listed in this order, so that no error or denial is hidden among those that allow. */
 const OUTCOMES = ["error", "denied", "allowed"] as const;
 
 /** The server lists no more covered paths than this, and does not count the rest. */
 const MAX_COVERED = 8;
 
 export function Decisions({ explanation: { decisions, omitted } }: { explanation: Explanation }) {
-  // The admin condition is shown with the outcome. It is false for most users, which denies them nothing.
+  // The admin condition is shown with the outcome. It is false for most users, and that is not a denial.
   const listed = decisions.filter(({ kind }) => kind !== "admin");
   const groups = OUTCOMES.map((name) => ({ name, members: listed.filter(({ outcome }) => outcome === name) }));
   return (
@@ -76,14 +76,14 @@ export function DecisionEntry({ decision }: { decision: Decision }) {
         {terms.length > 0 && (
           <Detail label="Because">
             {terms.map((term, i) => (
-              <Valued key={i} {...term} />
+              <Term key={i} {...term} />
             ))}
           </Detail>
         )}
         {inputs.length > 0 && (
           <Detail label="It read">
             {inputs.map(({ name, value }, i) => (
-              <Valued key={i} text={name} value={value} />
+              <Term key={i} text={name} value={value} />
             ))}
             {moreInputs > 0 && <p class="faint">and {moreInputs.toLocaleString("en")} more</p>}
           </Detail>
@@ -112,9 +112,9 @@ function Detail({ label, children }: { label: string; children: ComponentChildre
   );
 }
 
-function Valued({ text, value, depth = 0 }: { text: string; value: string; depth?: number }) {
+function Term({ text, value, depth = 0 }: { text: string; value: string; depth?: number }) {
   return (
-    <pre class="valued" style={{ marginLeft: `${2 * depth}ch` }}>
+    <pre class="term" style={{ marginLeft: `${2 * depth}ch` }}>
       <bdi>{text}</bdi> <span class="faint">→</span> <bdi class="value">{value}</bdi>
     </pre>
   );

@@ -1,7 +1,7 @@
 import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { asError } from "../src/error.js";
-import { Problem } from "./notice.js";
+import { ErrorMessage } from "./notice.js";
 import { submitOnCtrlEnter } from "./shortcuts.js";
 
 interface Props {
@@ -18,7 +18,8 @@ export function Dialog({ title, action, onClose, children }: Props) {
   const [error, setError] = useState<Error>();
   useLayoutEffect(() => dialog.current?.showModal(), []);
 
-  // Closing it before it is removed gives the focus back. Its event comes too late for the next key.
+  // Closing the dialog before removing it restores the focus. `onClose` is called directly, since the
+  // dialog's close event would come too late for the next key press.
   function close() {
     dialog.current?.close();
     onClose();
@@ -42,7 +43,7 @@ export function Dialog({ title, action, onClose, children }: Props) {
       <form onSubmit={submit} onKeyDown={submitOnCtrlEnter}>
         <h2>{title}</h2>
         {children}
-        <Problem error={error} />
+        <ErrorMessage error={error} />
         <footer>
           <button type="button" onClick={close}>
             {action ? "Cancel" : "Close"}

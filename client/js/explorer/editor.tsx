@@ -6,11 +6,11 @@ import type { Path } from "../src/key.js";
 import type { Listing } from "./api.js";
 import { useBackend } from "./backend.js";
 import { Dialog } from "./dialog.js";
-import { type Draft, deleting, draftOf, KINDS, storing } from "./draft.js";
 import { Field } from "./field.js";
 import { formatPath, parseKey, quote, unquote } from "./notation.js";
-import { Problem } from "./notice.js";
-import { Glimpse } from "./value.js";
+import { ErrorMessage } from "./notice.js";
+import { Preview } from "./value.js";
+import { deleteWrite, inputOf, KINDS, storeWrite, type ValueInput } from "./value-input.js";
 
 export const KEY_HINT = 'Plain text, "quoted", or typed: =42, =2024-05-01T12:00:00Z, =["open", 3].';
 
@@ -19,28 +19,39 @@ interface Props {
   onClose(): void;
 }
 
-/** A string keeps its meaning when its escapes are shown or hidden, and nothing is dropped that a field cannot hold. */
-function converted({ kind, text }: Draft, to: Draft["kind"]): Draft {
+/**
+ * Changes an input's type. A string keeps its value when its escapes are shown or hidden, and any other
+ * text is kept.
+ */
+function changeKind({ kind, text }: ValueInput, to: ValueInput["kind"]): ValueInput {
   if (kind === "string" && to === "escaped") return { kind: to, text: quote(text) };
   try {
-    if (kind === "escaped" && to === "string") return draftOf({ key: "", type: to, text: unquote(text) });
+    if (kind === "escaped" && to === "string") return inputOf({ key: "", type: to, text: unquote(text) });
   } catch {
-    // It is no JSON string, so it stands for itself.
+    // The text is not a JSON string, so it is kept as it is.
   }
   return { kind: to, text };
 }
 
-function DraftFields({ draft, onChange, focus }: { draft: Draft; onChange(draft: Draft): void; focus?: boolean }) {
+function ValueFields({
+  input,
+  onChange,
+  focus,
+}: {
+  input: ValueInput;
+  onChange(input: ValueInput): void;
+  focus?: boolean;
+}) {
   const id = useId();
-  const { hint, lines } = KINDS[draft.kind];
+  const { hint, lines } = KINDS[input.kind];
   return (
     <>
       <div class="field">
         <label for={id}>Type</label>
         <select
           id={id}
-          value={draft.kind}
-          onChange={({ currentTarget }) => onChange(converted(draft, currentTarget.value as Draft["kind"]))}
+          value={input.kind}
+          onChange={({ currentTarget }) => onChange(changeKind(input, currentTarget.value as ValueInput["kind"]))}
         >
           {Object.entries(KINDS).map(([kind, { label }]) => (
             <option key={kind} value={kind}>
@@ -56,8 +67,8 @@ function DraftFields({ draft, onChange, focus }: { draft: Draft; onChange(draft:
           hint={hint}
           lines={lines}
           autofocus={focus}
-          value={draft.text}
-          onInput={(text) => onChange({ ...draft, text })}
+          value={input.text}
+          onInput={(text) => onChange({ ...input, text })}
         />
       )}
     </>
@@ -68,18 +79,18 @@ export function AddDialog({ path, onClose, onAdded }: Props & { onAdded(key: str
   const { api } = useBackend();
   const added = useRef<string>(undefined);
   const [name, setName] = useState("");
-  const [draft, setDraft] = useState<Draft>({ kind: "string", text: "" });
+  const [input, setInput] = useState<ValueInput>({ kind: "string", text: "" });
 
   async function run() {
     const key = parseKey(name);
     const target = [...path, key];
     const { node, depth, clock } = await api.node({ path: target });
     if (node.type !== "absent") throw new Error(`${formatPath(target.slice(0, depth))} exists already`);
-    await api.write(storing(target, draft, clock));
+    await api.write(storeWrite(target, input, clock));
     added.current = key;
   }
 
-  // Only once it has closed, which moves the focus.
+  // `onAdded` focuses the new row, so it runs after the dialog has closed and restored the focus.
   function closed() {
     onClose();
     if (added.current !== undefined) onAdded(added.current);
@@ -88,17 +99,17 @@ export function AddDialog({ path, onClose, onAdded }: Props & { onAdded(key: str
   return (
     <Dialog title={`Add to ${formatPath(path)}`} action={{ label: "Add", run }} onClose={closed}>
       <Field label="Key" hint={KEY_HINT} autofocus value={name} onInput={setName} />
-      <DraftFields draft={draft} onChange={setDraft} />
+      <ValueFields input={input} onChange={setInput} />
     </Dialog>
   );
 }
 
-/** Reads the value afresh, since a row has only its start. */
+/** Reads the value again, since a row may have only the start of it. */
 export function EditDialog({ path, onClose }: Props) {
   const { api } = useBackend();
-  const [read, setRead] = useState<Listing>();
-  const [draft, setDraft] = useState<Draft>();
-  const [overtaken, setOvertaken] = useState(false);
+  const [current, setCurrent] = useState<Listing>();
+  const [input, setInput] = useState<ValueInput>();
+  const [conflicted, setConflicted] = useState(false);
   const [error, setError] = useState<Error>();
   const title = `Edit ${formatPath(path)}`;
 
@@ -107,34 +118,37 @@ export function EditDialog({ path, onClose }: Props) {
       (listing) => {
         const { type } = listing.node;
         if (listing.depth < path.length || type === "branch") return setError(new Error("it is no longer a value"));
-        setRead(listing);
-        setDraft(draftOf(listing.node));
+        setCurrent(listing);
+        setInput(inputOf(listing.node));
       },
       (thrown) => setError(asError(thrown)),
     );
   }, []);
 
-  if (!read || !draft) {
-    return error ? (
+  if (!current || !input) {
+    if (!error) return null;
+    return (
       <Dialog title={title} onClose={onClose}>
-        <Problem error={error} />
+        <ErrorMessage error={error} />
       </Dialog>
-    ) : null;
+    );
   }
 
   const run = () =>
-    api.write(storing(path, draft, read.clock)).catch(async (refusal: WinnowError) => {
+    api.write(storeWrite(path, input, current.clock)).catch(async (refusal: WinnowError) => {
       if (refusal.code !== "conflict") throw refusal;
-      setRead(await api.node({ path }));
-      setOvertaken(true);
+      setCurrent(await api.node({ path }));
+      setConflicted(true);
       throw new Error("somebody has changed this since you opened it, so nothing was saved");
     });
 
   return (
-    <Dialog title={title} action={{ label: overtaken ? "Overwrite" : "Save", run }} onClose={onClose}>
-      <DraftFields draft={draft} onChange={setDraft} focus />
-      {overtaken && (
-        <p class="theirs">It is now {read.node.type === "absent" ? "deleted" : <Glimpse node={read.node} />}</p>
+    <Dialog title={title} action={{ label: conflicted ? "Overwrite" : "Save", run }} onClose={onClose}>
+      <ValueFields input={input} onChange={setInput} focus />
+      {conflicted && (
+        <p class="current-value">
+          It is now {current.node.type === "absent" ? "deleted" : <Preview node={current.node} />}
+        </p>
       )}
     </Dialog>
   );
@@ -142,7 +156,7 @@ export function EditDialog({ path, onClose }: Props) {
 
 export function DeleteDialog({ path, branch, onClose }: Props & { branch: boolean }) {
   const { api } = useBackend();
-  const run = () => api.write(deleting(path));
+  const run = () => api.write(deleteWrite(path));
   return (
     <Dialog title={`Delete ${formatPath(path)}?`} action={{ label: "Delete", danger: true, run }} onClose={onClose}>
       <p>{branch && "Everything under it is deleted too. "}History keeps what it held.</p>

@@ -23,16 +23,11 @@ export function Field({ label, value, onInput, hint, lines = 1, autofocus, secre
     "aria-describedby": hint ? `${id}-hint` : undefined,
     onInput: (event: Event) => onInput((event.target as HTMLInputElement).value),
   };
+  const input = secret ? <input {...shared} type="password" /> : <input {...shared} />;
   return (
     <div class="field">
       <label for={id}>{label}</label>
-      {lines > 1 ? (
-        <textarea {...shared} rows={lines} />
-      ) : secret ? (
-        <input {...shared} type="password" />
-      ) : (
-        <input {...shared} />
-      )}
+      {lines > 1 ? <textarea {...shared} rows={lines} /> : input}
       {hint && <small id={`${id}-hint`}>{hint}</small>}
     </div>
   );

@@ -1,8 +1,9 @@
 import { useLayoutEffect, useState } from "preact/hooks";
-import { type Arrival, useBackend } from "./backend.js";
+import type { Part } from "../src/wire.js";
+import { type ReceivedFrame, useBackend } from "./backend.js";
 import { counted, Empty } from "./notice.js";
 
-const KEPT = 100;
+const MAX_ENTRIES = 100;
 const SHOWN_CHARACTERS = 20_000;
 
 interface Entry {
@@ -14,31 +15,37 @@ interface Entry {
   text: string;
 }
 
-function entryOf({ frame, text }: Arrival, number: number): Entry {
-  const parts = (frame.parts ?? []).map((part) => (part.error ? "error" : part.change ? "change" : "result"));
+function kindOf({ error, change }: Part): string {
+  if (error) return "error";
+  return change ? "change" : "result";
+}
+
+const truncate = (text: string) => (text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text);
+
+function entryOf({ frame, text }: ReceivedFrame, number: number): Entry {
+  const kinds = new Set([frame.reset && "reset", frame.forget && "forget", ...(frame.parts ?? []).map(kindOf)]);
   return {
     number,
     time: new Date().toLocaleTimeString("en-GB"),
     clock: frame.clock,
-    kinds: [...new Set([frame.reset && "reset", frame.forget && "forget", ...parts])].filter(Boolean).join(", "),
+    kinds: [...kinds].filter(Boolean).join(", "),
     size: text ? counted(new TextEncoder().encode(text).length, "byte") : "over 1 MB",
-    text: !text
-      ? "It came in chunks, and is too large to show."
-      : text.slice(0, SHOWN_CHARACTERS) + (text.length > SHOWN_CHARACTERS ? "…" : ""),
+    text: text ? truncate(text) : "It came in chunks, and is too large to show.",
   };
 }
 
-/** The frames that arrive, newest first, less the heartbeats. */
+/** Lists the frames that arrive, newest first. Heartbeats are left out. */
 export function Frames({ paused }: { paused: boolean }) {
-  const { feed } = useBackend();
+  const { live } = useBackend();
   const [entries, setEntries] = useState<Entry[]>([]);
   useLayoutEffect(() => {
     let count = 0;
-    return feed.onArrival((arrival) => {
-      const entry = entryOf(arrival, count++);
-      if (entry.kinds) setEntries((earlier) => [entry, ...earlier.slice(0, KEPT - 1)]);
+    return live.onFrame((received) => {
+      const entry = entryOf(received, count);
+      count++;
+      if (entry.kinds) setEntries((earlier) => [entry, ...earlier.slice(0, MAX_ENTRIES - 1)]);
     });
-  }, [feed]);
+  }, [live]);
 
   return (
     <section class="card frames" aria-label="Frames">

@@ -2,35 +2,44 @@ import { useRef, useState } from "preact/hooks";
 import { asError } from "../src/error.js";
 import { useBackend } from "./backend.js";
 import { IconButton } from "./icon.js";
-import { Problem } from "./notice.js";
+import { ErrorMessage } from "./notice.js";
 import { useShortcuts } from "./shortcuts.js";
 
-/** Returns the clock of the last commit that had ended by a clock. */
-type Settle = (clock: number) => Promise<number>;
+/** Returns the clock of the last commit that had ended by a given clock. */
+type LastCommitAt = (clock: number) => Promise<number>;
 
-/** A commit may take a million clocks, so its end is found by doubling and then halving. */
-async function nextCommit(settle: Settle, after: number, latest: number): Promise<number> {
-  let [low, high] = [after, latest];
+/**
+ * Finds the first commit that ends after a clock. A commit may span a million clocks, so the search
+ * doubles and then halves.
+ */
+async function nextCommit(lastCommitAt: LastCommitAt, after: number, latest: number): Promise<number> {
+  let low = after;
+  let high = latest;
   for (let step = 1; high - low > 1; step *= 2) {
-    const tried = Math.min(low + step, Math.floor((low + high) / 2));
-    const settled = await settle(tried);
-    if (settled > after) high = settled;
-    else low = tried;
+    const probe = Math.min(low + step, Math.floor((low + high) / 2));
+    const commit = await lastCommitAt(probe);
+    if (commit > after) high = commit;
+    else low = probe;
   }
   return high;
 }
 
-export function HistoryBar({ asof, travel }: { asof?: number; travel(asof?: number): void }) {
+async function previousCommit(lastCommitAt: LastCommitAt, clock: number): Promise<number> {
+  const current = await lastCommitAt(clock);
+  return lastCommitAt(Math.max(0, current - 1));
+}
+
+export function HistoryBar({ asof, showClock }: { asof?: number; showClock(asof?: number): void }) {
   const { api, clock } = useBackend();
   const [error, setError] = useState<Error>();
   const [typed, setTyped] = useState<string>();
   const shown = Math.min(asof ?? clock, clock);
-  const settle: Settle = async (at) => (await api.read("{}", at)).clock;
+  const lastCommitAt: LastCommitAt = async (at) => (await api.read("{}", at)).clock;
 
   function show(at: number) {
     setError(undefined);
     setTyped(undefined);
-    travel(at < clock ? Math.max(0, Math.floor(at)) : undefined);
+    showClock(at < clock ? Math.max(0, Math.floor(at)) : undefined);
   }
 
   const stepping = useRef(false);
@@ -40,13 +49,13 @@ export function HistoryBar({ asof, travel }: { asof?: number; travel(asof?: numb
     await find().then(show, (thrown) => setError(asError(thrown)));
     stepping.current = false;
   };
-  const back = shown > 0 && step(async () => settle(Math.max(0, (await settle(shown)) - 1)));
-  const forward = asof !== undefined && step(() => nextCommit(settle, shown, clock));
+  const back = shown > 0 && step(() => previousCommit(lastCommitAt, shown));
+  const forward = asof !== undefined && step(() => nextCommit(lastCommitAt, shown, clock));
   useShortcuts({ ",": back, ".": forward });
 
   return (
     <section class={asof === undefined ? "history" : "history past"} aria-label="History">
-      <Problem error={error} />
+      <ErrorMessage error={error} />
       <strong>{asof === undefined ? "Now" : "Past"}</strong>
       <IconButton icon="previous" label="Previous commit" onClick={back} />
       <input

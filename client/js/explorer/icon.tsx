@@ -25,7 +25,7 @@ export function Icon({ name }: { name: keyof typeof PATHS }) {
 interface Props {
   icon: keyof typeof PATHS;
   label: string;
-  /** Without it the button does nothing, but keeps the focus, which a disabled one would lose. */
+  /** Without a handler the button does nothing. It is not `disabled`, since it would then lose the focus. */
   onClick?: (() => unknown) | false;
   tabIndex?: number;
 }

@@ -2,18 +2,21 @@ import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { asError, WinnowError } from "../src/error.js";
 
 export interface Loaded<T> {
-  /** The last that was loaded, which an error leaves. */
+  /** The last value that was loaded. An error does not clear it. */
   value?: T;
   error?: Error;
 }
 
 /** The least time between loads, so that a busy tree costs the server little. */
-const PAUSE = 100;
-const RETRY = 1000;
+const MIN_INTERVAL = 100;
+const RETRY_DELAY = 1000;
+
+const isTemporary = (error?: Error) =>
+  error instanceof WinnowError && ["unreachable", "unavailable"].includes(error.code);
 
 /**
  * Loads a subject, and again whenever `revision` changes. There is one request at a time, so answers keep
- * their order, and none is shown for another subject.
+ * their order. An answer for an earlier subject is never returned.
  */
 export function useLoaded<T>(
   subject: unknown,
@@ -26,37 +29,42 @@ export function useLoaded<T>(
   const refresh = useRef(() => {});
 
   useLayoutEffect(() => {
-    const ended = new AbortController();
-    let [wanted, busy] = [false, false];
+    const controller = new AbortController();
+    let dirty = false;
+    let busy = false;
     let value: T | undefined;
     refresh.current = async () => {
-      wanted = true;
-      while (wanted && !busy && !ended.signal.aborted) {
-        [wanted, busy] = [false, true];
+      dirty = true;
+      if (busy) return;
+      busy = true;
+      while (dirty && !controller.signal.aborted) {
+        dirty = false;
         let error: Error | undefined;
         try {
-          value = await latest.current(ended.signal);
+          value = await latest.current(controller.signal);
         } catch (thrown) {
           error = asError(thrown);
         }
-        if (!ended.signal.aborted) setLoaded({ subject, value, error });
-        const passing = error instanceof WinnowError && ["unreachable", "unavailable"].includes(error.code);
-        wanted ||= passing;
-        await new Promise((resolve) => setTimeout(resolve, passing ? RETRY : PAUSE));
-        busy = false;
+        if (!controller.signal.aborted) setLoaded({ subject, value, error });
+        const retry = isTemporary(error);
+        if (retry) dirty = true;
+        await new Promise((resolve) => setTimeout(resolve, retry ? RETRY_DELAY : MIN_INTERVAL));
       }
+      busy = false;
     };
-    return () => ended.abort();
+    return () => controller.abort();
   }, [subject]);
   useLayoutEffect(() => void refresh.current(), [subject, revision]);
   return loaded.subject === subject ? loaded : {};
 }
 
-/** Returns a number that rises every so often. */
+/** Returns a counter that rises at an interval, while the page is visible. */
 export function useTicks(milliseconds: number): number {
   const [ticks, setTicks] = useState(0);
   useLayoutEffect(() => {
-    const timer = setInterval(() => document.hidden || setTicks((n) => n + 1), milliseconds);
+    const timer = setInterval(() => {
+      if (!document.hidden) setTicks((n) => n + 1);
+    }, milliseconds);
     return () => clearInterval(timer);
   }, [milliseconds]);
   return ticks;

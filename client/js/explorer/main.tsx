@@ -1,6 +1,6 @@
 import { render } from "preact";
-import { Gate } from "./gate.js";
+import { AdminGate } from "./admin-gate.js";
 import { restoreTheme } from "./theme.js";
 
 restoreTheme();
-render(<Gate />, document.body);
+render(<AdminGate />, document.body);

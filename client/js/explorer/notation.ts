@@ -1,21 +1,21 @@
-// Keys and paths as the explorer shows them and takes them back. Every key has a text that means it alone:
+// Formats and parses keys and paths. Every key has a text that parses back to exactly that key:
 //   posts   "a/b"   =42   =2024-05-01T12:00:00.000000001Z   =["open", 3]
 
 import { isInt64 } from "../src/json.js";
 import { checkKey, checkPath, type Path } from "../src/key.js";
-import { decodeKey, encodeKey } from "../src/typed-key.js";
+import { decodeKey, encodeKey, escapeItem, unescapeItem } from "../src/typed-key.js";
 
 const TUPLE = encodeKey([]);
 const STRING = /"(?:[^"\\]|\\.)*"/.source;
-/** What cannot be seen, or would be taken for a plain space. */
-const UNSEEN = /(?! )[\p{C}\p{Z}]/gu;
+/** Matches characters that cannot be seen, or that look like a plain space. */
+const INVISIBLE = /(?! )[\p{C}\p{Z}]/gu;
 const NUMBER = /^(-?(\d+(\.\d+)?([eE][-+]?\d+)?|Infinity)|NaN)$/;
 const TIME = /^((?:\d{4}|[-+]\d{6})-\d\d-\d\d)(?:(T\d\d:\d\d:\d\d)(?:\.(\d{1,9}))?Z)?$/;
 const CONSTANTS = new Map([null, false, true].map((value) => [`${value}`, encodeKey(value)]));
 
 /** Returns a JSON string in which every character can be seen. */
 export const quote = (text: string): string =>
-  JSON.stringify(text).replace(UNSEEN, (found) =>
+  JSON.stringify(text).replace(INVISIBLE, (found) =>
     found.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`),
   );
 
@@ -24,25 +24,25 @@ export function unquote(text: string): string {
     const value: unknown = JSON.parse(text);
     if (typeof value === "string") return value;
   } catch {
-    // The message below says more.
+    // The error below is more helpful than the JSON parser's.
   }
   throw new Error(`${text.slice(0, 60)} is not a JSON string, such as "a\\tb"`);
 }
 
 // Times and tuples are taken apart here, since a Date would lose their nanoseconds.
-function literalOf(key: string): string {
+function formatLiteral(key: string): string {
   if (key.startsWith(TUPLE)) {
     const items = key.slice(TUPLE.length).split("\x01").slice(0, -1);
-    const unescaped = items.map((item) => item.replaceAll("\x02\x02", "\x01").replaceAll("\x02\x03", "\x02"));
-    return `[${unescaped.map(literalOf).join(", ")}]`;
+    return `[${items.map(unescapeItem).map(formatLiteral).join(", ")}]`;
   }
   const value = decodeKey(key);
   if (!(value instanceof Date)) return typeof value === "string" ? quote(value) : `${value}`;
   const nanoseconds = `${Number.parseInt(key.slice(-8), 16)}`.padStart(9, "0");
-  return `${value.toISOString().slice(0, -5)}${`.${nanoseconds}`.replace(/\.?0*$/, "")}Z`;
+  const fraction = `.${nanoseconds}`.replace(/\.?0*$/, "");
+  return `${value.toISOString().slice(0, -5)}${fraction}Z`;
 }
 
-function scalarKey(token: string): string {
+function parseScalar(token: string): string {
   if (token[0] === '"') return encodeKey(unquote(token));
   if (/^-?\d+$/.test(token)) {
     if (isInt64(BigInt(token))) return encodeKey(BigInt(token));
@@ -62,15 +62,19 @@ function scalarKey(token: string): string {
   );
 }
 
-function typedKey(literal: string): string {
+function parseLiteral(literal: string): string {
   const tokens: string[] = literal.match(new RegExp(`${STRING}|[[\\],]|[^\\s[\\],]+`, "g")) ?? [];
-  const take = (token: string) => tokens[0] === token && tokens.shift();
+  function take(token: string): boolean {
+    if (tokens[0] !== token) return false;
+    tokens.shift();
+    return true;
+  }
   function next(): string {
-    if (!take("[")) return scalarKey(tokens.shift() ?? "");
+    if (!take("[")) return parseScalar(tokens.shift() ?? "");
     let key = TUPLE;
     while (!take("]")) {
       if (key !== TUPLE && !take(",")) throw new Error("a tuple needs commas between its parts, and ] at its end");
-      key += `${next().replaceAll("\x02", "\x02\x03").replaceAll("\x01", "\x02\x02")}\x01`;
+      key += `${escapeItem(next())}\x01`;
     }
     return key;
   }
@@ -80,12 +84,13 @@ function typedKey(literal: string): string {
 }
 
 export function formatKey(key: string): string {
-  if (/^[^"= /]([^/]*[^ /])?$/.test(key) && !key.includes("  ") && key.search(UNSEEN) < 0) return key;
+  const isPlain = /^[^"= /]([^/]*[^ /])?$/.test(key) && !key.includes("  ") && key.search(INVISIBLE) < 0;
+  if (isPlain) return key;
   try {
-    const literal = literalOf(key);
-    if (literal[0] !== '"' && typedKey(literal) === key) return `=${literal}`;
+    const literal = formatLiteral(key);
+    if (literal[0] !== '"' && parseLiteral(literal) === key) return `=${literal}`;
   } catch {
-    // It only starts like a typed key.
+    // The key starts like a typed key but is not one, so it is quoted.
   }
   return quote(key);
 }
@@ -93,7 +98,8 @@ export function formatKey(key: string): string {
 export function parseKey(text: string): string {
   const trimmed = text.trim();
   if (!trimmed) throw new Error('a key is missing; the empty key is written ""');
-  return checkKey(trimmed[0] === "=" ? typedKey(trimmed.slice(1)) : trimmed[0] === '"' ? unquote(trimmed) : trimmed);
+  if (trimmed[0] === "=") return checkKey(parseLiteral(trimmed.slice(1)));
+  return checkKey(trimmed[0] === '"' ? unquote(trimmed) : trimmed);
 }
 
 export const formatPath = (path: Path): string => `/${path.map(formatKey).join("/")}`;

@@ -1,8 +1,8 @@
-// What stands in for content: an error, or the news that there is none.
+// The messages that are shown in place of content: an error, an empty state, and loading.
 
 import type { ComponentChildren } from "preact";
 
-export function Problem({ error }: { error?: Error }) {
+export function ErrorMessage({ error }: { error?: Error }) {
   if (!error) return null;
   return (
     <p class="problem" role="alert">

@@ -4,26 +4,26 @@ import type { Listing } from "./api.js";
 import { VERBATIM } from "./field.js";
 import { IconButton } from "./icon.js";
 import { parseKey } from "./notation.js";
-import { counted, Problem } from "./notice.js";
-import { go, type Place } from "./place.js";
+import { counted, ErrorMessage } from "./notice.js";
+import { navigate, type Place } from "./place.js";
 import { useShortcuts } from "./shortcuts.js";
 
-/** Pages go by keys, so that the last of a million costs what the first does. */
+/** Pages start at keys and not at offsets, so the last page of a large branch costs no more than the first. */
 export function Pager({ place, listing }: { place: Place; listing?: Listing }) {
   const field = useRef<HTMLInputElement>(null);
   const [error, setError] = useState<Error>();
   const { rows = [] } = listing?.node ?? {};
   const next = listing?.next ?? undefined;
-  const turn = (from?: string, backwards?: true) => () => go({ ...place, from, backwards });
-  const back = listing?.earlier && turn(rows[0]?.key ?? place.from, true);
-  const forward = next !== undefined && turn(next);
+  const showPage = (from?: string, backwards?: true) => navigate({ ...place, from, backwards });
+  const back = listing?.earlier && (() => showPage(rows[0]?.key ?? place.from, true));
+  const forward = next !== undefined && (() => showPage(next));
   useShortcuts({ "[": back, "]": forward, f: () => field.current?.select() });
 
   function jump(event: Event) {
     event.preventDefault();
     const text = field.current?.value.trim();
     try {
-      turn(text ? parseKey(text) : undefined)();
+      showPage(text ? parseKey(text) : undefined);
       field.current?.blur();
       setError(undefined);
     } catch (thrown) {
@@ -38,12 +38,12 @@ export function Pager({ place, listing }: { place: Place; listing?: Listing }) {
       </form>
       <span class="faint">{listing && `${counted(rows.length, "row")}${back || forward ? " on this page" : ""}`}</span>
       <nav aria-label="Pages">
-        <IconButton icon="first" label="First page" onClick={back && turn()} />
+        <IconButton icon="first" label="First page" onClick={back && (() => showPage())} />
         <IconButton icon="previous" label="Previous page" onClick={back} />
         <IconButton icon="next" label="Next page" onClick={forward} />
-        <IconButton icon="last" label="Last page" onClick={forward && turn(undefined, true)} />
+        <IconButton icon="last" label="Last page" onClick={forward && (() => showPage(undefined, true))} />
       </nav>
-      <Problem error={error} />
+      <ErrorMessage error={error} />
     </div>
   );
 }

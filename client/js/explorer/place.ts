@@ -1,4 +1,5 @@
-// What is shown is in the URL's fragment, so that it can be shared, and the back button works.
+// A place is the view, the path, the page and the clock that the explorer shows. It is kept in the URL's
+// fragment, so that it can be shared and the back button works.
 
 import { useEffect, useState } from "preact/hooks";
 import { asError } from "../src/error.js";
@@ -17,8 +18,8 @@ export interface Place extends Page {
 
 export const pageOf = ({ path, from, backwards }: Page): Page => ({ path, from, backwards });
 
-/** Returns the first page of another node. */
-export const moved = ({ asof }: Place, path: Page["path"]): Place => ({ view: "Tree", path, asof });
+/** Returns the place of another node's first page, at the same clock. */
+export const placeAt = ({ asof }: Place, path: Page["path"]): Place => ({ view: "Tree", path, asof });
 
 export function hrefOf({ view, path, from, backwards, asof }: Place): string {
   const parameters = new URLSearchParams();
@@ -29,7 +30,7 @@ export function hrefOf({ view, path, from, backwards, asof }: Place): string {
   return `#${view.toLowerCase()}?${parameters}`.replaceAll("%2F", "/").replace(/\?$/, "");
 }
 
-function current(): Place {
+function placeFromUrl(): Place {
   const [, name, rest] = /^#?([^?]*)(.*)/.exec(location.hash) ?? [];
   const view = VIEWS.find((view) => view.toLowerCase() === name) ?? "Tree";
   const { path = "", from, backwards, asof } = Object.fromEntries(new URLSearchParams(rest));
@@ -47,27 +48,27 @@ function current(): Place {
   }
 }
 
-export function go(place: Place): void {
+export function navigate(place: Place): void {
   location.hash = hrefOf(place);
 }
 
-/** Also returns the function that moves through history, which leaves no steps for the back button. */
+/** Returns the current place, and a function that changes its clock without adding to the browser's history. */
 export function usePlace(): [Place, (asof?: number) => void] {
-  const [place, setPlace] = useState(current);
+  const [place, setPlace] = useState(placeFromUrl);
   useEffect(() => {
-    const follow = () => setPlace(current());
+    const follow = () => setPlace(placeFromUrl());
     addEventListener("hashchange", follow);
     follow();
     return () => removeEventListener("hashchange", follow);
   }, []);
-  const travel = (asof?: number) => {
-    const next = { ...current(), asof };
+  const showClock = (asof?: number) => {
+    const next = { ...placeFromUrl(), asof };
     setPlace(next);
     try {
       history.replaceState(null, "", hrefOf(next));
     } catch {
-      // Safari limits how often, and a slider that is dragged can pass that.
+      // Safari limits the rate of these calls, and dragging the slider can exceed it.
     }
   };
-  return [place, travel];
+  return [place, showClock];
 }

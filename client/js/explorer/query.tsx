@@ -1,30 +1,30 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
-import { memberOf, type Path } from "../src/key.js";
+import { memberName, type Path } from "../src/key.js";
 import { useBackend, useWatch } from "./backend.js";
 import { VERBATIM } from "./field.js";
 import { Frames } from "./frames.js";
 import { fromScript } from "./json-text.js";
 import { useLoaded } from "./loaded.js";
-import { Empty, Loading, Problem } from "./notice.js";
+import { Empty, ErrorMessage, Loading } from "./notice.js";
 import type { Place } from "./place.js";
 import { submitOnCtrlEnter } from "./shortcuts.js";
 import { Json } from "./value.js";
 
-/** Lists the first keys under a path, which is cheap whatever they hold. */
-export const exampleFor = (path: Path) =>
-  path.reduceRight((inner, key) => `{${JSON.stringify(memberOf(key))}: ${inner}}`, '[{"first": 10}, {}]');
+/** Returns a query for the first keys under a path, which is cheap whatever those keys hold. */
+export const exampleQuery = (path: Path) =>
+  path.reduceRight((inner, key) => `{${JSON.stringify(memberName(key))}: ${inner}}`, '[{"first": 10}, {}]');
 
 export function QueryView({ shown, place }: { shown: boolean; place: Place }) {
   const [typed, setTyped] = useState<string>();
   const [run, setRun] = useState<{ query: string; number: number }>();
   const field = useRef<HTMLTextAreaElement>(null);
-  const text = typed ?? exampleFor(place.path);
+  const text = typed ?? exampleQuery(place.path);
   useLayoutEffect(() => field.current?.focus(), [shown]);
   if (!shown) return null;
 
   function submit(event: Event) {
     event.preventDefault();
-    // The field shows what is sent, since an error names a line and a column of that.
+    // The field shows what is sent, since an error names a line and a column of the sent text.
     const query = fromScript(text);
     setTyped(query);
     setRun({ query, number: (run?.number ?? 0) + 1 });
@@ -54,7 +54,7 @@ export function QueryView({ shown, place }: { shown: boolean; place: Place }) {
         />
       </form>
       {run ? (
-        <Running key={run.number} query={run.query} asof={place.asof} />
+        <LiveResult key={run.number} query={run.query} asof={place.asof} />
       ) : (
         <section class="card idle">
           <Empty title="Run a query to watch its result and frames">
@@ -67,11 +67,11 @@ export function QueryView({ shown, place }: { shown: boolean; place: Place }) {
   );
 }
 
-function Running({ query, asof }: { query: string; asof?: number }) {
+function LiveResult({ query, asof }: { query: string; asof?: number }) {
   const { api, connected } = useBackend();
   const watch = useWatch(asof === undefined ? query : undefined);
   const read = useLoaded(query, [watch.revision, asof, connected].join(), (signal) => api.read(query, asof, signal));
-  // The server's word comes first, since it names the line and the column.
+  // The HTTP read's error is preferred to the watch's, since it names the line and the column.
   const error = read.error ?? (read.value && watch.error);
   return (
     <>
@@ -84,7 +84,7 @@ function Running({ query, asof }: { query: string; asof?: number }) {
             </span>
           )}
         </header>
-        <Problem error={error} />
+        <ErrorMessage error={error} />
         <div class="scroll">{!read.error && (read.value ? <Json text={read.value.data} /> : <Loading />)}</div>
       </section>
       <Frames paused={asof !== undefined} />

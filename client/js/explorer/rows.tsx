@@ -2,9 +2,9 @@ import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { TreeNode } from "./api.js";
 import { IconButton } from "./icon.js";
 import { formatKey } from "./notation.js";
-import { go, hrefOf, moved, type Place } from "./place.js";
+import { hrefOf, navigate, type Place, placeAt } from "./place.js";
 import { useShortcuts } from "./shortcuts.js";
-import { Glimpse, Key } from "./value.js";
+import { Key, Preview } from "./value.js";
 
 interface Props {
   place: Place;
@@ -19,30 +19,42 @@ interface Props {
 /** The table is one stop for the Tab key, and arrows move within it. */
 export function Rows({ place, rows, start, indexes, onChange }: Props) {
   const body = useRef<HTMLTableSectionElement>(null);
-  const [chosen, setChosen] = useState({ key: start, index: 0 });
-  const found = rows.findIndex(({ key }) => key === chosen.key);
-  const index = found < 0 ? Math.min(chosen.index, rows.length - 1) : found;
+  const [selected, setSelected] = useState({ key: start, index: 0 });
+  const found = rows.findIndex(({ key }) => key === selected.key);
+  const index = found < 0 ? Math.min(selected.index, rows.length - 1) : found;
   const width = Math.max(10, ...rows.map(({ key }) => formatKey(key).length));
-  const opened = (row: TreeNode) => moved(place, [...place.path, row.key]);
+  const placeOf = (row: TreeNode) => placeAt(place, [...place.path, row.key]);
   const focus = (i: number, preventScroll = false) =>
     body.current?.rows[i]?.querySelector("a")?.focus({ preventScroll });
-  const inside = () => body.current?.contains(document.activeElement);
-  const onRow = (act: (row: TreeNode) => unknown) => () => inside() && rows[index] && act(rows[index]);
+  const hasFocus = () => body.current?.contains(document.activeElement);
+  const onSelectedRow = (act: (row: TreeNode) => void) => () => {
+    const row = rows[index];
+    if (row && hasFocus()) act(row);
+  };
   const isIndex = (row: TreeNode) => indexes.includes(row.key);
-  const remove = onChange && onRow((row) => !isIndex(row) && onChange("delete", row));
+  const edit =
+    onChange &&
+    onSelectedRow((row) => {
+      if (row.type !== "branch") onChange("edit", row);
+    });
+  const remove =
+    onChange &&
+    onSelectedRow((row) => {
+      if (!isIndex(row)) onChange("delete", row);
+    });
 
-  useLayoutEffect(() => setChosen({ key: start, index: 0 }), [start]);
+  useLayoutEffect(() => setSelected({ key: start, index: 0 }), [start]);
   // Opening or deleting a row removes the element that had the focus.
   useLayoutEffect(() => {
-    if (document.activeElement === document.body || inside()) focus(index, found < 0);
+    if (document.activeElement === document.body || hasFocus()) focus(index, found < 0);
   }, [rows[index]?.key]);
   useShortcuts({
-    ArrowDown: () => focus(inside() ? index + 1 : index),
-    ArrowUp: () => focus(inside() ? index - 1 : index),
+    ArrowDown: () => focus(hasFocus() ? index + 1 : index),
+    ArrowUp: () => focus(hasFocus() ? index - 1 : index),
     Home: () => focus(0),
     End: () => focus(rows.length - 1),
-    ArrowRight: onRow((row) => go(opened(row))),
-    e: onChange && onRow((row) => row.type !== "branch" && onChange("edit", row)),
+    ArrowRight: onSelectedRow((row) => navigate(placeOf(row))),
+    e: edit,
     Delete: remove,
     Backspace: remove,
   });
@@ -65,22 +77,22 @@ export function Rows({ place, rows, start, indexes, onChange }: Props) {
           const tabIndex = i === index ? 0 : -1;
           const name = formatKey(row.key);
           return (
-            <tr key={row.key} onFocusIn={() => setChosen({ key: row.key, index: i })}>
+            <tr key={row.key} onFocusIn={() => setSelected({ key: row.key, index: i })}>
               <th scope="row">
-                <a href={hrefOf(opened(row))} tabIndex={tabIndex} title={name}>
+                <a href={hrefOf(placeOf(row))} tabIndex={tabIndex} title={name}>
                   <Key name={row.key} />
                 </a>
               </th>
               <td>
                 <span class={`tag ${row.type === "branch" ? "strong" : ""}`}>{isIndex(row) ? "index" : row.type}</span>
               </td>
-              <td class="glimpse">
+              <td class="preview">
                 {row.target ? (
-                  <a href={hrefOf(moved(place, row.target))} tabIndex={tabIndex}>
-                    <Glimpse node={row} />
+                  <a href={hrefOf(placeAt(place, row.target))} tabIndex={tabIndex}>
+                    <Preview node={row} />
                   </a>
                 ) : (
-                  <Glimpse node={row} />
+                  <Preview node={row} />
                 )}
               </td>
               <td class="actions">

@@ -1,14 +1,14 @@
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { useBackend } from "./backend.js";
 import { Decisions } from "./decisions.js";
+import { bodyOf, type ExplainRequest } from "./explain-request.js";
 import { Field } from "./field.js";
 import { fromScript } from "./json-text.js";
 import { useLoaded } from "./loaded.js";
-import { Empty, Loading, Problem } from "./notice.js";
+import { Empty, ErrorMessage, Loading } from "./notice.js";
 import { Outcome } from "./outcome.js";
 import type { Place } from "./place.js";
-import { exampleFor } from "./query.js";
-import { bodyOf, type Question } from "./question.js";
+import { exampleQuery } from "./query.js";
 import { submitOnCtrlEnter } from "./shortcuts.js";
 
 const KINDS = {
@@ -20,24 +20,24 @@ export function RulesView({ shown, place }: { shown: boolean; place: Place }) {
   const { api } = useBackend();
   const [user, setUser] = useState("");
   const [claims, setClaims] = useState("");
-  const [kind, setKind] = useState<Question["kind"]>("query");
+  const [kind, setKind] = useState<ExplainRequest["kind"]>("query");
   const [typed, setTyped] = useState<{ query?: string; write: string }>({ write: "" });
-  const [asked, setAsked] = useState<Question>();
-  const { value: explanation, error } = useLoaded(asked, undefined, async (signal) => {
-    return asked && api.explain(bodyOf(asked), signal);
+  const [submitted, setSubmitted] = useState<ExplainRequest>();
+  const { value: explanation, error } = useLoaded(submitted, undefined, async (signal) => {
+    return submitted && api.explain(bodyOf(submitted), signal);
   });
   const form = useRef<HTMLFormElement>(null);
-  const json = typed[kind] ?? exampleFor(place.path);
+  const json = typed[kind] ?? exampleQuery(place.path);
   useLayoutEffect(() => form.current?.querySelector<HTMLElement>(".field input")?.focus(), [shown]);
   if (!shown) return null;
 
   function submit(event: Event) {
     event.preventDefault();
-    // The fields show what is sent, since an error names a line and a column of that.
-    const question = { user, claims: fromScript(claims), kind, json: fromScript(json) };
-    setClaims(question.claims);
-    setTyped({ ...typed, [kind]: question.json });
-    setAsked(question);
+    // The fields show what is sent, since an error names a line and a column of the sent text.
+    const request = { user, claims: fromScript(claims), kind, json: fromScript(json) };
+    setClaims(request.claims);
+    setTyped({ ...typed, [kind]: request.json });
+    setSubmitted(request);
   }
 
   return (
@@ -67,16 +67,16 @@ export function RulesView({ shown, place }: { shown: boolean; place: Place }) {
           />
           <Field {...KINDS[kind]} lines={5} value={json} onInput={(text) => setTyped({ ...typed, [kind]: text })} />
         </div>
-        <Problem error={error} />
+        <ErrorMessage error={error} />
       </form>
-      {asked && explanation ? (
+      {submitted && explanation ? (
         <>
-          <Outcome asked={asked} explanation={explanation} />
+          <Outcome submitted={submitted} explanation={explanation} />
           <Decisions explanation={explanation} />
         </>
       ) : (
         <section class="card idle">
-          {asked && !error ? (
+          {submitted && !error ? (
             <Loading />
           ) : (
             <Empty title="See how the rules treat a user's query or write">

@@ -1,6 +1,9 @@
 import { useLayoutEffect } from "preact/hooks";
 
-/** Handles plain keys, by their `KeyboardEvent.key`, unless they are typed into a dialog, or a field that Escape leaves. */
+/**
+ * Runs an action for each key, named by its `KeyboardEvent.key`. Keys that are pressed with a modifier, in a
+ * dialog or in a field are ignored. Escape leaves a field.
+ */
 export function useShortcuts(actions: Record<string, (() => unknown) | false | undefined>): void {
   useLayoutEffect(() => {
     const handle = (event: KeyboardEvent) => {

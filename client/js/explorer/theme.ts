@@ -1,4 +1,4 @@
-import { load, save } from "./stored.js";
+import { load, save } from "./browser-storage.js";
 
 const { dataset } = document.documentElement;
 
@@ -6,7 +6,7 @@ export function restoreTheme(): void {
   dataset.theme = load("localStorage", "theme") ?? "system";
 }
 
-/** Switching back to what the system prefers follows the system again. */
+/** Switches between following the system's theme and using the opposite one. */
 export function switchTheme(): void {
   const opposite = matchMedia("(prefers-color-scheme: dark)").matches ? "light" : "dark";
   dataset.theme = dataset.theme === opposite ? "system" : opposite;

@@ -1,4 +1,4 @@
-// Keys and values on the page. All that is stored goes into text nodes.
+// Renders keys and values. Stored data only ever goes into text nodes, never into markup.
 
 import { useMemo } from "preact/hooks";
 import type { TreeNode } from "./api.js";
@@ -10,13 +10,18 @@ export function Key({ name }: { name: string }) {
   return <bdi class={text[0] === "=" ? "typed" : undefined}>{text}</bdi>;
 }
 
-/** A value, or the first fields of a branch, on one line. */
-export function Glimpse({ node, inner }: { node: TreeNode; inner?: boolean }) {
+function classOf(type: TreeNode["type"]): string {
+  if (type === "string") return "string";
+  return type === "JSON" || type === "bytes" ? "whole" : "number";
+}
+
+/** Shows a value, or the first fields of a branch, on one line. */
+export function Preview({ node, inner }: { node: TreeNode; inner?: boolean }) {
   const { type, text = "", target = [], rows = [], more } = node;
   if (type === "link") return <bdi class="link">→ {formatPath(target)}</bdi>;
   if (type !== "branch") {
     return (
-      <bdi class={type === "string" ? "string" : type === "JSON" || type === "bytes" ? "whole" : "number"}>
+      <bdi class={classOf(type)}>
         {type === "string" ? quote(text).slice(0, more ? -1 : undefined) : text}
         {more && "…"}
       </bdi>
@@ -28,7 +33,7 @@ export function Glimpse({ node, inner }: { node: TreeNode; inner?: boolean }) {
       {rows.map((row, i) => (
         <span key={row.key}>
           {i > 0 && ", "}
-          <Key name={row.key} />: <Glimpse node={row} inner />
+          <Key name={row.key} />: <Preview node={row} inner />
         </span>
       ))}
       {more && ", …"}
@@ -36,7 +41,7 @@ export function Glimpse({ node, inner }: { node: TreeNode; inner?: boolean }) {
   );
 }
 
-/** More than this would make the page slow. */
+/** Showing more characters than this would make the page slow. */
 const MAX_SHOWN = 100_000;
 
 export function Json({ text }: { text: string }) {

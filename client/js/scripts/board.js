@@ -13,7 +13,7 @@ export const { outputFiles: boardFiles } = await build({
   banner: {
     js: "// Winnow (Apache-2.0), built from examples/board/src. Includes React (MIT, Copyright (c) Meta Platforms, Inc. and affiliates).",
   },
-  // The examples borrow this folder's packages.
+  // The examples have no node_modules, so their imports resolve to this folder's packages.
   tsconfig: "tsconfig.examples.json",
   alias: { react: "react", "react-dom": "react-dom" },
   // The page's import map takes the client from the server.

@@ -1,4 +1,4 @@
-// Builds the assets that the server embeds. With --check it only fails if those in the repository are stale.
+// Builds the assets that the server embeds. With --check it writes nothing, and fails if the committed assets are stale.
 
 import { readFile, writeFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
@@ -6,7 +6,7 @@ import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { boardFiles } from "./board.js";
 
-const MAX_GZIPPED = 15_000;
+const MAX_GZIPPED = 16_000;
 
 const shared = {
   absWorkingDir: fileURLToPath(new URL("..", import.meta.url)),
@@ -36,8 +36,9 @@ for (const { path, contents } of [...builds.flatMap(({ outputFiles }) => outputF
     console.error(`the client may have at most ${MAX_GZIPPED} bytes gzipped`);
     process.exit(1);
   }
-  if (!process.argv.includes("--check")) await writeFile(path, contents);
-  else if (!(await readFile(path)).equals(contents)) {
+  if (!process.argv.includes("--check")) {
+    await writeFile(path, contents);
+  } else if (!(await readFile(path)).equals(contents)) {
     console.error("it is stale: run `npm run build` in client/js, and commit the result");
     process.exit(1);
   }

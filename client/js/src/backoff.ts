@@ -1,3 +1,6 @@
-/** Pauses that grow to fifty times the first. Their jitter spreads the clients of a restarted server over time. */
-export const pauseAfter = (failures: number, first = 100): number =>
-  first * Math.min(1.6 ** failures, 50) * (0.5 + Math.random());
+/**
+ * Returns the milliseconds to wait before a retry. The delay grows with each failure, up to fifty times
+ * `initial`. Jitter keeps the clients of a restarted server from all reconnecting at once.
+ */
+export const backoffDelay = (failures: number, initial = 100): number =>
+  initial * Math.min(1.6 ** failures, 50) * (0.5 + Math.random());

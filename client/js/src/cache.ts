@@ -1,24 +1,30 @@
 import { type Graph, put } from "./graph.js";
+import type { Value } from "./value.js";
 
 const MAX_TOKENS = 256;
+
+function valueSize(value: Value | undefined): number {
+  if (typeof value === "object") return JSON.stringify(value).length;
+  return typeof value === "string" ? value.length : 0;
+}
 
 /** Estimates the bytes that a graph holds. */
 function sizeOf(graph: Graph): number {
   let size = 0;
   for (const { key, value, kids } of graph) {
-    const text = typeof value === "object" ? JSON.stringify(value) : typeof value === "string" ? value : "";
-    size += 100 + 2 * key.length + text.length + (kids ? sizeOf(kids) : 0);
+    size += 100 + 2 * key.length + valueSize(value) + (kids ? sizeOf(kids) : 0);
   }
   return size;
 }
 
 /**
- * What the client has seen and no watch keeps current, each part with the clock at which it was true.
- * When the young generation has grown to half the limit it replaces the old one, so eviction needs no
- * record of use on each node.
+ * The data that the client has seen but no watch keeps current. Each node has the clock at which it was true.
+ *
+ * There are two generations. When the young one has grown to half the limit it replaces the old one, so
+ * eviction does not have to track the use of each node.
  */
 export class Cache {
-  /** The resume tokens of the latest clocks in it. */
+  /** The resume tokens of the latest cached clocks. */
   tokens = new Map<number, string>();
   #limit: number;
   #young: Graph = [];
@@ -34,31 +40,39 @@ export class Cache {
     return put(this.#old, this.#young);
   }
 
-  keep(graph: Graph): void {
+  add(graph: Graph): void {
     this.#young = put(this.#young, graph);
-    // The sum counts twice what was seen twice, so it only says when to measure.
+    // The running sum counts data twice if it was added twice, so it only tells when to measure.
     this.#youngSize += sizeOf(graph);
     if (this.#youngSize > this.#limit / 2) this.#youngSize = sizeOf(this.#young);
     if (this.#youngSize > this.#limit / 2) {
-      [this.#old, this.#oldSize, this.#young, this.#youngSize] = [this.#young, this.#youngSize, [], 0];
+      this.#old = this.#young;
+      this.#oldSize = this.#youngSize;
+      this.#young = [];
+      this.#youngSize = 0;
     }
-    if (this.#youngSize + this.#oldSize > this.#limit) [this.#old, this.#oldSize] = [[], 0];
+    if (this.#youngSize + this.#oldSize > this.#limit) {
+      this.#old = [];
+      this.#oldSize = 0;
+    }
   }
 
-  /** Keeps a graph whatever the limit, which it raises. */
-  makeRoomFor(graph: Graph): void {
+  /** Adds a graph, and raises the limit so that the graph fits. */
+  addBeyondLimit(graph: Graph): void {
     this.#limit += 2 * sizeOf(graph);
-    this.keep(graph);
+    this.add(graph);
   }
 
-  noteToken(clock: number, token: string): void {
+  addToken(clock: number, token: string): void {
     this.tokens.set(clock, token);
     if (this.tokens.size > MAX_TOKENS) this.tokens.delete(Math.min(...this.tokens.keys()));
   }
 
   clear(): void {
-    this.#young = this.#old = [];
-    this.#youngSize = this.#oldSize = 0;
+    this.#old = [];
+    this.#oldSize = 0;
+    this.#young = [];
+    this.#youngSize = 0;
     this.tokens.clear();
   }
 }

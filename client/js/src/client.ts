@@ -1,15 +1,15 @@
 import { syncUrl } from "./address.js";
-import { pauseAfter } from "./backoff.js";
+import { backoffDelay } from "./backoff.js";
 import type { SocketConstructor } from "./connection.js";
 import type { TokenSource } from "./credentials.js";
-import { refusing, WinnowError } from "./error.js";
+import { parseOrRefuse, WinnowError } from "./error.js";
 import { keepIdentity } from "./identity.js";
 import { isObject } from "./json.js";
 import { checkPath, type Path } from "./key.js";
-import { isolated } from "./listeners.js";
+import { callIsolated } from "./listeners.js";
 import { abortable, fetchNode, read } from "./read.js";
 import type { KnownRange } from "./replica.js";
-import { type Result, select } from "./result.js";
+import { compileQuery, type Result } from "./result.js";
 import type { At, Checked, Data, Link, Query, Whole, Write } from "./schema.js";
 import { Session } from "./session.js";
 import { Subscription, type Watch } from "./subscription.js";
@@ -17,7 +17,10 @@ import type { Frame } from "./wire.js";
 import { type Edit, formOf, hasConditions, parseWrite } from "./write.js";
 
 export interface Options {
-  /** The server's address, or several to fail over between. What is stored is found again by any list that includes these. */
+  /**
+   * The server's address, or several to fail over between. Any list that includes these finds the stored
+   * data again.
+   */
   url?: string | readonly string[];
   /** The user's token. A function is called again when the token is half spent, or is refused. */
   token?: TokenSource;
@@ -25,9 +28,9 @@ export interface Options {
   persist?: boolean;
   /** With false, the client starts offline. */
   online?: boolean;
-  /** Bounds what is cached beyond the results of watches. The default is 8 MiB. */
+  /** Limits the cached data that no watch holds. The default is 8 MiB. */
   cacheBytes?: number;
-  /** Hears of every refused write but those of `modify`, also from before a reload. */
+  /** Receives every refused write, including those from before a reload, except the writes of `modify`. */
   onRefusal?: (error: WinnowError, write: unknown) => void;
   WebSocket?: SocketConstructor;
 }
@@ -37,18 +40,18 @@ export type Connectable = Options | Options["url"];
 
 export const optionsOf = (given: Connectable): Options => (isObject(given) ? given : { url: given as Options["url"] });
 
-/** How a client stands with its server. */
+/** The state of a client's connection, queue and storage. */
 export interface State {
   /** False after `setOnline(false)`. */
   readonly online: boolean;
   readonly connected: boolean;
   /** The number of writes that have no answer yet. */
   readonly pending: number;
-  /** How many of those are only in memory, and would end with the page. */
+  /** How many pending writes are only in memory, and would be lost with the page. */
   readonly unsaved: number;
   /** How often the server has voided the cache, as after a restore. Clocks from before then mean nothing. */
   readonly resets: number;
-  /** Why it is not connected or, if it is, why the server takes no writes. It keeps trying, unless it is closed. */
+  /** Why the client is not connected, or else why the server takes no writes. The client retries until it is closed. */
   readonly error?: Error;
   /** Why IndexedDB has failed. The client goes on from memory. */
   readonly storageError?: Error;
@@ -59,9 +62,12 @@ export class Client<S = unknown> {
   #session: Session;
   #onRefusal: Options["onRefusal"];
   #state?: State;
-  // Weak, since a component may ask for a watch and never subscribe.
+  // The references are weak, since a component may ask for a watch and never subscribe.
   #watches = new Map<string, WeakRef<Subscription>>();
-  #collected = new FinalizationRegistry<string>((id) => this.#watches.get(id)?.deref() || this.#watches.delete(id));
+  #finalizer = new FinalizationRegistry<string>((id) => {
+    // A newer watch of the same query may have taken the entry.
+    if (!this.#watches.get(id)?.deref()) this.#watches.delete(id);
+  });
 
   constructor(options: Options) {
     const urls = [options.url ?? []].flat().map(syncUrl);
@@ -98,8 +104,11 @@ export class Client<S = unknown> {
       last = snapshot;
       if (snapshot.error) {
         unsubscribe();
-        if ((snapshot.error as WinnowError).code !== "closed") (onError ?? console.error)(snapshot.error);
-      } else if (snapshot.data) listener(snapshot as Result<Data<S, Q>>);
+        const report = onError ?? console.error;
+        if ((snapshot.error as WinnowError).code !== "closed") report(snapshot.error);
+      } else if (snapshot.data) {
+        listener(snapshot as Result<Data<S, Q>>);
+      }
     };
     const remove = watch.subscribe(deliver);
     const unsubscribe = () => {
@@ -112,71 +121,72 @@ export class Client<S = unknown> {
 
   /** Returns the watch of a query, which is the same for equal queries. Calling this has no other effect. */
   watch<const Q extends Query<S>>(query: Q & NoInfer<Checked<S, Q>>): Watch<Data<S, Q>> {
-    const selection = select(query);
-    const id = JSON.stringify(selection.wants);
+    const compiled = compileQuery(query);
+    const id = JSON.stringify(compiled.layout);
     let watch = this.#watches.get(id)?.deref();
     if (!watch) {
-      watch = new Subscription(this.#session, selection);
+      watch = new Subscription(this.#session, compiled);
       this.#watches.set(id, new WeakRef(watch));
-      this.#collected.register(watch, id);
+      this.#finalizer.register(watch, id);
     }
     return watch as Watch<unknown> as Watch<Data<S, Q>>;
   }
 
   /**
    * Returns the current result of a query, asking the server only for what no watch covers. With
-   * `notBefore`, cached data will do if it was true at that clock or later.
+   * `notBefore`, cached data is accepted if it was true at that clock or later.
    */
   async read<const Q extends Query<S>>(
     query: Q & NoInfer<Checked<S, Q>>,
     options: { notBefore?: number; signal?: AbortSignal } = {},
   ): Promise<Result<Data<S, Q>>> {
-    return (await read(this.#session, select(query), options)) as Result<Data<S, Q>>;
+    return (await read(this.#session, compileQuery(query), options)) as Result<Data<S, Q>>;
   }
 
   /**
-   * Writes at the root, or at a path. Results show it at once, and it is carried out once and in order,
-   * whatever becomes of the connection. Resolves to the clock of the commit, or rejects with the refusal.
+   * Writes at the root, or at a path. Results show the write at once. The server carries it out once and in
+   * order, even if the connection breaks. Resolves to the clock of the commit, or rejects with the refusal.
    */
   write(write: Extract<Write<S>, object>): Promise<number>;
   write<const P extends Path>(path: P, write: Write<At<S, P, Link>>): Promise<number>;
   write(...given: unknown[]): Promise<number> {
     const written = new Promise<number>((resolve, reject) => {
       const write = given.length > 1 ? parseWrite(given[0] as Path, given[1]) : parseWrite([], given[0]);
-      const resume = (hasConditions(write) && this.#session.replica.token) || undefined;
+      // The token lets the server check that the clocks in the conditions are from its own history.
+      const resume = hasConditions(write) ? this.#session.replica.token || undefined : undefined;
       const done = (outcome: number | Error, stored?: boolean) => {
         if (!(outcome instanceof Error)) return resolve(outcome);
         const reported = this.#onRefusal && !this.#session.closed;
         if (reported) this.#report(outcome, write);
-        // Nothing is lost in silence, so a caller who does not wait has no rejection to handle.
+        // A write that is reported or still stored is not lost, so its rejection need not be handled.
         if (reported || stored) written.catch(() => {});
         reject(outcome);
       };
-      this.#session.submit({ write, resume, done });
+      this.#session.addWrite({ write, resume, done });
     });
     return written;
   }
 
   /**
    * Reads the node at a path from the server, and writes what `change` makes of it if nothing under it has
-   * changed in between. Until that holds it starts again, so `change` may be called many times.
+   * changed in between. After a conflict it starts again, so `change` may be called many times.
    */
   async modify<const P extends Path>(
     path: P,
     change: (value: Whole<At<S, P, Link>> | null) => Write<At<S, P, Link>> | Promise<Write<At<S, P, Link>>>,
     { signal }: { signal?: AbortSignal } = {},
   ): Promise<number> {
-    refusing("bad_write", () => checkPath(path));
+    parseOrRefuse("bad_write", () => checkPath(path));
     for (let failures = 0; ; failures++) {
       await abortable(signal, (resolve, reject) => this.flush().then(resolve, reject));
       const { data, clock, token } = await fetchNode(this.#session, path, signal);
       const write = parseWrite(path, await change(data as Whole<At<S, P, Link>> | null), clock);
       const outcome = await abortable<number | Error>(signal, (done) =>
-        this.#session.submit({ write, resume: token, done }),
+        this.#session.addWrite({ write, resume: token, done }),
       );
       if (typeof outcome === "number") return outcome;
       if ((outcome as WinnowError).code !== "conflict") throw outcome;
-      await new Promise((resolve) => setTimeout(resolve, pauseAfter(failures, 1)));
+      await new Promise((resolve) => setTimeout(resolve, backoffDelay(failures, 1)));
     }
   }
 
@@ -186,8 +196,9 @@ export class Client<S = unknown> {
     await session.loaded;
     const last = session.queue.writes.at(-1);
     await new Promise<void>((resolve, reject) => {
-      const stop = session.turns.add(() => {
-        if (!session.closed && last && session.queue.writes.includes(last)) return;
+      const stop = session.updates.add(() => {
+        const unanswered = last && session.queue.writes.includes(last);
+        if (unanswered && !session.closed) return;
         stop();
         if (session.closed) reject(session.closed);
         else resolve();
@@ -196,28 +207,29 @@ export class Client<S = unknown> {
     });
   }
 
-  /** The same object until it changes. */
+  /** The client's state. It is the same object until the state changes. */
   get state(): State {
-    const { connection, connected, queue, resets, outage, persistence } = this.#session;
-    const error = connected ? queue.trouble : outage;
+    const { connection, connected, queue, resets, connectionError, persistence } = this.#session;
+    const error = connected ? queue.stall?.error : connectionError;
+    // Each failed attempt makes a new error. One with the same message does not count as a change.
+    const isSameError = error?.message === this.#state?.error?.message;
     const state: State = keepIdentity(this.#state, {
       online: connection.online,
       connected,
       pending: queue.writes.length,
       unsaved: queue.writes.filter(({ stored }) => !stored).length,
       resets,
-      // Each failed attempt makes a new error, which is no news if it says the same.
-      error: error?.message === this.#state?.error?.message ? this.#state?.error : error,
+      error: isSameError ? this.#state?.error : error,
       storageError: persistence.error,
     });
     this.#state = state;
     return state;
   }
 
-  /** Calls `listener` whenever `state` has changed. Returns the function that ends this. */
+  /** Calls `listener` whenever `state` has changed. Returns the function that removes the listener. */
   onState(listener: (state: State) => void): () => void {
     let last = this.state;
-    return this.#session.turns.add(() => {
+    return this.#session.updates.add(() => {
       if (last === this.state) return;
       last = this.state;
       listener(last);
@@ -251,6 +263,7 @@ export class Client<S = unknown> {
   }
 
   #report(error: Error, edit: Edit): void {
-    isolated(() => (this.#onRefusal ?? console.error)(error as WinnowError, formOf(edit)));
+    const report = this.#onRefusal ?? console.error;
+    callIsolated(() => report(error as WinnowError, formOf(edit)));
   }
 }

@@ -1,4 +1,4 @@
-import { pauseAfter } from "./backoff.js";
+import { backoffDelay } from "./backoff.js";
 import { asError, WinnowError } from "./error.js";
 import { parse } from "./json.js";
 import { encodeRequest, type Frame, type Request } from "./wire.js";
@@ -7,37 +7,54 @@ import { encodeRequest, type Frame, type Request } from "./wire.js";
 export type SocketConstructor = new (url: string, protocol: string) => object;
 
 interface Handlers {
-  /** Comes before each attempt, and also while the client is offline on purpose. */
+  /** Runs before each attempt to connect, even if the client is offline on purpose and will not dial. */
   prepare(): Promise<void>;
   opened(): void;
   frame(frame: Frame): void;
   lost(cause?: Error): void;
 }
 
+/** The server is refusing writes for a temporary reason. */
+export interface Stall {
+  error: Error;
+  since: number;
+}
+
 const CLOSE_UNAUTHORIZED = 4401;
-const HANDSHAKE_PATIENCE = 15_000;
-/** How long a node may keep a client waiting that has another to go to. */
-const NODE_PATIENCE = 3000;
-const bytesOf = (text: string) => new TextEncoder().encode(text).length;
+const HANDSHAKE_TIMEOUT = 15_000;
+/** How long the client waits for a node when it has another node to try. */
+const FAILOVER_TIMEOUT = 3000;
+/** A connection that breaks sooner than this has not shown that the server is healthy. */
+const HEALTHY_AFTER = 1000;
+
+/**
+ * Whether text has more than `limit` bytes of UTF-8. A UTF-16 unit takes at most three, so short text is
+ * not encoded.
+ */
+const exceeds = (text: string, limit: number) =>
+  3 * text.length > limit && new TextEncoder().encode(text).length > limit;
 
 /** Keeps a WebSocket open to one of a server's addresses, and turns its messages into frames. */
 export class Connection {
   online = true;
   /** Whether requests can be sent. */
   open = false;
+  /** The first address is the one in use. A failure moves it to the end. */
   #urls: string[];
   #Socket: SocketConstructor;
   #handlers: Handlers;
   #socket?: WebSocket;
+  /** Numbers the attempts to connect, so that the events of an abandoned attempt can be ignored. */
   #attempt = 0;
   #failures = 0;
-  #retry?: ReturnType<typeof setTimeout>;
+  #retryTimer?: ReturnType<typeof setTimeout>;
   #openedAt = 0;
-  #deadline = Infinity;
-  #patience = 45_000;
-  /** The time that one of several nodes has to answer. It grows, for the sake of slow networks. */
-  #allowance = NODE_PATIENCE;
-  #answerDue = Infinity;
+  /** How long the server may be silent: three heartbeats. */
+  #silenceTimeout = 45_000;
+  #silenceDeadline = Infinity;
+  /** How long one of several nodes has for its first answer. It grows after each timeout, for slow networks. */
+  #answerTimeout = FAILOVER_TIMEOUT;
+  #answerDeadline = Infinity;
   #maxMessage = Infinity;
 
   constructor(urls: string[], Socket: SocketConstructor, handlers: Handlers) {
@@ -46,14 +63,15 @@ export class Connection {
     this.#handlers = handlers;
   }
 
-  /** Ends the connection, and any attempt at one. */
+  /** Ends the connection, or the attempt to connect. */
   stop(cause?: Error): void {
     this.#attempt++;
-    clearTimeout(this.#retry);
+    clearTimeout(this.#retryTimer);
     this.#socket?.close();
     this.#socket = undefined;
     this.open = false;
-    this.#deadline = this.#answerDue = Infinity;
+    this.#silenceDeadline = Infinity;
+    this.#answerDeadline = Infinity;
     this.#handlers.lost(cause);
   }
 
@@ -62,44 +80,53 @@ export class Connection {
     void this.#connect();
   }
 
-  /** Gives up on a server that has been silent for too long, or on one of several that takes no writes. */
-  check({ trouble, troubledAt }: { trouble?: Error; troubledAt: number }): void {
-    if (Date.now() > Math.min(this.#deadline, this.#answerDue)) {
-      this.#allowance *= 1.5;
+  /** Gives up on a server that has been silent for too long, or on one of several nodes that takes no writes. */
+  checkTimeouts(stall?: Stall): void {
+    if (Date.now() > Math.min(this.#silenceDeadline, this.#answerDeadline)) {
+      this.#answerTimeout *= 1.5;
       this.#fail(new Error(`${this.#urls[0]} has gone silent`));
-    } else if (this.#urls[1] && trouble && Date.now() - troubledAt > NODE_PATIENCE) this.#fail(trouble);
+    } else if (this.#urls.length > 1 && stall && Date.now() - stall.since > FAILOVER_TIMEOUT) {
+      this.#fail(stall.error);
+    }
   }
 
-  /** Refuses what the server would, since the server could not tell which request it was refusing. */
+  /** Throws if the request is too large. The server would refuse it too, but could not say which request it refused. */
   encode(request: Request): string {
     const text = encodeRequest(request);
-    if (3 * text.length + 2 <= this.#maxMessage || bytesOf(text) + 2 <= this.#maxMessage) return text;
+    // A message puts two brackets around its requests.
+    if (!exceeds(text, this.#maxMessage - 2)) return text;
     throw new WinnowError("too_large", `the ${request.op} has more than ${this.#maxMessage} bytes; send it in parts`);
   }
 
   /** Sends requests in one message if they fit, so that they are answered at one clock. */
   send(requests: string[]): void {
     const text = `[${requests}]`;
-    const half = requests.length >> 1;
-    if (half && 3 * text.length > this.#maxMessage && bytesOf(text) > this.#maxMessage) {
+    if (requests.length > 1 && exceeds(text, this.#maxMessage)) {
+      const half = requests.length >> 1;
       this.send(requests.slice(0, half));
       this.send(requests.slice(half));
-    } else if (requests.length) this.#socket?.send(text);
+    } else if (requests.length) {
+      this.#socket?.send(text);
+    }
   }
 
+  /** Ends the connection, and schedules an attempt at the next address. */
   #fail(cause: Error): void {
-    // A connection that breaks at once has not shown that the server is well.
-    if (this.open && Date.now() - this.#openedAt > 1000) this.#failures = 0;
+    if (this.open && Date.now() - this.#openedAt > HEALTHY_AFTER) this.#failures = 0;
     this.#urls.push(this.#urls.shift() as string);
     this.stop(cause);
-    // The pauses grow only between rounds, once every address has had its turn.
-    const rounds = ++this.#failures / this.#urls.length;
-    this.#retry = setTimeout(() => this.#connect(), pauseAfter(rounds % 1 ? 0 : rounds - 1));
+    this.#failures++;
+    // The delay grows only between rounds, when every address has been tried.
+    const rounds = this.#failures / this.#urls.length;
+    const delay = backoffDelay(Number.isInteger(rounds) ? rounds - 1 : 0);
+    this.#retryTimer = setTimeout(() => this.#connect(), delay);
   }
 
   async #connect(): Promise<void> {
-    const attempt = ++this.#attempt;
-    const current =
+    this.#attempt++;
+    const attempt = this.#attempt;
+    // A guarded handler runs only while this attempt is the current one, and fails the connection if it throws.
+    const guarded =
       <T>(handle: (event: T) => void) =>
       (event: T) => {
         try {
@@ -108,23 +135,22 @@ export class Connection {
           this.#fail(asError(thrown));
         }
       };
-    const fail = current((thrown) => this.#fail(asError(thrown)));
-    this.#deadline = this.online ? Date.now() + HANDSHAKE_PATIENCE : Infinity;
-    const dial = current(() => {
+    const fail = guarded((thrown) => this.#fail(asError(thrown)));
+    const dial = guarded(() => {
       if (!this.online) return;
       const url = this.#urls[0] as string;
       const socket = new this.#Socket(url, "winnow.v1.json") as WebSocket;
       this.#socket = socket;
-      if (this.#urls[1]) this.#answerDue = Date.now() + this.#allowance;
+      if (this.#urls.length > 1) this.#answerDeadline = Date.now() + this.#answerTimeout;
       socket.binaryType = "arraybuffer";
-      socket.onopen = current(() => {
+      socket.onopen = guarded(() => {
         this.open = true;
         this.#openedAt = Date.now();
-        this.#deadline = Date.now() + this.#patience;
+        this.#silenceDeadline = Date.now() + this.#silenceTimeout;
         this.#handlers.opened();
       });
-      socket.onmessage = current(this.#receiver());
-      // Browsers do not say why, but Node.js does.
+      socket.onmessage = guarded(this.#newReceiver());
+      // The event has a message in Node.js, but not in browsers.
       socket.onerror = (event) =>
         fail(`cannot reach ${url}: ${(event as ErrorEvent).message ?? "the connection failed"}`);
       socket.onclose = ({ code, reason }) =>
@@ -132,32 +158,42 @@ export class Connection {
           code === CLOSE_UNAUTHORIZED ? new WinnowError("unauthorized", reason) : `${url} hung up: ${reason || code}`,
         );
     });
+    this.#silenceDeadline = this.online ? Date.now() + HANDSHAKE_TIMEOUT : Infinity;
     await this.#handlers.prepare().then(dial, fail);
   }
 
-  #receiver(): (event: MessageEvent) => void {
-    // A chunk may end inside a character.
+  /**
+   * Returns the handler of one socket's messages. A text message is either a frame, or a header which
+   * says how many binary chunks follow. Those chunks add up to the text of one large frame.
+   */
+  #newReceiver(): (event: MessageEvent) => void {
+    // The decoder keeps state, since a chunk may end inside a character.
     const decoder = new TextDecoder();
-    let chunks = 0;
+    let chunksLeft = 0;
     let text = "";
     return ({ data }) => {
-      this.#deadline = Date.now() + this.#patience;
-      text += chunks ? decoder.decode(data, { stream: --chunks > 0 }) : data;
-      if (chunks) return;
+      this.#silenceDeadline = Date.now() + this.#silenceTimeout;
+      if (chunksLeft) {
+        chunksLeft--;
+        text += decoder.decode(data, { stream: chunksLeft > 0 });
+        if (chunksLeft) return;
+      } else {
+        text += data;
+      }
       const frame = parse(text) as Frame & { chunks?: number };
       text = "";
-      chunks = frame.chunks ?? 0;
-      // A heartbeat is no answer.
-      if (chunks || frame.parts) {
-        this.#allowance = NODE_PATIENCE;
-        this.#answerDue = Infinity;
+      chunksLeft = frame.chunks ?? 0;
+      // A bare heartbeat does not count as an answer.
+      if (chunksLeft || frame.parts) {
+        this.#answerTimeout = FAILOVER_TIMEOUT;
+        this.#answerDeadline = Infinity;
       }
       if (frame.heartbeat) {
-        this.#patience = 3 * frame.heartbeat;
-        this.#deadline = Date.now() + this.#patience;
+        this.#silenceTimeout = 3 * frame.heartbeat;
+        this.#silenceDeadline = Date.now() + this.#silenceTimeout;
         this.#maxMessage = frame.maxMessage ?? Infinity;
       }
-      if (!chunks) this.#handlers.frame(frame);
+      if (!chunksLeft) this.#handlers.frame(frame);
     };
   }
 }

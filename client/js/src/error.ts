@@ -12,8 +12,11 @@ export class WinnowError extends Error {
 
 export const asError = (thrown: unknown): Error => (thrown instanceof Error ? thrown : new Error(String(thrown)));
 
-/** Runs `parse`, and gives what it throws a code and the path that `parse` had reached. */
-export function refusing<T>(code: string, parse: (path: string[]) => T): T {
+/**
+ * Runs `parse`, which keeps its current position in `path`. If it throws, this throws a refusal with the
+ * given code, whose message names that position.
+ */
+export function parseOrRefuse<T>(code: string, parse: (path: string[]) => T): T {
   const path: string[] = [];
   try {
     return parse(path);

@@ -1,95 +1,127 @@
-import { at, type Graph, isPresent, type Node, UNKNOWN, unite, walk } from "./graph.js";
-import { below, type Path } from "./key.js";
+// Answers a query from a graph: splits it into the nodes that the graph knows, and a query for the rest.
+
+import { type Graph, isPresent, type Node, nodeAt, putAll, UNKNOWN, walk } from "./graph.js";
+import { isBelow, type Path } from "./key.js";
 import { resolve } from "./link.js";
-import { EVERY_ROW, under, union, type Want, type Wants } from "./query.js";
+import { EVERY_ROW, type QueryNode, type QueryTree, queryAt, union } from "./query.js";
 import { linkOf } from "./value.js";
 
-export interface Answer {
-  /** The nodes that match, with links and their targets each at their own path. */
+export interface PartialAnswer {
+  /** The nodes that match. A link and its target are each at their own path. */
   known: Graph;
-  /** Asks for the rest. It is empty if the answer is complete. */
-  unknown: Wants;
+  /** The query for the rest. It is empty if the answer is complete. */
+  unknown: QueryTree;
 }
 
-/** Whether a top-level node is among the server's keys, which are never rows. */
-export const isReserved = (node: Node): boolean => node.key[0] === "$" && !below("%", node.end);
+/** Whether a top-level node is among the server's `$` keys, which are never rows. */
+export const isReserved = (node: Node): boolean => node.key[0] === "$" && !isBelow("%", node.end);
 
 /**
- * Answers a query without aliases. Data older than `notBefore` is unknown. A counted range ends at its
- * last row, or at the first keys that are unknown. The only error is a cycle of links.
+ * Answers a query that has no aliases. Data older than `notBefore` counts as unknown. A counted range ends
+ * at its last row, or at the first unknown keys. It throws only for a cycle of links.
  */
-export function get(root: Graph, query: Wants, notBefore = 0): Answer {
+export function get(root: Graph, query: QueryTree, notBefore = 0): PartialAnswer {
+  // Each function below returns the nodes that it finds, and adds to `missing` what it cannot answer at
+  // its own level. What lies behind a link has a path from the root, so it goes to these two lists instead.
   const targets: Graph[] = [];
-  const unknown: Want[] = [];
-  const followed = new Map<Wants, Set<string>>();
+  const unknown: QueryNode[] = [];
+  // Following each link once for each subquery keeps the work linear when many links lead to one place.
+  const followed = new Map<QueryTree, Set<string>>();
 
-  // Following each link once for each query keeps the work linear when many lead to one place.
-  function follow(link: Path, wants: Wants) {
-    const seen = followed.get(wants) ?? new Set();
-    if (seen.has(JSON.stringify(link))) return;
-    followed.set(wants, seen.add(JSON.stringify(link)));
-    const { path, node, trails } = resolve(root, link, true, notBefore);
-    const missing: Want[] = [];
-    const found = node.kids ? read(node.kids, wants, missing) : [];
-    if (node.clock === UNKNOWN || missing.length) unknown.push(...under(path, node.kids ? missing : wants));
-    for (const trail of trails) {
-      const inner = trail === trails.at(-1) ? found : [];
-      targets.push(trail.reduceRight<Graph>((kids, step) => [step.kids ? { ...step, kids } : step], inner));
+  const isKnown = (node: Node) => node.clock >= notBefore;
+
+  function follow(link: Path, subquery: QueryTree) {
+    const linkId = JSON.stringify(link);
+    const seen = followed.get(subquery) ?? new Set();
+    if (seen.has(linkId)) return;
+    seen.add(linkId);
+    followed.set(subquery, seen);
+
+    const { path, node, hops } = resolve(root, link, true, notBefore);
+    const missing: QueryNode[] = [];
+    const found = node.kids ? readBranch(node.kids, subquery, missing) : [];
+    if (node.clock === UNKNOWN || missing.length) unknown.push(...queryAt(path, node.kids ? missing : subquery));
+    // The answer includes every node on the way, so that the link can be followed in the answer alone.
+    for (const hop of hops) {
+      const innermost = hop === hops.at(-1) ? found : [];
+      targets.push(hop.reduceRight<Graph>((kids, step) => [step.kids ? { ...step, kids } : step], innermost));
     }
   }
 
-  function descend(node: Node, { children }: Want, missing: Want[]): Node {
+  function readNode(node: Node, { children }: QueryNode, missing: QueryNode[]): Node {
     const link = linkOf(node.value);
     if (link && children) follow(link, children);
     if (!node.kids) return node;
-    const inside: Want[] = [];
-    const kids = read(node.kids, children ?? EVERY_ROW, inside);
-    if (inside.length) missing.push({ key: node.key, children: inside });
+    const missingInside: QueryNode[] = [];
+    const kids = readBranch(node.kids, children ?? EVERY_ROW, missingInside);
+    if (missingInside.length) missing.push({ key: node.key, children: missingInside });
     return { ...node, kids };
   }
 
-  function rows(graph: Graph, want: Want, end: string, missing: Want[]): Graph {
+  /** Reads every row of a range. Neighbouring unknown nodes become one missing range. */
+  function readRange(graph: Graph, wanted: QueryNode, end: string, missing: QueryNode[]): Graph {
     const found: Node[] = [];
-    let left = want.count ?? 0;
-    const reverse = left < 0;
-    let gap: Want | undefined;
-    for (const node of walk(graph, want.key, end, reverse)) {
-      const known = node.clock >= notBefore;
-      if (graph === root && isReserved(node) && (isPresent(node) || !known)) continue;
-      if (known) {
+    let gap: QueryNode | undefined;
+    for (const node of walk(graph, wanted.key, end)) {
+      if (isSkipped(graph, node)) continue;
+      if (isKnown(node)) {
         gap = undefined;
-        found.push(descend(node, want, missing));
-        if (!isPresent(node) || !left) continue;
-        left -= Math.sign(left);
-        if (!left) break;
-      } else if (gap) gap.end = node.end;
-      else {
-        gap = { ...want, key: reverse ? want.key : node.key, end: left > 0 ? end : node.end, count: left || undefined };
+        found.push(readNode(node, wanted, missing));
+      } else if (gap) {
+        gap.end = node.end;
+      } else {
+        gap = { ...wanted, key: node.key, end: node.end, count: undefined };
         missing.push(gap);
-        if (left) break;
       }
+    }
+    return found;
+  }
+
+  /** Reads the first or last rows of a range. Unknown keys may hold any number of rows, so reading stops there. */
+  function readCounted(graph: Graph, wanted: QueryNode, end: string, missing: QueryNode[]): Graph {
+    const found: Node[] = [];
+    let count = wanted.count as number;
+    const reverse = count < 0;
+    for (const node of walk(graph, wanted.key, end, reverse)) {
+      if (isSkipped(graph, node)) continue;
+      if (!isKnown(node)) {
+        missing.push(reverse ? { ...wanted, end: node.end, count } : { ...wanted, key: node.key, count });
+        break;
+      }
+      found.push(readNode(node, wanted, missing));
+      if (isPresent(node)) count -= Math.sign(count);
+      if (!count) break;
     }
     return reverse ? found.reverse() : found;
   }
 
-  function read(graph: Graph, wants: Wants, missing: Want[]): Graph {
-    return unite(
-      wants.map((want) => {
-        if (want.end) return rows(graph, want, want.end, missing);
-        const node = at(graph, want.key);
-        if (node.clock >= notBefore) return [descend(node, want, missing)];
-        missing.push(want);
+  /** A range over the root neither returns the server's keys nor needs to know them. */
+  function isSkipped(graph: Graph, node: Node): boolean {
+    return graph === root && isReserved(node) && (isPresent(node) || !isKnown(node));
+  }
+
+  function readBranch(graph: Graph, level: QueryTree, missing: QueryNode[]): Graph {
+    return putAll(
+      level.map((wanted) => {
+        if (wanted.end && wanted.count) return readCounted(graph, wanted, wanted.end, missing);
+        if (wanted.end) return readRange(graph, wanted, wanted.end, missing);
+        const node = nodeAt(graph, wanted.key);
+        if (isKnown(node)) return [readNode(node, wanted, missing)];
+        missing.push(wanted);
         return [];
       }),
     );
   }
 
-  const direct = read(root, query, unknown);
-  return { known: unite([direct, unite(targets)]), unknown: union(unknown) };
+  const direct = readBranch(root, query, unknown);
+  return { known: putAll([direct, putAll(targets)]), unknown: union(unknown) };
 }
 
-/** Returns the whole answer, if the graph has it. A cycle among old links may be none on the server. */
-export function getWhole(root: Graph, query: Wants, notBefore = 0): Graph | undefined {
+/**
+ * Returns the answer only if it is complete. A cycle counts as incomplete, since the cached links may be
+ * out of date.
+ */
+export function getComplete(root: Graph, query: QueryTree, notBefore = 0): Graph | undefined {
   try {
     const { known, unknown } = get(root, query, notBefore);
     return unknown.length || !known.length ? undefined : known;

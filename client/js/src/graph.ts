@@ -1,117 +1,150 @@
-// The clocked range tree. Graphs are never changed, so they share whatever a change leaves alone.
+// The clocked range tree. Graphs are immutable, so a changed graph shares its other nodes with the original.
+// Nodes are stored in IndexedDB as they are, so their fields are part of the stored format.
 
-import { after, below, greatest, least, MAX } from "./key.js";
+import { isBelow, MAX, maxKey, minKey, successor } from "./key.js";
 import type { Value } from "./value.js";
 
 /** What is known of the keys `[key, end)`: a leaf if it has a value, a branch if it has kids, or else absence. */
 export interface Node {
   readonly key: string;
   readonly end: string;
-  /** That of a branch is never below any clock inside it. */
+  /** A branch's clock is never below any clock inside the branch. */
   readonly clock: number;
   readonly value?: Value;
   readonly kids?: Graph;
 }
 
-/** Nodes that ascend and do not overlap. The keys between them are unknown. */
+/** Nodes in ascending order, which do not overlap. The keys between them are unknown. */
 export type Graph = readonly Node[];
 
-/** The clock of the nodes that `walk` and `at` make up for unknown keys. */
+/** The clock of the placeholder nodes that `walk` and `nodeAt` return for unknown keys. */
 export const UNKNOWN = -1;
 
 export const range = (key: string, end: string, clock = 0): Node => ({ key, end, clock });
-export const leaf = (key: string, value: Value, clock = 0): Node => ({ key, end: after(key), clock, value });
-export const branch = (key: string, kids: Graph, clock = 0): Node => ({ key, end: after(key), clock, kids });
+export const leaf = (key: string, value: Value, clock = 0): Node => ({ key, end: successor(key), clock, value });
+export const branch = (key: string, kids: Graph, clock = 0): Node => ({ key, end: successor(key), clock, kids });
+/** Returns the graph in which every key is known to be absent. */
 export const empty = (clock = 0): Graph => [range("", MAX, clock)];
 export const isPresent = (node: Node): boolean => node.kids !== undefined || node.value !== undefined;
 
 const clip = (node: Node, from: string, to: string) =>
-  isPresent(node) ? node : range(greatest(node.key, from), least(node.end, to), node.clock);
+  isPresent(node) ? node : range(maxKey(node.key, from), minKey(node.end, to), node.clock);
 
 /** Returns the index of the first node that ends above `key`. */
 function search(graph: Graph, key: string): number {
   let low = 0;
-  for (let high = graph.length; low < high; ) {
+  let high = graph.length;
+  while (low < high) {
     const middle = (low + high) >> 1;
-    if (below(key, (graph[middle] as Node).end)) high = middle;
+    if (isBelow(key, (graph[middle] as Node).end)) high = middle;
     else low = middle + 1;
   }
   return low;
 }
 
-export function at(graph: Graph, key: string): Node {
+/** Returns the node for exactly one key, whether that key is present, absent or unknown. */
+export function nodeAt(graph: Graph, key: string): Node {
   const node = graph[search(graph, key)];
-  if (!node || below(key, node.key)) return range(key, after(key), UNKNOWN);
-  return isPresent(node) ? node : range(key, after(key), node.clock);
+  if (!node || isBelow(key, node.key)) return range(key, successor(key), UNKNOWN);
+  return isPresent(node) ? node : range(key, successor(key), node.clock);
 }
 
-/** Yields the nodes that make up `[from, to)`, clipped to it, and those that are unknown too. */
-export function* walk(graph: Graph, from: string, to: string, reverse = false): Generator<Node> {
-  let i = search(graph, reverse ? to : from);
-  if (reverse && !below(graph[i]?.key ?? MAX, to)) i--;
-  while (below(from, to)) {
+/** Yields nodes that cover `[from, to)` exactly. Each gap in the graph is yielded as a range at the clock `UNKNOWN`. */
+export function walk(graph: Graph, from: string, to: string, reverse = false): Generator<Node> {
+  return reverse ? walkDown(graph, from, to) : walkUp(graph, from, to);
+}
+
+function* walkUp(graph: Graph, from: string, to: string): Generator<Node> {
+  let i = search(graph, from);
+  let position = from;
+  while (isBelow(position, to)) {
     let node = graph[i];
-    if (reverse && (!node || below(node.end, to))) node = range(node?.end ?? "", to, UNKNOWN);
-    else if (!reverse && (!node || below(from, node.key))) node = range(from, node?.key ?? MAX, UNKNOWN);
-    else i += reverse ? -1 : 1;
-    const piece = clip(node as Node, from, to);
+    if (!node || isBelow(position, node.key)) node = range(position, node?.key ?? MAX, UNKNOWN);
+    else i++;
+    const piece = clip(node, position, to);
     yield piece;
-    if (reverse) to = piece.key;
-    else from = piece.end;
+    position = piece.end;
   }
 }
 
-/** Adds a node above all of `nodes`, as part of the last if they are ranges that say the same. */
-export function append(nodes: Node[], node: Node): void {
+function* walkDown(graph: Graph, from: string, to: string): Generator<Node> {
+  let i = search(graph, to);
+  if (!isBelow(graph[i]?.key ?? MAX, to)) i--;
+  let position = to;
+  while (isBelow(from, position)) {
+    let node = graph[i];
+    if (!node || isBelow(node.end, position)) node = range(node?.end ?? "", position, UNKNOWN);
+    else i--;
+    const piece = clip(node, from, position);
+    yield piece;
+    position = piece.key;
+  }
+}
+
+/** Adds a node above all of `nodes`. Adjacent absent ranges with the same clock are joined. */
+function append(nodes: Node[], node: Node): void {
   const last = nodes.at(-1);
   if (last && !isPresent(last) && !isPresent(node) && last.clock === node.clock && last.end === node.key) {
     nodes[nodes.length - 1] = range(last.key, node.end, node.clock);
-  } else nodes.push(node);
+  } else {
+    nodes.push(node);
+  }
 }
 
-function meet(old: Node, news: Node): Node {
-  if (old.clock === UNKNOWN) return news;
-  if (old.kids && news.kids) return branch(old.key, put(old.kids, news.kids), Math.max(old.clock, news.clock));
-  if (old.clock > news.clock) return old.kids ? { ...old, kids: put(old.kids, empty(news.clock)) } : old;
-  // What a branch replaces had no children, and that stays known.
-  return news.kids ? { ...news, kids: put(empty(old.clock), news.kids) } : news;
+/** Merges two nodes that cover the same key. */
+function mergeByClock(old: Node, incoming: Node): Node {
+  if (old.clock === UNKNOWN) return incoming;
+  if (old.kids && incoming.kids) {
+    return branch(old.key, put(old.kids, incoming.kids), Math.max(old.clock, incoming.clock));
+  }
+  // When a branch wins over a leaf or an absence, the loser still tells that the key had no children at its clock.
+  if (old.clock > incoming.clock) return old.kids ? { ...old, kids: put(old.kids, empty(incoming.clock)) } : old;
+  return incoming.kids ? { ...incoming, kids: put(empty(old.clock), incoming.kids) } : incoming;
 }
 
 /** Merges a change into a graph, key by key. The higher clock wins, and the change wins a tie. */
-export function put(held: Graph, change: Graph, merge = meet): Graph {
-  if (!held.length || held === change) return change;
-  if (!change.length) return held;
+export function put(base: Graph, change: Graph, merge = mergeByClock): Graph {
+  if (!base.length || base === change) return change;
+  if (!change.length) return base;
   const merged: Node[] = [];
-  let done = "";
-  const keepUpTo = (to: string) => {
-    const first = search(held, done);
-    const last = search(held, to);
-    for (let i = first; i <= last && done !== to; i++) {
-      const node = held[i] as Node;
+  // `merged` is complete below this key.
+  let position = "";
+
+  // Copies the part of `base` that the change leaves alone. Only its first and last nodes can need clipping.
+  const copyUpTo = (to: string) => {
+    if (position === to) return;
+    const first = search(base, position);
+    const last = search(base, to);
+    for (let i = first; i <= last; i++) {
+      const node = base[i] as Node;
       if (i > first && i < last) merged.push(node);
-      else if (node && below(node.key, to)) append(merged, clip(node, done, to));
+      else if (node && isBelow(node.key, to)) append(merged, clip(node, position, to));
     }
   };
-  for (const news of change) {
-    keepUpTo(news.key);
-    for (const old of walk(held, news.key, news.end)) append(merged, clip(merge(old, news), old.key, old.end));
-    done = news.end;
+
+  for (const incoming of change) {
+    copyUpTo(incoming.key);
+    for (const old of walk(base, incoming.key, incoming.end)) {
+      append(merged, clip(merge(old, incoming), old.key, old.end));
+    }
+    position = incoming.end;
   }
-  keepUpTo(MAX);
+  copyUpTo(MAX);
   return merged;
 }
 
-/** Merges graphs in order. Doing so by halves keeps many small ones from costing the square of their number. */
-export function unite(graphs: readonly Graph[]): Graph {
+/** Merges graphs in order. It merges by halves, since merging many small graphs one by one takes quadratic time. */
+export function putAll(graphs: readonly Graph[]): Graph {
+  if (graphs.length < 2) return graphs[0] ?? [];
   const half = graphs.length >> 1;
-  return half ? put(unite(graphs.slice(0, half)), unite(graphs.slice(half))) : (graphs[0] ?? []);
+  return put(putAll(graphs.slice(0, half)), putAll(graphs.slice(half)));
 }
 
-/** Returns a graph in which everything has one clock. */
-export function stamp(graph: Graph, clock: number): Graph {
-  const stamped: Node[] = [];
+/** Returns a graph in which every node has the given clock. */
+export function withClock(graph: Graph, clock: number): Graph {
+  const nodes: Node[] = [];
   for (const node of graph) {
-    append(stamped, node.kids ? { ...node, clock, kids: stamp(node.kids, clock) } : { ...node, clock });
+    append(nodes, node.kids ? { ...node, clock, kids: withClock(node.kids, clock) } : { ...node, clock });
   }
-  return stamped;
+  return nodes;
 }

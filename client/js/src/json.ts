@@ -1,23 +1,24 @@
-// JSON that keeps 64-bit integers exact, and refuses what it would otherwise alter.
+// JSON that keeps 64-bit integers exact. A value that JSON.stringify would silently alter is refused.
 
 export const isInt64 = (n: bigint): boolean => BigInt.asIntN(64, n) === n;
 
-/** An integer is a number wherever that is exact. */
+/** Returns an integer as a number if that is exact, and otherwise as a bigint. */
 export const narrow = (n: bigint): number | bigint => (Number.isSafeInteger(Number(n)) ? Number(n) : n);
 
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   Object.prototype.toString.call(value) === "[object Object]";
 
-// No text from a server has half a surrogate pair, so one can mark digits for the reviver.
+// JSON.parse would round a long integer. So `parse` first turns each one into a string that starts with
+// MARK, and the reviver turns that into a bigint. MARK is half a surrogate pair, which a server never sends.
 const MARK = "\udfff";
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][-+.\deE]*/g;
 
 export function parse(text: string): unknown {
-  if (!/[[,:\s]-?\d{16}/.test(text)) return JSON.parse(text);
-  return JSON.parse(
-    text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|[-\d][-+.\deE]*/g, (token) =>
-      /^-?\d{16,}$/.test(token) ? `"${MARK}${token}"` : token,
-    ),
-    (_, value) => (typeof value === "string" && value[0] === MARK ? narrow(BigInt(value.slice(1))) : value),
+  const mayHaveLongInteger = /[[,:\s]-?\d{16}/.test(text);
+  if (!mayHaveLongInteger) return JSON.parse(text);
+  const marked = text.replace(STRING_OR_NUMBER, (token) => (/^-?\d{16,}$/.test(token) ? `"${MARK}${token}"` : token));
+  return JSON.parse(marked, (_, value) =>
+    typeof value === "string" && value[0] === MARK ? narrow(BigInt(value.slice(1))) : value,
   );
 }
 
@@ -33,10 +34,12 @@ export function stringify(value: unknown, depth = 0): string {
     return JSON.stringify(value);
   }
   if (typeof value === "number" && Number.isFinite(value)) {
-    // Plain digits would be read as an integer, and a different one.
+    // The server would read plain digits as an integer, which may differ from this float.
     return Math.abs(value) > Number.MAX_SAFE_INTEGER ? value.toExponential() : `${value}`;
   }
   if (value === null || typeof value === "boolean" || (typeof value === "bigint" && isInt64(value))) return `${value}`;
-  const what = typeof value === "object" || typeof value === "function" ? `a ${value.constructor.name}` : String(value);
-  throw new Error(`${what} cannot be stored; use JSON values, finite numbers and 64-bit integers`);
+  throw new Error(`${describe(value)} cannot be stored; use JSON values, finite numbers and 64-bit integers`);
 }
+
+const describe = (value: unknown) =>
+  typeof value === "object" || typeof value === "function" ? `a ${value?.constructor.name}` : String(value);

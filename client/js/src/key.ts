@@ -1,15 +1,18 @@
 /** The keys from the root to a node. */
 export type Path = readonly string[];
 
-/** Above every key. Half a surrogate pair is no key itself, only the end of a range. */
+/** Sorts above every key. It is half a surrogate pair, so it can end a range but cannot be a key. */
 export const MAX = "\udfff";
 export const MAX_DEPTH = 128;
 
-/** The least key above `key`, so that `[key, after(key))` holds it alone. */
-export const after = (key: string): string => `${key}\x01`;
+/** Returns the least key above `key`, so that `[key, successor(key))` holds only `key`. */
+export const successor = (key: string): string => `${key}\x01`;
 
-// Surrogates stand for code points above all the other UTF-16 units.
-const rank = (unit: number) => (unit < 0xd800 ? unit : unit < 0xe000 ? unit + 0x2000 : unit - 0x800);
+/** Moves the surrogates above all other UTF-16 units, since they stand for the highest code points. */
+function rank(unit: number): number {
+  if (unit < 0xd800) return unit;
+  return unit < 0xe000 ? unit + 0x2000 : unit - 0x800;
+}
 
 /** Orders keys as the server does, by code point. JavaScript's `<` does not. */
 export function compareKeys(a: string, b: string): number {
@@ -20,9 +23,9 @@ export function compareKeys(a: string, b: string): number {
   return a.length - b.length;
 }
 
-export const below = (a: string, b: string): boolean => compareKeys(a, b) < 0;
-export const least = (a: string, b: string): string => (below(a, b) ? a : b);
-export const greatest = (a: string, b: string): string => (below(a, b) ? b : a);
+export const isBelow = (a: string, b: string): boolean => compareKeys(a, b) < 0;
+export const minKey = (a: string, b: string): string => (isBelow(a, b) ? a : b);
+export const maxKey = (a: string, b: string): string => (isBelow(a, b) ? b : a);
 
 export function checkKey(key: unknown): string {
   if (typeof key !== "string") throw new Error(`a key is a string, not ${typeof key}`);
@@ -35,8 +38,8 @@ export function checkPath(path: unknown): Path {
   return path.map(checkKey);
 }
 
-/** The name that a key has in the JSON forms, where a single `$` starts an operator. */
-export const memberOf = (key: string): string => (key[0] === "$" ? `$${key}` : key);
+/** Returns a key's name in the JSON forms. A single `$` starts an operator there, so a key's `$` is doubled. */
+export const memberName = (key: string): string => (key[0] === "$" ? `$${key}` : key);
 
 /** Visits the members of a JSON form that are not `operators`, with `path` extended by the key of each. */
 export function mapMembers<T>(
@@ -52,7 +55,8 @@ export function mapMembers<T>(
         throw new Error(`${name} is none of ${operators.join(", ")}; write a key that starts with $ as $${name}`);
       }
       const key = checkKey(name.replace(/^\$/, ""));
-      if (path.push(key) > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
+      path.push(key);
+      if (path.length > MAX_DEPTH) throw new Error(`it is nested more than ${MAX_DEPTH} deep`);
       const result = visit(member, key);
       path.pop();
       return result;

@@ -1,5 +1,5 @@
 import { WinnowError } from "./error.js";
-import { at, branch, type Graph, type Node, range, UNKNOWN } from "./graph.js";
+import { branch, type Graph, type Node, nodeAt, range, UNKNOWN } from "./graph.js";
 import type { Path } from "./key.js";
 import { linkOf } from "./value.js";
 
@@ -8,26 +8,32 @@ const MAX_HOPS = 256;
 /** Where a path leads once links are followed. */
 export interface Target {
   path: Path;
-  /** What is there. Below a value, an absent key or an unknown one, it is absent or unknown. */
+  /** The node at `path`. It is absent below a leaf or an absent key, and unknown below an unknown key. */
   node: Node;
-  /** For each hop, the nodes from the root to where it stopped. */
-  trails: Node[][];
+  /** For each hop, the nodes from the root to where that hop stopped. */
+  hops: Node[][];
 }
 
+/**
+ * Walks a path from the root, and follows the links on the way. A link at its end is followed only with
+ * `followLast`.
+ */
 export function resolve(root: Graph, start: Path, followLast: boolean, notBefore = 0): Target {
-  const trails: Node[][] = [];
-  for (let path = start; trails.length <= MAX_HOPS; ) {
-    const trail: Node[] = [];
-    trails.push(trail);
+  const hops: Node[][] = [];
+  let path = start;
+  while (hops.length <= MAX_HOPS) {
+    const visited: Node[] = [];
+    hops.push(visited);
     let node = branch("", root, notBefore);
-    while (node.kids && trail.length < path.length) {
-      node = at(node.kids, path[trail.length] as string);
-      if (node.clock < notBefore) return { path, trails, node: range("", "", UNKNOWN) };
-      trail.push(node);
+    while (node.kids && visited.length < path.length) {
+      node = nodeAt(node.kids, path[visited.length] as string);
+      if (node.clock < notBefore) return { path, hops, node: range("", "", UNKNOWN) };
+      visited.push(node);
     }
     const link = linkOf(node.value);
-    const rest = path.slice(trail.length);
-    if (!link || !(rest.length || followLast)) return { path, trails, node: rest.length ? range("", "") : node };
+    const rest = path.slice(visited.length);
+    if (!link) return { path, hops, node: rest.length ? range("", "") : node };
+    if (!rest.length && !followLast) return { path, hops, node };
     path = [...link, ...rest];
   }
   throw new WinnowError("link_cycle", `the links from /${start.join("/")} have no end; point one of them elsewhere`);

@@ -10,7 +10,7 @@ import type { Subscription, Watch } from "./subscription.js";
 export type ListWindow = WindowOptions & ({ first: number; last?: undefined } | { last: number; first?: undefined });
 
 export interface ListSnapshot<Row> {
-  /** In ascending key order, like any window's. There are none while it is loading, or after an error. */
+  /** The rows, in ascending key order. There are none while the list is loading, or after an error. */
   readonly rows: readonly Row[];
   readonly hasMore: boolean;
   /** Adds a page, unless there is none or one is on its way. It is the same function for as long as the list lasts. */
@@ -36,11 +36,12 @@ export const UNLOADED: ListSnapshot<never> = {
 };
 
 /**
- * A window that grows by pages. It is always one watch, so it has no seams at which a row that moves
- * could be lost or doubled, and no burst of writes can make it larger than the pages asked for.
+ * A window that grows by pages. The list is always a single watch, so a row that moves cannot be lost or
+ * doubled between pages, and a burst of writes cannot make the list longer than the pages asked for.
+ * To grow, it starts a watch of a longer window, and switches to that watch once it is current.
  */
 export class List<Row> {
-  /** The same for equal lists of one client. */
+  /** The watch of the first page. Equal lists of one client share it, so it identifies the list. */
   readonly firstPage: Watch<unknown>;
   #db: Client;
   #path: Path;
@@ -49,15 +50,18 @@ export class List<Row> {
   #pageSize: number;
   #size: number;
   #watch: Watch<{ rows: Row[] }>;
-  #wantsMore = false;
+  #loadingMore = false;
   #listeners = new Listeners<void>();
   #unwatch?: () => void;
+  /** Cancels the loading of a further page. */
   #growth?: AbortController;
-  #seen?: { result: unknown; size: number };
+  /** What `#snapshot` was computed from. */
+  #source?: { result: unknown; size: number };
   #snapshot: ListSnapshot<Row> = UNLOADED;
 
   constructor(db: Client, path: Path, window: ListWindow, fields: unknown) {
-    this.#size = this.#pageSize = window.first ?? window.last;
+    this.#pageSize = window.first ?? window.last;
+    this.#size = this.#pageSize;
     if (!Number.isSafeInteger(this.#size) || this.#size < 1) {
       throw new WinnowError("bad_query", "a list needs first or last: the rows of a page, a whole number above zero");
     }
@@ -65,7 +69,8 @@ export class List<Row> {
     this.#path = path;
     this.#window = window;
     this.#fields = fields;
-    this.firstPage = this.#watch = this.#watchOf(this.#size);
+    this.#watch = this.#watchOf(this.#size);
+    this.firstPage = this.#watch;
   }
 
   readonly subscribe = (listener: () => void): (() => void) => {
@@ -78,30 +83,32 @@ export class List<Row> {
   };
 
   readonly snapshot = (): ListSnapshot<Row> => {
-    const [result, size, was] = [this.#watch.snapshot(), this.#size, this.#snapshot];
-    if (result === this.#seen?.result && was.loadingMore === this.#wantsMore) return was;
+    const result = this.#watch.snapshot();
+    const size = this.#size;
+    const last = this.#snapshot;
+    if (result === this.#source?.result && last.loadingMore === this.#loadingMore) return last;
     const { data, ...status } = result;
     const all = data?.rows ?? [];
     this.#snapshot = {
       ...status,
-      rows: keepIdentity(was.rows, this.#window.first ? all.slice(0, size) : all.slice(-size)),
-      // A pending deletion takes the spare row's place before the server has sent another.
-      hasMore: all.length > size || (result.pending && was.hasMore && size === this.#seen?.size),
+      rows: keepIdentity(last.rows, this.#window.first ? all.slice(0, size) : all.slice(-size)),
+      // A pending deletion uses up the extra row before the server has sent another, so the last answer stands.
+      hasMore: all.length > size || (result.pending && last.hasMore && size === this.#source?.size),
       loadMore: this.#loadMore,
       loading: !data && !result.error,
-      loadingMore: this.#wantsMore,
+      loadingMore: this.#loadingMore,
     };
-    this.#seen = { result, size };
+    this.#source = { result, size };
     return this.#snapshot;
   };
 
   #loadMore = (): void => {
-    if (this.#wantsMore || !this.snapshot().hasMore) return;
-    this.#wantsMore = true;
+    if (this.#loadingMore || !this.snapshot().hasMore) return;
+    this.#loadingMore = true;
     this.#changed();
   };
 
-  /** One spare row tells whether there are more. */
+  /** The query asks for one extra row, which tells whether there are more. */
   #query(size: number) {
     const window = { ...this.#window, [this.#window.first ? "first" : "last"]: size + 1 };
     return { rows: { $alias: this.#path, $query: [window, this.#fields] } } as Record<string, object>;
@@ -111,50 +118,54 @@ export class List<Row> {
     return this.#db.watch(this.#query(size)) as Watch<unknown> as Watch<{ rows: Row[] }>;
   }
 
-  /** The server is asked, for further pages too, only while somebody listens. */
+  /** Starts what the list needs, and calls its listeners. Without listeners, the list asks the server for nothing. */
   #changed(): void {
     if (!this.#listeners.size) return;
-    this.#unwatch ??= this.#watch.subscribe(() => this.#listeners.call());
-    if (this.#wantsMore && !this.#growth) {
+    this.#unwatch ??= this.#watch.subscribe(() => this.#listeners.emit());
+    if (this.#loadingMore && !this.#growth) {
       this.#growth = new AbortController();
       void this.#grow(this.#growth.signal);
     }
-    this.#listeners.call();
+    this.#listeners.emit();
   }
 
-  /** The shorter watch stays on show, and live, until the longer one can take over. */
+  /** Adds a page. The shorter watch stays live and shown until the longer one can take over. */
   async #grow(signal: AbortSignal): Promise<void> {
-    // Even from the cache, calls that are made together add one page.
+    // Yielding makes several `loadMore` calls in a row add one page, even if that page is cached.
     await undefined;
     if (signal.aborted) return;
     const size = this.#size + this.#pageSize;
     const longer = this.#watchOf(size);
     const cached = longer.snapshot();
-    // Rows from several clocks may not fit together. What is held has a token only if it is all from one.
-    const whole = cached.data && (longer as Watch<unknown> as Subscription).held?.token;
-    if (!this.#db.state.connected && whole && cached.clock >= this.#watch.snapshot().clock) {
-      return this.#show(longer, size);
+    // Rows from several clocks may not fit together. A fallback has a token only if it is all from one clock.
+    const isFromOneClock = cached.data && (longer as Watch<unknown> as Subscription).fallback?.token;
+    if (!this.#db.state.connected && isFromOneClock && cached.clock >= this.#watch.snapshot().clock) {
+      return this.#switchTo(longer, size);
     }
     // A read fetches only the new rows. The watch then resumes from the cache, and reports any error.
     await this.#db.read(this.#query(size), { signal }).catch(() => {});
     if (signal.aborted) return;
-    const check = () => {
+    const switchIfReady = () => {
       const { stale, error } = longer.snapshot();
-      if (!stale || error) this.#show(longer, size);
+      if (!stale || error) this.#switchTo(longer, size);
     };
-    signal.addEventListener("abort", longer.subscribe(check));
-    check();
+    const unsubscribe = longer.subscribe(switchIfReady);
+    signal.addEventListener("abort", unsubscribe);
+    switchIfReady();
   }
 
-  #show(watch: Watch<{ rows: Row[] }>, size: number): void {
+  #switchTo(watch: Watch<{ rows: Row[] }>, size: number): void {
     this.#stop();
-    [this.#watch, this.#size, this.#wantsMore] = [watch, size, false];
+    this.#watch = watch;
+    this.#size = size;
+    this.#loadingMore = false;
     this.#changed();
   }
 
   #stop(): void {
     this.#unwatch?.();
     this.#growth?.abort();
-    this.#unwatch = this.#growth = undefined;
+    this.#unwatch = undefined;
+    this.#growth = undefined;
   }
 }

@@ -1,7 +1,10 @@
-/** Calls the application's code, whose failure must not pass for the client's or keep others from being called. */
-export function isolated(call: () => void): void {
+/**
+ * Calls the application's code. An exception is rethrown in a microtask, so that it is reported but does
+ * not interrupt the client or the other listeners.
+ */
+export function callIsolated(callback: () => void): void {
   try {
-    call();
+    callback();
   } catch (thrown) {
     queueMicrotask(() => {
       throw thrown;
@@ -10,20 +13,26 @@ export function isolated(call: () => void): void {
 }
 
 export class Listeners<T> {
-  // Wrapped, so that a function which is added twice is removed once for each time.
-  #all = new Set<{ listener: (news: T) => void }>();
+  // Each listener is wrapped, so that a function which is added twice has two entries.
+  #entries = new Set<{ listener: (event: T) => void }>();
 
   get size(): number {
-    return this.#all.size;
+    return this.#entries.size;
   }
 
-  add(listener: (news: T) => void): () => void {
+  /** Returns the function that removes the listener. */
+  add(listener: (event: T) => void): () => void {
     const entry = { listener };
-    this.#all.add(entry);
-    return () => void this.#all.delete(entry);
+    this.#entries.add(entry);
+    return () => {
+      this.#entries.delete(entry);
+    };
   }
 
-  call(news: T): void {
-    for (const entry of [...this.#all]) if (this.#all.has(entry)) isolated(() => entry.listener(news));
+  /** Calls each listener, except those that are added or removed during the calls. */
+  emit(event: T): void {
+    for (const entry of [...this.#entries]) {
+      if (this.#entries.has(entry)) callIsolated(() => entry.listener(event));
+    }
   }
 }

@@ -1,30 +1,46 @@
+// Persistence decides what is stored and when. storage.ts has the IndexedDB layout and the locks.
+//
+// The queue and the cache are stored differently, since only the cache can be fetched again:
+//
+//   - Each write is a record. It is stored when the write is made, and deleted when the write is answered.
+//   - The cache is a single record, which a tab overwrites about once a second and when its page is hidden.
+//     It may be out of date, which is safe because its data carries clocks and resume tokens.
+//
+// The two are not stored in one transaction. So the cache record lists the unanswered writes whose effects
+// it already holds, and after a reload those writes stay out of the overlay and are not shown twice.
+//
+// An orphan is a stored write whose tab has closed. A client adopts orphans when it starts, ahead of its own
+// writes, and then looks for more every two seconds. An orphan keeps its client id and number, so the
+// server recognizes it if it has been carried out already.
+//
+// If storage fails, the client reports the error in its state and goes on from memory.
+
 import { asError, WinnowError } from "./error.js";
-import type { Queue, Queued } from "./queue.js";
+import type { Queue, QueuedWrite } from "./queue.js";
 import type { Replica } from "./replica.js";
-import { idOf, Storage, type StoredWrite } from "./storage.js";
+import { Storage, type StoredWrite, writeId } from "./storage.js";
 import type { Edit } from "./write.js";
 
 const SAVE_INTERVAL = 1000;
 const ORPHAN_INTERVAL = 2000;
 
-/** Puts a client's state into storage, and brings it back. Without storage the client works from memory. */
 export class Persistence {
   /** Whether the replica has changed since it was saved. */
-  unsaved = false;
+  dirty = false;
   error?: Error;
   #storage?: Storage;
-  #opened?: Promise<void>;
-  #closed?: Promise<void>;
-  #adding?: Promise<void>;
-  #saveAt = 0;
-  #adoptAt = Infinity;
+  #opening?: Promise<void>;
+  #closing?: Promise<void>;
+  /** The storing of the latest write. Transactions finish in order, so it is the only one to wait for. */
+  #lastAdd?: Promise<void>;
+  #nextSaveAt = 0;
+  #nextAdoptionAt = Infinity;
   #replica: Replica;
   #queue: Queue;
   #changed: () => void;
   #orphanRefused: (error: Error, write: Edit) => void;
-  // Being hidden is the last thing that a page can count on hearing.
-  #hidden = () => this.unsaved && this.save();
-  #failed = (thrown: unknown) => {
+  #saveIfDirty = () => (this.dirty ? this.save() : undefined);
+  #fail = (thrown: unknown) => {
     this.error = asError(thrown);
     this.#changed();
   };
@@ -36,90 +52,100 @@ export class Persistence {
     this.#orphanRefused = orphanRefused;
   }
 
-  /** Without a server's addresses, nothing is to be stored. */
+  /** Loads what is stored for a user of the server at `urls`. Without `urls`, the client stores nothing. */
   open(urls: string[] | undefined, user: string | undefined): Promise<void> {
-    this.#opened = urls && globalThis.indexedDB ? this.#load(urls, user).catch(this.#failed) : Promise.resolve();
-    return this.#opened;
+    this.#opening = urls && globalThis.indexedDB ? this.#load(urls, user).catch(this.#fail) : Promise.resolve();
+    return this.#opening;
   }
 
-  add(write: Queued): void {
-    this.#adding = this.#storage?.add(write).then((stored) => {
+  add(write: QueuedWrite): void {
+    this.#lastAdd = this.#storage?.add(write).then((stored) => {
       write.stored = stored;
       this.#changed();
     });
   }
 
-  remove(write: Queued): void {
+  remove(write: QueuedWrite): void {
     void this.#storage?.remove(write);
   }
 
+  /** Saves the cache and adopts orphans, each if it is due. */
   tick(): void {
-    if (this.unsaved && Date.now() >= this.#saveAt) void this.save();
-    if (Date.now() < this.#adoptAt) return;
-    this.#adoptAt = Infinity;
-    this.#storage?.orphans().then((orphans) => {
-      if (this.#closed) return;
-      this.#adoptAt = Date.now() + ORPHAN_INTERVAL;
+    if (this.dirty && Date.now() >= this.#nextSaveAt) void this.save();
+    if (Date.now() < this.#nextAdoptionAt) return;
+    this.#nextAdoptionAt = Infinity;
+    this.#storage?.claimOrphans().then((orphans) => {
+      if (this.#closing) return;
+      this.#nextAdoptionAt = Date.now() + ORPHAN_INTERVAL;
       for (const orphan of orphans) this.#queue.writes.push(this.#adopt(orphan));
       if (orphans.length) this.#changed();
-    }, this.#failed);
+    }, this.#fail);
   }
 
   async save(): Promise<void> {
-    const began = Date.now();
-    this.unsaved = false;
-    const reflected = this.#queue.writes.filter((write) => write.reflected).map(idOf);
-    const saved = this.#storage?.save({ ...this.#replica.export(), reflected });
-    // A large cache is saved less often, so that copying it takes a small share of the page's time.
-    this.#saveAt = began + Math.max(SAVE_INTERVAL, 20 * (Date.now() - began));
-    await saved;
+    const startedAt = Date.now();
+    this.dirty = false;
+    const reflected = this.#queue.writes.filter((write) => write.reflected).map(writeId);
+    const saving = this.#storage?.save({ ...this.#replica.export(), reflected });
+    // A large cache is saved less often, so that copying it takes at most a twentieth of the page's time.
+    this.#nextSaveAt = startedAt + Math.max(SAVE_INTERVAL, 20 * (Date.now() - startedAt));
+    await saving;
   }
 
-  /** Stores what is left, and tells the callers of unanswered writes what has become of them. */
+  /** Saves the cache, or with `forget` erases it. Then it rejects the unanswered writes, saying if each is stored. */
   close(forget: boolean, cause: Error): Promise<void> {
-    this.#closed ??= (async () => {
-      await this.#opened;
-      globalThis.removeEventListener?.("visibilitychange", this.#hidden, true);
-      globalThis.removeEventListener?.("pagehide", this.#hidden);
-      await Promise.all([this.#adding, forget ? this.#storage?.save(undefined) : this.#hidden()]);
-      this.#storage?.close();
-      this.#storage = undefined;
-      for (const { client, stored, done } of this.#queue.writes.splice(0)) {
-        const fate = stored ? "is stored, and this user's next client will send it" : "may or may not be committed";
-        if (client === this.#queue.client)
-          done(new WinnowError("closed", `${cause.message}; the write ${fate}`), stored);
-      }
-      this.#changed();
-    })();
-    return this.#closed;
+    this.#closing ??= this.#close(forget, cause);
+    return this.#closing;
+  }
+
+  async #close(forget: boolean, cause: Error): Promise<void> {
+    await this.#opening;
+    globalThis.removeEventListener?.("visibilitychange", this.#saveIfDirty, true);
+    globalThis.removeEventListener?.("pagehide", this.#saveIfDirty);
+    const saving = forget ? this.#storage?.save(undefined) : this.#saveIfDirty();
+    await Promise.all([this.#lastAdd, saving]);
+    this.#storage?.close();
+    this.#storage = undefined;
+
+    const unanswered = this.#queue.writes.splice(0);
+    for (const { client, stored, done } of unanswered) {
+      // No caller waits for an orphan.
+      if (client !== this.#queue.client) continue;
+      const status = stored ? "is stored, and this user's next client will send it" : "may or may not be committed";
+      done(new WinnowError("closed", `${cause.message}; the write ${status}`), stored);
+    }
+    this.#changed();
   }
 
   async #load(urls: string[], user: string | undefined): Promise<void> {
     if (user === undefined) throw new Error("the token does not say whose it is (sub), so nothing is stored");
-    // A database is named for one address, and serves every list that has it.
+    // A database is named for one address. Any list of addresses that includes that one finds it.
     const names = urls.map((url) => `winnow ${url} ${user}`).sort();
-    const existing = await indexedDB.databases?.();
-    const name = names.find((name) => existing?.some((database) => database.name === name)) ?? names[0];
-    const storage = await Storage.open(name as string, this.#queue.client, this.#failed);
+    const databases = await indexedDB.databases?.();
+    const existingName = names.find((name) => databases?.some((database) => database.name === name));
+    const storage = await Storage.open(existingName ?? (names[0] as string), this.#queue.client, this.#fail);
     this.#storage = storage;
     for (const write of this.#queue.writes) this.add(write);
-    const orphans = await storage.orphans();
-    // A cache that cannot be read can be fetched again, unlike the queue.
+
+    const orphans = await storage.claimOrphans();
+    // An unreadable cache is not an error, since its data can be fetched again.
     const cache = await storage.load().catch(() => undefined);
-    // What was written before a reload comes before what is written after it.
-    this.#queue.writes = [
-      ...orphans.map((orphan) => this.#adopt(orphan, !!cache?.reflected?.includes(idOf(orphan)))),
-      ...this.#queue.writes,
-    ];
-    this.#adoptAt = Date.now() + ORPHAN_INTERVAL;
-    globalThis.addEventListener?.("visibilitychange", this.#hidden, true);
-    globalThis.addEventListener?.("pagehide", this.#hidden);
+    const adopted = orphans.map((orphan) => this.#adopt(orphan, !!cache?.reflected?.includes(writeId(orphan))));
+    // Writes from before a reload go ahead of those made since.
+    this.#queue.writes = [...adopted, ...this.#queue.writes];
+    this.#nextAdoptionAt = Date.now() + ORPHAN_INTERVAL;
+
+    // Being hidden is the last event that a page is sure to get.
+    globalThis.addEventListener?.("visibilitychange", this.#saveIfDirty, true);
+    globalThis.addEventListener?.("pagehide", this.#saveIfDirty);
     this.#changed();
     if (cache) this.#replica.import(cache);
   }
 
-  #adopt(orphan: StoredWrite, reflected?: boolean): Queued {
-    const done = (outcome: number | Error) => outcome instanceof Error && this.#orphanRefused(outcome, orphan.write);
+  #adopt(orphan: StoredWrite, reflected?: boolean): QueuedWrite {
+    const done = (outcome: number | Error) => {
+      if (outcome instanceof Error) this.#orphanRefused(outcome, orphan.write);
+    };
     return { ...orphan, reflected, stored: true, done };
   }
 }

@@ -12,7 +12,7 @@ import type { Snapshot, Watch } from "./subscription.js";
 export type { ListSnapshot, ListWindow };
 
 export interface QueryOptions {
-  /** While a changed query is loading, the last one's data stays, as `stale`. */
+  /** While a changed query is loading, keep showing the previous query's data, marked `stale`. */
   keepPrevious?: boolean;
 }
 
@@ -25,7 +25,7 @@ export interface QuerySnapshot<T> extends Snapshot<T> {
 export type Row<S, P, F> =
   Data<S, { rows: { $alias: P; $query: [unknown, F] } }> extends { rows: (infer R)[] } ? R : never;
 
-const UNANSWERED: Snapshot<never> = { data: undefined, clock: 0, stale: true, pending: false };
+const NO_RESULT: Snapshot<never> = { data: undefined, clock: 0, stale: true, pending: false };
 const UNCONNECTED: State = { online: true, connected: false, pending: 0, unsaved: 0, resets: 0 };
 const subscribeToNothing = () => () => {};
 
@@ -35,8 +35,8 @@ export function useQuery<S, const Q extends Query<S>>(
   query: (Q & NoInfer<Checked<S, Q>>) | null,
   options?: QueryOptions,
 ): QuerySnapshot<Data<S, Q>> {
-  const [watch, error] = useAttempt(() => (query === null ? undefined : db.watch<Q>(query)));
-  const snapshot = useStore<Snapshot<Data<S, Q>>>(watch, UNANSWERED);
+  const [watch, error] = useCatching(() => (query === null ? undefined : db.watch<Q>(query)));
+  const snapshot = useStore<Snapshot<Data<S, Q>>>(watch, NO_RESULT);
   useRefreshIfAbandoned(watch, snapshot.stale && !!snapshot.data);
   const result = useMemo(
     () => ({ ...snapshot, error: error ?? snapshot.error, loading: !!watch && !snapshot.data && !snapshot.error }),
@@ -56,11 +56,11 @@ export function useInfiniteList<S, const P extends Path, const F extends Ask<At<
   fields: F & NoInfer<Checked<S, F, At<S, [...P, string]>>>,
   options?: QueryOptions,
 ): ListSnapshot<Row<S, P, F>> {
-  const [equal, error] = useAttempt(() =>
+  const [candidate, error] = useCatching(() =>
     path === null ? undefined : new List<Row<S, P, F>>(db as unknown as Client, path, window, fields),
   );
   // biome-ignore lint/correctness/useExhaustiveDependencies: lists with the same first page are equal
-  const list = useMemo(() => equal, [equal?.firstPage]);
+  const list = useMemo(() => candidate, [candidate?.firstPage]);
   const snapshot = useStore<ListSnapshot<Row<S, P, F>>>(list, UNLOADED);
   useRefreshIfAbandoned(list?.firstPage, snapshot.stale && snapshot.rows.length > 0);
   const result = useMemo(() => (list ? snapshot : { ...snapshot, loading: false, error }), [list, snapshot, error]);
@@ -76,7 +76,7 @@ export interface Writer<S> {
   readonly error?: Error;
 }
 
-/** Returns a function that writes, and how the writes made with it stand. */
+/** Returns a function that writes, and the status of the writes made with it. */
 export function useWrite<S>(db: Client<S>): Writer<S> {
   const [unanswered, setUnanswered] = useState(0);
   const [error, setError] = useState<Error>();
@@ -101,52 +101,55 @@ export function useConnection<S>(db: Client<S>, select = (state: State): unknown
   const last = useRef<unknown>(undefined);
   const subscribe = useCallback((listener: () => void) => db.onState(listener), [db]);
   // React needs the same snapshot until it changes, though select may build an object each time.
-  const selecting = (state: () => State) => {
-    let from: State | undefined;
+  const snapshotGetter = (getState: () => State) => {
+    let selectedFrom: State | undefined;
     return () => {
-      if (from !== state()) last.current = keepIdentity(last.current, select(state()));
-      from = state();
+      if (selectedFrom !== getState()) last.current = keepIdentity(last.current, select(getState()));
+      selectedFrom = getState();
       return last.current;
     };
   };
   return useSyncExternalStore(
     subscribe,
-    selecting(() => db.state),
-    selecting(() => UNCONNECTED),
+    snapshotGetter(() => db.state),
+    snapshotGetter(() => UNCONNECTED),
   );
 }
 
-/** A server renders `empty`, and so does hydration, whatever the cache has. */
+/** Subscribes to a store, if there is one. Rendering on a server and hydration get `empty`, whatever is cached. */
 function useStore<T>(store: { subscribe(listener: () => void): () => void; snapshot(): T } | undefined, empty: T): T {
   return useSyncExternalStore(store?.subscribe ?? subscribeToNothing, store?.snapshot ?? (() => empty), () => empty);
 }
 
 const ABANDONED_AFTER_MS = 500;
-const uncommitted = new WeakMap<Watch<unknown>, ReturnType<typeof setTimeout>>();
+const refreshTimers = new WeakMap<Watch<unknown>, ReturnType<typeof setTimeout>>();
 
 /**
- * A render that throws leaves nobody subscribed. If cached data made it throw, every reload would meet
- * the same data, however long ago the server's was mended. So that result is brought up to date once.
+ * A render that throws never subscribes. If cached data made it throw, every reload would find the same
+ * data, even after the data was fixed on the server. So if a render of cached data is not committed in
+ * time, this hook subscribes until the result is current.
  */
 function useRefreshIfAbandoned(watch: Watch<unknown> | undefined, fromCache: boolean): void {
-  if (watch && fromCache && !uncommitted.has(watch)) {
-    const settled = () => !watch.snapshot().stale || watch.snapshot().error;
+  if (watch && fromCache && !refreshTimers.has(watch)) {
+    const isDone = () => !watch.snapshot().stale || watch.snapshot().error;
     const refresh = () => {
-      uncommitted.delete(watch);
-      if (settled()) return;
-      const stop = watch.subscribe(() => settled() && stop());
+      refreshTimers.delete(watch);
+      if (isDone()) return;
+      const unsubscribe = watch.subscribe(() => {
+        if (isDone()) unsubscribe();
+      });
     };
-    uncommitted.set(watch, setTimeout(refresh, ABANDONED_AFTER_MS));
+    refreshTimers.set(watch, setTimeout(refresh, ABANDONED_AFTER_MS));
   }
   useEffect(() => {
     if (!watch) return;
-    clearTimeout(uncommitted.get(watch));
-    uncommitted.delete(watch);
+    clearTimeout(refreshTimers.get(watch));
+    refreshTimers.delete(watch);
   });
 }
 
-/** A query may hold what a user has typed, so one that is refused must not take the page down. */
-function useAttempt<T>(make: () => T): [T | undefined, Error | undefined] {
+/** Returns what `make` returns or throws. A query may hold user input, so a bad query must not crash the page. */
+function useCatching<T>(make: () => T): [T | undefined, Error | undefined] {
   let made: T | undefined;
   let error: Error | undefined;
   try {
@@ -154,11 +157,11 @@ function useAttempt<T>(make: () => T): [T | undefined, Error | undefined] {
   } catch (thrown) {
     error = asError(thrown);
   }
-  // biome-ignore lint/correctness/useExhaustiveDependencies: each render makes a new error that says the same
+  // biome-ignore lint/correctness/useExhaustiveDependencies: each render makes a new error with the same message
   return [made, useMemo(() => error, [error?.message])];
 }
 
-/** Nothing is kept across clients, since another client may be another user's. */
+/** Implements `keepPrevious`. It keeps nothing across clients, since another client may belong to another user. */
 function usePrevious<T extends { loading: boolean; clock: number }>(
   db: unknown,
   result: T,

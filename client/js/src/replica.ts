@@ -1,31 +1,35 @@
+// The replica is all the data that the server has sent: what the watches hold, and the cache.
+//
+// Live data is always true at the clock of the last frame. Its nodes are kept at clock zero, so a frame
+// does not have to touch them, and an incoming change wins every merge. Data gets its real clock when it
+// stops being live and enters the cache, where parts of different ages are merged.
+
 import { Cache } from "./cache.js";
-import { get, getWhole } from "./get.js";
-import { type Graph, isPresent, put, stamp, unite } from "./graph.js";
+import { get, getComplete } from "./get.js";
+import { type Graph, isPresent, put, putAll, withClock } from "./graph.js";
 import { MAX, type Path } from "./key.js";
 import { resolve } from "./link.js";
 import { Predictor } from "./predict.js";
-import type { Wants } from "./query.js";
-import type { Queued } from "./queue.js";
+import type { QueryTree } from "./query.js";
 import type { StoredCache } from "./storage.js";
 import type { Edit } from "./write.js";
 
-/** The whole answer to a query. */
-export interface Held {
-  /** At clock zero, so that whatever arrives wins. */
+/** The complete answer to a query. */
+export interface Answer {
+  /** Its nodes are at clock zero. */
   graph: Graph;
-  /** When its oldest part was true. That of a live watch goes by the replica's clock instead. */
+  /** The clock at which its oldest part was true. */
   clock: number;
-  /** Lets a watch resume from it. There is one only if all of it is from that clock. */
+  /** The token to resume from. There is one only if the whole answer is from `clock`. */
   token?: string;
 }
 
-/** What frames act on, of a query that somebody subscribes to. */
-export interface Holder {
-  held?: Held;
-  /** Whether this connection has answered it, and so keeps it at the replica's clock. */
-  live: boolean;
-  /** While it is not live, the writes that frames have reflected since its clock. */
-  lacks: Queued[];
+/** The data that a subscribed watch contributes to the replica. At most one of the two is set. */
+export interface WatchData {
+  /** The answer that the server keeps current. */
+  readonly liveGraph?: Graph;
+  /** The answer that the watch shows while it is not live. */
+  readonly fallback?: Answer;
 }
 
 /** Keys of a branch about which the client knows the same. */
@@ -38,60 +42,61 @@ export interface KnownRange {
   clock: number;
 }
 
-/** A branch is as old as what is in it, but may have come to exist only later. */
-const oldest = (graph: Graph): number =>
-  graph.reduce((clock, node) => Math.min(clock, node.kids?.length ? oldest(node.kids) : node.clock), Infinity);
+/** Returns the lowest clock in a graph. A branch counts by its contents, since its own clock is their highest. */
+const oldestClock = (graph: Graph): number =>
+  graph.reduce((clock, node) => Math.min(clock, node.kids?.length ? oldestClock(node.kids) : node.clock), Infinity);
 
-/** All the data that the client has: what its watches hold, and the cache. */
 export class Replica {
-  readonly holders = new Set<Holder>();
-  /** Of the last frame. */
+  /** The clock and the resume token of the last frame. */
   clock = 0;
   token = "";
+  #watches: ReadonlySet<WatchData>;
   #cache: Cache;
   #predictor = new Predictor();
-  #derived: { live?: Graph; all?: Graph; undated?: Graph } = {};
+  /** Merged graphs, which are computed on demand. */
+  #memo: { live?: Graph; all?: Graph; allAtZero?: Graph } = {};
 
-  constructor(cacheBytes: number) {
+  /** The session owns `watches`. It calls `invalidate` when their data has changed. */
+  constructor(watches: ReadonlySet<WatchData>, cacheBytes: number) {
+    this.#watches = watches;
     this.#cache = new Cache(cacheBytes);
   }
 
-  /** Must be called after any change to a holder. */
-  changed(): void {
-    this.#derived = {};
+  invalidate(): void {
+    this.#memo = {};
   }
 
   advance(clock: number, token: string): void {
-    if (token !== this.token) this.#derived.all = undefined;
+    if (token !== this.token) this.#memo.all = undefined;
     this.clock = clock;
     this.token = token;
   }
 
-  /** What the live watches hold, at clock zero. All of it is true at `clock`. */
+  /** Returns the data of the live watches. All of it is true at `clock`. */
   live(): Graph {
-    this.#derived.live ??= unite([...this.holders].map(({ live, held }) => (live && held?.graph) || []));
-    return this.#derived.live;
+    this.#memo.live ??= putAll([...this.#watches].map((watch) => watch.liveGraph ?? []));
+    return this.#memo.live;
   }
 
-  /** `live` after some writes. */
-  predicted(edits: readonly Edit[]): Graph {
-    return this.#predictor.after(this.live(), edits);
+  /** Returns the live data with the predicted effect of some writes. */
+  predictLive(edits: readonly Edit[]): Graph {
+    return this.#predictor.apply(this.live(), edits);
   }
 
-  /** Everything, whatever its age, at clock zero. */
-  undated(): Graph {
-    this.#derived.undated ??= stamp(this.#all(), 0);
-    return this.#derived.undated;
+  /** Returns all data, whatever its age, at clock zero. */
+  allAtClockZero(): Graph {
+    this.#memo.allAtZero ??= withClock(this.#all(), 0);
+    return this.#memo.allAtZero;
   }
 
-  /** Returns the answer that the live watches have to a query, if they cover it. */
-  covered(query: Wants): Held | undefined {
-    const graph = getWhole(this.live(), query);
+  /** Answers a query from the live data, if that covers it. */
+  liveAnswer(query: QueryTree): Answer | undefined {
+    const graph = getComplete(this.live(), query);
     return graph && { graph, clock: this.clock, token: this.token };
   }
 
-  /** Returns what the live watches leave unknown of a query. */
-  uncovered(query: Wants): Wants {
+  /** Returns the part of a query that the live data does not cover. If that cannot be told, it returns `query`. */
+  uncovered(query: QueryTree): QueryTree {
     try {
       const { unknown } = get(this.live(), query);
       return unknown.length ? unknown : query;
@@ -100,41 +105,31 @@ export class Replica {
     }
   }
 
-  /** Returns the answer to a query from data of any age from `notBefore` on, if there is all of it. */
-  recall(query: Wants, notBefore = 0): Held | undefined {
-    const known = getWhole(this.#all(), query, notBefore);
+  /** Answers a query from all data that was true at `notBefore` or later, if that covers it. */
+  cachedAnswer(query: QueryTree, notBefore = 0): Answer | undefined {
+    const known = getComplete(this.#all(), query, notBefore);
     if (!known) return undefined;
-    const clock = oldest(known);
-    const uniform = known.every((node) => node.clock === clock);
-    return { graph: stamp(known, 0), clock, token: uniform ? this.#cache.tokens.get(clock) : undefined };
+    const clock = oldestClock(known);
+    const isFromOneClock = known.every((node) => node.clock === clock);
+    return { graph: withClock(known, 0), clock, token: isFromOneClock ? this.#cache.tokens.get(clock) : undefined };
   }
 
-  /** Caches what is true at `clock`. */
-  keep(graph: Graph): void {
+  /** Caches data that is true at `clock`. */
+  addToCache(graph: Graph): void {
     if (!graph.length) return;
-    this.#cache.keep(stamp(graph, this.clock));
-    this.#cache.noteToken(this.clock, this.token);
-    this.changed();
+    this.#cache.add(withClock(graph, this.clock));
+    this.#cache.addToken(this.clock, this.token);
+    this.invalidate();
   }
 
-  /** Drops all but what the live watches hold. */
-  forget(): void {
+  clearCache(): void {
     this.#cache.clear();
-    for (const holder of this.holders) if (!holder.live) holder.held = undefined;
-    this.changed();
-  }
-
-  /** Notes that the connection has ended, and the watches with it. */
-  suspend(): void {
-    this.keep(this.live());
-    for (const holder of this.holders) {
-      if (holder.live && holder.held) holder.held = { graph: holder.held.graph, clock: this.clock, token: this.token };
-      holder.live = false;
-    }
+    this.invalidate();
   }
 
   known(path: Path): KnownRange[] {
-    return (resolve(this.#all(), path, true).node.kids ?? []).map((node) => ({
+    const { kids = [] } = resolve(this.#all(), path, true).node;
+    return kids.map((node) => ({
       from: node.key,
       to: node.end === MAX ? null : node.end,
       present: isPresent(node),
@@ -150,22 +145,25 @@ export class Replica {
 
   import({ clock, token, tokens, past, watched }: StoredCache): void {
     this.advance(clock, token);
-    for (const [at, itsToken] of tokens) this.#cache.noteToken(at, itsToken);
-    this.#cache.keep(past);
-    this.#cache.makeRoomFor(watched);
-    this.changed();
+    for (const [pastClock, pastToken] of tokens) this.#cache.addToken(pastClock, pastToken);
+    this.#cache.add(past);
+    this.#cache.addBeyondLimit(watched);
+    this.invalidate();
   }
 
-  /** A result from several clocks is left out: under the oldest, it could pass for one to resume from. */
+  /**
+   * Returns the data of all watches, with real clocks. A fallback from several clocks is left out: if it
+   * were all given its oldest clock, it would look like an answer that a watch can resume from.
+   */
   #watched(): Graph {
-    const stale = [...this.holders].map(({ live, held }) =>
-      !live && held?.token ? stamp(held.graph, held.clock) : [],
+    const stale = [...this.#watches].map(({ fallback }) =>
+      fallback?.token ? withClock(fallback.graph, fallback.clock) : [],
     );
-    return unite([...stale, stamp(this.live(), this.clock)]);
+    return putAll([...stale, withClock(this.live(), this.clock)]);
   }
 
   #all(): Graph {
-    this.#derived.all ??= put(this.#cache.all(), this.#watched());
-    return this.#derived.all;
+    this.#memo.all ??= put(this.#cache.all(), this.#watched());
+    return this.#memo.all;
   }
 }

@@ -1,37 +1,38 @@
 import { get } from "./get.js";
 import type { Graph } from "./graph.js";
 import { keepIdentity } from "./identity.js";
-import { parseQuery, plain, type Wants } from "./query.js";
+import { parseQuery, type QueryTree, withoutAliases } from "./query.js";
 import { shape } from "./shape.js";
 
 export interface Result<T> {
-  /** It has the shape of the query. Do not change it: later results share its parts. */
+  /** The data, in the shape of the query. Do not change it: later results share its parts. */
   readonly data: T;
-  /** When the data, less the pending writes, was true. Pass it to `$if`. */
+  /** The clock at which the data, without the pending writes, was true. Pass it to `$if`. */
   readonly clock: number;
-  /** It may have changed on the server without the client hearing. */
+  /** The data may have changed on the server without the client being told. */
   readonly stale: boolean;
-  /** It shows writes which the server may yet refuse. */
+  /** The data shows writes that the server may yet refuse. */
   readonly pending: boolean;
 }
 
-/** A query as it shapes a result, and as it is sent. */
-export interface Selection {
-  wants: Wants;
-  query: Wants;
+export interface CompiledQuery {
+  /** The query as it was written, with its aliases. It gives a result its shape. */
+  layout: QueryTree;
+  /** The query without aliases, which is what the server and the replica answer. */
+  query: QueryTree;
 }
 
-export function select(form: unknown): Selection {
-  const wants = parseQuery(form);
-  return { wants, query: plain(wants) };
+export function compileQuery(form: unknown): CompiledQuery {
+  const layout = parseQuery(form);
+  return { layout, query: withoutAliases(layout) };
 }
 
-/** Returns the data in a prediction. That is the server's `data` itself, unless they differ. */
-export function overlay(data: unknown, predicted: Graph, { wants, query }: Selection): unknown {
+/** Returns a query's data in a predicted graph. If the prediction changes nothing, it returns `confirmed` itself. */
+export function overlay(confirmed: unknown, predicted: Graph, { layout, query }: CompiledQuery): unknown {
   try {
-    return keepIdentity(data, shape(get(predicted, query).known, wants));
+    return keepIdentity(confirmed, shape(get(predicted, query).known, layout));
   } catch {
-    // A cycle is for the server to report, should the write that closes it succeed.
-    return data;
+    // A pending write closes a cycle of links. If that write succeeds, the server will report the cycle.
+    return confirmed;
   }
 }

@@ -32,9 +32,9 @@ type Child<S, K, B = Follow<NonNullable<S>>> = unknown extends S
             ? Exclude<B[keyof B], undefined>
             : never;
 
-/** The type of the node at a path, which may not pass through a node of type `Barred`. */
-export type At<S, P, Barred = never> = P extends readonly [infer K, ...infer Rest]
-  ? At<Child<Exclude<S, Barred>, K>, Rest, Barred>
+/** The type of the node at a path. It is never if the path passes through a node of type `Excluded`. */
+export type At<S, P, Excluded = never> = P extends readonly [infer K, ...infer Rest]
+  ? At<Child<Exclude<S, Excluded>, K>, Rest, Excluded>
   : P extends readonly []
     ? S
     : unknown;
@@ -116,7 +116,7 @@ export type Data<S, Q> = NonNullable<Shaped<S, Q, S>>;
 type Guard = { $if?: number };
 type Children<S> = { readonly [K in keyof S as Member<K>]?: Write<S[K]> };
 
-// An index signature also claims the names of operators, so it has to admit their operands.
+// An index signature also matches the key `$if`, so its type has to allow a number.
 type Merge<S> = string extends keyof S
   ? Children<S> | { readonly [key: string]: Write<S[keyof S]> | number; $if: number }
   : Children<S> & Guard;

@@ -1,4 +1,4 @@
-// The entry for /winnow.js, whose server is the one beside it, under whatever prefix that is mounted.
+// The entry for /winnow.js. Its default server is the one that served the file, under the same path prefix.
 
 import { Client, type Connectable, optionsOf } from "./client.js";
 

@@ -7,7 +7,7 @@ type Wrapped = { link?: Path; bytes?: string; json?: string };
 
 export const linkOf = (value: Value | undefined): Path | undefined => (value as Wrapped | undefined)?.link;
 
-/** Returns the leaf that keeps `data` whole. */
+/** Returns the value of a leaf that holds `data` whole. */
 export function toValue(data: unknown): Value {
   if (data instanceof Uint8Array) return { bytes: btoa(Array.from(data, (b) => String.fromCharCode(b)).join("")) };
   const json = stringify(data);
@@ -16,12 +16,12 @@ export function toValue(data: unknown): Value {
 
 export const fromBase64 = (text: string): Uint8Array => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
 
-/** Returns a leaf in the form that results and writes share. */
+/** Returns a leaf's value in the JSON form that results and writes share. */
 export function fromValue(value: Value): unknown {
   if (value === null) return { $value: null };
   if (typeof value !== "object") return value;
   if (value.link) return { $link: [...value.link] };
   if (value.json === undefined) return fromBase64(value.bytes ?? "");
-  const whole = parse(value.json);
-  return isObject(whole) ? { $value: whole } : whole;
+  const data = parse(value.json);
+  return isObject(data) ? { $value: data } : data;
 }

@@ -3,14 +3,14 @@
 import { branch, type Graph, leaf, type Node, put, range } from "./graph.js";
 import { stringify } from "./json.js";
 import { MAX } from "./key.js";
-import type { Wants } from "./query.js";
+import type { QueryTree } from "./query.js";
 import type { Value } from "./value.js";
 import type { Edit } from "./write.js";
 
 export interface Request {
   op: "hello" | "read" | "write" | "watch" | "unwatch";
   id: number;
-  query?: Wants;
+  query?: QueryTree;
   write?: Edit;
   resume?: string;
   client?: string;
@@ -19,7 +19,7 @@ export interface Request {
   auth?: string;
 }
 
-/** The bounds of its spans, and then each present key followed by its node. */
+/** A branch on the wire: the bounds of its known spans, and then each present key followed by its node. */
 type Branch = [(string | null)[], ...unknown[]];
 
 export interface Part {
@@ -42,8 +42,8 @@ export interface Frame {
   maxMessage?: number;
 }
 
-const encodeQuery = (wants?: Wants): unknown =>
-  wants?.map(({ key, end, count, children }) => ({
+const encodeQuery = (query?: QueryTree): unknown =>
+  query?.map(({ key, end, count, children }) => ({
     key,
     end: end === MAX ? null : end,
     count,
@@ -63,6 +63,6 @@ export function decodeBranch(encoded: Branch): Graph {
     const node = encoded[i + 1];
     present.push(Array.isArray(node) ? branch(key, decodeBranch(node as Branch)) : leaf(key, node as Value));
   }
-  // A span says nothing of what is inside a listed branch, so it is cut around the listed keys.
+  // A span says nothing about the inside of a listed branch, so listed nodes replace it and are not merged with it.
   return put(spans, present, (_, listed) => listed);
 }

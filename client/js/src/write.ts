@@ -1,6 +1,6 @@
-import { refusing } from "./error.js";
+import { parseOrRefuse } from "./error.js";
 import { isObject } from "./json.js";
-import { checkPath, mapMembers, memberOf, type Path } from "./key.js";
+import { checkPath, mapMembers, memberName, type Path } from "./key.js";
 import { fromBase64, fromValue, toValue, type Value } from "./value.js";
 
 /** A write as it is on the wire: at most one operation, and perhaps a condition. */
@@ -20,19 +20,20 @@ export const hasConditions = (edit: Edit): boolean =>
 
 const OPERATORS = ["$link", "$value", "$replace", "$inc", "$bytes"];
 
-/** Reads the JSON form of a write to the node at a path. The result shares nothing with the form. */
+/** Parses the JSON form of a write to the node at a path. The result shares no objects with the form. */
 export function parseWrite(at: Path, form: unknown, unchangedSince?: number): Edit {
-  return refusing("bad_write", (path) => {
+  return parseOrRefuse("bad_write", (path) => {
     path.push(...checkPath(at));
     const edit = parseEdit(form, path);
     if (!at.length && (edit.delete || edit.set !== undefined || edit.inc !== undefined)) {
       throw new Error('the root is a branch, so a write to it is an object such as {key: "value"}');
     }
-    return at.reduceRight<Edit>((child, key) => ({ merge: { [key]: child } }), guarded(edit, unchangedSince));
+    return at.reduceRight<Edit>((child, key) => ({ merge: { [key]: child } }), withCondition(edit, unchangedSince));
   });
 }
 
-const guarded = (edit: Edit, clock?: number): Edit =>
+/** Adds the condition that the node is unchanged since `clock`. Of two conditions, the earlier clock is kept. */
+const withCondition = (edit: Edit, clock?: number): Edit =>
   clock === undefined ? edit : { ...edit, if: Math.min(clock, edit.if ?? clock) };
 
 function parseEdit(form: unknown, path: string[]): Edit {
@@ -46,8 +47,10 @@ function parseEdit(form: unknown, path: string[]): Edit {
   if ("$if" in form && !(Number.isSafeInteger(clock) && Number(clock) >= 0)) {
     throw new Error(`$if takes a clock, which is a whole number, not ${clock}`);
   }
-  if (operator) return guarded(parseOperator(operator, form[operator], path), clock);
-  return guarded(clock === undefined || children.length ? { merge: Object.fromEntries(children) } : {}, clock);
+  if (operator) return withCondition(parseOperator(operator, form[operator], path), clock);
+  // A condition on its own only checks the node. An empty merge would also create it.
+  if (clock !== undefined && !children.length) return { if: clock };
+  return withCondition({ merge: Object.fromEntries(children) }, clock);
 }
 
 function parseOperator(operator: string, operand: unknown, path: string[]): Edit {
@@ -65,15 +68,22 @@ function parseOperator(operator: string, operand: unknown, path: string[]): Edit
   if (edit.replace || edit.set !== undefined || edit.inc !== undefined) {
     throw new Error("$replace takes an object of children, or null");
   }
-  return edit.delete ? edit : guarded({ replace: edit.merge ?? {} }, edit.if);
+  return edit.delete ? edit : withCondition({ replace: edit.merge ?? {} }, edit.if);
 }
 
 /** The inverse of `parseWrite` at the root. */
 export function formOf(edit: Edit): unknown {
-  const children = Object.fromEntries(childrenOf(edit).map(([key, child]) => [memberOf(key), formOf(child)]));
-  let form: unknown = edit.replace ? { $replace: children } : children;
-  if (edit.inc !== undefined) form = { $inc: edit.inc };
-  if (edit.set !== undefined) form = fromValue(edit.set);
-  if (edit.if === undefined) return edit.delete ? null : form;
-  return { ...(edit.delete ? { $replace: null } : isObject(form) ? form : { $value: form }), $if: edit.if };
+  const form = formOfOperation(edit);
+  if (edit.if === undefined) return form;
+  // A condition needs an object to stand in.
+  if (edit.delete) return { $replace: null, $if: edit.if };
+  return isObject(form) ? { ...form, $if: edit.if } : { $value: form, $if: edit.if };
+}
+
+function formOfOperation(edit: Edit): unknown {
+  if (edit.delete) return null;
+  if (edit.set !== undefined) return fromValue(edit.set);
+  if (edit.inc !== undefined) return { $inc: edit.inc };
+  const children = Object.fromEntries(childrenOf(edit).map(([key, child]) => [memberName(key), formOf(child)]));
+  return edit.replace ? { $replace: children } : children;
 }

@@ -5,12 +5,12 @@ import { type TestContext, test } from "node:test";
 import { type WebSocket, WebSocketServer } from "ws";
 import { Connection } from "../src/connection.js";
 import type { Frame } from "../src/wire.js";
-import { join } from "./harness/client.js";
+import { connectClient } from "./harness/client.js";
 import { Relay } from "./harness/relay.js";
 import { defer, Server } from "./harness/server.js";
 import { until } from "./harness/until.js";
 
-/** Starts a node that does no more than this with a WebSocket, or without `use` never finishes a handshake. */
+/** Starts a node that only calls `use` with each WebSocket. Without `use`, it never finishes a handshake. */
 async function brokenNode(t: TestContext, use?: (socket: WebSocket) => void): Promise<string> {
   const node = use
     ? new WebSocketServer({ host: "127.0.0.1", port: 0 }).on("connection", use)
@@ -21,8 +21,9 @@ async function brokenNode(t: TestContext, use?: (socket: WebSocket) => void): Pr
 }
 
 /** Makes the wall clock run five times as fast. */
-function hurry(t: TestContext): void {
-  const [now, start] = [Date.now, Date.now()];
+function speedUpClock(t: TestContext): void {
+  const now = Date.now;
+  const start = now();
   t.mock.method(Date, "now", () => start + 5 * (now() - start));
 }
 
@@ -40,8 +41,8 @@ for (const [fault, use] of Object.entries(faults)) {
   test(`a node that ${fault} is passed over`, async (t) => {
     const server = await Server.start(t);
     const url = [await brokenNode(t, use), server.url];
-    hurry(t);
-    const { db } = join(t, { url });
+    speedUpClock(t);
+    const { db } = connectClient(t, { url });
     await until(() => db.state.connected);
     await db.write({ n: 1 });
     assert.deepEqual(await server.read({ n: 1 }), { n: 1 });
@@ -50,9 +51,10 @@ for (const [fault, use] of Object.entries(faults)) {
 
 test("on another node, a watch resumes by difference and an unanswered write has one effect", async (t) => {
   const server = await Server.start(t);
-  const [first, second] = [await Relay.start(t, server), await Relay.start(t, server)];
+  const first = await Relay.start(t, server);
+  const second = await Relay.start(t, server);
   await server.write({ a: 1, b: 1 });
-  const { db, follow } = join(t, { url: [first.url, second.url] });
+  const { db, follow } = connectClient(t, { url: [first.url, second.url] });
   const view = await follow({ a: 1, b: 1 });
   first.loseReplies();
   const written = db.write({ n: { $inc: 1 } });
@@ -68,12 +70,13 @@ test("on another node, a watch resumes by difference and an unanswered write has
 });
 
 test("a node that takes no writes is left, unless it is the only one", async (t) => {
-  const [cutOff, server] = [await Server.start(t), await Server.start(t)];
+  const cutOff = await Server.start(t);
+  const server = await Server.start(t);
   await cutOff.text('set (access="read-only")');
-  const alone = join(t, { url: cutOff.url });
+  const alone = connectClient(t, { url: cutOff.url });
   const waiting = alone.db.write({ alone: true });
   await until(() => (alone.db.state.error as { code?: string } | undefined)?.code, "unavailable");
-  const { db } = join(t, { url: [cutOff.url, server.url] });
+  const { db } = connectClient(t, { url: [cutOff.url, server.url] });
   void db.write({ n: { $inc: 1 } });
   await until(() => db.state.pending, 0);
   assert.deepEqual(await server.read({ n: 1 }), { n: 1 });
@@ -82,8 +85,8 @@ test("a node that takes no writes is left, unless it is the only one", async (t)
   assert.equal(alone.sent.filter(({ op }) => op === "hello").length, 1);
 });
 
-/** Returns a connection whose sockets stay silent, and the addresses that it dials. Time is the test's to move. */
-function silent(t: TestContext, urls: string[]) {
+/** Returns a connection whose sockets stay silent, and the addresses that it dials. The test controls the time. */
+function silentConnection(t: TestContext, urls: string[]) {
   t.mock.timers.enable({ apis: ["setTimeout", "Date"] });
   t.mock.method(Math, "random", () => 0.5);
   const dialled: { url: string; at: number; onerror?: (event: object) => void }[] = [];
@@ -109,14 +112,14 @@ function silent(t: TestContext, urls: string[]) {
 }
 
 test("pauses grow only between rounds of the addresses", async (t) => {
-  const { dialled, gaps } = silent(t, ["a", "b", "c"]);
+  const { dialled, gaps } = silentConnection(t, ["a", "b", "c"]);
   const pauses = await gaps(9, () => dialled.at(-1)?.onerror?.({}));
   assert.equal(dialled.map(({ url }) => url).join(""), "abcabcabca");
   assert.deepEqual(pauses, [100, 100, 100, 100, 100, 160, 100, 100, 260]);
 });
 
 test("nodes that are all slow are given more and more time", async (t) => {
-  const { connection, gaps } = silent(t, ["a", "b"]);
-  const waits = await gaps(3, () => connection.check({ troubledAt: 0 }));
+  const { connection, gaps } = silentConnection(t, ["a", "b"]);
+  const waits = await gaps(3, () => connection.checkTimeouts());
   assert.deepEqual(waits, [3110, 4610, 6860]);
 });

@@ -3,8 +3,8 @@ import { type TestContext, test } from "node:test";
 import { setImmediate } from "node:timers/promises";
 import { List, type ListSnapshot, type ListWindow } from "../src/list.js";
 import type { Client } from "../src/node.js";
-import { join, setUp } from "./harness/client.js";
-import { dice, seeds } from "./harness/random.js";
+import { connectClient, setUp } from "./harness/client.js";
+import { seededRandom, seeds } from "./harness/random.js";
 import { Relay } from "./harness/relay.js";
 import { Server } from "./harness/server.js";
 import { until } from "./harness/until.js";
@@ -22,7 +22,9 @@ const shelf = (length: number) =>
 async function open(db: Client, path: string[], window: ListWindow) {
   const list = new List<Row>(db, path, window, fields);
   const seen: ListSnapshot<Row>[] = [];
-  const stop = list.subscribe(() => seen.at(-1) === list.snapshot() || seen.push(list.snapshot()));
+  const stop = list.subscribe(() => {
+    if (seen.at(-1) !== list.snapshot()) seen.push(list.snapshot());
+  });
   await until(() => list.snapshot().loading, false);
   const more = async () => {
     list.snapshot().loadMore();
@@ -31,8 +33,9 @@ async function open(db: Client, path: string[], window: ListWindow) {
   return { now: list.snapshot, ids: () => list.snapshot().rows.map((row) => Number(row.id)), seen, more, stop };
 }
 
+// biome-ignore lint/complexity/noExcessiveCognitiveComplexity: the random steps are one flat list of cases
 async function run(t: TestContext, server: Server, seed: number) {
-  const { below, pick } = dice(seed);
+  const { below, pick } = seededRandom(seed);
   const name = `seed${seed}`;
   const row = (n: number) => ({ id: id(n), rank: below(50), text: pick("oak", "oak elm", "oaken", "elm") });
   const change = () => {
@@ -41,7 +44,7 @@ async function run(t: TestContext, server: Server, seed: number) {
   };
   await server.write({ shelves: { [name]: shelf(30) } });
   const relay = await Relay.start(t, server);
-  const { db } = join(t, { url: relay.url, cacheBytes: pick(0, 1 << 20, 1 << 20) });
+  const { db } = connectClient(t, { url: relay.url, cacheBytes: pick(0, 1 << 20, 1 << 20) });
   const reconnect = () => {
     db.setOnline(false);
     db.setOnline(true);
@@ -56,7 +59,9 @@ async function run(t: TestContext, server: Server, seed: number) {
   ] as const;
   const lists = [];
   for (const [top, bounds] of sources) {
-    const [size, forward, path] = [1 + below(4), pick(true, false), [top, name]];
+    const size = 1 + below(4);
+    const forward = pick(true, false);
+    const path = [top, name];
     const window = { ...bounds, ...(forward ? { first: size } : { last: size }) };
     // The oracle asks for everything, and knows nothing of pages.
     const all = async (clock?: number) =>
@@ -181,12 +186,16 @@ test("a list that is left while a page is on its way keeps no watch", async (t) 
   const { server, db, sent } = await setUp(t);
   await server.write({ shelf: shelf(9) });
   const count = (op: string) => sent.filter((request) => request.op === op).length;
-  // It is left as the read is answered, and then as the longer watch is.
+  // The list is left first when the read is answered, and then when the longer watch is answered.
   for (const frames of [1, 2]) {
     const { now, stop } = await open(db, ["shelf"], { first: 2 });
     await until(() => now().stale, false);
     let heard = 0;
-    const off = db.onFrame(({ parts }) => parts?.length && ++heard === frames && stop());
+    const off = db.onFrame(({ parts }) => {
+      if (!parts?.length) return;
+      heard++;
+      if (heard === frames) stop();
+    });
     now().loadMore();
     await until(() => heard >= frames);
     off();

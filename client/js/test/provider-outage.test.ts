@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { test } from "node:test";
-import { join } from "./harness/client.js";
+import { connectClient } from "./harness/client.js";
 import { defer, Server } from "./harness/server.js";
 import { until } from "./harness/until.js";
 
@@ -18,16 +18,17 @@ function signingKey(kid: string, seconds: number) {
 }
 
 test("a token refresh during an outage of the provider is no refusal, and loses no write", async (t) => {
-  const [oldKey, newKey] = [signingKey("old", 60), signingKey("new", 3600)];
+  const oldKey = signingKey("old", 60);
+  const newKey = signingKey("new", 3600);
   let keys = [oldKey.published];
   const provider = createServer((_, response) => response.end(JSON.stringify({ keys }))).listen(0, "127.0.0.1");
   await once(provider, "listening");
   defer(t, () => provider.close());
   const url = `http://127.0.0.1:${(provider.address() as AddressInfo).port}`;
-  // In braces, or the harness would try to mint a token.
+  // The configuration is in braces, since the harness mints a token if a line starts with `auth:`.
   const server = await Server.start(t, { config: `{auth: {jwks_url: "${url}", issuer: us, audience: app}}` });
   let token = oldKey.token;
-  const { db, sent, follow } = join(t, { url: server.url, token: () => token });
+  const { db, sent, follow } = connectClient(t, { url: server.url, token: () => token });
   const view = await follow({ n: 1 });
 
   keys = [];

@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { type TestContext, test } from "node:test";
 import { setImmediate } from "node:timers/promises";
 import type { Result } from "../src/node.js";
-import { join } from "./harness/client.js";
-import { dice, seeds } from "./harness/random.js";
+import { connectClient } from "./harness/client.js";
+import { seededRandom, seeds } from "./harness/random.js";
 import { Relay } from "./harness/relay.js";
 import { Server } from "./harness/server.js";
 import { until } from "./harness/until.js";
@@ -11,9 +11,9 @@ import { until } from "./harness/until.js";
 const STEPS = 120;
 const KEYS = ["a", "b", "c", "d", "e", "\uff5e", "😀"];
 
-/** Makes up work under one top-level key. */
-function chooser(seed: number, top: string) {
-  const { below, pick } = dice(seed);
+/** Generates random queries and writes under one top-level key. */
+function generator(seed: number, top: string) {
+  const { below, pick } = seededRandom(seed);
   const key = () => pick(...KEYS);
   const link = () => ({ $link: [top, "users", key()] });
   const fields = () => pick<1 | object>(1, {}, { n: 1 }, { n: 1, by: { name: 1 } }, [{ first: 1 }, 1]);
@@ -45,15 +45,16 @@ function chooser(seed: number, top: string) {
   };
 }
 
+// biome-ignore lint/complexity/noExcessiveCognitiveComplexity: the random steps are one flat list of cases
 async function run(t: TestContext, server: Server, seed: number) {
   const top = `seed${seed}`;
-  const choose = chooser(seed, top);
-  const claims: { query: object; result: Result<unknown> }[] = [];
+  const choose = generator(seed, top);
+  const observed: { query: object; result: Result<unknown> }[] = [];
   const calls: Promise<unknown>[] = [];
 
   async function participant(name: string) {
     const relay = await Relay.start(t, server);
-    const { db, follow } = join(t, { url: relay.url, cacheBytes: choose.pick(0, 4000, 1 << 20) });
+    const { db, follow } = connectClient(t, { url: relay.url, cacheBytes: choose.pick(0, 4000, 1 << 20) });
     const counter = { [top]: { [name]: 1 } } as const;
     await follow(counter);
     return {
@@ -83,11 +84,11 @@ async function run(t: TestContext, server: Server, seed: number) {
         if (result.stale) return;
         assert.ok(result.clock >= clock, "a watch went back");
         clock = result.clock;
-        claims.push({ query, result });
+        observed.push({ query, result });
       });
       p.watches.push({ query, stop });
     } else if (kind < 14) p.watches.splice(choose.below(p.watches.length), 1)[0]?.stop();
-    else if (kind < 16) calls.push(p.db.read(query).then((result) => claims.push({ query, result })));
+    else if (kind < 16) calls.push(p.db.read(query).then((result) => observed.push({ query, result })));
     else if (kind < 17) choose.pick(p.relay.cut, p.relay.loseReplies).call(p.relay);
     else if (kind < 18) p.db.setOnline(false);
     else if (kind < 19) await setImmediate();
@@ -119,7 +120,7 @@ async function run(t: TestContext, server: Server, seed: number) {
       await until(() => [watch.snapshot().data, watch.snapshot().stale], [await server.read(query), false]);
     }
   }
-  const confirmed = claims.filter(({ result }) => !result.pending);
+  const confirmed = observed.filter(({ result }) => !result.pending);
   assert.ok(confirmed.length > 0);
   for (const { query, result } of confirmed) {
     assert.deepEqual(

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { connect, decodeKey, encodeKey, type Frame, newId } from "../src/node.js";
-import { join, setUp } from "./harness/client.js";
+import { connectClient, setUp } from "./harness/client.js";
 import { Server } from "./harness/server.js";
 import { until } from "./harness/until.js";
 
@@ -41,9 +41,9 @@ test("old data answers only a read that accepts it, and a read can be given up",
   assert.deepEqual(await db.read({ n: 1 }, { notBefore: 0 }), { data: { n: 1 }, clock, stale: true, pending: false });
   assert.deepEqual((await db.read({ n: 1 }, { notBefore: later })).data, { n: 2 });
   db.setOnline(false);
-  const patience = new AbortController();
-  const waiting = db.read({ n: 1 }, { signal: patience.signal });
-  patience.abort();
+  const controller = new AbortController();
+  const waiting = db.read({ n: 1 }, { signal: controller.signal });
+  controller.abort();
   await assert.rejects(waiting, { name: "AbortError" });
 });
 
@@ -157,7 +157,7 @@ test("new ids ascend, and a malformed typed key is refused", () => {
 
 test("a bad address or query is refused with its cause", async (t) => {
   assert.throws(() => connect({ url: "ftp://127.0.0.1" }), /"ftp:\/\/127.0.0.1" is not a server's address/);
-  const { db } = join(t, { url: (await Server.start(t)).url });
+  const { db } = connectClient(t, { url: (await Server.start(t)).url });
   assert.throws(() => db.watch({ posts: [{ top: 1 }, 1] }), { code: "bad_query", message: /at \/posts: top is not/ });
 });
 
@@ -169,4 +169,25 @@ test("connect takes an address, or a list of them, in place of its options", asy
     t.after(() => db.close());
     assert.deepEqual((await db.read({ a: 1 })).data, { a: 1 });
   }
+});
+
+test("a failed watch keeps its error across connections, until its last listener has left", async (t) => {
+  const { server, db, sent } = await setUp(t);
+  await server.write({ a: { $link: ["a"] } });
+  const watch = db.watch({ a: { n: 1 } });
+  const unsubscribe = watch.subscribe(() => {});
+  await until(() => (watch.snapshot().error as { code?: string } | undefined)?.code, "link_cycle");
+  const failed = watch.snapshot();
+
+  await server.write({ a: { $replace: { n: 1 } } });
+  db.setOnline(false);
+  db.setOnline(true);
+  await db.read({ other: 1 });
+  assert.equal(watch.snapshot(), failed);
+  assert.equal(sent.filter(({ op }) => op === "watch").length, 1);
+
+  unsubscribe();
+  await until(() => watch.snapshot().error === undefined);
+  watch.subscribe(() => {});
+  await until(() => watch.snapshot().data, { a: { n: 1 } });
 });

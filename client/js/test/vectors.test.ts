@@ -8,7 +8,7 @@ import { put } from "../src/graph.js";
 import { compareKeys, decodeKey, encodeKey, type KeyValue } from "../src/index.js";
 import { isObject, parse } from "../src/json.js";
 import { predict } from "../src/predict.js";
-import { select } from "../src/result.js";
+import { compileQuery } from "../src/result.js";
 import { shape } from "../src/shape.js";
 import { fromBase64 } from "../src/value.js";
 import { decodeBranch, encodeRequest, type Request } from "../src/wire.js";
@@ -56,7 +56,9 @@ function each<T>(name: string, cases: T[], check: (vector: T) => void) {
 }
 
 function keyValue({ bool, int, float, time, string, tuple }: Typed): KeyValue {
-  return bool ?? int ?? string ?? tuple?.map(keyValue) ?? (time ? new Date(time) : float ? Number(float) : null);
+  if (time) return new Date(time);
+  if (float) return Number(float);
+  return bool ?? int ?? string ?? tuple?.map(keyValue) ?? null;
 }
 
 /** JSON has to spell out the bytes that this client gives as they are. */
@@ -84,13 +86,13 @@ each("put", vectors.put, ({ held, change, result }) => {
 });
 
 each("get", vectors.get, (vector) => {
-  const { wants, query } = select(vector.query);
+  const { layout, query } = compileQuery(vector.query);
   const answer = () => get(parseGraph(vector.graph), query, vector.notBefore);
   if (vector.cycle) return assert.throws(answer, { code: "link_cycle" });
   const { known, unknown } = answer();
   assert.deepEqual(known, parseGraph(vector.known));
   assert.deepEqual(sent({ op: "read", query: unknown }), { op: "read", id: 1, query: vector.unknown });
-  if (vector.data) assert.deepEqual(shape(known, wants), withBytes(vector.data));
+  if (vector.data) assert.deepEqual(shape(known, layout), withBytes(vector.data));
 });
 
 each("predict", vectors.predict, ({ graph, write, result }) => {
@@ -101,7 +103,9 @@ each("requests", vectors.requests, (vector) => {
   const isRead = "query" in vector;
   const request = () =>
     sent(
-      isRead ? { op: "read", query: select(vector.query).query } : { op: "write", write: parseWrite([], vector.write) },
+      isRead
+        ? { op: "read", query: compileQuery(vector.query).query }
+        : { op: "write", write: parseWrite([], vector.write) },
     );
   if (!vector.wire) return assert.throws(request, { code: isRead ? "bad_query" : "bad_write" });
   assert.deepEqual([request()], vector.wire);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import WebSocket from "ws";
-import { join, setUp } from "./harness/client.js";
+import { connectClient, setUp } from "./harness/client.js";
 import { until } from "./harness/until.js";
 
 test("a write shows at once, through links and in windows, and then with no gap as the server's", async (t) => {
@@ -62,7 +62,7 @@ test("clients that modify one node at once lose no update", async (t) => {
   const { server } = await setUp(t);
   const names = ["a", "b", "c", "d"];
   const add = (name: string) => (tags: unknown) => [...((tags as string[] | null) ?? []), name];
-  await Promise.all(names.map((name) => join(t, { url: server.url }).db.modify(["post", "tags"], add(name))));
+  await Promise.all(names.map((name) => connectClient(t, { url: server.url }).db.modify(["post", "tags"], add(name))));
   const { post } = (await server.read({ post: 1 })) as { post: { tags: string[] } };
   assert.deepEqual(post.tags.sort(), names);
 });
@@ -71,7 +71,9 @@ test("a long queue made offline is shown, and then carried out in order", async 
   const { server, db, follow } = await setUp(t);
   const view = await follow({ n: 1, last: 1 });
   const states: boolean[] = [];
-  db.onState(({ connected }) => states.at(-1) === connected || states.push(connected));
+  db.onState(({ connected }) => {
+    if (states.at(-1) !== connected) states.push(connected);
+  });
   db.setOnline(false);
   const clocks = Array.from({ length: 600 }, (_, i) => db.write({ n: { $inc: 1 }, last: i }));
   await until(view.last, { data: { n: 600, last: 599 }, clock: 0, stale: true, pending: true });

@@ -59,7 +59,8 @@ test("revoked rows leave the cache, those behind links too, and come back when g
 test("the next user neither sees the last one's data nor sends that one's writes", async (t) => {
   const { server, open } = await setUp(t, { config });
   await server.write({ notes: { ann: "private" } });
-  const [ann, bob] = [await server.token("ann"), await server.token("bob")];
+  const ann = await server.token("ann");
+  const bob = await server.token("bob");
   const tab = await open({ token: ann });
   await (await tab.subscribe({ notes: { ann: 1 } })).shows({ notes: { ann: "private" } });
   await tab.page.evaluate(() => db.setOnline(false));
@@ -105,7 +106,9 @@ test("a token is renewed on the open socket before it expires, and after sleep",
   tab.page.on("websocket", (socket) => {
     socket.on("framesent", ({ payload }) => {
       const auth = /"auth":"(.*?)"/.exec(`${payload}`)?.[1];
-      if (auth && shown.push(auth) && `${payload}`.includes('"client"')) sockets++;
+      if (!auth) return;
+      shown.push(auth);
+      if (`${payload}`.includes('"client"')) sockets++;
     });
   });
   const issued: string[] = [];

@@ -4,7 +4,7 @@ import { type TestContext, test } from "node:test";
 import type { BrowserContext, Page } from "playwright-core";
 import { newProfile, setUp } from "../harness/browser.js";
 import { inlineScript } from "../harness/bundle.js";
-import { join } from "../harness/client.js";
+import { connectClient } from "../harness/client.js";
 import { startDemo } from "../harness/demo.js";
 import { Server } from "../harness/server.js";
 import { until } from "../harness/until.js";
@@ -35,7 +35,7 @@ async function openBoard(t: TestContext, pace?: string) {
   const profile = await newProfile(t);
   const page = await visit(profile, demo.board);
   await card(page, 420).waitFor();
-  return { page, second: () => visit(profile, demo.board), db: join(t, { url: demo.root }).db };
+  return { page, second: () => visit(profile, demo.board), db: connectClient(t, { url: demo.root }).db };
 }
 
 test("the batch job's issues arrive on the board and move across it", async (t) => {
@@ -169,7 +169,8 @@ test("the React example adds, pages, ticks and deletes tasks in two windows", as
     "/",
     example("react/index.html").replace(/<script.*<\/script>/, () => script),
   );
-  const [page, other] = [await visit(profile, relay.url), await visit(profile, relay.url)];
+  const page = await visit(profile, relay.url);
+  const other = await visit(profile, relay.url);
   for (let n = 1; n <= 12; n++) {
     await enter(page, "Task", `Task ${n}.`);
     await until(() => page.getByRole("status").textContent(), `All saved. ${n} added so far.`);

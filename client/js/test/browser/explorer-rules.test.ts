@@ -165,7 +165,8 @@ test("a write is allowed, forbidden or invalid, and the clock stays as it was", 
 test("64-bit integers in claims and writes reach the server exactly", async (t) => {
   const { ask, headings, details } = await openRules(t);
   // These two are equal as floats.
-  const [odd, even] = ["9007199254740993", "9007199254740992"];
+  const odd = "9007199254740993";
+  const even = "9007199254740992";
   await ask("ann", "Write", `{"accounts": {"a": {"number": ${even}}}}`, `{"number": ${odd}}`);
   await until(headings, ["denied write /accounts/a"]);
   await ask("ann", "Write", `{accounts: {a: {number: ${odd}n}}}`, `{number: ${odd}n}`);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { join } from "../harness/client.js";
+import { connectClient } from "../harness/client.js";
 import { explore } from "../harness/explorer.js";
 import { until } from "../harness/until.js";
 
@@ -63,7 +63,7 @@ test("connections and subscriptions come and go", async (t) => {
   const { ui, server } = await explore(t);
   await ui.link("Connections").click();
   await ui.sees("Nobody is watching");
-  const clients = [join(t, { url: server.url }), join(t, { url: server.url })];
+  const clients = [connectClient(t, { url: server.url }), connectClient(t, { url: server.url })];
   for (const { follow } of clients) await follow({ posts: { title: 1 } });
   await ui.sees("3 open");
   await until(() => ui.region("Subscriptions").getByRole("cell").allTextContents(), ["2", "posts{title}"]);
@@ -108,7 +108,7 @@ test("a server that has no admins says so", async (t) => {
 test("stored markup stays text in each view, and the page's policy forbids making it more", async (t) => {
   const markup = "<b id=made>bold</b>";
   const { ui, page, server, violations } = await explore(t, JSON.stringify({ [markup]: { [markup]: markup } }));
-  await join(t, { url: server.url }).follow({ [markup]: 1 });
+  await connectClient(t, { url: server.url }).follow({ [markup]: 1 });
   const staysText = async (within: string) => {
     await page.locator(within).getByText(markup).first().waitFor();
     assert.equal(await page.locator("#made").count(), 0);

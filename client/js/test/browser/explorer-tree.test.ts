@@ -43,7 +43,11 @@ test("a cycle of links is listed, stays live, and can be mended", async (t) => {
 test("a large branch comes in pages, and the cache's picture shows which", async (t) => {
   const { server, ui, page } = await explore(t, `{"big": ${numbered(20_000)}, "alias": {"$link": ["big"]}}`);
   let received = 0;
-  page.on("websocket", (socket) => socket.on("framereceived", ({ payload }) => (received += payload.length)));
+  page.on("websocket", (socket) =>
+    socket.on("framereceived", ({ payload }) => {
+      received += payload.length;
+    }),
+  );
   page.on("response", (response) => {
     if (response.url().includes("/v1/")) received += Number(response.headers()["content-length"]);
   });

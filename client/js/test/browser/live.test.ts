@@ -7,7 +7,8 @@ const titles = { posts: [{}, { title: 1 }] };
 
 test("two pages stay in sync, and a text-protocol write appears in both", async (t) => {
   const { server, relay, open } = await setUp(t);
-  const [one, two] = [await open(), await Tab.open(await newProfile(t), relay.url)];
+  const one = await open();
+  const two = await Tab.open(await newProfile(t), relay.url);
   const views = [await one.subscribe(titles), await two.subscribe(titles)];
   await one.write({ posts: { a: { title: "1984" } } });
   await two.write({ posts: { b: { title: "Emma" } } });

@@ -11,7 +11,7 @@ test("the manual's one-file page is a live application, on another origin than i
     "auth: {secret: only-for-tests-and-at-least-32-bytes}\norigins: ['*']\nrules: {/: {read: 'true', write: 'true'}}";
   const { server, relay, profile } = await setUp(t, { config });
   relay.pages.set("/example.html", example.replace("http://127.0.0.1:7420", server.url));
-  // So that the page works only if it connects to where its script came from.
+  // With the relay down, the page works only if it connects to where its script came from.
   relay.down();
   const pages = [await profile.newPage(), await profile.newPage()];
   for (const page of pages) {

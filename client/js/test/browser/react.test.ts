@@ -9,16 +9,18 @@ import { until } from "../harness/until.js";
 
 const script = await inlineScript("test/harness/react-page.ts");
 
-/** Opens a page that renders under StrictMode. Any complaint of React's fails the test. */
+/** Opens a page that renders under StrictMode. Any error or warning from React fails the test. */
 async function openPage(t: TestContext, options?: ServerOptions) {
   const { server, relay, profile } = await setUp(t, options);
   relay.pages.set("/react.html", `<!doctype html><link rel="icon" href="data:,"><body>${script}`);
   const page = await profile.newPage();
-  const complaints: string[] = [];
-  page.on("console", (line) => /error|warning/.test(line.type()) && complaints.push(line.text()));
+  const warnings: string[] = [];
+  page.on("console", (line) => {
+    if (/error|warning/.test(line.type())) warnings.push(line.text());
+  });
   t.after(() =>
     assert.deepEqual(
-      complaints.filter((text) => !text.startsWith("WebSocket")),
+      warnings.filter((text) => !text.startsWith("WebSocket")),
       [],
     ),
   );

@@ -53,7 +53,8 @@ for (const host of ["127.0.0.1", INSECURE_HOST]) {
 
   test(`on ${host}, two tabs write in turn and one closes: each write applies once, in its tab's order`, async (t) => {
     const { server, open } = await setUp(t, { config }, host);
-    const [staying, closing] = [await open(), await open()];
+    const staying = await open();
+    const closing = await open();
     const query = { n: 1, staying: 1, closing: 1 };
     const view = await staying.subscribe(query);
     for (const turn of [1, 2, 3, 4]) {
@@ -176,7 +177,9 @@ test("a database of a newer format is left alone, and the page works from memory
 test("the cache and the queue outlast a longer or reordered list of addresses", async (t) => {
   const { server, relay, open } = await setUp(t);
   // Paths on the relay, with no server under them, that sort before and after the server's own.
-  const [own, before, after] = ["/", "/a", "/z"];
+  const own = "/";
+  const before = "/a";
+  const after = "/z";
   await server.write({ n: 10 });
   const tab = await open({ url: own });
   await (await tab.subscribe({ n: 1 })).shows({ n: 10 });
@@ -189,7 +192,8 @@ test("the cache and the queue outlast a longer or reordered list of addresses", 
   ]) {
     await tab.queue(increment);
     await tab.reload({ url });
-    await (await tab.subscribe({ n: 1 })).shows({ n: ++n }, { stale: true, pending: true });
+    n++;
+    await (await tab.subscribe({ n: 1 })).shows({ n }, { stale: true, pending: true });
   }
   relay.up();
   await tab.page.evaluate(() => db.flush());
@@ -198,7 +202,8 @@ test("the cache and the queue outlast a longer or reordered list of addresses", 
 
 test("a tab that reloads offline keeps its writes, though an open one looks for them meanwhile", async (t) => {
   const { server, open } = await setUp(t);
-  const [other, tab] = [await open(), await open({ online: false })];
+  const other = await open();
+  const tab = await open({ online: false });
   await tab.queue({ n: { $inc: 1 } });
   // With its clock stopped, the other tab looks for the writes of closed ones only when told to.
   const look = () =>

@@ -27,7 +27,10 @@ export const goDevice: Device = async (t, { relay, query, token = "" }) => {
     const operands = [relay.url, join(folder, "client.db"), token, JSON.stringify(query)];
     const child = spawn(built(version, "compatclient"), operands, { stdio: ["pipe", "pipe", "inherit"] });
     const closed = once(child, "close");
-    defer(t, () => child.kill("SIGKILL") && closed);
+    defer(t, async () => {
+      const wasRunning = child.kill("SIGKILL");
+      if (wasRunning) await closed;
+    });
     const reports: Report[] = [];
     createInterface(child.stdout).on("line", (line) => reports.push(JSON.parse(line)));
     const all = <K extends keyof Report>(name: K) =>

@@ -32,7 +32,8 @@ function launch(): Promise<Browser> {
 
 /** Returns a browser profile, whose tabs share storage. An error that a page does not catch fails the test. */
 export async function newProfile(t: TestContext): Promise<BrowserContext> {
-  launched ??= launch().catch(launch); // on a busy machine it can crash as it starts
+  // On a busy machine, Chromium can crash as it starts.
+  launched ??= launch().catch(launch);
   const profile = await (await launched).newContext();
   const errors: Error[] = [];
   profile.on("weberror", (event) => errors.push(event.error()));
@@ -108,7 +109,7 @@ export class Tab {
     });
   }
 
-  /** Waits for the answer. */
+  /** Writes, and waits for the answer. */
   write(write: object): Promise<number> {
     return this.page.evaluate((write) => db.write(write), write);
   }
@@ -123,7 +124,8 @@ export class Tab {
     const index = await this.page.evaluate((query) => {
       const own: Winnow.Result<unknown>[] = [];
       db.subscribe(query as Winnow.Query, (result) => own.push(result));
-      return results.push(own) - 1;
+      results.push(own);
+      return results.length - 1;
     }, query);
     const all = () => this.page.evaluate((i) => results[i] ?? [], index);
     /** Waits for a result, which is current unless `status` says otherwise. */

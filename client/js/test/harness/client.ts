@@ -7,7 +7,7 @@ import { defer, Server, type ServerOptions } from "./server.js";
 import { until } from "./until.js";
 
 /** Connects a client in this process, and records what it sends. */
-export function join(t: TestContext, options: Options) {
+export function connectClient(t: TestContext, options: Options) {
   const sent: { op: string; query?: unknown; resume?: string; auth?: string }[] = [];
   class Recorded extends WebSocket {
     override send(text: string) {
@@ -32,5 +32,5 @@ export function join(t: TestContext, options: Options) {
 export async function setUp(t: TestContext, options: Options = {}, serverOptions?: ServerOptions) {
   const server = await Server.start(t, serverOptions);
   const relay = await Relay.start(t, server);
-  return { server, relay, ...join(t, { url: relay.url, ...options }) };
+  return { server, relay, ...connectClient(t, { url: relay.url, ...options }) };
 }

@@ -5,7 +5,7 @@ import { setUp } from "./browser.js";
 import type { ServerOptions } from "./server.js";
 import { until } from "./until.js";
 
-/** A page that shows the explorer, found by what a user sees. */
+/** A page that shows the explorer. Its elements are found by their visible names. */
 export class Explorer {
   readonly page: Page;
 
@@ -62,7 +62,7 @@ export class Explorer {
 /** Starts a server, writes JSON text to it, and opens its explorer. Breaking the page's policy fails the test. */
 export async function explore(t: TestContext, data?: string, options?: ServerOptions) {
   const { server, relay, profile } = await setUp(t, options);
-  /** In text, so that numbers keep their form. */
+  /** Sends and returns JSON as text, so that numbers keep their form. */
   const post = async (route: string, body: string) => {
     const response = await fetch(`${server.url}/v1/${route}`, { method: "POST", body });
     const text = await response.text();
@@ -72,7 +72,9 @@ export async function explore(t: TestContext, data?: string, options?: ServerOpt
   if (data) await post("write", data);
   const page = await profile.newPage();
   const violations: string[] = [];
-  page.on("console", (line) => /Content.Security.Policy|Trusted/.test(line.text()) && violations.push(line.text()));
+  page.on("console", (line) => {
+    if (/Content.Security.Policy|Trusted/.test(line.text())) violations.push(line.text());
+  });
   t.after(() => assert.deepEqual(violations, []));
   await page.goto(relay.url);
   const stored = async (query: string) => (await post("read", query)).replace(/^{"data":|,"clock":\d+}\n$/g, "");

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { branch, type Graph, leaf, type Node, range } from "../../src/graph.js";
 import { parse } from "../../src/json.js";
-import { after, MAX } from "../../src/key.js";
+import { MAX, successor } from "../../src/key.js";
 import type { Value } from "../../src/value.js";
 
 const QUOTED = /^"(?:[^"\\]|\\.)*"/;
@@ -26,7 +26,7 @@ export function parseGraph(text: string): Graph {
   function node(): Node {
     const absent = take(/^-/);
     const name = key() ?? "";
-    if (absent) return range(name, after(name));
+    if (absent) return range(name, successor(name));
     if (take(/^=/)) return leaf(name, value());
     if (take(/^->/)) {
       const link: (string | undefined)[] = [];
@@ -34,11 +34,12 @@ export function parseGraph(text: string): Graph {
       return leaf(name, { link: link.filter((step) => step !== undefined) });
     }
     if (take(/^{/)) return branch(name, graph());
-    const from = take(/^</) ? after(name) : name;
+    const from = take(/^</) ? successor(name) : name;
     assert.ok(take(/^\.\./), `expected a node at ${rest}`);
     const exclusive = take(/^</);
     const end = key();
-    return range(from, end === undefined ? MAX : exclusive ? end : after(end));
+    if (end === undefined) return range(from, MAX);
+    return range(from, exclusive ? end : successor(end));
   }
 
   function graph(): Graph {

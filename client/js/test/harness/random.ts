@@ -5,7 +5,8 @@ export function seeds(): number[] {
   return WINNOW_SEED ? [Number(WINNOW_SEED)] : Array.from({ length: Number(WINNOW_SEEDS) }, (_, i) => i + 1);
 }
 
-export function dice(seed: number) {
+/** Returns a generator of random numbers that depends only on its seed. */
+export function seededRandom(seed: number) {
   let state = seed;
   const below = (n: number) => {
     state = (Math.imul(state, 1664525) + 1013904223) >>> 0;

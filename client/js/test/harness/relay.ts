@@ -31,7 +31,11 @@ export class Relay {
       const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
       upstream.write(`GET ${url} HTTP/1.1\r\n${lines.join("")}\r\n`);
       client.pipe(upstream).pipe(client);
-      client.on("error", () => {}).on("close", () => relay.#links.delete(link) && upstream.destroy());
+      client.on("error", () => {});
+      client.on("close", () => {
+        relay.#links.delete(link);
+        upstream.destroy();
+      });
       upstream.on("error", () => client.destroy());
     });
     await once(listener.listen(0, "127.0.0.1"), "listening");
@@ -52,7 +56,7 @@ export class Relay {
     for (const { client } of this.#links) client.destroy();
   }
 
-  /** Breaks them, and refuses new ones until `up`. */
+  /** Breaks the open WebSockets, and refuses new ones until `up`. */
   down(): void {
     this.#down = true;
     this.cut();

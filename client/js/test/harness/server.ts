@@ -5,10 +5,10 @@ import { mkdtemp, rename, rm, writeFile } from "node:fs/promises";
 import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { createInterface } from "node:readline";
 import type { TestContext } from "node:test";
 import { promisify } from "node:util";
 import { parse, stringify } from "../../src/json.js";
+import { readLines } from "./lines.js";
 
 /** Built by scripts/test.js. */
 export const BINARY = resolve(".build/winnow");
@@ -62,7 +62,9 @@ export class Server {
   }
 
   async kill(): Promise<void> {
-    if (this.#process?.kill("SIGKILL")) await once(this.#process, "exit");
+    if (!this.#process) return;
+    const wasRunning = this.#process.kill("SIGKILL");
+    if (wasRunning) await once(this.#process, "exit");
   }
 
   async restart(): Promise<void> {
@@ -77,8 +79,7 @@ export class Server {
       },
     );
     this.#process = child;
-    const ports: number[] = [];
-    for await (const line of createInterface(child.stdout)) if (ports.push(Number(line.split(":").at(-1))) === 2) break;
+    const ports = (await readLines(child.stdout, 2)).map((line) => Number(line.split(":").at(-1)));
     assert.equal(ports.length, 2, "the server did not start");
     [this.port, this.#textPort] = ports as [number, number];
   }
@@ -94,7 +95,7 @@ export class Server {
     };
   }
 
-  /** Takes the flags of `winnow token`. */
+  /** Mints a token, with the flags of `winnow token`. */
   token(user: string, ...flags: string[]): Promise<string> {
     return this.#run("token", user, "--config", "winnow.yaml", ...flags);
   }
@@ -114,8 +115,7 @@ export class Server {
     const socket = connect(this.#textPort, "127.0.0.1");
     const requests = this.#admin ? [`auth ("${this.#admin}")`, request] : [request];
     socket.write(`${requests.join("\n")}\n`);
-    const replies: string[] = [];
-    for await (const line of createInterface(socket)) if (replies.push(line) === requests.length) break;
+    const replies = await readLines(socket, requests.length);
     socket.destroy();
     assert.match(replies.at(-1) ?? "", /^ok/);
     return replies.at(-1) as string;

@@ -1,15 +1,17 @@
 import assert from "node:assert/strict";
 import { setTimeout } from "node:timers/promises";
 
-const PATIENCE = 30_000;
+const TIMEOUT = 30_000;
 
-/** Waits until `look` gives what is wanted. If it never does, the failure shows what it gave last. */
-export async function until(look: () => unknown, wanted: unknown = true): Promise<void> {
-  for (const deadline = Date.now() + PATIENCE; ; await setTimeout(5)) {
+/** Polls `read` until it returns what is wanted. After the timeout, the failure shows its last value. */
+export async function until(read: () => unknown, wanted: unknown = true): Promise<void> {
+  const deadline = Date.now() + TIMEOUT;
+  while (true) {
     try {
-      return assert.deepEqual(await look(), wanted);
+      return assert.deepEqual(await read(), wanted);
     } catch (failure) {
       if (Date.now() > deadline) throw failure;
     }
+    await setTimeout(5);
   }
 }

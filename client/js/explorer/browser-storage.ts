@@ -1,4 +1,4 @@
-// What outlives a reload. A browser may deny storage, and the explorer then merely forgets.
+// Settings that survive a reload. If the browser denies storage, the explorer works without it.
 
 type Area = "localStorage" | "sessionStorage";
 
@@ -15,6 +15,6 @@ export function save(area: Area, name: string, value: string | undefined): void 
     if (value === undefined) window[area].removeItem(`winnow-explorer ${name}`);
     else window[area].setItem(`winnow-explorer ${name}`, value);
   } catch {
-    // It lasts as long as the page.
+    // The setting then lasts only until the page is reloaded.
   }
 }

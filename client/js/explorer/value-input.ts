@@ -1,12 +1,12 @@
-// A value as the text that is edited, and the write that stores that text.
+// Converts a value to the text that the user edits, and that text to a write.
 
 import { isInt64, isObject } from "../src/json.js";
-import { memberOf, type Path } from "../src/key.js";
+import { memberName, type Path } from "../src/key.js";
 import type { TreeNode } from "./api.js";
 import { indent } from "./json-text.js";
 import { formatPath, parsePath, quote, unquote } from "./notation.js";
 
-export interface Draft {
+export interface ValueInput {
   kind: keyof typeof KINDS;
   text: string;
 }
@@ -14,30 +14,30 @@ export interface Draft {
 interface Kind {
   label: string;
   hint: string;
-  /** How high its field is. */
+  /** The height of the text field. */
   lines: number;
-  /** Returns the member of a write that stores the text, which the server is left to read where that is exact. */
+  /** Returns the JSON member of a write that stores the text. Numbers stay text, so that they are not rounded. */
   member(text: string): string;
 }
 
-function matching(text: string, pattern: RegExp, expected: string): string {
+function expectMatch(text: string, pattern: RegExp, expected: string): string {
   if (!pattern.test(text.trim())) throw new Error(`expected ${expected}`);
   return text.trim();
 }
 
-function wellFormed(json: string): string {
+function checkJson(json: string): string {
   JSON.parse(json);
   return json;
 }
 
 function integer(text: string): string {
-  const n = BigInt(matching(text, /^-?\d+$/, "a whole number, such as -42"));
+  const n = BigInt(expectMatch(text, /^-?\d+$/, "a whole number, such as -42"));
   if (!isInt64(n)) throw new Error("it does not fit a 64-bit integer");
   return `${n}`;
 }
 
 function float(text: string): string {
-  const digits = matching(text, /^-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?$/i, "a number, such as 0.5 or 1e21");
+  const digits = expectMatch(text, /^-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?$/i, "a number, such as 0.5 or 1e21");
   return /[.e]/i.test(digits) ? digits : `${digits}.0`;
 }
 
@@ -61,7 +61,7 @@ export const KINDS = {
     label: "Boolean",
     hint: "true or false.",
     lines: 1,
-    member: (text) => `"$value":${matching(text, /^(true|false)$/, "true or false")}`,
+    member: (text) => `"$value":${expectMatch(text, /^(true|false)$/, "true or false")}`,
   },
   null: { label: "Null", hint: "A stored null, which is not absence.", lines: 0, member: () => '"$value":null' },
   bytes: {
@@ -74,13 +74,13 @@ export const KINDS = {
     label: "JSON",
     hint: "An array or an object, kept whole as one value.",
     lines: 10,
-    member: (text) => `"$value":${wellFormed(text)}`,
+    member: (text) => `"$value":${checkJson(text)}`,
   },
   link: {
     label: "Link",
     hint: "A path, such as /users/1.",
     lines: 1,
-    member: (text) => `"$link":${JSON.stringify(parsePath(matching(text, /./, "a path, such as /users/1")))}`,
+    member: (text) => `"$link":${JSON.stringify(parsePath(expectMatch(text, /./, "a path, such as /users/1")))}`,
   },
   branch: {
     label: "Branch",
@@ -90,19 +90,20 @@ export const KINDS = {
   },
 } satisfies Record<string, Kind>;
 
-export function draftOf({ type, text = "", target = [] }: TreeNode): Draft {
+export function inputOf({ type, text = "", target = [] }: TreeNode): ValueInput {
   if (type === "absent") return { kind: "string", text };
   if (type === "link") return { kind: type, text: formatPath(target) };
-  // A text field turns a carriage return into a line feed, and hides the others.
+  // A text field turns a carriage return into a line live, and hides other control characters.
   if (type === "string" && /(?![\n\t])\p{Cc}/u.test(text)) return { kind: "escaped", text: quote(text) };
   return { kind: type, text: type === "JSON" ? indent(text) : text };
 }
 
-const at = (path: Path, write: string) =>
-  path.reduceRight((inner, key) => `{${JSON.stringify(memberOf(key))}:${inner}}`, write);
+/** Nests the JSON text of a write under a path. */
+const writeAt = (path: Path, write: string) =>
+  path.reduceRight((inner, key) => `{${JSON.stringify(memberName(key))}:${inner}}`, write);
 
-/** The write is refused if the node has changed since `clock`. */
-export const storing = (path: Path, { kind, text }: Draft, clock: number): string =>
-  at(path, `{"$if":${clock},${KINDS[kind].member(text)}}`);
+/** Returns the write that stores the input. The server refuses it if the node has changed since `clock`. */
+export const storeWrite = (path: Path, { kind, text }: ValueInput, clock: number): string =>
+  writeAt(path, `{"$if":${clock},${KINDS[kind].member(text)}}`);
 
-export const deleting = (path: Path): string => at(path, "null");
+export const deleteWrite = (path: Path): string => writeAt(path, "null");

@@ -1,18 +1,18 @@
-// Lets in admins, and shows the rest why not.
+// Shows the workspace to admins. Other users get the sign-in form, or the reason why they cannot sign in.
 
 import type { ComponentChildren } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { WinnowError } from "../src/error.js";
 import { Api } from "./api.js";
+import { load, save } from "./browser-storage.js";
 import { Field } from "./field.js";
 import { useLoaded, useTicks } from "./loaded.js";
-import { Loading, Problem } from "./notice.js";
-import { load, save } from "./stored.js";
+import { ErrorMessage, Loading } from "./notice.js";
 import { Workspace } from "./workspace.js";
 
-export function Gate() {
+export function AdminGate() {
   const [api, setApi] = useState(() => new Api(load("sessionStorage", "token")));
-  // Asking again and again also notices a token that has expired, or lost its rights.
+  // Polling the status also detects a token that has expired or lost its rights.
   const { value: status, error } = useLoaded(api, useTicks(1000), (signal) => api.status(signal));
   const code = (error as WinnowError | undefined)?.code;
   const refused = code === "unauthorized" || code === "forbidden";
@@ -32,13 +32,13 @@ export function Gate() {
   if (status && admitted) return <Workspace api={api} status={status} onSignOut={signOut} />;
   if (code === "forbidden" && !api.token) {
     return (
-      <Porch title="The explorer is for admins">
-        <Problem error={error} />
+      <CenteredCard title="The explorer is for admins">
+        <ErrorMessage error={error} />
         <p>
           A server with <code>rules</code> and no <code>auth</code> has no admins. Add <code>auth</code> to its
           configuration, and sign in with an admin's token.
         </p>
-      </Porch>
+      </CenteredCard>
     );
   }
   if (refused || signingIn.current) {
@@ -47,16 +47,16 @@ export function Gate() {
   }
   if (!error) return <Loading />;
   return (
-    <Porch title="Waiting for the server">
-      <Problem error={error} />
+    <CenteredCard title="Waiting for the server">
+      <ErrorMessage error={error} />
       <p>This page keeps trying.</p>
-    </Porch>
+    </CenteredCard>
   );
 }
 
-function Porch({ title, children }: { title: string; children: ComponentChildren }) {
+function CenteredCard({ title, children }: { title: string; children: ComponentChildren }) {
   return (
-    <main class="porch">
+    <main class="centered">
       <div class="card">
         <img src="explorer.svg" alt="" width="40" height="40" />
         <h1>{title}</h1>
@@ -68,7 +68,7 @@ function Porch({ title, children }: { title: string; children: ComponentChildren
 
 function SignIn({ error, onToken }: { error?: Error; onToken(token: string): void }) {
   const [text, setText] = useState("");
-  const [mistake, setMistake] = useState<Error>();
+  const [inputError, setInputError] = useState<Error>();
   const form = useRef<HTMLFormElement>(null);
   useLayoutEffect(() => form.current?.querySelector("input")?.focus(), []);
 
@@ -76,15 +76,15 @@ function SignIn({ error, onToken }: { error?: Error; onToken(token: string): voi
     event.preventDefault();
     const token = text.trim().replace(/^Bearer\s+/i, "");
     const fitsHeader = /^[!-~]+$/.test(token);
-    setMistake(fitsHeader ? undefined : new Error("a token is one word of ASCII characters; paste all of it"));
+    setInputError(fitsHeader ? undefined : new Error("a token is one word of ASCII characters; paste all of it"));
     if (fitsHeader) onToken(token);
   }
 
   return (
-    <Porch title="Sign in to Winnow">
+    <CenteredCard title="Sign in to Winnow">
       <form ref={form} onSubmit={submit}>
         <Field label="An admin's token" secret value={text} onInput={setText} />
-        <Problem error={mistake ?? error} />
+        <ErrorMessage error={inputError ?? error} />
         <button type="submit" class="primary">
           Sign in
         </button>
@@ -92,6 +92,6 @@ function SignIn({ error, onToken }: { error?: Error; onToken(token: string): voi
       <p>
         It is kept until this tab closes. To make one, run <code>winnow token NAME --admin --config FILE</code>
       </p>
-    </Porch>
+    </CenteredCard>
   );
 }
