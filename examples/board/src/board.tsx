@@ -18,16 +18,16 @@ export function Board({ hidden }: { hidden: boolean }) {
 
 function Lane({ status, list, issues }: Column & { status: Status }) {
   const { write, error } = useWrite(db);
-  const [targeted, setTargeted] = useState(false);
+  const [isDropTarget, setDropTarget] = useState(false);
   const hover = (event: DragEvent) => {
     if (!event.dataTransfer.types.includes(DRAGGED_ISSUE)) return;
     event.preventDefault();
-    setTargeted(true);
+    setDropTarget(true);
   };
   const drop = (event: DragEvent) => {
     const id = event.dataTransfer.getData(DRAGGED_ISSUE);
     if (id) write(["issues", id], moveTo(status));
-    setTargeted(false);
+    setDropTarget(false);
   };
   const add = (form: FormData) => {
     const title = String(form.get("title")).trim();
@@ -35,11 +35,11 @@ function Lane({ status, list, issues }: Column & { status: Status }) {
   };
   return (
     <section
-      className={targeted ? "lane targeted" : "lane"}
+      className={isDropTarget ? "lane targeted" : "lane"}
       data-status={status}
       aria-label={STATUSES[status]}
       onDragOver={hover}
-      onDragLeave={() => setTargeted(false)}
+      onDragLeave={() => setDropTarget(false)}
       onDrop={drop}
     >
       <h2>

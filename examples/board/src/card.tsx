@@ -2,19 +2,24 @@ import { type CSSProperties, memo, useLayoutEffect, useRef, useState } from "rea
 import { useQuery, useWrite } from "winnow/react";
 import { asNumber, asText, db, type Issue, moveTo, STATUSES, type Status } from "./db.js";
 
-/** The type of the data that a dragged card carries, which is its id. */
+/** The media type under which a dragged card carries its id. */
 export const DRAGGED_ISSUE = "application/x-issue";
 
-/** The titles that are being typed, by id. A card that moves to another column is mounted anew, and goes on from here. */
-const drafts = new Map<string, string>();
+/**
+ * The titles that are being edited, by id. A card that moves to another column is remounted, and keeps its
+ * edit here.
+ */
+const unsavedTitles = new Map<string, string>();
 
 export const Card = memo(({ id, issue }: { id: string; issue: Issue }) => {
   const { write, pending, error } = useWrite(db);
-  const [editing, setEditing] = useState(drafts.has(id));
+  const [editing, setEditing] = useState(unsavedTitles.has(id));
   const [fresh] = useState(() => Date.now() - asNumber(issue.moved) < 2000);
-  const [title, label, votes] = [asText(issue.title), asText(issue.label), asNumber(issue.votes)];
+  const title = asText(issue.title);
+  const label = asText(issue.label);
+  const votes = asNumber(issue.votes);
   const rename = (typed: string) => {
-    drafts.delete(id);
+    unsavedTitles.delete(id);
     setEditing(false);
     if (typed.trim() && typed.trim() !== title) write(["issues", id, "title"], typed.trim());
   };
@@ -71,13 +76,13 @@ export const Card = memo(({ id, issue }: { id: string; issue: Issue }) => {
   );
 });
 
-/** Gives `onDone` what was typed, or nothing if that is cancelled or the same as it was. */
+/** Calls `onDone` with the new title, or with an empty string if the edit was cancelled or changed nothing. */
 function TitleField({ id, title, onDone }: { id: string; title: string; onDone(typed: string): void }) {
   const [initial] = useState(title);
   const input = useRef<HTMLInputElement>(null);
   useLayoutEffect(() => {
     input.current?.focus();
-    if (drafts.has(id)) input.current?.setSelectionRange(input.current.value.length, input.current.value.length);
+    if (unsavedTitles.has(id)) input.current?.setSelectionRange(input.current.value.length, input.current.value.length);
     else input.current?.select();
   }, [id]);
   return (
@@ -85,8 +90,8 @@ function TitleField({ id, title, onDone }: { id: string; title: string; onDone(t
       ref={input}
       className="title"
       aria-label="Title"
-      defaultValue={drafts.get(id) ?? initial}
-      onChange={({ target }) => drafts.set(id, target.value)}
+      defaultValue={unsavedTitles.get(id) ?? initial}
+      onChange={({ target }) => unsavedTitles.set(id, target.value)}
       onBlur={({ target }) => onDone(target.value === initial ? "" : target.value)}
       onKeyDown={({ key, currentTarget: field, nativeEvent }) => {
         if (nativeEvent.isComposing) return;
@@ -98,7 +103,7 @@ function TitleField({ id, title, onDone }: { id: string; title: string; onDone(t
 }
 
 function Assignee({ team, onChange }: { team: Issue["assignee"]; onChange(id: string): void }) {
-  // Every card asks, and they all share one watch.
+  // Every card runs this query, and they all share one watch.
   const teams = useQuery(db, { teams: [{}, { name: 1, hue: 1 }] }).data?.teams ?? [];
   return (
     <label className="assignee">

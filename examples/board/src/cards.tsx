@@ -11,8 +11,11 @@ export function Cards({ list, issues, empty }: Column & { empty: string }) {
   const end = useRef<HTMLParagraphElement>(null);
   useEffect(() => {
     if (!end.current || !hasMore || loadingMore || !rows.length) return;
-    // A new observer reports at once, so this goes on until the end is out of reach.
-    const observer = new IntersectionObserver((seen) => seen.at(-1)?.isIntersecting && loadMore(), {
+    // A new observer reports at once, so pages keep loading until the end is far enough away.
+    const loadIfNear = (entries: IntersectionObserverEntry[]) => {
+      if (entries.at(-1)?.isIntersecting) loadMore();
+    };
+    const observer = new IntersectionObserver(loadIfNear, {
       root: end.current.parentElement,
       rootMargin: "600px",
     });

@@ -1,10 +1,16 @@
+import type { State } from "winnow";
 import { useConnection } from "winnow/react";
 import { db, setOnline } from "./db.js";
 
-/** How the client stands with the server, and the switch that takes it offline. */
+function statusOf({ online, connected }: Pick<State, "online" | "connected">): string {
+  if (connected) return "Live";
+  return online ? "Connecting" : "Offline";
+}
+
+/** Shows the status of the connection, and the switch that takes the client offline. */
 export function Connection() {
   const { online, connected, pending, unsaved, storageError } = useConnection(db);
-  const state = connected ? "Live" : online ? "Connecting" : "Offline";
+  const state = statusOf({ online, connected });
   const edits = `${pending} ${pending === 1 ? "edit" : "edits"}`;
   const queue = unsaved || storageError ? `${edits} waiting` : `${edits} kept on this device`;
   return (

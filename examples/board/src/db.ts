@@ -13,7 +13,7 @@ interface StoredIssue {
   title: string;
   label: string;
   status: Status;
-  /** When it came to its column, in milliseconds. */
+  /** When the issue entered its column, in milliseconds. */
   moved: number;
   votes: number;
   assignee: Link<Team>;
@@ -22,7 +22,7 @@ interface StoredIssue {
 interface Schema {
   teams: Record<string, Team>;
   issues: Record<string, StoredIssue>;
-  // These two are declared in winnow.yaml, and the server keeps them.
+  // These two indexes are declared in winnow.yaml, and the server maintains them.
   issuesByStatus: Record<Status, Record<string, Link<StoredIssue>>>;
   issueSearch: Record<string, Link<StoredIssue>>;
 }
@@ -31,7 +31,7 @@ interface Schema {
 export const CARD = { title: 1, label: 1, status: 1, moved: 1, votes: 1, assignee: { name: 1, hue: 1 } } as const;
 export type Issue = Row<Schema, ["issues"], typeof CARD>;
 
-// Nothing holds the tree to the schema, and a visitor can store anything with the explorer.
+// Nothing enforces the schema, and a visitor can store anything with the explorer.
 export const asText = (value: unknown): string => (typeof value === "object" ? "" : `${value ?? ""}`);
 export const asNumber = (value: unknown): number => Number(asText(value)) || 0;
 

@@ -23,7 +23,7 @@ function App() {
         <Connection />
       </header>
       <main>
-        {/* Hidden and not removed, so that it stays live and keeps its pages. */}
+        {/* The board is hidden and not removed, so that it stays live and keeps its pages. */}
         <Board hidden={searching} />
         {searching && <Results text={text} />}
       </main>

@@ -67,9 +67,10 @@ function NewTask() {
 
 function Status() {
   const { data } = useQuery(db, { added: 1 });
-  const status = useConnection(db, ({ connected, pending }) =>
-    !connected ? "Not connected" : pending ? "Saving" : "All saved",
-  );
+  const status = useConnection(db, ({ connected, pending }) => {
+    if (!connected) return "Not connected";
+    return pending ? "Saving" : "All saved";
+  });
   return (
     <p role="status">
       {status}. {data && `${data.added ?? 0} added so far.`}
