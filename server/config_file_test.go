@@ -76,7 +76,7 @@ func TestEachMistakeInTheFileHasItsLine(t *testing.T) {
 		{"rules:\n  users/:uid/email: {read: false}", 2, "as {uid}"},
 		{"rules:\n  users/<uid>/email: {read: false}", 2, "as {uid}"},
 		{"rules:\n  a:\n    read: \"!exists('banned/' + auth.sub)\"", 3, "each key by itself"},
-		{"rules:\n  a:\n    read: get('/site/open')", 3, "each key by itself"},
+		{"rules:\n  a:\n    read: get('/testServer/open')", 3, "each key by itself"},
 		{"auth:\n  secret: ${hunter2_FOR_THE_TOKENS_OF_PRODUCTION}", 2, "secret_env"},
 		{"indexes:\n  a:\n    source: b\n    by: -time", 4, "with last"},
 		{"indexes:\n  a:\n    source: b\n    by: [owner, time DESC]", 4, "with last"},

@@ -19,7 +19,7 @@ import (
 )
 
 // beginWrite returns once the server has taken a write and waits for its body.
-func (s *site) beginWrite(length int) (net.Conn, *bufio.Reader) {
+func (s *testServer) beginWrite(length int) (net.Conn, *bufio.Reader) {
 	s.t.Helper()
 	conn := s.connect(fmt.Sprintf("POST /v1/write HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", length))
 	in := bufio.NewReader(conn)

@@ -19,7 +19,7 @@ type events struct {
 	*bufio.Reader
 }
 
-func (s *site) watch(form string) events {
+func (s *testServer) watch(form string) events {
 	s.t.Helper()
 	response, err := s.web.Get("http://" + s.address + "/v1/watch?q=" + url.QueryEscape(form)) //nolint:bodyclose // Cleanup does.
 	must(s.t, err)

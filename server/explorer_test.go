@@ -16,7 +16,7 @@ import (
 )
 
 // explore returns the reply of a route of the explorer, which must succeed. Without a body it is a GET.
-func (s *site) explore(route, body string, header ...string) string {
+func (s *testServer) explore(route, body string, header ...string) string {
 	s.t.Helper()
 	method := map[bool]string{true: http.MethodGet, false: http.MethodPost}[body == ""]
 	r, w := httptest.NewRequestWithContext(s.t.Context(), method, "http://localhost/v1/explorer/"+route, strings.NewReader(body)), httptest.NewRecorder()
@@ -191,7 +191,7 @@ type roster struct {
 	}
 }
 
-func (s *site) roster(parameters string) (r roster) {
+func (s *testServer) roster(parameters string) (r roster) {
 	s.t.Helper()
 	must(s.t, json.Unmarshal([]byte(s.explore("connections"+parameters, "", "Authorization", "Bearer "+mint(s.t, "root", time.Hour))), &r))
 	return r

@@ -16,7 +16,7 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-func (s *site) fromPage(method, host, route string, header ...string) *httptest.ResponseRecorder {
+func (s *testServer) fromPage(method, host, route string, header ...string) *httptest.ResponseRecorder {
 	r, w := httptest.NewRequestWithContext(s.t.Context(), method, "http://"+host+route, strings.NewReader("{}")), httptest.NewRecorder()
 	for ; len(header) > 0; header = header[2:] {
 		r.Header.Set(header[0], header[1])

@@ -28,7 +28,7 @@ const (
 
 var newFolder = flag.String("new-folder", "", "write a sample data folder of the present format to this new zip file")
 
-func (s *site) shell(requests string) string {
+func (s *testServer) shell(requests string) string {
 	s.t.Helper()
 	var replies strings.Builder
 	must(s.t, s.Shell(s.t.Context(), strings.NewReader(requests), &replies))

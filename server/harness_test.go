@@ -25,8 +25,8 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // giveUp only turns a hang into a failure. No test waits for it to pass.
 const giveUp = 20 * time.Second
 
-// A site is a server on a loopback port.
-type site struct {
+// A testServer is a server on a loopback port.
+type testServer struct {
 	*server.Server
 	t       *testing.T
 	address string
@@ -35,7 +35,7 @@ type site struct {
 	stop func()
 }
 
-func start(t *testing.T, config server.Config) *site {
+func start(t *testing.T, config server.Config) *testServer {
 	t.Helper()
 	if config.Data == "" {
 		config.Data = t.TempDir()
@@ -62,7 +62,7 @@ func start(t *testing.T, config server.Config) *site {
 		}
 	})
 	t.Cleanup(stop)
-	return &site{s, t, l.Addr().String(), web, stop}
+	return &testServer{s, t, l.Addr().String(), web, stop}
 }
 
 func must(t *testing.T, err error) {
@@ -88,7 +88,7 @@ type reply struct {
 }
 
 // request sends one request; header holds names and values in turn.
-func (s *site) request(method, route, body string, header ...string) reply {
+func (s *testServer) request(method, route, body string, header ...string) reply {
 	s.t.Helper()
 	request, err := http.NewRequestWithContext(s.t.Context(), method, "http://"+s.address+route, strings.NewReader(body))
 	must(s.t, err)
@@ -113,12 +113,12 @@ func replyOf(t *testing.T, response *http.Response) reply {
 	return r
 }
 
-func (s *site) post(route, body string) reply {
+func (s *testServer) post(route, body string) reply {
 	s.t.Helper()
 	return s.request(http.MethodPost, route, body)
 }
 
-func (s *site) succeed(route, body string) reply {
+func (s *testServer) succeed(route, body string) reply {
 	s.t.Helper()
 	r := s.post(route, body)
 	if r.status != http.StatusOK {
@@ -127,17 +127,17 @@ func (s *site) succeed(route, body string) reply {
 	return r
 }
 
-func (s *site) write(form string) uint64 {
+func (s *testServer) write(form string) uint64 {
 	s.t.Helper()
 	return s.succeed("/v1/write", form).Clock
 }
 
-func (s *site) read(form string) string {
+func (s *testServer) read(form string) string {
 	s.t.Helper()
 	return string(s.succeed("/v1/read", form).Data)
 }
 
-func (s *site) clock() uint64 {
+func (s *testServer) clock() uint64 {
 	s.t.Helper()
 	return s.succeed("/v1/read", `{}`).Clock
 }
@@ -150,7 +150,7 @@ func (r reply) refused(t *testing.T, status int, code wire.Code, mention string)
 }
 
 // connect opens a bare connection and sends text on it.
-func (s *site) connect(text string) net.Conn {
+func (s *testServer) connect(text string) net.Conn {
 	s.t.Helper()
 	conn, err := net.Dial("tcp", s.address)
 	must(s.t, err)

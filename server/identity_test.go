@@ -51,7 +51,7 @@ func mint(t *testing.T, user string, lifetime time.Duration) string {
 	return token
 }
 
-func (s *site) as(user, route, body string) reply {
+func (s *testServer) as(user, route, body string) reply {
 	s.t.Helper()
 	return s.request(http.MethodPost, route, body, "Authorization", "Bearer "+mint(s.t, user, time.Hour))
 }

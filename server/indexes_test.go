@@ -11,7 +11,7 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-func (s *site) restoreFrom(other *site) {
+func (s *testServer) restoreFrom(other *testServer) {
 	s.t.Helper()
 	equal(s.t, s.shell("restore"+strings.TrimPrefix(other.shell("dump ()"), "ok")), "ok")
 }
@@ -61,7 +61,7 @@ func TestAnIndexAppearsLiveAndStaysWithItsData(t *testing.T) {
 	restored.write(`{"posts":{"9":{"by":"cy"}}}`)
 	restored.restoreFrom(s)
 	s.stop()
-	for _, s := range []*site{restored, start(t, server.Config{Data: folder})} {
+	for _, s := range []*testServer{restored, start(t, server.Config{Data: folder})} {
 		s.shell(`write (path=("posts" "2") (<-left name="by" value="bob"))`)
 		for _, request := range []string{`write (path=("byAuthor" "bob" "3") value="1")`, `write (path=("byAuthor" "bob") live=false)`, `write (path=("$indexes") live=false)`} {
 			equal(t, strings.HasPrefix(s.shell(request), "error SEMANTICS"), true)

@@ -30,7 +30,7 @@ type caller struct {
 	ctx context.Context
 }
 
-func (s *site) caller(options ...client.DialOption) caller {
+func (s *testServer) caller(options ...client.DialOption) caller {
 	s.t.Helper()
 	var dials atomic.Int32
 	ctx, cancel := context.WithTimeout(s.t.Context(), giveUp)

@@ -13,14 +13,14 @@ import (
 	"github.com/winnow-sync/winnow/server"
 )
 
-// A textPort is a site's listener for the text protocol.
+// A textPort is a testServer's listener for the text protocol.
 type textPort struct {
 	net.Listener
 	t      *testing.T
 	served chan error
 }
 
-func (s *site) listenText() textPort {
+func (s *testServer) listenText() textPort {
 	s.t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(s.t, err)

@@ -15,7 +15,7 @@ import (
 	"github.com/winnow-sync/winnow/server"
 )
 
-func (s *site) scrape() string {
+func (s *testServer) scrape() string {
 	s.t.Helper()
 	response, err := s.web.Get("http://" + s.address + "/metrics")
 	must(s.t, err)
@@ -26,7 +26,7 @@ func (s *site) scrape() string {
 	return string(text)
 }
 
-func (s *site) metric(series string) float64 {
+func (s *testServer) metric(series string) float64 {
 	s.t.Helper()
 	_, rest, _ := strings.Cut(s.scrape(), "\n"+series+" ")
 	text, _, _ := strings.Cut(rest, "\n")
@@ -38,7 +38,7 @@ func (s *site) metric(series string) float64 {
 }
 
 // awaitMetric is for what follows a peer's hanging up.
-func (s *site) awaitMetric(series string, want float64) {
+func (s *testServer) awaitMetric(series string, want float64) {
 	s.t.Helper()
 	for deadline := time.Now().Add(giveUp); s.metric(series) != want; {
 		if time.Now().After(deadline) {

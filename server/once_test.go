@@ -18,7 +18,7 @@ func TestANumberedWriteHasOneEffectEvenAfterADumpIsRestored(t *testing.T) {
 
 	restored := start(t, server.Config{})
 	equal(t, restored.shell("restore"+strings.TrimPrefix(s.shell("dump ()"), "ok")), "ok")
-	for _, s := range []*site{s, restored} {
+	for _, s := range []*testServer{s, restored} {
 		equal(t, s.succeed("/v1/write?client=c&seq=1", addOne).Clock, first)
 		s.post("/v1/write?client=c&seq=2", addOne).refused(t, http.StatusConflict, wire.Conflict, "/n has changed")
 		s.post("/v1/write?client=c&seq=3", addOne).refused(t, http.StatusConflict, wire.Conflict, "was not carried out")

@@ -17,13 +17,13 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// An outage is a site whose provider has rotated its key and gone down.
+// An outage is a testServer whose provider has rotated its key and gone down.
 type outage struct {
-	*site
+	*testServer
 	provider *provider
 	config   string
 	newKey   signingKey
-	// The site has the key of oldToken, and not that of newToken.
+	// The testServer has the key of oldToken, and not that of newToken.
 	oldToken, newToken string
 }
 

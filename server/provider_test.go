@@ -97,7 +97,7 @@ func (p *provider) publish(keys ...map[string]any) {
 	p.keys = keys
 }
 
-func (s *site) readWith(token string) reply {
+func (s *testServer) readWith(token string) reply {
 	s.t.Helper()
 	return s.request(http.MethodPost, "/v1/read", `{"n":1}`, "Authorization", "Bearer "+token)
 }

@@ -108,7 +108,7 @@ func TestRoutesAndMethods(t *testing.T) {
 
 func TestPagesFromOtherOriginsAreRefused(t *testing.T) {
 	s := start(t, server.Config{})
-	for _, header := range [][]string{{"Origin", "http://other.test"}, {"Sec-Fetch-Site", "cross-site"}, {"Sec-Fetch-Site", "same-site"}} {
+	for _, header := range [][]string{{"Origin", "http://other.test"}, {"Sec-Fetch-Site", "cross-testServer"}, {"Sec-Fetch-Site", "same-testServer"}} {
 		for _, route := range []string{"/v1/read", "/v1/write"} {
 			s.request("POST", route, `{"a":1}`, header...).refused(t, 403, wire.Forbidden, "another origin")
 		}

@@ -91,7 +91,7 @@ type explanation struct {
 	}
 }
 
-func (s *site) explain(body string) (e explanation) {
+func (s *testServer) explain(body string) (e explanation) {
 	s.t.Helper()
 	request, err := http.NewRequestWithContext(s.t.Context(), http.MethodPost, "http://"+s.address+"/v1/explorer/explain", strings.NewReader(body))
 	must(s.t, err)

@@ -229,7 +229,7 @@ func asText(w graph.Write, path string) (requests []string) {
 type entrance func(form string, w graph.Write) bool
 
 // entrances returns the interfaces through which a user writes.
-func (s *site) entrances(user string, f forger) map[string]entrance {
+func (s *testServer) entrances(user string, f forger) map[string]entrance {
 	token, seq := mint(s.t, user, time.Hour), 0
 	post := func(route, body string) bool {
 		request, err := http.NewRequestWithContext(s.t.Context(), http.MethodPost, "http://"+s.address+route, strings.NewReader(body))
@@ -263,7 +263,7 @@ func (s *site) entrances(user string, f forger) map[string]entrance {
 }
 
 // ownersEntrances returns the interfaces to which only validation applies.
-func (s *site) ownersEntrances() map[string]entrance {
+func (s *testServer) ownersEntrances() map[string]entrance {
 	return map[string]entrance{
 		"embedding program": func(_ string, w graph.Write) bool {
 			_, err := s.Write(s.t.Context(), w)
@@ -310,7 +310,7 @@ func TestNoFormOfWritePutsDataPastItsRule(t *testing.T) {
 	}
 }
 
-func (s *site) hasNothingForged(cause string) {
+func (s *testServer) hasNothingForged(cause string) {
 	s.t.Helper()
 	var root any
 	whole := s.as("ann", "/v1/read", `{"rooms":1,"users":1,"profiles":1,"cards":1,"badges":1,"titles":1,"ranks":1,"vertex":1,"stage":1}`).Data

@@ -19,7 +19,7 @@ import (
 
 // tracker returns a server with the example of docs/rules.md. Ann is in the team red, which
 // has the issue 1.
-func tracker(t *testing.T) *site {
+func tracker(t *testing.T) *testServer {
 	t.Setenv("WINNOW_SECRET", secret)
 	page, err := os.ReadFile(filepath.Join("..", "docs", "rules.md"))
 	must(t, err)
@@ -33,14 +33,14 @@ func issue(fields string, created time.Time) string {
 	return fmt.Sprintf(`{"issues":{"1":{"team":"red",%s,"created":%d}}}`, fields, created.UnixMilli())
 }
 
-func (s *site) allows(user, form string) {
+func (s *testServer) allows(user, form string) {
 	s.t.Helper()
 	if r := s.as(user, "/v1/write", form); r.status != 200 {
 		s.t.Fatalf("%s: %d %s", form, r.status, r.Error.Message)
 	}
 }
 
-func (s *site) invalid(user, form, mention string) {
+func (s *testServer) invalid(user, form, mention string) {
 	s.t.Helper()
 	before := s.clock()
 	s.as(user, "/v1/write", form).refused(s.t, 400, wire.BadWrite, mention)
@@ -128,7 +128,7 @@ func TestValidationBindsTriggersAndJobsButNotOldDataOrRestores(t *testing.T) {
 		}},
 	}})
 	s.write(`{"rows":{"old":{"n":-1}}}`)
-	shell := func(s *site, request string) string {
+	shell := func(s *testServer, request string) string {
 		var reply strings.Builder
 		must(t, s.Shell(t.Context(), strings.NewReader(request), &reply))
 		return reply.String()

@@ -243,7 +243,9 @@ func (d *device) checkView(v *view) {
 		u, err := v.watcher.Next(d.atOnce)
 		if errors.Is(err, context.Canceled) {
 			break
-		} else if v.ended = d.failed(v.query, err); v.ended {
+		}
+		v.ended = d.failed(v.query, err)
+		if v.ended {
 			return
 		}
 		v.last = u

@@ -165,7 +165,8 @@ func (e *endpoint) Write(b []byte) (int, error) {
 	waits := false // a ping does not, since a frame would wait behind it unseen
 	for p := l.split(l.written); len(p.bytes) > 0; p = l.split(l.written) {
 		waits = p.message != nil
-		l.transit, l.written = append(l.transit, &p), bytes.Clone(l.written[len(p.bytes):])
+		l.transit = append(l.transit, &p)
+		l.written = bytes.Clone(l.written[len(p.bytes):])
 	}
 	for ; waits && len(l.transit) >= l.window && !l.finished; l.wait(e.writeBy) {
 		if passed(e.writeBy) {
@@ -210,14 +211,14 @@ type circuit struct {
 	codec    wire.Codec
 }
 
-// A switchboard is the listener of one run of the server.
-type switchboard struct {
+// A simulatedListener is the listener of one run of the server.
+type simulatedListener struct {
 	calls  chan net.Conn
 	closed chan struct{}
 	once   sync.Once
 }
 
-func (s *switchboard) Accept() (net.Conn, error) {
+func (s *simulatedListener) Accept() (net.Conn, error) {
 	select {
 	case conn := <-s.calls:
 		return conn, nil
@@ -226,9 +227,9 @@ func (s *switchboard) Accept() (net.Conn, error) {
 	}
 }
 
-func (s *switchboard) Close() error {
+func (s *simulatedListener) Close() error {
 	s.once.Do(func() { close(s.closed) })
 	return nil
 }
 
-func (*switchboard) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv6loopback} }
+func (*simulatedListener) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv6loopback} }

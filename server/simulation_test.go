@@ -84,7 +84,7 @@ type simulation struct {
 	text     *graph.Write // the text write under way
 
 	mu    sync.Mutex
-	board *switchboard // nil while the server is down
+	board *simulatedListener // nil while the server is down
 	deeds map[string]*deed
 }
 
@@ -100,7 +100,9 @@ func simulate(t *testing.T, seed uint64, tally map[string]int) {
 	s.atOnce, cancel = context.WithCancel(t.Context())
 	cancel()
 	s.config = server.Config{Data: "data", CacheBytes: pick[int64](s.dice, 4<<10, 1<<20), Logger: slog.New(slog.DiscardHandler)}
-	s.disk, s.window, s.model = vfs.NewCrashableMem(), pick(s.dice, 1, 3, 100), s.model.with(0, treemodel.Empty())
+	s.disk = vfs.NewCrashableMem()
+	s.window = pick(s.dice, 1, 3, 100)
+	s.model = s.model.with(0, treemodel.Empty())
 	if seed%2 == 0 {
 		s.adopt(pick(s.dice, rulebooks...))
 	}
@@ -383,12 +385,14 @@ func (d *device) cut() {
 func (s *simulation) start() {
 	opened, err := server.Open(s.config.On(s.disk))
 	s.must(err)
-	board := &switchboard{calls: make(chan net.Conn, 1000), closed: make(chan struct{})}
+	board := &simulatedListener{calls: make(chan net.Conn, 1000), closed: make(chan struct{})}
 	ctx, cancel := context.WithCancel(s.t.Context())
 	served := make(chan error, 1)
 	go func() { served <- opened.Serve(ctx, board, nil) }()
 	s.setBoard(board)
-	s.server, s.readOnly, s.stop = opened, false, sync.OnceFunc(func() {
+	s.server = opened
+	s.readOnly = false
+	s.stop = sync.OnceFunc(func() {
 		s.setBoard(nil)
 		synctest.Wait()
 		cancel()
@@ -397,7 +401,7 @@ func (s *simulation) start() {
 	})
 }
 
-func (s *simulation) setBoard(board *switchboard) {
+func (s *simulation) setBoard(board *simulatedListener) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.board = board

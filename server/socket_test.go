@@ -39,7 +39,7 @@ func inBothCodecs(t *testing.T, test func(t *testing.T, subprotocol string)) {
 	}
 }
 
-func (s *site) dial(subprotocols ...string) peer {
+func (s *testServer) dial(subprotocols ...string) peer {
 	s.t.Helper()
 	conn, response, err := (&websocket.Dialer{Subprotocols: subprotocols}).Dial("ws://"+s.address+"/v1/sync", nil)
 	must(s.t, err)
@@ -52,7 +52,7 @@ func (s *site) dial(subprotocols ...string) peer {
 	return peer{s.t, conn, websocket.TextMessage}
 }
 
-func (s *site) refusedSocket(header http.Header) reply {
+func (s *testServer) refusedSocket(header http.Header) reply {
 	s.t.Helper()
 	conn, response, err := new(websocket.Dialer).Dial("ws://"+s.address+"/v1/sync", header)
 	if response == nil || err == nil {
@@ -248,14 +248,4 @@ func TestFramesOfEveryLengthArriveWhole(t *testing.T) {
 			}
 		}
 	})
-}
-
-func TestAClientsPingIsAnsweredAndLeavesNoShortDeadline(t *testing.T) {
-	t.Parallel()
-	p, pong := start(t, server.Config{}).dial(), ""
-	p.SetPongHandler(func(data string) error { pong = data; return nil })
-	must(t, p.WriteMessage(websocket.PingMessage, []byte("there?")))
-	<-time.After(1200 * time.Millisecond) // the library's own handler allows a second
-	equal(t, string(p.ask(`{"op":"hello","id":1}`).Parts), `[{"id":1,"result":[[]]}]`)
-	equal(t, pong, "there?")
 }

@@ -26,9 +26,9 @@ type outage struct {
 	when         string
 }
 
-// A mains is a disk that notes, before one in so many of its changes, what a power
+// A crashingDisk is a disk that notes, before one in so many of its changes, what a power
 // loss would leave of it.
-type mains struct {
+type crashingDisk struct {
 	vfs.FS
 	mem          *vfs.MemFS
 	acknowledged atomic.Int64
@@ -39,50 +39,50 @@ type mains struct {
 	outages []outage
 }
 
-func newMains() *mains {
-	m := &mains{mem: vfs.NewCrashableMem(), random: rand.New(rand.NewPCG(*outageSeed, 0))}
+func newCrashingDisk() *crashingDisk {
+	m := &crashingDisk{mem: vfs.NewCrashableMem(), random: rand.New(rand.NewPCG(*outageSeed, 0))}
 	m.FS = errorfs.Wrap(m.mem, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		if op.Kind.ReadOrWrite() == errorfs.OpIsWrite && m.oneIn > 0 && m.random.IntN(m.oneIn) == 0 {
-			m.cut(fmt.Sprintf("before operation %d on %s", op.Kind, op.Path))
+			m.crash(fmt.Sprintf("before operation %d on %s", op.Kind, op.Path))
 		}
 		return nil
 	}))
 	return m
 }
 
-func (m *mains) cut(when string) {
+func (m *crashingDisk) crash(when string) {
 	acknowledged, kept := int(m.acknowledged.Load()), 50*m.random.IntN(3)
 	disk := m.mem.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: kept, RNG: m.random})
 	m.outages = append(m.outages, outage{disk, acknowledged, fmt.Sprintf("seed %d, %s, keeping %d%% of what is not synced", *outageSeed, when, kept)})
 }
 
-func (m *mains) failOneIn(n int) {
+func (m *crashingDisk) failOneIn(n int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.oneIn = n
 }
 
 // recover starts on what each outage left, and on what one leaves now.
-func (m *mains) recover(t *testing.T, check func(f fixture, acknowledged int)) {
+func (m *crashingDisk) recover(t *testing.T, check func(f fixture, acknowledged int)) {
 	m.failOneIn(0)
-	m.cut("at the end")
+	m.crash("at the end")
 	t.Logf("%d outages", len(m.outages))
 	for _, o := range m.outages {
-		f := openSmall(during{t, o.when}, o.disk)
+		f := openSmall(outageTester{t, o.when}, o.disk)
 		check(f, o.acknowledged)
 		f.must(f.Close())
 	}
 }
 
-// during says in a failure which outage it was.
-type during struct {
+// An outageTester says in a failure which outage it was.
+type outageTester struct {
 	*testing.T
 	when string
 }
 
-func (d during) Fatalf(format string, args ...any) {
+func (d outageTester) Fatalf(format string, args ...any) {
 	d.Helper()
 	d.T.Fatalf("%s: %s", d.when, fmt.Sprintf(format, args...))
 }
@@ -100,7 +100,7 @@ func (f fixture) expectLedger(acknowledged int) {
 }
 
 func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
-	enter := func(f fixture, m *mains, from, to int) {
+	enter := func(f fixture, m *crashingDisk, from, to int) {
 		for n := from; n <= to; n++ {
 			_, err := f.enter(n)
 			f.must(err)
@@ -109,7 +109,7 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 	}
 
 	t.Run("on the first start and the next", func(t *testing.T) {
-		m := newMains()
+		m := newCrashingDisk()
 		m.failOneIn(1)
 		for n := range 2 {
 			f := openSmall(t, m)
@@ -121,14 +121,14 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 
 	// Only a few of these keep the new manifest's marker and lose the manifest.
 	t.Run("while the manifest is replaced", func(t *testing.T) {
-		m := newMains()
+		m := newCrashingDisk()
 		f := openSmall(t, m)
 		enter(f, m, 1, 1)
 		f.must(f.Close())
 		openSmall(t, errorfs.Wrap(m, errorfs.InjectorFunc(func(op errorfs.Op) error {
 			if op.Kind == errorfs.OpRemove && strings.Contains(op.Path, "marker.manifest") {
 				for range 40 {
-					m.cut("after the new marker was created")
+					m.crash("after the new marker was created")
 				}
 			}
 			return nil
@@ -137,7 +137,7 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 	})
 
 	t.Run("among flushes and compactions", func(t *testing.T) {
-		m := newMains()
+		m := newCrashingDisk()
 		f := openSmall(t, m)
 		m.failOneIn(8)
 		enter(f, m, 1, 40)
@@ -146,7 +146,7 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 
 	t.Run("during a sweep", func(t *testing.T) {
 		const size = 2100 // three commits of tombstones
-		m := newMains()
+		m := newCrashingDisk()
 		f := openOn(t, m, 0)
 		before := f.write(rows(0, size, one()).At("doomed"))
 		m.failOneIn(3)
@@ -154,6 +154,9 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 		m.acknowledged.Store(1)
 		f.awaitClock(before + 1 + size)
 		m.recover(t, func(f fixture, acknowledged int) {
+			if clock := f.Latest().Clock(); clock < before+graph.Clock(acknowledged) {
+				f.t.Fatalf("acknowledged writes are lost: the clock is %d, and was %d before the deletion", clock, before)
+			}
 			if acknowledged == 0 && f.Latest().Clock() == before {
 				f.expect(f.Latest(), `{"doomed":[{"last":1},1]}`, `{"doomed":[{"$key":"002099","$value":1}]}`)
 				return
@@ -169,7 +172,7 @@ func TestAcknowledgedWritesSurviveAPowerLoss(t *testing.T) {
 	t.Run("during a restore from 0", func(t *testing.T) {
 		source := open(t)
 		source.put(`{"restored":{"a":1,"b":2}}`)
-		m := newMains()
+		m := newCrashingDisk()
 		f := openSmall(t, m)
 		enter(f, m, 1, 10)
 		m.failOneIn(1)

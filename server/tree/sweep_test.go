@@ -4,6 +4,7 @@ import (
 	"errors"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -33,8 +34,14 @@ func (f fixture) census(s *tree.Snapshot) (attached, detached int) {
 }
 
 func (f fixture) awaitClock(clock graph.Clock) {
+	f.t.Helper()
+	giveUp := time.After(time.Minute) // this only turns a hang into a failure
 	for view := f.Latest(); view.Clock() < clock; view = f.Latest() {
-		<-view.Superseded()
+		select {
+		case <-view.Superseded():
+		case <-giveUp:
+			f.t.Fatalf("the tree stays at clock %d, and does not reach %d", view.Clock(), clock)
+		}
 	}
 }
 

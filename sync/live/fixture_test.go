@@ -208,7 +208,8 @@ func (p *peer) next() *wire.Frame {
 	p.last = *frame
 	for _, w := range p.watches {
 		// The plain query reads an alias even while what it stands under is absent.
-		if needed := p.compare(w.held, w.query.Plain()); p.forgets {
+		needed := p.compare(w.held, w.query.Plain())
+		if p.forgets {
 			w.held = needed
 		}
 		p.compare(w.bare.graph(), w.query)

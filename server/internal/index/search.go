@@ -109,7 +109,8 @@ func wordLists(group node.Node, phrases []phrase) (lists []wordList, exact bool)
 	exact, prefix := true, ""
 	for _, p := range phrases {
 		whole := p.words
-		if last := whole[len(whole)-1]; p.open {
+		if p.open {
+			last := whole[len(whole)-1]
 			whole = whole[:len(whole)-1]
 			if len(last) > len(prefix) {
 				prefix = last

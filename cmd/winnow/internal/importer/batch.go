@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
+	"strings"
 
 	"github.com/dustin/go-humanize/english"
 
@@ -17,7 +19,7 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A batch ends at the first row boundary after batchBytes, or inside a row at twice that size.
+// A batch ends at the first row boundary after batchBytes. At twice that size it ends inside a row.
 // Each node adds nodeBytes to the size, so that a commit of many small nodes holds up other
 // writers only briefly.
 const batchBytes, nodeBytes = 512 << 10, 64
@@ -53,31 +55,44 @@ func (b *batcher) run(ctx context.Context, source record.Source) error {
 	return b.send(ctx, b.pending)
 }
 
-// add puts a record into the pending batch, after sending that batch if it is full.
+// add puts a record into the pending batch, and sends the start of that batch if it is full.
 func (b *batcher) add(ctx context.Context, r record.Record) error {
-	if b.endsBefore(r) {
-		if err := b.send(ctx, b.pending); err != nil {
+	b.pending = append(b.pending, r)
+	if end := b.batchEnd(); end > 0 {
+		if err := b.send(ctx, b.pending[:end]); err != nil {
 			return err
 		}
-		b.pending = b.pending[:0]
+		b.pending = slices.Delete(b.pending, 0, end)
 		b.size = 0
+		for _, kept := range b.pending[:len(b.pending)-1] {
+			b.size += recordSize(kept)
+		}
 	}
-	b.pending = append(b.pending, r)
-	b.size += estimateSize(r.Write)
-	if len(r.Path) > 0 {
-		b.size += len(r.Path[len(r.Path)-1])
-	}
+	b.size += recordSize(r)
 	return nil
 }
 
-// endsBefore reports whether the pending batch should be sent without the next record.
-func (b *batcher) endsBefore(next record.Record) bool {
-	if b.size < b.targetSize {
-		return false
+// batchEnd returns how many pending records should be sent now. The size does not yet count the
+// last one, which always stays.
+func (b *batcher) batchEnd() int {
+	last := len(b.pending) - 1
+	switch {
+	case b.size < b.targetSize || !b.canSplitBetween(b.pending[last-1], b.pending[last]):
+		return 0
+	case startsRow(b.pending[last-1].Path, b.pending[last].Path):
+		return last
+	case b.size >= 2*b.targetSize:
+		return b.splitPoint(b.pending, last)
 	}
-	last := b.pending[len(b.pending)-1]
-	full := b.size >= 2*b.targetSize || startsRow(last.Path, next.Path)
-	return full && b.canSplitBetween(last, next)
+	return 0
+}
+
+func recordSize(r record.Record) int {
+	size := estimateSize(r.Write)
+	if len(r.Path) > 0 {
+		size += len(r.Path[len(r.Path)-1])
+	}
+	return size
 }
 
 func estimateSize(w graph.Write) int {
@@ -115,27 +130,62 @@ func (b *batcher) send(ctx context.Context, records []record.Record) error {
 	case !errors.Is(err, wire.TooLarge) && !errors.Is(err, wire.BadWrite) && !errors.Is(err, wire.Forbidden):
 		return err
 	}
-	half := b.splitPoint(records)
+	half := b.splitPoint(records, len(records)/2)
 	if half == 0 {
-		return fmt.Errorf("%s: the server refuses it: %w", describeRecord(b.path, records[0]), err)
+		return b.refusalOf(records[0], err)
 	}
-	if err := b.send(ctx, records[:half]); err != nil {
-		return err
+	partErr := b.send(ctx, records[:half])
+	if partErr == nil {
+		partErr = b.send(ctx, records[half:])
 	}
-	return b.send(ctx, records[half:])
+	// A validation may refuse a part of a row for lacking the rest. The refusal of the larger batch
+	// is then the true one.
+	if errors.Is(partErr, wire.BadWrite) && errors.Is(err, wire.BadWrite) && !strings.HasSuffix(partErr.Error(), err.Error()) {
+		if named, found := b.namedRecord(records, err); found {
+			return b.refusalOf(named, err)
+		}
+	}
+	return partErr
 }
 
-// splitPoint returns the index nearest the middle at which records can be split, or zero if
-// there is none.
-func (b *batcher) splitPoint(records []record.Record) int {
-	for distance := 0; distance <= len(records)/2; distance++ {
-		for _, at := range []int{len(records)/2 - distance, len(records)/2 + distance} {
-			if 0 < at && at < len(records) && b.canSplitBetween(records[at-1], records[at]) {
-				return at
+func (b *batcher) refusalOf(r record.Record, refusal error) error {
+	return fmt.Errorf("%s: the server refuses it: %w", describeRecord(b.path, r), refusal)
+}
+
+// namedRecord returns the first record at or under the path that a refusal names.
+func (b *batcher) namedRecord(records []record.Record, refusal error) (record.Record, bool) {
+	for _, r := range records {
+		for path := slices.Concat(b.path, r.Path); len(path) > len(b.path); path = path[:len(path)-1] {
+			if strings.Contains(refusal.Error(), " at "+path.String()+": ") {
+				return r, true
 			}
 		}
 	}
-	return 0
+	return record.Record{}, false
+}
+
+// splitPoint returns the index at which to split records, or zero if they cannot be split. The
+// server validates each batch by itself, and the importer does not know which nodes must be
+// complete. So it splits as high in the tree as it can, and among such places nearest to an index.
+func (b *batcher) splitPoint(records []record.Record, near int) (best int) {
+	distance := func(at int) int { return max(at-near, near-at) }
+	bestDepth := math.MaxInt
+	for at := 1; at < len(records); at++ {
+		depth := sharedKeys(records[at-1].Path, records[at].Path)
+		isBetter := depth < bestDepth || depth == bestDepth && distance(at) < distance(best)
+		if isBetter && b.canSplitBetween(records[at-1], records[at]) {
+			best, bestDepth = at, depth
+		}
+	}
+	return best
+}
+
+// sharedKeys returns the length of the longest path that two paths start with.
+func sharedKeys(a, b key.Path) (n int) {
+	for n < len(a) && n < len(b) && a[n] == b[n] {
+		n++
+	}
+	return n
 }
 
 // canSplitBetween reports whether a batch may end between two records. The property graph

@@ -31,7 +31,14 @@ type testServer struct {
 
 func openServer(t *testing.T, limits server.Limits) *testServer {
 	t.Helper()
-	s, err := server.Open(server.Config{Data: t.TempDir(), Limits: limits, Logger: slog.New(slog.DiscardHandler)})
+	return openConfiguredServer(t, server.Config{Limits: limits})
+}
+
+func openConfiguredServer(t *testing.T, config server.Config) *testServer {
+	t.Helper()
+	config.Data = t.TempDir()
+	config.Logger = slog.New(slog.DiscardHandler)
+	s, err := server.Open(config)
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
 	route := func(path string) remote.Route {
