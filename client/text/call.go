@@ -19,7 +19,7 @@ type Call struct {
 	// Guarded by the connection's lock.
 	text           string // until it is sent
 	sent, finished bool
-	unwatch        func() bool
+	stopWatching   func() bool
 }
 
 // Wait returns the reply. It ends with the context given to [Conn.Send].
@@ -42,7 +42,7 @@ func (c *Conn) Send(ctx context.Context, request string, args ...any) *Call {
 	var err error
 	call.text, err = Format(request, args...)
 	if err == nil {
-		c.identify(call, ctx.Done() != nil)
+		c.assignID(call, ctx.Done() != nil)
 		err = c.enqueue(ctx, call)
 	}
 	if err != nil {
@@ -51,8 +51,8 @@ func (c *Conn) Send(ctx context.Context, request string, args ...any) *Call {
 	return call
 }
 
-// identify finds a call's id, and adds one if it needs one to be cancelled by.
-func (c *Conn) identify(call *Call, cancellable bool) {
+// assignID finds a call's id, and adds one if it needs one to be cancelled by.
+func (c *Conn) assignID(call *Call, cancellable bool) {
 	var verb, name, previous token
 	for t := range tokens(call.text) {
 		if verb.text == "" {
@@ -81,8 +81,8 @@ func (call *Call) finish(reply Reply, err error) {
 	if call.finished {
 		return
 	}
-	if call.unwatch != nil {
-		call.unwatch()
+	if call.stopWatching != nil {
+		call.stopWatching()
 	}
 	call.finished = true
 	call.reply = reply

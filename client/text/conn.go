@@ -17,12 +17,12 @@ const maxUnsent = 256
 
 // Conn is a connection to a server's text address.
 type Conn struct {
-	conn    net.Conn
-	lastID  atomic.Uint64
-	room    chan struct{} // holds a token for each call in unsent
-	wake    chan struct{}
-	closed  chan struct{}
-	running sync.WaitGroup
+	conn        net.Conn
+	lastID      atomic.Uint64
+	unsentSlots chan struct{} // holds a token for each call in unsent
+	wake        chan struct{}
+	closed      chan struct{}
+	running     sync.WaitGroup
 
 	mu         sync.Mutex
 	unsent     []*Call
@@ -38,7 +38,7 @@ func Dial(ctx context.Context, address string, options ...DialOption) (*Conn, er
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{conn: conn, room: make(chan struct{}, maxUnsent), wake: make(chan struct{}, 1), closed: make(chan struct{})}
+	c := &Conn{conn: conn, unsentSlots: make(chan struct{}, maxUnsent), wake: make(chan struct{}, 1), closed: make(chan struct{})}
 	c.running.Go(c.transmit)
 	c.running.Go(func() { c.fail(fmt.Errorf("%w: %v", ErrClosed, c.receive())) })
 	return c, nil
@@ -75,7 +75,7 @@ func (c *Conn) enqueue(ctx context.Context, call *Call) error {
 		return ctx.Err()
 	}
 	select {
-	case c.room <- struct{}{}:
+	case c.unsentSlots <- struct{}{}:
 	case <-c.closed:
 	case <-ctx.Done():
 		return ctx.Err()
@@ -86,7 +86,7 @@ func (c *Conn) enqueue(ctx context.Context, call *Call) error {
 		return c.err
 	}
 	c.unsent = append(c.unsent, call)
-	call.unwatch = context.AfterFunc(ctx, func() { c.cancel(call, ctx.Err()) })
+	call.stopWatching = context.AfterFunc(ctx, func() { c.cancel(call, ctx.Err()) })
 	c.wakeTransmitter()
 	return nil
 }
@@ -134,7 +134,7 @@ func (c *Conn) takeUnsent() (requests []string) {
 		c.unanswered = append(c.unanswered, nil)
 	}
 	for _, call := range c.unsent {
-		<-c.room
+		<-c.unsentSlots
 		if !call.finished {
 			requests = append(requests, call.text)
 			c.unanswered = append(c.unanswered, call)

@@ -11,18 +11,18 @@ import (
 )
 
 // A DialOption says how to connect.
-type DialOption func(*dialing)
+type DialOption func(*dialOptions)
 
-type dialing struct {
+type dialOptions struct {
 	tls   *tls.Config
 	token string
 }
 
 // WithTLS configures the connection to an address that starts with tls://.
-func WithTLS(config *tls.Config) DialOption { return func(d *dialing) { d.tls = config } }
+func WithTLS(config *tls.Config) DialOption { return func(d *dialOptions) { d.tls = config } }
 
 // WithToken shows an admin's token, unless it is empty, to a server that checks tokens.
-func WithToken(token string) DialOption { return func(d *dialing) { d.token = token } }
+func WithToken(token string) DialOption { return func(d *dialOptions) { d.token = token } }
 
 // Stream is a connection whose sending half can be closed.
 type Stream interface {
@@ -32,7 +32,7 @@ type Stream interface {
 
 // Connect is like [Dial], for a program that speaks the protocol itself.
 func Connect(ctx context.Context, address string, options ...DialOption) (Stream, error) {
-	var d dialing
+	var d dialOptions
 	for _, option := range options {
 		option(&d)
 	}

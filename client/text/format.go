@@ -13,7 +13,7 @@ import (
 // Format returns a request with its placeholders filled, as one would write it in
 // a script. Its errors match [ErrBadRequest].
 func Format(request string, args ...any) (string, error) {
-	filled, err := fill(strings.TrimSpace(request), args)
+	filled, err := fillPlaceholders(strings.TrimSpace(request), args)
 	if err == nil {
 		err = checkFraming(filled)
 	}
@@ -23,9 +23,9 @@ func Format(request string, args ...any) (string, error) {
 	return string(filled), nil
 }
 
-func fill(request string, args []any) (b []byte, err error) {
+func fillPlaceholders(request string, args []any) (b []byte, err error) {
 	var subject token
-	from, places := 0, 0
+	from, placeholders := 0, 0
 	for t := range tokens(request) {
 		switch {
 		case t.depth < 0:
@@ -36,11 +36,11 @@ func fill(request string, args []any) (b []byte, err error) {
 		case subject.is("literal"):
 			return nil, errors.New("literal= takes no placeholder, because the server repeats it without quotes")
 		default:
-			places++
-			if places <= len(args) {
-				b, err = appendArgument(separated(append(b, request[from:t.end-1]...)), args[places-1], 0)
+			placeholders++
+			if placeholders <= len(args) {
+				b, err = appendArgument(appendSeparator(append(b, request[from:t.end-1]...)), args[placeholders-1], 0)
 				if err != nil {
-					return nil, fmt.Errorf("argument %d: %w", places, err)
+					return nil, fmt.Errorf("argument %d: %w", placeholders, err)
 				}
 				from = t.end
 				if from < len(request) && isWordByte(request[from]) {
@@ -53,14 +53,14 @@ func fill(request string, args []any) (b []byte, err error) {
 	switch {
 	case subject.text == "":
 		return nil, errors.New("it is empty")
-	case places != len(args):
-		return nil, fmt.Errorf("it has %d placeholders but %d arguments", places, len(args))
+	case placeholders != len(args):
+		return nil, fmt.Errorf("it has %d placeholders but %d arguments", placeholders, len(args))
 	}
 	return append(b, request[from:]...), nil
 }
 
-// separated keeps what is appended next from joining the last word of b.
-func separated(b []byte) []byte {
+// appendSeparator keeps what is appended next from joining the last word of b.
+func appendSeparator(b []byte) []byte {
 	if len(b) > 0 && (isWordByte(b[len(b)-1]) || b[len(b)-1] == '$') {
 		return append(b, ' ')
 	}

@@ -3,14 +3,14 @@ package text
 // Framer finds where requests end: at a newline outside every string, comment and
 // list. The zero Framer is at the start of a request.
 type Framer struct {
-	place place
+	state framerState
 	depth int
 }
 
-type place uint8
+type framerState uint8
 
 const (
-	between place = iota
+	outside framerState = iota
 	afterParenthesis
 	inString
 	afterBackslash
@@ -31,36 +31,36 @@ func (f *Framer) Scan(b []byte) (n int, ended bool) {
 }
 
 func (f *Framer) step(c byte) (ended bool) {
-	switch f.place {
+	switch f.state {
 	case inString:
 		switch c {
 		case '"':
-			f.place = between
+			f.state = outside
 		case '\\':
-			f.place = afterBackslash
+			f.state = afterBackslash
 		}
 	case afterBackslash:
-		f.place = inString
+		f.state = inString
 	case inComment, afterColon:
 		switch {
 		case c == ':':
-			f.place = afterColon
-		case c == ')' && f.place == afterColon:
-			f.place = between
+			f.state = afterColon
+		case c == ')' && f.state == afterColon:
+			f.state = outside
 		default:
-			f.place = inComment
+			f.state = inComment
 		}
 	default:
-		opened := f.place == afterParenthesis
-		f.place = between
+		opened := f.state == afterParenthesis
+		f.state = outside
 		switch {
 		case c == ':' && opened:
-			f.place = inComment
+			f.state = inComment
 			f.depth = f.depth - 1
 		case c == '"':
-			f.place = inString
+			f.state = inString
 		case c == '(':
-			f.place = afterParenthesis
+			f.state = afterParenthesis
 			f.depth = f.depth + 1
 		case c == ')':
 			f.depth = max(0, f.depth-1)

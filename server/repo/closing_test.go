@@ -19,8 +19,8 @@ func TestADiskThatFailsAtAnyStepOfClosingLosesNothing(t *testing.T) {
 	for steps := int64(0); ; steps++ {
 		var closing atomic.Bool
 		var taken atomic.Int64
-		sound, quiet := vfs.NewMem(), slog.New(slog.DiscardHandler)
-		failing := errorfs.Wrap(sound, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		healthy, quiet := vfs.NewMem(), slog.New(slog.DiscardHandler)
+		failing := errorfs.Wrap(healthy, errorfs.InjectorFunc(func(op errorfs.Op) error {
 			if closing.Load() && op.Kind.ReadOrWrite() == errorfs.OpIsWrite && taken.Add(1) > steps {
 				return errorfs.ErrInjected
 			}
@@ -33,7 +33,7 @@ func TestADiskThatFailsAtAnyStepOfClosingLosesNothing(t *testing.T) {
 		closing.Store(true)
 		_ = r.Close() // which may report the failure
 
-		r = must(repo.Open("data", repo.Options{FS: sound, Logger: quiet}))
+		r = must(repo.Open("data", repo.Options{FS: healthy, Logger: quiet}))
 		for i := range commits {
 			if p, err := r.Latest().Get(repo.ID(i + 1)); err != nil || p.Value.String != value(i) {
 				t.Fatalf("after %d steps, commit %d reads as %.10q: %v", steps, i, p.Value.String, err)

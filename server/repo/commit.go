@@ -39,7 +39,7 @@ type Commit struct {
 	mode          Mode
 	applied, done chan struct{}
 	clock         Clock
-	err, failure  error
+	err, groupErr error
 	submitted     time.Time
 }
 
@@ -87,8 +87,8 @@ func (c *Commit) Done() <-chan struct{} { return c.done }
 // refusal waits for the disk too, since it may rest on the writes before it.
 func (c *Commit) Wait() (Clock, error) {
 	<-c.done
-	if c.failure != nil {
-		return 0, c.failure
+	if c.groupErr != nil {
+		return 0, c.groupErr
 	}
 	return c.clock, c.err
 }
@@ -106,8 +106,8 @@ func (c *Commit) Outcome() (Clock, error) {
 	return c.Wait()
 }
 
-// write is the one writer.
-func (r *Repo) write() {
+// runWriter is the one writer.
+func (r *Repo) runWriter() {
 	defer close(r.stopped)
 	for c := range r.queue {
 		for c != nil && r.Failure() == nil {
@@ -158,7 +158,7 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 		err = g.commit()
 	}
 	if err != nil {
-		r.recent.drop()
+		r.indexCache.reset()
 	}
 	if err != nil && !errors.Is(err, ErrUnconfirmed) {
 		r.disk.fail(err)
@@ -166,7 +166,7 @@ func (r *Repo) writeGroup(c *Commit) (left *Commit) {
 	}
 	r.observe(g.start.clock, commits, err)
 	for _, c := range commits {
-		c.failure = err
+		c.groupErr = err
 		c.write = nil
 		close(c.done)
 	}

@@ -22,17 +22,17 @@ import (
 // written is durable only if [disk.write] agrees.
 type disk struct {
 	vfs.FS
-	spare vfs.FS // has the files that are created after the failure, by base name
-	log   *slog.Logger
+	memory vfs.FS // has the files that are created after the failure, by base name
+	log    *slog.Logger
 
-	healthy context.Context // its cause is the failure
-	end     context.CancelCauseFunc
-	writers atomic.Int32
+	healthy    context.Context // its cause is the failure
+	markFailed context.CancelCauseFunc
+	writers    atomic.Int32
 }
 
 func newDisk(fsys vfs.FS, log *slog.Logger) *disk {
-	d := &disk{FS: fsys, spare: vfs.NewMem(), log: log}
-	d.healthy, d.end = context.WithCancelCause(context.Background())
+	d := &disk{FS: fsys, memory: vfs.NewMem(), log: log}
+	d.healthy, d.markFailed = context.WithCancelCause(context.Background())
 	return d
 }
 
@@ -41,7 +41,7 @@ func (d *disk) failure() error { return context.Cause(d.healthy) }
 
 func (d *disk) fail(cause error) {
 	if d.failure() == nil {
-		d.end(fmt.Errorf("%w: %w", ErrFailed, cause))
+		d.markFailed(fmt.Errorf("%w: %w", ErrFailed, cause))
 		d.log.Error("refusing writes until the server is restarted", "error", cause)
 	}
 }
@@ -60,12 +60,12 @@ func (d *disk) write(call func() error) error {
 	return err
 }
 
-// guard makes Pebble use d.
-func (d *disk) guard(o *pebble.Options) {
+// install makes Pebble use d.
+func (d *disk) install(o *pebble.Options) {
 	o.FS = d
 	// This constructor is the only one that Pebble exports. It leaves out a timer
 	// that matters only when the number of compactions allowed goes up.
-	o.Experimental.CompactionScheduler = scheduler{pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest(), d}
+	o.Experimental.CompactionScheduler = compactionScheduler{pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest(), d}
 	o.EventListener = &pebble.EventListener{
 		// The default ends the process. The read that met the damage gets an error.
 		DataCorruption: func(info pebble.DataCorruptionInfo) { d.fail(fmt.Errorf("%s is damaged: %w", info.Path, info.Details)) },
@@ -78,32 +78,32 @@ func (d *disk) guard(o *pebble.Options) {
 	}
 }
 
-// A scheduler is Pebble's own until the disk fails. Compactions into memory would
+// A compactionScheduler is Pebble's own until the disk fails. Compactions into memory would
 // then fill it, so they go on only to free a writer.
-type scheduler struct {
+type compactionScheduler struct {
 	pebble.CompactionScheduler
 	disk *disk
 }
 
-func (s scheduler) Register(goroutines int, db pebble.DBForCompaction) {
-	s.CompactionScheduler.Register(goroutines, scheduled{db, s.disk})
+func (s compactionScheduler) Register(goroutines int, db pebble.DBForCompaction) {
+	s.CompactionScheduler.Register(goroutines, throttledDB{db, s.disk})
 }
 
-type scheduled struct {
+type throttledDB struct {
 	pebble.DBForCompaction
 	disk *disk
 }
 
-func (s scheduled) GetAllowedWithoutPermission() int {
+func (s throttledDB) GetAllowedWithoutPermission() int {
 	if s.disk.failure() != nil && s.disk.writers.Load() == 0 {
 		return 0
 	}
 	return s.DBForCompaction.GetAllowedWithoutPermission()
 }
 
-// change makes a change to the folder, unless one has failed, and reports whether
+// mutate makes a change to the folder, unless one has failed, and reports whether
 // it was made.
-func (d *disk) change(do func() error) bool {
+func (d *disk) mutate(do func() error) bool {
 	if d.failure() != nil {
 		return false
 	}
@@ -115,8 +115,8 @@ func (d *disk) change(do func() error) bool {
 }
 
 func (d *disk) create(name string, onDisk func() (vfs.File, error)) (f vfs.File, err error) {
-	if !d.change(func() error { f, err = onDisk(); return err }) {
-		return d.spare.Create(d.PathBase(name), vfs.WriteCategoryUnspecified)
+	if !d.mutate(func() error { f, err = onDisk(); return err }) {
+		return d.memory.Create(d.PathBase(name), vfs.WriteCategoryUnspecified)
 	}
 	return &diskFile{File: f, disk: d, isTable: strings.HasSuffix(name, ".sst")}, nil
 }
@@ -125,7 +125,7 @@ func (d *disk) Create(name string, category vfs.DiskWriteCategory) (vfs.File, er
 	// Pebble does not sync the folder between creating a manifest and the marker that
 	// names it, so a power loss could keep the marker alone, and the store not open.
 	if strings.HasPrefix(d.PathBase(name), "marker.") {
-		d.change(func() error { return syncFolder(d.FS, d.PathDir(name)) })
+		d.mutate(func() error { return syncFolder(d.FS, d.PathDir(name)) })
 	}
 	return d.create(name, func() (vfs.File, error) { return d.FS.Create(name, category) })
 }
@@ -136,7 +136,7 @@ func (d *disk) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (
 
 // Rename serves only Pebble's OPTIONS file, which it does not read back.
 func (d *disk) Rename(old, name string) error {
-	d.change(func() error { return d.FS.Rename(old, name) })
+	d.mutate(func() error { return d.FS.Rename(old, name) })
 	return nil
 }
 
@@ -145,19 +145,19 @@ func (d *disk) Remove(name string) error {
 	if d.failure() == nil {
 		return d.FS.Remove(name)
 	}
-	_ = d.spare.Remove(d.PathBase(name)) // it may not be there
+	_ = d.memory.Remove(d.PathBase(name)) // it may not be there
 	return nil
 }
 
 func (d *disk) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
-	if f, err := d.spare.Open(d.PathBase(name)); err == nil {
+	if f, err := d.memory.Open(d.PathBase(name)); err == nil {
 		return f, nil
 	}
 	return d.FS.Open(name, options...)
 }
 
 func (d *disk) Stat(name string) (vfs.FileInfo, error) {
-	if info, err := d.spare.Stat(d.PathBase(name)); err == nil {
+	if info, err := d.memory.Stat(d.PathBase(name)); err == nil {
 		return info, nil
 	}
 	return d.FS.Stat(name)
@@ -180,33 +180,33 @@ type diskFile struct {
 	isTable bool
 }
 
-// change hides a failure, except from the writer of a table. That will be read
+// mutate hides a failure, except from the writer of a table. That will be read
 // back, so Pebble has to start it again.
-func (f *diskFile) change(do func() error) error {
-	if f.disk.change(do) || !f.isTable {
+func (f *diskFile) mutate(do func() error) error {
+	if f.disk.mutate(do) || !f.isTable {
 		return nil
 	}
 	return f.disk.failure()
 }
 
 func (f *diskFile) Write(b []byte) (int, error) {
-	if err := f.change(func() error { _, err := f.File.Write(b); return err }); err != nil {
+	if err := f.mutate(func() error { _, err := f.File.Write(b); return err }); err != nil {
 		return 0, err
 	}
 	return len(b), nil
 }
 
-func (f *diskFile) Sync() error     { return f.change(f.File.Sync) }
-func (f *diskFile) SyncData() error { return f.change(f.File.SyncData) }
+func (f *diskFile) Sync() error     { return f.mutate(f.File.Sync) }
+func (f *diskFile) SyncData() error { return f.mutate(f.File.SyncData) }
 
 func (f *diskFile) SyncTo(length int64) (full bool, _ error) {
-	err := f.change(func() (err error) { full, err = f.File.SyncTo(length); return err })
+	err := f.mutate(func() (err error) { full, err = f.File.SyncTo(length); return err })
 	return full, err
 }
 
 func (f *diskFile) Close() error {
 	err := f.File.Close()
-	return f.change(func() error { return err })
+	return f.mutate(func() error { return err })
 }
 
 // Failure returns why the repository takes no more writes, or nil if it does.

@@ -33,7 +33,7 @@ func openFolder(dir string, o Options, d *disk) (*pebble.DB, *pebble.Lock, error
 		return nil, nil, err
 	}
 	lock, err := pebble.LockDirectory(store, o.FS)
-	if _, unopened := errors.AsType[*fs.PathError](err); unopened {
+	if _, isPathError := errors.AsType[*fs.PathError](err); isPathError {
 		return nil, nil, err
 	} else if err != nil {
 		return nil, nil, fmt.Errorf("%w (%v)", ErrLocked, err)
@@ -45,7 +45,7 @@ func openFolder(dir string, o Options, d *disk) (*pebble.DB, *pebble.Lock, error
 	var db *pebble.DB
 	if err == nil {
 		options := storeOptions(o, lock)
-		d.guard(options)
+		d.install(options)
 		db, err = pebble.Open(store, options)
 	}
 	if err != nil {

@@ -31,21 +31,21 @@ func newGroup(r *Repo) *group {
 	g := &group{repo: r, role: r.role.Load(), history: r.history.Load(), next: map[ID]ID{}, foreign: map[GUID]ID{}}
 	g.start = *g.history.head.Load()
 	g.end = g.start
-	g.use(r.db.NewIndexedBatch())
+	g.setBatch(r.db.NewIndexedBatch())
 	return g
 }
 
 // erase makes an empty group the start of a new history. Time goes on.
 func (g *group) erase() error {
 	g.start = head{database: g.start.database, time: g.start.time}
-	g.end, g.history = g.start, newHistory(g.repo.db, g.repo.tidier, g.start, g.history.pages.limit)
-	g.repo.recent.drop()
+	g.end, g.history = g.start, newHistory(g.repo.db, g.repo.compactor, g.start, g.history.pages.limit)
+	g.repo.indexCache.reset()
 	return g.batch.DeleteRange([]byte{0}, []byte{0xff}, nil)
 }
 
-func (g *group) use(batch *pebble.Batch) {
+func (g *group) setBatch(batch *pebble.Batch) {
 	g.batch = batch
-	g.index = Index{from: batch, tidier: g.repo.tidier, recent: &g.repo.recent, exact: true}
+	g.index = Index{from: batch, compactor: g.repo.compactor, cache: &g.repo.indexCache, exact: true}
 }
 
 func (g *group) view() View {
@@ -71,7 +71,7 @@ func (g *group) run(c *Commit) error {
 	tx := &Tx{View: g.view()}
 	tx.before = savepoint{g.end, g.batch.Count(), len(g.onDurable)}
 	c.err = c.write(tx)
-	if c.err == nil && g.role.following && !tx.copies && (c.mode == Erasing || tx.clock != tx.before.clock) {
+	if c.err == nil && g.role.following && !tx.isCopy && (c.mode == Erasing || tx.clock != tx.before.clock) {
 		c.err = ErrFollowing
 	}
 	if c.err == nil {
@@ -138,7 +138,7 @@ func (g *group) truncateBatch(writes uint32) error {
 	if g.batch.Count() == writes {
 		return nil
 	}
-	g.repo.recent.drop()
+	g.repo.indexCache.reset()
 	kept, reader := g.repo.db.NewIndexedBatch(), g.batch.Reader()
 	for range writes {
 		kind, key, value, _, err := reader.Next()
@@ -152,7 +152,7 @@ func (g *group) truncateBatch(writes uint32) error {
 		}
 	}
 	err := errors.Join(g.index.release(), g.batch.Close())
-	g.use(kept)
+	g.setBatch(kept)
 	return err
 }
 
@@ -176,7 +176,7 @@ func (g *group) commit() error {
 		}
 	}
 	if old != g.history {
-		r.erased.freeze(old)
+		r.snapshots.freeze(old)
 	}
 	g.history.written.Store(uint64(g.end.clock))
 	if err := r.disk.write(func() error { return r.db.Apply(g.batch, pebble.Sync) }); err != nil {
@@ -194,8 +194,8 @@ func (g *group) commit() error {
 	return g.batch.Close()
 }
 
-// A draft is a page that the group changes, and the bytes that it adds to it.
-type draft struct {
+// A dirtyPage is a page that the group changes, and the bytes that it adds to it.
+type dirtyPage struct {
 	*page
 	added []byte
 	isNew bool
@@ -203,25 +203,25 @@ type draft struct {
 
 // writeLog puts the group's primitives into the batch and returns the pages as
 // they will be.
-func (g *group) writeLog() (map[uint64]*draft, error) {
-	drafts := map[uint64]*draft{}
-	edit := func(id ID) (*draft, int, error) {
+func (g *group) writeLog() (map[uint64]*dirtyPage, error) {
+	dirty := map[uint64]*dirtyPage{}
+	edit := func(id ID) (*dirtyPage, int, error) {
 		number, slot := pageOf(id)
-		if drafts[number] == nil {
+		if dirty[number] == nil {
 			stored, err := g.history.pages.get(number)
 			if err != nil {
 				return nil, 0, err
 			}
-			drafts[number] = &draft{page: stored.clone()}
+			dirty[number] = &dirtyPage{page: stored.clone()}
 		}
-		return drafts[number], slot, nil
+		return dirty[number], slot, nil
 	}
 	var scratch []byte
 	for i := range g.primitives {
 		p := &g.primitives[i]
 		if number, slot := pageOf(p.ID); slot == 0 {
 			fresh := &page{number: number, checksum: g.end.checksum, base: p.Timestamp}
-			drafts[number] = &draft{page: fresh, added: appendPageHeader(nil, fresh), isNew: true}
+			dirty[number] = &dirtyPage{page: fresh, added: appendPageHeader(nil, fresh), isNew: true}
 		}
 		d, _, err := edit(p.ID)
 		if err != nil {
@@ -230,7 +230,7 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 		scratch = appendRecord(scratch[:0], p, d.base, g.isForeign(p))
 		d.addRecord(len(d.stored) + len(d.added))
 		d.added = appendRecordEntry(d.added, scratch)
-		g.end.checksum = chain(g.end.checksum, xxhash.Sum64(scratch))
+		g.end.checksum = chainChecksum(g.end.checksum, xxhash.Sum64(scratch))
 		if p.Previous != 0 {
 			d, slot, err := edit(p.Previous)
 			if err != nil {
@@ -239,11 +239,11 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 			d.setNext(slot, p.ID)
 			d.added = appendNextEntry(d.added, slot, p.ID)
 		}
-		if err := g.writeBeside(p); err != nil {
+		if err := g.writeSideKeys(p); err != nil {
 			return nil, err
 		}
 	}
-	for number, d := range drafts {
+	for number, d := range dirty {
 		d.stored += string(d.added)
 		write := g.batch.Merge
 		if d.isNew {
@@ -253,12 +253,12 @@ func (g *group) writeLog() (map[uint64]*draft, error) {
 			return nil, err
 		}
 	}
-	return drafts, nil
+	return dirty, nil
 }
 
-// writeBeside stores the parts of p that have keys of their own.
-func (g *group) writeBeside(p *Primitive) (err error) {
-	if hasLong(p) {
+// writeSideKeys stores the parts of p that have keys of their own.
+func (g *group) writeSideKeys(p *Primitive) (err error) {
+	if needsValueKey(p) {
 		err = g.batch.Set(numberKey(valueSpace, uint64(p.ID)), []byte(p.Value.String), nil)
 	}
 	if err == nil && g.isForeign(p) {

@@ -12,9 +12,9 @@ import (
 // A history is the log from one erasure to the next. Views belong to one, and
 // go on reading it, from a Pebble snapshot, once it has been erased.
 type history struct {
-	db     *pebble.DB
-	pages  *pageCache
-	tidier *tidier
+	db        *pebble.DB
+	pages     *pageCache
+	compactor *compactor
 
 	head atomic.Pointer[head] // what is on disk
 	// written runs ahead of head while a group is on its way to the disk, where
@@ -25,8 +25,8 @@ type history struct {
 	frozen *pebble.Snapshot
 }
 
-func newHistory(db *pebble.DB, t *tidier, h head, cacheBytes int64) *history {
-	log := &history{db: db, tidier: t}
+func newHistory(db *pebble.DB, t *compactor, h head, cacheBytes int64) *history {
+	log := &history{db: db, compactor: t}
 	log.pages = newPageCache(log, cacheBytes)
 	log.head.Store(&h)
 	log.written.Store(uint64(h.clock))
@@ -67,14 +67,14 @@ func (h *history) snapshot() (pebble.Reader, func() error) {
 	return s, s.Close
 }
 
-// frozenSet holds the snapshots of erased histories until no view needs them.
-type frozenSet struct {
+// snapshotSet holds the snapshots of erased histories until no view needs them.
+type snapshotSet struct {
 	mu   sync.Mutex
 	open map[*pebble.Snapshot]struct{}
 }
 
 // freeze cuts h off from what is written from now on.
-func (f *frozenSet) freeze(h *history) {
+func (f *snapshotSet) freeze(h *history) {
 	s := h.db.NewSnapshot()
 	h.mu.Lock()
 	h.frozen = s
@@ -96,7 +96,7 @@ func (f *frozenSet) freeze(h *history) {
 	}, s)
 }
 
-func (f *frozenSet) close() (err error) {
+func (f *snapshotSet) close() (err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for s := range f.open {

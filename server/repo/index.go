@@ -12,12 +12,12 @@ import (
 // may be ahead of its view's clock; the layer keeps whatever history it needs.
 // An Index is not safe for concurrent use.
 type Index struct {
-	from   pebble.Reader
-	exact  bool
-	idle   []*pebble.Iterator
-	key    []byte
-	tidier *tidier
-	recent *recent // nil unless it is the writer's
+	from          pebble.Reader
+	exact         bool
+	idleIterators []*pebble.Iterator
+	key           []byte
+	compactor     *compactor
+	cache         *indexCache // nil unless it is the writer's
 }
 
 // ReadIndex calls read with one consistent state of the index, which is not
@@ -30,7 +30,7 @@ func (v View) ReadIndex(read func(*Index) error) error {
 		return read(x)
 	}
 	snapshot, release := v.history.snapshot()
-	x := &Index{from: snapshot, tidier: v.history.tidier, exact: v.history.written.Load() == uint64(v.clock)}
+	x := &Index{from: snapshot, compactor: v.history.compactor, exact: v.history.written.Load() == uint64(v.clock)}
 	err := read(x)
 	if closeErr := errors.Join(x.release(), release()); err == nil {
 		return closeErr
@@ -42,23 +42,23 @@ func (v View) ReadIndex(read func(*Index) error) error {
 // clock.
 func (x *Index) Exact() bool { return x.exact }
 
-// stored returns the Pebble key for key, valid until the next call.
-func (x *Index) stored(key []byte) []byte {
+// pebbleKey returns the Pebble key for key, valid until the next call.
+func (x *Index) pebbleKey(key []byte) []byte {
 	x.key = append(append(x.key[:0], indexSpace), key...)
 	return x.key
 }
 
 // Get returns the value of a key.
 func (x *Index) Get(key []byte) (value string, found bool, err error) {
-	if x.recent == nil {
-		return fetch(x.from, x.stored(key))
+	if x.cache == nil {
+		return fetch(x.from, x.pebbleKey(key))
 	}
-	if e, held := x.recent.entries[string(key)]; held {
+	if e, cached := x.cache.entries[string(key)]; cached {
 		return e.value, e.found, nil
 	}
-	value, found, err = fetch(x.from, x.stored(key))
+	value, found, err = fetch(x.from, x.pebbleKey(key))
 	if err == nil {
-		x.recent.add(key, recentEntry{value, found})
+		x.cache.add(key, indexCacheEntry{value, found})
 	}
 	return value, found, err
 }
@@ -68,9 +68,9 @@ func (x *Index) Get(key []byte) (value string, found bool, err error) {
 func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte) bool) error {
 	bounds := &pebble.IterOptions{LowerBound: append([]byte{indexSpace}, from...), UpperBound: append([]byte{indexSpace}, to...)}
 	var it *pebble.Iterator
-	if n := len(x.idle); n > 0 {
-		it = x.idle[n-1]
-		x.idle = x.idle[:n-1]
+	if n := len(x.idleIterators); n > 0 {
+		it = x.idleIterators[n-1]
+		x.idleIterators = x.idleIterators[:n-1]
 		it.SetOptions(bounds) // also shows it what has been written since
 	} else {
 		var err error
@@ -92,34 +92,34 @@ func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte
 		}
 	}
 	if it.Stats().InternalStats.PointCount > maxDeadKeys+maxDeadKeysPerLive*live {
-		passed := span{bounds.LowerBound[1:], bounds.UpperBound[1:]}
+		passed := keyRange{bounds.LowerBound[1:], bounds.UpperBound[1:]}
 		if it.Valid() && reverse {
 			passed.first = bytes.Clone(it.Key()[1:])
 		} else if it.Valid() {
 			passed.last = bytes.Clone(it.Key()[1:])
 		}
-		x.tidier.offer(passed)
+		x.compactor.trySchedule(passed)
 	}
-	x.idle = append(x.idle, it)
+	x.idleIterators = append(x.idleIterators, it)
 	return it.Error()
 }
 
 func (x *Index) release() (err error) {
-	for _, it := range x.idle {
+	for _, it := range x.idleIterators {
 		err = errors.Join(err, it.Close())
 	}
-	x.idle = nil
+	x.idleIterators = nil
 	return err
 }
 
 // SetIndex sets a key of the [Index] as part of the commit.
 func (tx *Tx) SetIndex(key, value []byte) error {
-	tx.group.repo.recent.update(key, value, true)
-	return tx.group.batch.Set(tx.group.index.stored(key), value, nil)
+	tx.group.repo.indexCache.update(key, value, true)
+	return tx.group.batch.Set(tx.group.index.pebbleKey(key), value, nil)
 }
 
 // DeleteIndex removes a key of the [Index] as part of the commit.
 func (tx *Tx) DeleteIndex(key []byte) error {
-	tx.group.repo.recent.update(key, nil, false)
-	return tx.group.batch.Delete(tx.group.index.stored(key), nil)
+	tx.group.repo.indexCache.update(key, nil, false)
+	return tx.group.batch.Delete(tx.group.index.pebbleKey(key), nil)
 }

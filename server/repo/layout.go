@@ -54,7 +54,7 @@ func (h head) encode() []byte {
 }
 
 func decodeHead(stored string) (head, error) {
-	r := fields{rest: stored}
+	r := decoder{rest: stored}
 	h := head{database: r.fixed(8), clock: Clock(r.fixed(8)), checksum: r.fixed(8), time: Timestamp(r.fixed(8))}
 	return h, r.err
 }

@@ -16,7 +16,7 @@ type Range struct {
 	Descending  bool
 }
 
-func (r *Reader) open() (err error) {
+func (r *Reader) openIterator() (err error) {
 	if r.runs == nil {
 		r.runs, err = r.view.history.iterator(&pebble.IterOptions{LowerBound: []byte{postingSpace}, UpperBound: []byte{postingSpace + 1}})
 	}
@@ -82,16 +82,16 @@ func (r *Reader) Postings(t term.Term, within Range, visit func(ID) bool) error 
 	var pending []ID
 	within.Last = min(within.Last, ID(r.view.clock))
 	if r.view.group != nil {
-		pending = r.view.group.postings.of(t)
+		pending = r.view.group.postings.idsOf(t)
 	}
 	if within.Descending && !visitIDs(pending, within, visit) {
 		return nil
 	}
 	stopped := false
-	if stored := within; r.view.stored() > 0 {
-		stored.Last = min(stored.Last, ID(r.view.stored()))
+	if stored := within; r.view.durableClock() > 0 {
+		stored.Last = min(stored.Last, ID(r.view.durableClock()))
 		if stored.First <= stored.Last {
-			if err := r.open(); err != nil {
+			if err := r.openIterator(); err != nil {
 				return err
 			}
 			r.storedPostings(t, stored, func(id ID) bool {
@@ -135,21 +135,21 @@ func (r *Reader) storedPostings(t term.Term, within Range, visit func(ID) bool) 
 func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
 	// Postings reads the terms that are not all on disk, and the lone term of a
 	// span, where it can seek to the range. The walk of the disk goes around them.
-	var apart []term.Term
+	var separate []term.Term
 	if span == span.From.Only() {
-		apart = []term.Term{span.From}
+		separate = []term.Term{span.From}
 	} else if r.view.group != nil {
-		apart = r.view.group.postings.termsIn(span)
+		separate = r.view.group.postings.termsIn(span)
 	}
 	if backward {
-		slices.Reverse(apart)
+		slices.Reverse(separate)
 	}
 	more := true
 	proceed := func(t []byte, id ID) bool {
 		more = visit(t, id)
 		return more
 	}
-	for _, t := range apart {
+	for _, t := range separate {
 		before, name := span, []byte(t)
 		if backward {
 			before.From = t.After()
@@ -170,11 +170,11 @@ func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t
 }
 
 func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
-	within.Last = min(within.Last, ID(r.view.stored()))
+	within.Last = min(within.Last, ID(r.view.durableClock()))
 	if span.From >= span.To || within.Last < max(within.First, 1) {
 		return nil
 	}
-	if err := r.open(); err != nil {
+	if err := r.openIterator(); err != nil {
 		return err
 	}
 	var t []byte
@@ -188,7 +188,7 @@ func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit 
 		seek, step = r.runs.SeekLT, r.runs.Prev
 	}
 	// beyond returns the key from which seek finds the terms that follow one.
-	beyond := func(t term.Term) []byte {
+	seekKeyPast := func(t term.Term) []byte {
 		if !backward {
 			t = t.After()
 		}
@@ -213,7 +213,7 @@ func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit 
 		// The runs of one term are wanted in the other direction.
 		r.storedPostings(term.Term(t), within, visitID)
 		if r.runs.Error() == nil {
-			seek(beyond(term.Term(t)))
+			seek(seekKeyPast(term.Term(t)))
 		}
 	}
 	return r.runs.Error()

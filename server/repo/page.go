@@ -26,7 +26,7 @@ type page struct {
 }
 
 func (p *page) record(slot int) string {
-	r := fields{rest: p.stored[p.entries[slot]:]}
+	r := decoder{rest: p.stored[p.entries[slot]:]}
 	return r.take(r.uvarint() >> 1)
 }
 
@@ -48,7 +48,7 @@ func appendNextEntry(b []byte, slot int, next ID) []byte {
 }
 
 func decodePage(number uint64, stored string) (*page, error) {
-	r := fields{rest: stored}
+	r := decoder{rest: stored}
 	p := &page{number: number, checksum: r.fixed(8), base: Timestamp(r.uvarint()), stored: stored}
 	for r.rest != "" {
 		entry := len(stored) - len(r.rest)

@@ -12,8 +12,8 @@ import (
 
 // pageCache holds the most recently used pages, up to a number of bytes.
 type pageCache struct {
-	log   *history
-	limit int64
+	history *history
+	limit   int64
 	// A page is in the slot that the last bits of its number name, unless another is.
 	// Readers find it there without a lock. Slots change only under mu.
 	slots []pageSlot
@@ -28,13 +28,13 @@ type pageCache struct {
 }
 
 type pageSlot struct {
-	page atomic.Pointer[page]
-	read atomic.Bool // since the page's place in the order of use was settled
+	page       atomic.Pointer[page]
+	referenced atomic.Bool // since the page's place in the order of use was settled
 }
 
 func newPageCache(log *history, limit int64) *pageCache {
 	const usualPageBytes, maxSlots = 2 << 10, 1 << 20
-	c := &pageCache{log: log, limit: limit, slots: make([]pageSlot, 1<<bits.Len64(uint64(min(limit/usualPageBytes, maxSlots)/2)))}
+	c := &pageCache{history: log, limit: limit, slots: make([]pageSlot, 1<<bits.Len64(uint64(min(limit/usualPageBytes, maxSlots)/2)))}
 	// The only error is a size that is not positive.
 	c.pages, _ = simplelru.NewLRU(math.MaxInt, func(number uint64, p *page) {
 		c.used -= p.memory()
@@ -48,8 +48,8 @@ func (c *pageCache) slot(number uint64) *pageSlot { return &c.slots[number&uint6
 func (c *pageCache) get(number uint64) (*page, error) {
 	s := c.slot(number)
 	if p := s.page.Load(); p != nil && p.number == number {
-		if !s.read.Load() {
-			s.read.Store(true)
+		if !s.referenced.Load() {
+			s.referenced.Store(true)
 		}
 		return p, nil
 	}
@@ -65,7 +65,7 @@ func (c *pageCache) get(number uint64) (*page, error) {
 
 	c.loading.RLock()
 	defer c.loading.RUnlock()
-	stored, _, err := c.log.fetch(numberKey(pageSpace, number))
+	stored, _, err := c.history.fetch(numberKey(pageSpace, number))
 	if err == nil {
 		p, err = decodePage(number, stored)
 	}
@@ -76,7 +76,7 @@ func (c *pageCache) get(number uint64) (*page, error) {
 	return p, nil
 }
 
-func (c *pageCache) install(pages map[uint64]*draft) {
+func (c *pageCache) install(pages map[uint64]*dirtyPage) {
 	c.loading.Lock()
 	defer c.loading.Unlock()
 	for _, d := range pages {
@@ -91,11 +91,11 @@ func (c *pageCache) put(p *page) {
 	c.pages.Add(p.number, p)
 	c.slot(p.number).page.Store(p)
 	c.used += p.memory()
-	for spared := 0; c.used > c.limit && c.pages.Len() > 1; {
+	for reprieved := 0; c.used > c.limit && c.pages.Len() > 1; {
 		number, oldest, _ := c.pages.GetOldest()
-		if s := c.slot(number); spared < c.pages.Len() && s.page.Load() == oldest && s.read.Swap(false) {
+		if s := c.slot(number); reprieved < c.pages.Len() && s.page.Load() == oldest && s.referenced.Swap(false) {
 			c.pages.Get(number) // which makes it the newest
-			spared++
+			reprieved++
 		} else {
 			c.pages.RemoveOldest()
 		}

@@ -32,8 +32,8 @@ func splitRunKey(key []byte) (t []byte, first ID) {
 // The words of longer values, or of longer bytes, would cost more to index than
 // they are likely to be searched.
 const (
-	maxWordedText  = 64 << 10
-	maxWordedBytes = 256
+	maxWordIndexedText  = 64 << 10
+	maxWordIndexedBytes = 256
 )
 
 // eachTerm calls visit with the terms of p, a word as often as it occurs. They
@@ -70,8 +70,8 @@ func eachTerm(b []byte, p *Primitive, visit func([]byte)) []byte {
 	if collate.IsNumber(value) {
 		use(term.Number.AppendText(b, value))
 	}
-	if len(value) > maxWordedText || p.Datatype == DatatypeBytes && len(value) > maxWordedBytes {
-		use(append(b, term.Wordy...))
+	if len(value) > maxWordIndexedText || p.Datatype == DatatypeBytes && len(value) > maxWordIndexedBytes {
+		use(append(b, term.UnindexedWords...))
 		return b
 	}
 	for word := range collate.Words(value) {
@@ -82,10 +82,10 @@ func eachTerm(b []byte, p *Primitive, visit func([]byte)) []byte {
 
 // pendingPostings are those of a group's primitives.
 type pendingPostings struct {
-	places map[term.Term]int
-	runs   []pendingRun
-	count  int // of the adds to runs, undone or not
-	buffer []byte
+	runIndex map[term.Term]int
+	runs     []pendingRun
+	count    int // of the adds to runs, undone or not
+	buffer   []byte
 }
 
 type pendingRun struct {
@@ -94,15 +94,15 @@ type pendingRun struct {
 }
 
 func (pp *pendingPostings) add(p *Primitive) {
-	if pp.places == nil {
-		pp.places = map[term.Term]int{}
+	if pp.runIndex == nil {
+		pp.runIndex = map[term.Term]int{}
 	}
 	pp.buffer = eachTerm(pp.buffer, p, func(t []byte) {
-		place, known := pp.places[term.Term(t)]
+		place, known := pp.runIndex[term.Term(t)]
 		if !known {
 			place = len(pp.runs)
 			pp.runs = append(pp.runs, pendingRun{term: term.Term(t)})
-			pp.places[pp.runs[place].term] = place
+			pp.runIndex[pp.runs[place].term] = place
 		}
 		if run := &pp.runs[place]; len(run.ids) == 0 || run.ids[len(run.ids)-1] != p.ID {
 			run.ids = append(run.ids, p.ID)
@@ -114,7 +114,7 @@ func (pp *pendingPostings) add(p *Primitive) {
 // remove undoes the last add.
 func (pp *pendingPostings) remove(p *Primitive) {
 	pp.buffer = eachTerm(pp.buffer, p, func(t []byte) {
-		if run := &pp.runs[pp.places[term.Term(t)]]; len(run.ids) > 0 && run.ids[len(run.ids)-1] == p.ID {
+		if run := &pp.runs[pp.runIndex[term.Term(t)]]; len(run.ids) > 0 && run.ids[len(run.ids)-1] == p.ID {
 			run.ids = run.ids[:len(run.ids)-1]
 		}
 	})
@@ -129,8 +129,8 @@ func (v View) PostingsWritten() int {
 	return v.group.postings.count
 }
 
-func (pp *pendingPostings) of(t term.Term) []ID {
-	if place, known := pp.places[t]; known {
+func (pp *pendingPostings) idsOf(t term.Term) []ID {
+	if place, known := pp.runIndex[t]; known {
 		return pp.runs[place].ids
 	}
 	return nil

@@ -13,7 +13,7 @@ import (
 type Reader struct {
 	view View
 
-	last       *page
+	lastPage   *page
 	lastNumber uint64
 
 	runs *pebble.Iterator
@@ -33,7 +33,7 @@ func (r *Reader) Close() (err error) {
 	return err
 }
 
-func (r *Reader) holds(id ID) error {
+func (r *Reader) checkInView(id ID) error {
 	if id == 0 || Clock(id) > r.view.clock {
 		return fmt.Errorf("primitive %d of %d: %w", id, r.view.clock, ErrNotFound)
 	}
@@ -42,22 +42,22 @@ func (r *Reader) holds(id ID) error {
 
 func (r *Reader) page(id ID) (_ *page, slot int, err error) {
 	number, slot := pageOf(id)
-	if r.last == nil || r.lastNumber != number {
-		r.last, err = r.view.history.pages.get(number)
+	if r.lastPage == nil || r.lastNumber != number {
+		r.lastPage, err = r.view.history.pages.get(number)
 		if err != nil {
 			return nil, 0, err
 		}
 		r.lastNumber = number
 	}
-	if slot >= r.last.records {
+	if slot >= r.lastPage.records {
 		err = fmt.Errorf("page %d of the log is too short: %w", number, ErrCorrupt)
 	}
-	return r.last, slot, err
+	return r.lastPage, slot, err
 }
 
 // Get is like [View.Get], but fills in p.
 func (r *Reader) Get(id ID, p *Primitive) error {
-	if err := r.holds(id); err != nil {
+	if err := r.checkInView(id); err != nil {
 		return err
 	}
 	if pending := r.view.pending(id); pending != nil {
@@ -83,7 +83,7 @@ func (r *Reader) Get(id ID, p *Primitive) error {
 
 // Next is like [View.Next].
 func (r *Reader) Next(id ID) (ID, error) {
-	if err := r.holds(id); err != nil {
+	if err := r.checkInView(id); err != nil {
 		return 0, err
 	}
 	var next ID

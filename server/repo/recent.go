@@ -1,36 +1,36 @@
 package repo
 
-// recent holds what the writer has lately read or written of the index. Each write to the
+// indexCache holds what the writer has lately read or written of the index. Each write to the
 // tree looks up the way to its node, and Pebble takes microseconds for every step.
 // It must be dropped whenever writes to the index are taken back.
-type recent struct {
-	entries map[string]recentEntry
+type indexCache struct {
+	entries map[string]indexCacheEntry
 	bytes   int
 }
 
-type recentEntry struct {
+type indexCacheEntry struct {
 	value string
 	found bool
 }
 
 const (
-	maxRecentBytes   = 1 << 20
-	recentEntryBytes = 64 // beside the key and the value
+	maxIndexCacheBytes   = 1 << 20
+	indexCacheEntryBytes = 64 // beside the key and the value
 )
 
-func (r *recent) drop() { *r = recent{} }
+func (r *indexCache) reset() { *r = indexCache{} }
 
-func (r *recent) add(key []byte, e recentEntry) {
-	if r.entries == nil || r.bytes > maxRecentBytes {
-		*r = recent{entries: map[string]recentEntry{}}
+func (r *indexCache) add(key []byte, e indexCacheEntry) {
+	if r.entries == nil || r.bytes > maxIndexCacheBytes {
+		*r = indexCache{entries: map[string]indexCacheEntry{}}
 	}
 	r.entries[string(key)] = e
-	r.bytes += len(key) + len(e.value) + recentEntryBytes
+	r.bytes += len(key) + len(e.value) + indexCacheEntryBytes
 }
 
 // update notes a write. Most are of keys that are never read here, and those stay out.
-func (r *recent) update(key, value []byte, found bool) {
-	if _, held := r.entries[string(key)]; held {
-		r.add(key, recentEntry{string(value), found})
+func (r *indexCache) update(key, value []byte, found bool) {
+	if _, cached := r.entries[string(key)]; cached {
+		r.add(key, indexCacheEntry{string(value), found})
 	}
 }

@@ -13,14 +13,14 @@ import (
 
 func TestTheWriterReadsOnlyWhatHasLastedOfTheIndex(t *testing.T) {
 	r, random := open(t, t.TempDir(), repo.Options{}), rand.New(rand.NewPCG(1, 1))
-	refused, lasting := errors.New("refused"), map[string]string{}
+	refused, committed := errors.New("refused"), map[string]string{}
 	for step := range 400 {
-		mode, now, fate := repo.Prompt, maps.Clone(lasting), random.IntN(4)
+		mode, now, outcome := repo.Prompt, maps.Clone(committed), random.IntN(4)
 		if random.IntN(20) == 0 {
 			mode, now = repo.Erasing, map[string]string{}
 		}
 		r.Lead(nil)
-		if fate == 0 {
+		if outcome == 0 {
 			r.Lead(func(repo.Group) error { return refused })
 		}
 		_, err := r.SubmitAs(t.Context(), mode, func(tx *repo.Tx) error {
@@ -43,15 +43,15 @@ func TestTheWriterReadsOnlyWhatHasLastedOfTheIndex(t *testing.T) {
 					}))
 				}
 			}
-			if fate == 1 {
+			if outcome == 1 {
 				return refused
 			}
 			return nil
 		}).Wait()
-		if errors.Is(err, refused) != (fate <= 1) {
+		if errors.Is(err, refused) != (outcome <= 1) {
 			t.Fatalf("step %d ended with %v", step, err)
 		} else if err == nil {
-			lasting = now
+			committed = now
 		}
 	}
 }

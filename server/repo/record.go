@@ -27,14 +27,14 @@ const (
 // its record holds its hash, so that the checksum still covers it.
 const maxInlineValue = 256
 
-func hasLong(p *Primitive) bool { return len(p.Value.String) > maxInlineValue }
+func needsValueKey(p *Primitive) bool { return len(p.Value.String) > maxInlineValue }
 
 // appendRecord encodes p. Links are stored as distances and the timestamp as
 // the difference from base, which makes most of them one byte long.
 func appendRecord(b []byte, p *Primitive, base Timestamp, foreign bool) []byte {
 	flags := flagIf(p.Name.Valid, hasName) | flagIf(p.Value.Valid, hasValue) | flagIf(p.TxStart, isTxStart) |
 		flagIf(p.Previous != 0, hasPrevious) | flagIf(!p.Live, isTombstone) | flagIf(!p.Archival, notArchival) |
-		flagIf(foreign, hasForeignGUID) | flagIf(hasLong(p), hasLongValue)
+		flagIf(foreign, hasForeignGUID) | flagIf(needsValueKey(p), hasLongValue)
 	for l, target := range p.Links {
 		flags |= flagIf(target != 0, hasLeft<<l)
 	}
@@ -56,7 +56,7 @@ func appendRecord(b []byte, p *Primitive, base Timestamp, foreign bool) []byte {
 	if p.Name.Valid {
 		b = append(binary.AppendUvarint(b, uint64(len(p.Name.String))), p.Name.String...)
 	}
-	if hasLong(p) {
+	if needsValueKey(p) {
 		return binary.BigEndian.AppendUint64(b, xxhash.Sum64String(p.Value.String))
 	}
 	return append(b, p.Value.String...)
@@ -72,7 +72,7 @@ func flagIf(set bool, flag uint64) uint64 {
 // decodeRecord is the inverse of appendRecord. If long is true, the caller has
 // to fetch the value.
 func decodeRecord(p *Primitive, record string, id ID, base Timestamp, database uint64) (long bool, err error) {
-	r := fields{rest: record}
+	r := decoder{rest: record}
 	flags := r.uvarint()
 	*p = Primitive{
 		ID: id, Origin: id, GUID: NewGUID(database, uint64(id-1)), Datatype: Datatype(r.fixed(1)),
@@ -102,22 +102,22 @@ func decodeRecord(p *Primitive, record string, id ID, base Timestamp, database u
 	return flags&hasLongValue != 0, r.err
 }
 
-// chain extends the log's running checksum by the hash of one record.
-func chain(sum, record uint64) uint64 {
+// chainChecksum extends the log's running checksum by the hash of one record.
+func chainChecksum(sum, record uint64) uint64 {
 	var b [16]byte
 	binary.BigEndian.PutUint64(b[:], sum)
 	binary.BigEndian.PutUint64(b[8:], record)
 	return xxhash.Sum64(b[:])
 }
 
-// fields reads stored bytes from left to right. After running off the end it
+// decoder reads stored bytes from left to right. After running off the end it
 // returns zeros and has err set.
-type fields struct {
+type decoder struct {
 	rest string
 	err  error
 }
 
-func (f *fields) take(n uint64) string {
+func (f *decoder) take(n uint64) string {
 	if n > uint64(len(f.rest)) {
 		f.rest = ""
 		f.err = ErrCorrupt
@@ -129,14 +129,14 @@ func (f *fields) take(n uint64) string {
 }
 
 // fixed reads a big-endian number of n bytes.
-func (f *fields) fixed(n uint64) (v uint64) {
+func (f *decoder) fixed(n uint64) (v uint64) {
 	for _, b := range []byte(f.take(n)) {
 		v = v<<8 | uint64(b)
 	}
 	return v
 }
 
-func (f *fields) uvarint() (v uint64) {
+func (f *decoder) uvarint() (v uint64) {
 	for i := range len(f.rest) {
 		b := f.rest[i]
 		v |= uint64(b&0x7f) << (7 * i)

@@ -68,11 +68,11 @@ type Repo struct {
 	db      *pebble.DB
 	lock    *pebble.Lock
 
-	history atomic.Pointer[history]
-	role    atomic.Pointer[role]
-	erased  *frozenSet
-	tidier  *tidier
-	recent  recent // owned by the writer
+	history    atomic.Pointer[history]
+	role       atomic.Pointer[role]
+	snapshots  *snapshotSet
+	compactor  *compactor
+	indexCache indexCache // owned by the writer
 
 	observer atomic.Pointer[Observer]
 
@@ -97,13 +97,13 @@ func Open(dir string, o Options) (*Repo, error) {
 		return nil, fmt.Errorf("data folder %s: %w", dir, errors.Join(err, db.Close(), lock.Close()))
 	}
 	r := &Repo{
-		options: o, disk: d, db: db, lock: lock, erased: new(frozenSet), tidier: new(tidier),
+		options: o, disk: d, db: db, lock: lock, snapshots: new(snapshotSet), compactor: new(compactor),
 		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
 	}
-	r.history.Store(newHistory(db, r.tidier, h, o.CacheBytes/2))
+	r.history.Store(newHistory(db, r.compactor, h, o.CacheBytes/2))
 	r.role.Store(&role{following: o.Following})
-	go r.write()
-	r.tidier.start(r)
+	go r.runWriter()
+	r.compactor.start(r)
 	return r, nil
 }
 
@@ -124,7 +124,7 @@ func loadHead(db *pebble.DB, d *disk, predictable bool) (head, error) {
 
 // Close finishes the commits that were submitted and releases the folder.
 func (r *Repo) Close() error {
-	r.tidier.close()
+	r.compactor.close()
 	r.closing.Lock()
 	defer r.closing.Unlock()
 	if r.closed {
@@ -138,7 +138,7 @@ func (r *Repo) Close() error {
 	if r.db.Metrics().WAL.Size > worthFlushing {
 		_ = r.disk.write(r.db.Flush) // a failure is logged, and loses nothing
 	}
-	return errors.Join(r.erased.close(), r.db.Close(), r.lock.Close())
+	return errors.Join(r.snapshots.close(), r.db.Close(), r.lock.Close())
 }
 
 // Latest returns a view of everything that is on disk.

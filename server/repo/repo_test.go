@@ -52,9 +52,9 @@ func appendAll(r *repo.Repo, primitives ...repo.Primitive) *repo.Commit {
 
 func named(name string) repo.Primitive { return repo.Primitive{Name: repo.NewText(name), Live: true} }
 
-// hold keeps the writer busy, so that what is submitted before the returned
+// holdWriter keeps the writer busy, so that what is submitted before the returned
 // function is called forms one group.
-func hold(r *repo.Repo) (release func()) {
+func holdWriter(r *repo.Repo) (release func()) {
 	gate := make(chan struct{})
 	r.Submit(context.Background(), func(*repo.Tx) error { <-gate; return nil })
 	return func() { close(gate) }
@@ -85,8 +85,8 @@ func newestOf(view repo.View, id repo.ID) (repo.ID, error) {
 	return newest, errors.Join(err, reader.Close())
 }
 
-// agrees compares a view with the list of primitives that it should hold.
-func agrees(view repo.View, all []repo.Primitive) error {
+// checkView compares a view with the list of primitives that it should hold.
+func checkView(view repo.View, all []repo.Primitive) error {
 	log := all[:view.Clock()]
 	for _, want := range log {
 		var next, newest repo.ID
@@ -132,7 +132,7 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 		var log []repo.Primitive
 		checksums := map[repo.Clock]uint64{}
 		for range rapid.IntRange(1, 4).Draw(t, "groups") {
-			release, count, inside := hold(r), len(log), error(nil)
+			release, count, errInTx := holdWriter(r), len(log), error(nil)
 			var last *repo.Commit
 			for range rapid.IntRange(1, 4).Draw(t, "commits") {
 				var inputs []repo.Primitive
@@ -144,35 +144,35 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 					count += len(inputs)
 				}
 				last = r.Submit(context.Background(), func(tx *repo.Tx) error {
-					mine := slices.Clone(log)
+					expected := slices.Clone(log)
 					for i, want := range inputs {
 						if want.Previous != 0 {
 							want.Previous = must(newestOf(tx.View, want.Previous))
 						}
 						got := must(tx.Append(want))
-						want.ID, want.Origin, want.TxStart = repo.ID(len(mine)+1), repo.ID(len(mine)+1), i == 0
+						want.ID, want.Origin, want.TxStart = repo.ID(len(expected)+1), repo.ID(len(expected)+1), i == 0
 						if want.Previous != 0 {
-							want.Origin = mine[want.Previous-1].Origin
-							want.Generation = mine[want.Previous-1].Generation + 1
+							want.Origin = expected[want.Previous-1].Origin
+							want.Generation = expected[want.Previous-1].Generation + 1
 						}
 						if !want.Dated {
-							want.GUID = repo.NewGUID(tx.Database(), uint64(len(mine)))
+							want.GUID = repo.NewGUID(tx.Database(), uint64(len(expected)))
 							want.Timestamp = got.Timestamp
 						}
 						want.Dated = false
-						mine = append(mine, want)
+						expected = append(expected, want)
 					}
 					if refuse {
 						return errors.New("refused")
 					}
-					log, inside = mine, errors.Join(inside, agrees(tx.View, mine))
+					log, errInTx = expected, errors.Join(errInTx, checkView(tx.View, expected))
 					return nil
 				})
 			}
 			release()
 			_, _ = last.Wait()
-			if inside != nil || int(r.Latest().Clock()) != count {
-				t.Fatal(inside, r.Latest().Clock(), count)
+			if errInTx != nil || int(r.Latest().Clock()) != count {
+				t.Fatal(errInTx, r.Latest().Clock(), count)
 			}
 			checksums[r.Latest().Clock()] = must(r.Latest().Checksum())
 			if rapid.Bool().Draw(t, "reopen") {
@@ -181,7 +181,7 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 			}
 		}
 		for _, clock := range []int{len(log), rapid.IntRange(0, len(log)).Draw(t, "clock")} {
-			if err := agrees(r.Latest().At(repo.Clock(clock)), log); err != nil {
+			if err := checkView(r.Latest().At(repo.Clock(clock)), log); err != nil {
 				t.Fatal(err)
 			}
 		}
@@ -215,7 +215,7 @@ func TestCommitsShareASyncAndFailAlone(t *testing.T) {
 	r := open(t, t.TempDir(), repo.Options{Committed: func(clock repo.Clock, reports []any) {
 		groups = append(groups, fmt.Sprint(clock, reports))
 	}})
-	release := hold(r)
+	release := holdWriter(r)
 	var commits []*repo.Commit
 	for _, k := range []string{"a", "refused", "b"} {
 		commits = append(commits, r.Submit(t.Context(), func(tx *repo.Tx) error {

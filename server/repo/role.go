@@ -34,19 +34,19 @@ type role struct {
 }
 
 // Follow refuses all commits but those that call [Tx.Copy], from its return on.
-func (r *Repo) Follow() { r.assume(role{following: true}) }
+func (r *Repo) Follow() { r.setRole(role{following: true}) }
 
 // Lead takes commits again, and passes each group of them to publish.
-func (r *Repo) Lead(publish Publisher) { r.assume(role{publish: publish}) }
+func (r *Repo) Lead(publish Publisher) { r.setRole(role{publish: publish}) }
 
 // Following reports whether the repository takes only copies.
 func (r *Repo) Following() bool { return r.role.Load().following }
 
-// assume waits for the end of the group that may have begun in the old role.
-func (r *Repo) assume(next role) {
+// setRole waits for the end of the group that may have begun in the old role.
+func (r *Repo) setRole(next role) {
 	r.role.Store(&next)
 	<-r.Submit(context.Background(), func(*Tx) error { return nil }).Done()
 }
 
 // Copy declares that the commit repeats a part of the log that the repository follows.
-func (tx *Tx) Copy() { tx.copies = true }
+func (tx *Tx) Copy() { tx.isCopy = true }

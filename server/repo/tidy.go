@@ -14,31 +14,31 @@ const (
 	maxDeadKeysPerLive = 4
 )
 
-// restFactor is how many times as long as it has worked a tidier rests, so that a
+// idleFactor is how many times as long as it has worked a tidier rests, so that a
 // span that keeps filling with dead keys cannot take over the disk.
-const restFactor = 9
+const idleFactor = 9
 
-// A span is keys of the [Index], both ends included.
-type span struct{ first, last []byte }
+// A keyRange is keys of the [Index], both ends included.
+type keyRange struct{ first, last []byte }
 
-// A tidier compacts one span at a time, in the background.
-type tidier struct {
-	spans   chan span
-	stop    context.CancelFunc
-	stopped chan struct{}
+// A compactor compacts one span at a time, in the background.
+type compactor struct {
+	requests chan keyRange
+	stop     context.CancelFunc
+	stopped  chan struct{}
 }
 
-// offer drops the span if the tidier is busy: the next slow scan offers it again.
-func (t *tidier) offer(s span) {
+// trySchedule drops the span if the tidier is busy: the next slow scan offers it again.
+func (t *compactor) trySchedule(s keyRange) {
 	select {
-	case t.spans <- s:
+	case t.requests <- s:
 	default:
 	}
 }
 
-func (t *tidier) start(r *Repo) {
+func (t *compactor) start(r *Repo) {
 	ctx, stop := context.WithCancel(r.disk.healthy)
-	*t = tidier{spans: make(chan span), stop: stop, stopped: make(chan struct{})}
+	*t = compactor{requests: make(chan keyRange), stop: stop, stopped: make(chan struct{})}
 	go func() {
 		defer close(t.stopped)
 		for rest := time.Duration(0); ; {
@@ -48,12 +48,12 @@ func (t *tidier) start(r *Repo) {
 				return
 			}
 			select {
-			case s := <-t.spans:
+			case s := <-t.requests:
 				began := time.Now()
 				if err := r.compact(ctx, s); err != nil && ctx.Err() == nil {
 					r.options.Logger.Warn("cannot compact deleted keys", "error", err)
 				}
-				rest = restFactor * time.Since(began)
+				rest = idleFactor * time.Since(began)
 			case <-ctx.Done():
 				return
 			}
@@ -61,12 +61,12 @@ func (t *tidier) start(r *Repo) {
 	}()
 }
 
-func (t *tidier) close() {
+func (t *compactor) close() {
 	t.stop()
 	<-t.stopped
 }
 
-func (r *Repo) compact(ctx context.Context, s span) error {
+func (r *Repo) compact(ctx context.Context, s keyRange) error {
 	// Pebble moves a table that overlaps no other to the last level as it is, and
 	// rewrites it there only when something lands on it. Something is these.
 	_, err := r.Submit(ctx, func(tx *Tx) error { return errors.Join(tx.rewrite(s.first), tx.rewrite(s.last)) }).Wait()

@@ -12,21 +12,21 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// A shelf is a repository whose index holds numbered rows.
-type shelf struct {
+// A rowIndex is a repository whose index holds numbered rows.
+type rowIndex struct {
 	*Repo
 	t *testing.T
 }
 
-func newShelf(t *testing.T) shelf {
+func newRowIndex(t *testing.T) rowIndex {
 	r, err := Open("data", Options{FS: vfs.NewMem(), Logger: slog.New(slog.DiscardHandler)})
-	s := shelf{r, t}
+	s := rowIndex{r, t}
 	s.check(err)
 	t.Cleanup(func() { s.check(r.Close()) })
 	return s
 }
 
-func (s shelf) check(err error) {
+func (s rowIndex) check(err error) {
 	s.t.Helper()
 	if err != nil {
 		s.t.Fatal(err)
@@ -37,7 +37,7 @@ func rowKey(n int) []byte { return fmt.Appendf(nil, "r%06d", n) }
 
 func setRow(tx *Tx, k []byte) error { return tx.SetIndex(k, k) }
 
-func (s shelf) each(from, to int, change func(*Tx, []byte) error) {
+func (s rowIndex) each(from, to int, change func(*Tx, []byte) error) {
 	s.t.Helper()
 	_, err := s.Submit(s.t.Context(), func(tx *Tx) (err error) {
 		for n := from; n < to; n++ {
@@ -49,7 +49,7 @@ func (s shelf) each(from, to int, change func(*Tx, []byte) error) {
 }
 
 // window checks the first or last rows, and returns how many keys Pebble passed.
-func (s shelf) window(from, to int, reverse bool) (steps uint64) {
+func (s rowIndex) window(from, to int, reverse bool) (steps uint64) {
 	s.t.Helper()
 	var got, want []string
 	for n := from; n < to; n++ {
@@ -60,7 +60,7 @@ func (s shelf) window(from, to int, reverse bool) (steps uint64) {
 			got = append(got, string(value))
 			return len(got) < len(want)
 		})
-		steps = x.idle[0].Stats().InternalStats.PointCount
+		steps = x.idleIterators[0].Stats().InternalStats.PointCount
 		return err
 	}))
 	slices.Sort(got)
@@ -71,13 +71,13 @@ func (s shelf) window(from, to int, reverse bool) (steps uint64) {
 }
 
 // awaitCheap reads a window until that takes few steps.
-func (s shelf) awaitCheap(from, to int, reverse bool) {
+func (s rowIndex) awaitCheap(from, to int, reverse bool) {
 	s.t.Helper()
 	// The deadline only turns a hang into a failure.
-	for giveUp := time.Now().Add(time.Minute); ; runtime.Gosched() {
+	for deadline := time.Now().Add(time.Minute); ; runtime.Gosched() {
 		if steps := s.window(from, to, reverse); steps <= uint64(2*(to-from)) {
 			return
-		} else if time.Now().After(giveUp) {
+		} else if time.Now().After(deadline) {
 			s.t.Fatalf("%d rows still take %d steps", to-from, steps)
 		}
 	}
@@ -89,7 +89,7 @@ func TestAWindowBehindDeletedRowsBecomesCheap(t *testing.T) {
 	for _, flushed := range []bool{false, true} {
 		reverse := flushed
 		t.Run(fmt.Sprintf("flushed=%t,reverse=%t", flushed, reverse), func(t *testing.T) {
-			s := newShelf(t)
+			s := newRowIndex(t)
 			s.each(0, dead+live, setRow)
 			if flushed {
 				s.check(s.db.Flush())
@@ -108,7 +108,7 @@ func TestAWindowBehindDeletedRowsBecomesCheap(t *testing.T) {
 }
 
 func TestTheLastFiftyCostTheSameAfterLongIngest(t *testing.T) {
-	s := newShelf(t)
+	s := newRowIndex(t)
 	const batch = 1000
 	for end := batch; end <= 30*batch; end += batch {
 		s.each(end-batch, end, setRow)

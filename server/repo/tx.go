@@ -9,7 +9,7 @@ import (
 type Tx struct {
 	View
 	before savepoint
-	copies bool
+	isCopy bool
 }
 
 // Append adds p to the log and returns it as stored. A zero Datatype becomes
@@ -40,10 +40,10 @@ func (tx *Tx) Append(p Primitive) (Primitive, error) {
 	if err := tx.joinLineage(&p); err != nil {
 		return Primitive{}, err
 	}
-	if err := tx.name(&p); err != nil {
+	if err := tx.assignGUID(&p); err != nil {
 		return Primitive{}, err
 	}
-	tx.date(&p)
+	tx.assignTimestamp(&p)
 	tx.group.push(&p)
 	tx.clock++
 	return p, nil
@@ -66,7 +66,7 @@ func (tx *Tx) joinLineage(p *Primitive) error {
 	return err
 }
 
-func (tx *Tx) name(p *Primitive) error {
+func (tx *Tx) assignGUID(p *Primitive) error {
 	if p.ID-1 > maxSerial {
 		return fmt.Errorf("the repository is full: it holds %d primitives", tx.clock)
 	}
@@ -83,9 +83,9 @@ func (tx *Tx) name(p *Primitive) error {
 	return err
 }
 
-// date gives p the next timestamp unless it has one. The repository's time
+// assignTimestamp gives p the next timestamp unless it has one. The repository's time
 // advances either way, and never runs backwards.
-func (tx *Tx) date(p *Primitive) {
+func (tx *Tx) assignTimestamp(p *Primitive) {
 	now := tx.group.end.time
 	if p.Restored {
 		p.Restored, p.Dated, tx.group.end.time = false, false, max(now, p.Timestamp.next())

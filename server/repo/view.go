@@ -72,12 +72,12 @@ func (v View) Resolve(g GUID) (ID, error) {
 	if v.group != nil {
 		id = v.group.foreign[g]
 	}
-	if id == 0 && v.stored() > 0 {
+	if id == 0 && v.durableClock() > 0 {
 		stored, _, err := v.history.fetch(foreignKey(g))
 		if err != nil {
 			return 0, err
 		}
-		id = ID((&fields{rest: stored}).fixed(8)) // zero if not found
+		id = ID((&decoder{rest: stored}).fixed(8)) // zero if not found
 	}
 	if Clock(id) > v.clock {
 		return 0, nil
@@ -85,8 +85,8 @@ func (v View) Resolve(g GUID) (ID, error) {
 	return id, nil
 }
 
-// stored returns how much of the view is on disk.
-func (v View) stored() Clock {
+// durableClock returns how much of the view is on disk.
+func (v View) durableClock() Clock {
 	if v.group != nil {
 		return min(v.clock, v.group.start.clock)
 	}
@@ -120,7 +120,7 @@ func (v View) Checksum() (uint64, error) {
 	}
 	sum := page.checksum
 	for i := range slot + 1 {
-		sum = chain(sum, xxhash.Sum64String(page.record(i)))
+		sum = chainChecksum(sum, xxhash.Sum64String(page.record(i)))
 	}
 	return sum, nil
 }

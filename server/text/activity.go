@@ -20,7 +20,7 @@ type activity struct {
 
 	mu                sync.Mutex
 	verb, command     string
-	acted             time.Time
+	lastActive        time.Time
 	bytesIn, bytesOut int
 	requests, replies int
 	worked            time.Duration
@@ -31,7 +31,7 @@ func (a *activity) noteRequest(r *request) {
 	defer a.mu.Unlock()
 	a.verb = r.verb
 	a.command = r.excerpt()
-	a.acted = r.received
+	a.lastActive = r.received
 	if r.size > 1<<16 {
 		a.command = strings.Clone(a.command) // so as not to keep the rest
 	}
@@ -71,7 +71,7 @@ func (a *activity) report(reply *protocol.Reply) {
 	reply.Quote(a.peer)
 	reply.Quote(a.verb)
 	reply.Quote(state)
-	for _, t := range [...]time.Time{a.began, a.acted} {
+	for _, t := range [...]time.Time{a.began, a.lastActive} {
 		reply.Atom(t.UTC().Format("2006-01-02T15:04:05") + ".0000Z")
 	}
 	for _, n := range [...]int{a.bytesIn, a.bytesOut, a.requests, a.replies, int(a.worked.Milliseconds())} {

@@ -27,7 +27,7 @@ type costs [len(counters)]int64
 // A limit is the most that one counter may reach.
 type limit struct {
 	counter int
-	most    int64
+	max     int64
 }
 
 type limits []limit
@@ -48,13 +48,13 @@ func parseLimits(text string) (ls limits, _ error) {
 func (ls limits) String() string {
 	pairs := make([]string, len(ls))
 	for i, l := range ls {
-		pairs[i] = fmt.Sprintf("%s=%d", counters[l.counter], l.most)
+		pairs[i] = fmt.Sprintf("%s=%d", counters[l.counter], l.max)
 	}
 	return strings.Join(pairs, " ")
 }
 
-// An account is the cost of one request.
-type account struct {
+// An costAccount is the cost of one request.
+type costAccount struct {
 	template.Meter
 	postingsWritten int64
 
@@ -81,7 +81,7 @@ func (r *request) measure(work func() error) error {
 	}
 	a := &r.account
 	a.began = time.Now()
-	a.Poll = r.overdue
+	a.Poll = r.checkDeadline
 	a.Interval = 256
 	if !r.measured() {
 		return work()
@@ -96,7 +96,7 @@ func (r *request) measure(work func() error) error {
 		a.polls++
 		if a.polls%64 == 0 {
 			a.readClocks()
-			if err := r.overdue(); err != nil {
+			if err := r.checkDeadline(); err != nil {
 				a.Soft = false
 				return err
 			}
@@ -113,8 +113,8 @@ const (
 	maxWriteReads = 100_000
 )
 
-// overdue returns an error if r has been cancelled, or is past the server's limit.
-func (r *request) overdue() error {
+// checkDeadline returns an error if r has been cancelled, or is past the server's limit.
+func (r *request) checkDeadline() error {
 	a, most := &r.account, r.settings.requestTime
 	switch worked := time.Since(a.began) - a.paused; {
 	case r.verb == "read" && most > 0 && worked > most:
@@ -125,14 +125,14 @@ func (r *request) overdue() error {
 	return r.ctx.Err()
 }
 
-func (a *account) readClocks() {
+func (a *costAccount) readClocks() {
 	a.worked = time.Since(a.began)
 	for i, used := range threadUsage() {
 		a.system[i] = used - a.systemBase[i]
 	}
 }
 
-func (a *account) costs(elapsed time.Duration) costs {
+func (a *costAccount) costs(elapsed time.Duration) costs {
 	const microseconds = 1000 // in a millisecond
 	return costs{
 		a.system[0] / microseconds, a.system[1] / microseconds, a.system[2], a.system[3],
@@ -141,11 +141,11 @@ func (a *account) costs(elapsed time.Duration) costs {
 }
 
 // check returns an error if r has passed a limit, and notes whether that is soft.
-func (a *account) check(r *request) error {
+func (a *costAccount) check(r *request) error {
 	spent := a.costs(a.began.Sub(r.received) + a.worked)
 	for i, ls := range [...]limits{r.settings.limits, r.limits} {
 		for _, l := range ls {
-			if spent[l.counter] > l.most {
+			if spent[l.counter] > l.max {
 				a.Soft = i == 1 && r.soft
 				return protocol.Cost.Errorf("the request has passed its limit %s", limits{l})
 			}
@@ -157,7 +157,7 @@ func (a *account) check(r *request) error {
 	return nil
 }
 
-func (a *account) report(received time.Time) string {
+func (a *costAccount) report(received time.Time) string {
 	var measured limits
 	for i, spent := range a.costs(time.Since(received)) {
 		if i >= systemCounters || hasThreadUsage {

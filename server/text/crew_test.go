@@ -29,8 +29,8 @@ func TestPipelinedReadsAreAnsweredAsIfOneByOne(t *testing.T) {
 	}
 }
 
-// behindAStalledReply sends reads that are worked on ahead, since their turn does not come.
-func (f *fixture) behindAStalledReply(large string, reads ...string) *connection {
+// sendBehindStalledReply sends reads that are worked on ahead, since their turn does not come.
+func (f *fixture) sendBehindStalledReply(large string, reads ...string) *connection {
 	c := f.connect()
 	c.send(large)
 	c.awaitFirstByte()
@@ -43,7 +43,7 @@ func TestAReadThatIsAheadOfItsTurnCanBeCancelled(t *testing.T) {
 	endless := f.loadEndless()
 	large := f.loadLarge()
 	whole := f.ask(large)
-	c := f.behindAStalledReply(large, "read id=a (guid=@0 result=guid)", "read id=a (result=((name value)))", "read id=a "+endless, "read (guid=@1 result=guid)")
+	c := f.sendBehindStalledReply(large, "read id=a (guid=@0 result=guid)", "read id=a (result=((name value)))", "read id=a "+endless, "read (guid=@1 result=guid)")
 	c.send("cancel id=a")
 	if got := c.receive(); got != whole {
 		t.Errorf("the first reply has %d of %d bytes", len(got), len(whole))
@@ -57,7 +57,7 @@ func TestAPeerThatHangsUpEndsTheReadsThatAreAhead(t *testing.T) {
 	f := open(t)
 	endless := f.loadEndless()
 	large := f.loadLarge()
-	c := f.behindAStalledReply(large, large, "read "+endless, large)
+	c := f.sendBehindStalledReply(large, large, "read "+endless, large)
 	c.hangUp()
 	if err := <-c.ended; !errors.Is(err, io.ErrClosedPipe) {
 		t.Errorf("the connection ended with %v", err)

@@ -20,7 +20,7 @@ func parseDump(s *session, r *request, l *protocol.Lexer) func() answer {
 		l.Expect("=")
 		bounds[t.Keyword()] = l.Number()
 	}
-	return s.reading(r, func(from template.Store, reply *protocol.Reply) error {
+	return s.readStarter(r, func(from template.Store, reply *protocol.Reply) error {
 		start, end := bounds["start"], min(bounds["end"], int64(from.View().Clock()))
 		if start > end {
 			return protocol.Semantics.Errorf("the dump would start at %d and end at %d", start, end)

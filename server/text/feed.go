@@ -20,9 +20,9 @@ const (
 
 // A feed is what a replica has asked for.
 type feed struct {
-	log   repo.View
-	next  repo.Clock
-	check bool // that this server reaches the write master
+	log         repo.View
+	next        repo.Clock
+	checkMaster bool // that this server reaches the write master
 	// history is that of the replica's primitives, if it is a Winnow.
 	history *History
 }
@@ -53,7 +53,7 @@ func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
 		t := l.Next()
 		switch name := t.Keyword(); {
 		case name == "check-master":
-			f.check = true
+			f.checkMaster = true
 		case name == "version" && l.Accept("="):
 			version = l.Number()
 		case name == "start-id" && l.Accept("="):
@@ -73,7 +73,7 @@ func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
 		l.Fail(protocol.Semantics, open, "a replica has to state its version=, which is 1 or more")
 	}
 	return func() answer {
-		master, err := s.offer(r.ctx, f)
+		master, err := s.acceptReplica(r.ctx, f)
 		s.feeding = err == nil
 		if s.feeding {
 			r.feed = f
@@ -88,21 +88,21 @@ func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
 	}
 }
 
-// offer checks that a replica can follow this server, and returns where it is to send
+// acceptReplica checks that a replica can follow this server, and returns where it is to send
 // writes. That is empty for this server.
-func (s *session) offer(ctx context.Context, f *feed) (master string, err error) {
+func (s *session) acceptReplica(ctx context.Context, f *feed) (master string, err error) {
 	f.log = s.tree.Upcoming(ctx).Snapshot().View()
-	err = f.fits()
+	err = f.checkHistory()
 	if s.upstream == nil {
 		return "", err
 	}
 	// Or a replica that is only ahead of this copy would take itself for diverged.
-	if err != nil || f.check || f.log.Clock() == 0 {
+	if err != nil || f.checkMaster || f.log.Clock() == 0 {
 		if err := s.upstream.CatchUp(ctx); err != nil {
 			return "", protocol.Again.Errorf("%v", err)
 		}
 		f.log = s.tree.Snapshot().View()
-		err = f.fits()
+		err = f.checkHistory()
 	}
 	if links := s.upstream.Status(); links.MasterURL != "" {
 		master = links.WriteURL
@@ -110,7 +110,7 @@ func (s *session) offer(ctx context.Context, f *feed) (master string, err error)
 	return master, err
 }
 
-func (f *feed) fits() error {
+func (f *feed) checkHistory() error {
 	if f.next > f.log.Clock() {
 		return protocol.Semantic.Errorf("the replica starts at %d, but the repository has only %d primitives", f.next, f.log.Clock())
 	}
@@ -133,7 +133,7 @@ func (s *session) serveFeed(ctx context.Context, f *feed, requests <-chan *reque
 	heartbeat := time.NewTicker(feedHeartbeat)
 	defer heartbeat.Stop()
 	s.activity.feeding.Store(true)
-	for due := true; s.draining.Err() == nil; {
+	for heartbeatDue := true; s.draining.Err() == nil; {
 		superseded, log := s.tree.Latest().Superseded(), s.tree.Snapshot().View()
 		err := ctx.Err()
 		if !log.SameLog(f.log) {
@@ -141,10 +141,10 @@ func (s *session) serveFeed(ctx context.Context, f *feed, requests <-chan *reque
 		} else if s.guard != nil && err == nil {
 			err = s.guard(ctx, "")
 		}
-		if err == nil && (f.next < log.Clock() || due && f.history != nil) {
+		if err == nil && (f.next < log.Clock() || heartbeatDue && f.history != nil) {
 			err = s.sendCommits(f, log)
 		}
-		due = false
+		heartbeatDue = false
 		if err == nil && f.next < log.Clock() {
 			continue
 		}
@@ -154,12 +154,12 @@ func (s *session) serveFeed(ctx context.Context, f *feed, requests <-chan *reque
 		select {
 		case <-superseded:
 		case <-heartbeat.C:
-			due = true
+			heartbeatDue = true
 		case r, open := <-requests:
 			if !open {
 				return nil
 			}
-			s.room.Release(r.weight())
+			s.memoryBudget.Release(r.memoryEstimate())
 		case <-s.draining.Done():
 		}
 	}

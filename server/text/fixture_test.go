@@ -147,14 +147,14 @@ func (f *fixture) load(requests ...string) {
 
 func (f *fixture) expect(request, want string) {
 	f.t.Helper()
-	if got := f.ask(request); !agrees(got, want) {
+	if got := f.ask(request); !replyMatches(got, want) {
 		f.t.Errorf("%.300s\n got %.600s\nwant %.600s", request, got, want)
 	}
 }
 
-// agrees compares replies. In the wanted one, … stands for any text, and an
+// replyMatches compares replies. In the wanted one, … stands for any text, and an
 // error may leave out its message.
-func agrees(got, want string) bool {
+func replyMatches(got, want string) bool {
 	if strings.HasPrefix(want, "error") && !strings.Contains(want, "…") {
 		return got == want || strings.HasPrefix(got, want+` "`)
 	}
@@ -225,7 +225,7 @@ func (c *connection) receive() string {
 
 func (c *connection) expectNext(want string) {
 	c.t.Helper()
-	if got := c.receive(); !agrees(got, want) {
+	if got := c.receive(); !replyMatches(got, want) {
 		c.t.Errorf("got %.300s, want %.300s", got, want)
 	}
 }

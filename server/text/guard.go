@@ -13,17 +13,17 @@ import (
 // [wire.Unavailable] is answered with AGAIN, and any other with FORBIDDEN.
 type Guard func(ctx context.Context, token string) error
 
-// maxStrangerBytes bounds a request from a peer that has not been let in.
-const maxStrangerBytes = 64 << 10
+// maxUnauthenticatedBytes bounds a request from a peer that has not been let in.
+const maxUnauthenticatedBytes = 64 << 10
 
 var (
 	errAuthForm = protocol.Syntax.Errorf(`expected auth ("TOKEN")`)
 	errRefused  = errors.New("the peer is not an admin")
 )
 
-// admit parses r if the guard allows. It reports whether r is a request at all, and
+// authorizeAndParse parses r if the guard allows. It reports whether r is a request at all, and
 // returns an error if the connection is to end after it.
-func (s *session) admit(r *request) (bool, error) {
+func (s *session) authorizeAndParse(r *request) (bool, error) {
 	l, first := protocol.NewLexer(r.text, r.line), protocol.Token{Kind: protocol.Symbol}
 	_ = protocol.Catch(func() { first = l.Next() }) // parse meets the same error
 	isAuth := first.Keyword() == "auth"

@@ -17,24 +17,24 @@ const (
 	maxRestoreBytes = 1 << 30
 )
 
-// An input cuts a stream into requests.
-type input struct {
-	from     io.Reader
-	limit    int  // on any request but a restore or a forward
-	stranger bool // the peer has not been let in
-	buffer   []byte
-	unread   []byte
-	err      error
-	line     int // on which the next request starts
+// An requestReader cuts a stream into requests.
+type requestReader struct {
+	from            io.Reader
+	limit           int  // on any request but a restore or a forward
+	unauthenticated bool // the peer has not been let in
+	buffer          []byte
+	unread          []byte
+	err             error
+	line            int // on which the next request starts
 }
 
-func newInput(from io.Reader, limit int) *input {
-	return &input{from: from, limit: limit, buffer: make([]byte, 32<<10), line: 1}
+func newRequestReader(from io.Reader, limit int) *requestReader {
+	return &requestReader{from: from, limit: limit, buffer: make([]byte, 32<<10), line: 1}
 }
 
 // next returns the next request. One that is too long is skipped, and comes back
 // as its start with err set. The last needs no newline.
-func (in *input) next() (*request, error) {
+func (in *requestReader) next() (*request, error) {
 	var framer text.Framer
 	var held []byte
 	r := &request{line: in.line}
@@ -72,9 +72,9 @@ func (in *input) next() (*request, error) {
 
 var restoreVerb = regexp.MustCompile(`^(?i)\x{feff}?\s*(restore|forward)\b`)
 
-func (in *input) limitFor(start []byte) int {
-	if in.stranger {
-		return maxStrangerBytes
+func (in *requestReader) limitFor(start []byte) int {
+	if in.unauthenticated {
+		return maxUnauthenticatedBytes
 	}
 	if len(start) > in.limit && restoreVerb.Match(start[:1024]) {
 		return maxRestoreBytes

@@ -86,7 +86,7 @@ func TestAnOversizedRequestIsSkippedUnlessItRestores(t *testing.T) {
 	f.server.LimitRequests(40 << 10)
 	padding := strings.Repeat(" ", 100<<10)
 	got := f.pipeline(`write id=big (value="`+padding+"\nwrite ()\n\")", "sync ()", `restore ("6" 0 0`+padding+")")
-	if !agrees(got[0], `error TOOBIG id="big"`) || got[1] != "ok 0" || got[2] != "ok" {
+	if !replyMatches(got[0], `error TOOBIG id="big"`) || got[1] != "ok 0" || got[2] != "ok" {
 		t.Errorf("got %q", got)
 	}
 }

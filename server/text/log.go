@@ -30,7 +30,7 @@ func parseLevel(l *protocol.Lexer, t protocol.Token) string {
 
 // parseLogLevels reads the operand of set's loglevel. If that names a connection,
 // the change adds an effect on it.
-func (s *Server) parseLogLevels(l *protocol.Lexer, effects *[]func()) change {
+func (s *Server) parseLogLevels(l *protocol.Lexer, effects *[]func()) settingChange {
 	var levels []string
 	var peer string
 	l.Each(func() {
@@ -82,8 +82,8 @@ func (r *request) excerpt() string {
 	return strings.TrimSpace(r.text[:min(len(r.text), most)])
 }
 
-// record notes, in the log and for status (diary), something that an operator did.
-func (s *Server) record(peer, event string) {
+// logOperation notes, in the log and for status (diary), something that an operator did.
+func (s *Server) logOperation(peer, event string) {
 	const kept = 64
 	s.log.Info("text operation", "peer", peer, "event", event)
 	s.mu.Lock()

@@ -8,30 +8,30 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/template"
 )
 
-// A moment is the operand of asof: one of a dateline, a GUID and a timestamp.
-type moment struct {
+// A pointInTime is the operand of asof: one of a dateline, a GUID and a timestamp.
+type pointInTime struct {
 	dateline  *protocol.Dateline
 	guid      *repo.GUID
 	timestamp repo.Timestamp
 }
 
-func parseMoment(l *protocol.Lexer) *moment {
+func parsePointInTime(l *protocol.Lexer) *pointInTime {
 	t := l.Word("a dateline, a GUID or a timestamp")
 	if g, err := repo.ParseGUID(t.Text); err == nil && t.Kind == protocol.Atom {
-		return &moment{guid: &g}
+		return &pointInTime{guid: &g}
 	}
 	if timestamp, err := repo.ParseTimestamp(t.Text); err == nil {
-		return &moment{timestamp: timestamp}
+		return &pointInTime{timestamp: timestamp}
 	}
 	d, err := protocol.ParseDateline(t.Text)
 	if err != nil {
 		l.Fail(protocol.Syntax, t, "expected a dateline in double quotes, a GUID or a timestamp")
 	}
-	return &moment{dateline: &d}
+	return &pointInTime{dateline: &d}
 }
 
 // clock returns the clock of m in a store. No moment is the present.
-func (m *moment) clock(s template.Store, meter *template.Meter) (repo.Clock, error) {
+func (m *pointInTime) clock(s template.Store, meter *template.Meter) (repo.Clock, error) {
 	view := s.View()
 	switch {
 	case m == nil:
@@ -63,11 +63,11 @@ func (s *session) awaitDateline(r *request) error {
 	if own := r.settings.instance; r.dateline.Instance != own {
 		return protocol.Mismatch.Errorf("the dateline has the instance id %q, and the server %q", r.dateline.Instance, own)
 	}
-	var late <-chan time.Time
+	var timedOut <-chan time.Time
 	if r.timeout > 0 {
-		late = time.After(r.timeout)
+		timedOut = time.After(r.timeout)
 	}
-	for upcoming := s.horizon(r); ; upcoming = nil {
+	for upcoming := s.pendingWrites(r); ; upcoming = nil {
 		if upcoming != nil {
 			<-upcoming.Done()
 		}
@@ -84,7 +84,7 @@ func (s *session) awaitDateline(r *request) error {
 		}
 		select {
 		case <-latest.Superseded():
-		case <-late:
+		case <-timedOut:
 			return errTimeout
 		case <-r.ctx.Done():
 			return r.ctx.Err()

@@ -60,7 +60,7 @@ func TestPipelinedReadsSeeEarlierWritesAndNoLaterOnes(t *testing.T) {
 			want = append(want, fmt.Sprintf("ok (@%d)", i), "error SEMANTICS", fmt.Sprintf(`ok id="%d" dateline="@%d" %[2]d`, i, i+1), "error SYNTAX")
 		}
 		for i, got := range f.pipeline(requests...) {
-			if !agrees(got, want[i]) {
+			if !replyMatches(got, want[i]) {
 				t.Fatalf("after %s, reply %d is %s, want %s", setting, i, got, want[i])
 			}
 		}

@@ -7,9 +7,9 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// horizon returns the point that a request must see up to, if that is not on
+// pendingWrites returns the point that a request must see up to, if that is not on
 // disk yet: the connection's earlier writes, and any that were answered early.
-func (s *session) horizon(r *request) *tree.Upcoming {
+func (s *session) pendingWrites(r *request) *tree.Upcoming {
 	unsynced := s.unsynced.Load()
 	if (s.lastWrite == nil || isClosed(s.lastWrite.Done())) && (unsynced == nil || isClosed(unsynced.Done())) {
 		return nil
@@ -17,12 +17,12 @@ func (s *session) horizon(r *request) *tree.Upcoming {
 	return s.tree.Upcoming(r.ctx)
 }
 
-// reading starts a request that reads. It sees the writes before it and none of
+// readStarter starts a request that reads. It sees the writes before it and none of
 // those after it, however far ahead they are when its turn comes.
-func (s *session) reading(r *request, read func(template.Store, *protocol.Reply) error) func() answer {
+func (s *session) readStarter(r *request, read func(template.Store, *protocol.Reply) error) func() answer {
 	return func() answer {
 		// In this order: a write that lands between the two is then in the snapshot.
-		upcoming := s.horizon(r)
+		upcoming := s.pendingWrites(r)
 		snapshot := s.tree.Snapshot()
 		r.ready = upcoming == nil
 		return func(reply *protocol.Reply) error {
@@ -30,7 +30,7 @@ func (s *session) reading(r *request, read func(template.Store, *protocol.Reply)
 				s.await(upcoming.Done())
 				snapshot = upcoming.Snapshot()
 			}
-			r.stamp(snapshot.View().Database(), snapshot.View().Clock())
+			r.setReplyDateline(snapshot.View().Database(), snapshot.View().Clock())
 			return r.measure(func() error {
 				var from template.Store = store{snapshot}
 				clock, err := r.asOf.clock(from, &r.account.Meter)
@@ -48,19 +48,19 @@ func (s *session) reading(r *request, read func(template.Store, *protocol.Reply)
 
 func parseRead(s *session, r *request, l *protocol.Lexer) func() answer {
 	read := protocol.Must(template.ParseRead(l))
-	return s.reading(r, func(from template.Store, reply *protocol.Reply) error {
-		return r.reader.of(from).Read(read, &r.account.Meter, reply)
+	return s.readStarter(r, func(from template.Store, reply *protocol.Reply) error {
+		return r.reader.readerFor(from).Read(read, &r.account.Meter, reply)
 	})
 }
 
-// A keptReader serves one read after another while they are of the same view. It holds
+// A cachedReader serves one read after another while they are of the same view. It holds
 // on to files and memory of the store, so it is closed when no read is waiting.
-type keptReader struct {
+type cachedReader struct {
 	reader *template.Reader
 	view   repo.View
 }
 
-func (k *keptReader) of(from template.Store) *template.Reader {
+func (k *cachedReader) readerFor(from template.Store) *template.Reader {
 	if view := from.View(); k.reader == nil || view != k.view {
 		k.close()
 		k.reader = template.NewReader(from)
@@ -69,9 +69,9 @@ func (k *keptReader) of(from template.Store) *template.Reader {
 	return k.reader
 }
 
-func (k *keptReader) close() {
+func (k *cachedReader) close() {
 	if k.reader != nil {
 		_ = k.reader.Close() // it repeats the error that a read has had
-		*k = keptReader{}
+		*k = cachedReader{}
 	}
 }

@@ -35,14 +35,14 @@ func (s *session) reply(r *request) error {
 		}
 		blocked := time.Now()
 		_, unsent = s.out.Write(s.body.Bytes)
-		if !r.ahead {
+		if !r.pooled {
 			r.account.paused += time.Since(blocked)
 		}
 		streaming = true
 		s.body.Bytes = s.body.Bytes[:0]
 		protocol.Check(unsent)
 	}
-	if !r.ahead {
+	if !r.pooled {
 		r.reader = &s.reader
 	}
 	err := r.err
@@ -85,16 +85,16 @@ func (s *session) writeHead(r *request, refusal *protocol.Error) {
 		h.Atom("error")
 		h.Atom(string(refusal.Label))
 	}
-	for _, name := range r.echoes {
+	for _, name := range r.echoed {
 		switch name {
 		case "id":
 			h.Modifier(name, r.id)
 		case "cost":
 			h.Modifier(name, cmp.Or(r.relayedCost, r.account.report(r.received)))
 		default:
-			if !r.dated {
+			if !r.hasReplyDateline {
 				view := s.tree.Snapshot().View()
-				r.stamp(view.Database(), view.Clock())
+				r.setReplyDateline(view.Database(), view.Clock())
 			}
 			h.Modifier(name, protocol.FormatDateline(r.settings.instance, r.database, r.clock))
 		}
@@ -105,7 +105,7 @@ func (s *session) writeHead(r *request, refusal *protocol.Error) {
 	_, _ = s.out.Write(h.Bytes)
 }
 
-var labels = []struct {
+var errorLabels = []struct {
 	cause error
 	label protocol.Label
 }{
@@ -121,7 +121,7 @@ func (s *session) refusalOf(r *request, err error) *protocol.Error {
 	if isCancellation(err) {
 		return errCancelled
 	}
-	for _, l := range labels {
+	for _, l := range errorLabels {
 		if errors.Is(err, l.cause) {
 			return l.label.Errorf("%v", err)
 		}

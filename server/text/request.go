@@ -18,21 +18,21 @@ type request struct {
 	verb       string
 	received   time.Time
 
-	// echoes are the modifiers that the reply repeats, in order.
-	echoes   []string
+	// echoed are the modifiers that the reply repeats, in order.
+	echoed   []string
 	id       string
 	token    string // of auth
 	dateline *protocol.Dateline
-	asOf     *moment
+	asOf     *pointInTime
 	timeout  time.Duration
 	limits   limits
 	soft     bool // the limits may cut the result short instead of failing it
 	levels   []string
 
 	// What a relayed request takes along: the source of some modifiers, and where the rest starts.
-	passed      []string
-	operands    int
-	relayedCost string
+	relayedModifiers []string
+	operandsStart    int
+	relayedCost      string
 
 	ctx    context.Context
 	cancel context.CancelFunc // set if it has an id
@@ -45,24 +45,24 @@ type request struct {
 	answer answer
 	err    error
 	// ready says that the answer waits for nothing, and ahead that the crew has it.
-	ready, ahead bool
-	reader       *keptReader // of whoever answers
+	ready, pooled bool
+	reader        *cachedReader // of whoever answers
 
 	settings *settings // as they were at its start
-	account  account
+	account  costAccount
 	// database and clock are the dateline to reply with, if the answer has set them.
-	database uint64
-	clock    repo.Clock
-	dated    bool
+	database         uint64
+	clock            repo.Clock
+	hasReplyDateline bool
 }
 
 // An answer adds what follows "ok" to a reply, or fails.
 type answer func(*protocol.Reply) error
 
-// A verb parses the rest of a request, and returns how to start it.
-type verb func(*session, *request, *protocol.Lexer) (start func() answer)
+// A verbParser parses the rest of a request, and returns how to start it.
+type verbParser func(*session, *request, *protocol.Lexer) (start func() answer)
 
-var verbs = map[string]verb{
+var verbParsers = map[string]verbParser{
 	"auth": parseAuth, "read": parseRead, "write": parseWrite, "dump": parseDump, "restore": parseRestore, "set": parseSet,
 	"status": parseStatus, "sync": parseSync, "cancel": parseCancel, "replica": parseReplica, "replica-write": parseReplicaWrite,
 	"forward": parseForward,
@@ -77,7 +77,7 @@ func (r *request) parse(s *session) bool {
 		if blank {
 			return
 		}
-		parse := verbs[t.Keyword()]
+		parse := verbParsers[t.Keyword()]
 		if parse == nil {
 			l.Fail(protocol.Syntax, t, "expected read, write, dump, restore, set, status, sync or cancel")
 		}
@@ -85,10 +85,10 @@ func (r *request) parse(s *session) bool {
 			first := l.Peek()
 			r.parseModifier(&l)
 			if slices.Contains([]string{"cost", "asof", "timeout"}, first.Keyword()) {
-				r.passed = append(r.passed, r.text[first.Start:l.Peek().Start])
+				r.relayedModifiers = append(r.relayedModifiers, r.text[first.Start:l.Peek().Start])
 			}
 		}
-		r.operands = l.Peek().Start
+		r.operandsStart = l.Peek().Start
 		protocol.Check(r.err)
 		start := parse(s, r, &l)
 		if t := l.Next(); t.Kind != protocol.End {
@@ -124,7 +124,7 @@ func (r *request) parseModifier(l *protocol.Lexer) {
 	case "cost":
 		r.limits = protocol.Parsed(l, l.Word("limits, or nothing, in double quotes"), protocol.Syntax, parseLimits)
 	case "asof":
-		r.asOf = parseMoment(l)
+		r.asOf = parsePointInTime(l)
 		return
 	case "timeout":
 		r.timeout = time.Duration(min(l.Number(), 1<<32)) * time.Second
@@ -133,18 +133,18 @@ func (r *request) parseModifier(l *protocol.Lexer) {
 		l.Each(func() { r.levels = append(r.levels, parseLevel(l, l.Word("a log level"))) })
 		return
 	}
-	if !slices.Contains(r.echoes, name) {
-		r.echoes = append(r.echoes, name)
+	if !slices.Contains(r.echoed, name) {
+		r.echoed = append(r.echoed, name)
 	}
 }
 
-func (r *request) has(modifier string) bool { return slices.Contains(r.echoes, modifier) }
+func (r *request) has(modifier string) bool { return slices.Contains(r.echoed, modifier) }
 
-// stamp notes the state that the reply speaks of.
-func (r *request) stamp(database uint64, clock repo.Clock) {
+// setReplyDateline notes the state that the reply speaks of.
+func (r *request) setReplyDateline(database uint64, clock repo.Clock) {
 	r.database = database
 	r.clock = clock
-	r.dated = true
+	r.hasReplyDateline = true
 }
 
 func parseCancel(s *session, r *request, l *protocol.Lexer) func() answer {
@@ -169,7 +169,7 @@ func parseSync(s *session, r *request, l *protocol.Lexer) func() answer {
 			s.await(upcoming.Done())
 			clock, err := upcoming.Wait()
 			if err == nil {
-				r.stamp(upcoming.Snapshot().View().Database(), clock)
+				r.setReplyDateline(upcoming.Snapshot().View().Database(), clock)
 			}
 			reply.Number(uint64(clock))
 			return err

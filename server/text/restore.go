@@ -54,18 +54,18 @@ func parseRestore(s *session, r *request, l *protocol.Lexer) func() answer {
 		return s.commit(r, mode, func(x txn, w *template.Writer) error {
 			return protocol.Catch(func() { d.apply(x, w, &r.account.Meter) })
 		}, func(*protocol.Reply) {
-			s.record(s.activity.peer, fmt.Sprintf("restored %d primitives from %d on", count, d.start))
+			s.logOperation(s.activity.peer, fmt.Sprintf("restored %d primitives from %d on", count, d.start))
 		})
 	}
 }
 
 func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
-	had := x.View().Clock()
-	if d.start > had {
-		protocol.Semantics.Fail("the restore starts at %d, but the repository has only %d primitives", d.start, had)
+	clockBefore := x.View().Clock()
+	if d.start > clockBefore {
+		protocol.Semantics.Fail("the restore starts at %d, but the repository has only %d primitives", d.start, clockBefore)
 	}
-	if had == 0 && len(d.tuples) > 0 {
-		protocol.Check(x.Adopt(d.database(x.View().Database())))
+	if clockBefore == 0 && len(d.tuples) > 0 {
+		protocol.Check(x.Adopt(d.chooseDatabase(x.View().Database())))
 		if d.version.NamesTypes() {
 			protocol.Check(w.Bootstrap())
 		}
@@ -80,7 +80,7 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 			}
 		}
 		t.Resolve(x.View())
-		if at != 0 && repo.Clock(at) <= had {
+		if at != 0 && repo.Clock(at) <= clockBefore {
 			meter.Reads++
 			if stored := protocol.Must(x.View().Get(at)); !d.version.Repeats(t, stored) {
 				protocol.System.Fail("%s differs from the primitive that the repository has in its place, %s", t.GUID, stored.GUID)
@@ -88,13 +88,13 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 		} else if _, err := x.Restore(t.Primitive); err != nil {
 			protocol.Check(fmt.Errorf("%s: %w", t.GUID, err))
 		}
-		meter.Writes = int64(x.View().Clock() - had)
+		meter.Writes = int64(x.View().Clock() - clockBefore)
 		protocol.Check(meter.Step())
 	}
 }
 
-// database returns the id for the GUIDs of what is written from now on.
-func (d *restore) database(own uint64) uint64 {
+// chooseDatabase returns the id for the GUIDs of what is written from now on.
+func (d *restore) chooseDatabase(own uint64) uint64 {
 	dumped := d.tuples[0].GUID.Database()
 	// What is written must not take the GUIDs of the dump. The types that a restore
 	// creates would, and so would later writes if a serial is ahead of its place.

@@ -21,7 +21,7 @@ type Server struct {
 	requestBytes int
 
 	upstream  Upstream
-	forwarded Forwarder
+	forwarder Forwarder
 
 	draining context.Context
 	drain    context.CancelFunc

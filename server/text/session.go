@@ -24,23 +24,23 @@ const (
 // A session is one connection.
 type session struct {
 	*Server
-	guard    Guard
-	room     *semaphore.Weighted
-	activity activity
+	guard        Guard
+	memoryBudget *semaphore.Weighted
+	activity     activity
 
-	mu     sync.Mutex
-	tagged []*request // the unanswered ones that have an id
+	mu          sync.Mutex
+	cancellable []*request // the unanswered ones that have an id
 
 	// Owned by the goroutine that starts requests.
 	lastWrite   *repo.Commit
 	lastRelayed *Relayed
 	feeding     bool
-	crew        crew
+	readPool    readPool
 
 	// Owned by the goroutine that replies.
 	out        *bufio.Writer
 	head, body protocol.Reply
-	reader     keptReader
+	reader     cachedReader
 }
 
 // Serve answers the requests of in on out. It returns when in has ended or failed
@@ -55,7 +55,7 @@ func (s *Server) Serve(ctx context.Context, peer string, in io.Reader, out io.Wr
 func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, out io.Writer, guard Guard) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	n := &session{Server: s, guard: guard, room: semaphore.NewWeighted(maxUnansweredBytes)}
+	n := &session{Server: s, guard: guard, memoryBudget: semaphore.NewWeighted(maxUnansweredBytes)}
 	n.out = bufio.NewWriterSize(countingWriter{out, &n.activity}, 32<<10)
 	defer s.register(n, peer)()
 
@@ -65,34 +65,34 @@ func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, ou
 	var readErr error
 	go func() {
 		defer close(parsed)
-		readErr = n.read(ctx, newInput(in, s.requestBytes), parsed)
+		readErr = n.readRequests(ctx, newRequestReader(in, s.requestBytes), parsed)
 	}()
 	go func() {
 		defer close(started)
-		for r := range until(ctx, parsed) {
+		for r := range receiveUntilDone(ctx, parsed) {
 			// A read that is measured waits its turn, so that other work is not in its times.
 			n.start(r)
 			if len(started) > 0 && r.verb == "read" && r.ready && !r.measured() {
-				n.crew.take(ctx, r)
+				n.readPool.submit(ctx, r)
 			}
 			started <- r
 		}
 	}()
-	err := n.replyToAll(ctx, started)
+	err := n.writeReplies(ctx, started)
 	if err == nil {
 		err = ctx.Err()
 	}
 	stop()
 	for range started { //nolint:revive // The starter must not be left at work on the tree.
 	}
-	n.crew.dismiss()
+	n.readPool.close()
 	if err == nil && !errors.Is(readErr, io.EOF) {
 		return readErr
 	}
 	return err
 }
 
-func until(ctx context.Context, requests <-chan *request) func(func(*request) bool) {
+func receiveUntilDone(ctx context.Context, requests <-chan *request) func(func(*request) bool) {
 	return func(yield func(*request) bool) {
 		for {
 			select {
@@ -107,15 +107,15 @@ func until(ctx context.Context, requests <-chan *request) func(func(*request) bo
 	}
 }
 
-// weight estimates the memory of r, most of which is what it was parsed into.
-func (r *request) weight() int64 {
+// memoryEstimate estimates the memory of r, most of which is what it was parsed into.
+func (r *request) memoryEstimate() int64 {
 	const tokenBytes = 96
 	return min(int64(len(r.text))+tokenBytes*int64(r.tokens), maxUnansweredBytes)
 }
 
-func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) error {
+func (s *session) readRequests(ctx context.Context, in *requestReader, parsed chan<- *request) error {
 	for {
-		in.stranger = s.guard != nil && s.guard(ctx, "") != nil
+		in.unauthenticated = s.guard != nil && s.guard(ctx, "") != nil
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -128,7 +128,7 @@ func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) e
 		}
 		r.ctx = ctx
 		r.received = time.Now()
-		isRequest, last := s.admit(r)
+		isRequest, last := s.authorizeAndParse(r)
 		if !isRequest {
 			continue
 		}
@@ -136,10 +136,10 @@ func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) e
 		if r.has("id") {
 			r.ctx, r.cancel = context.WithCancel(ctx)
 			s.mu.Lock()
-			s.tagged = append(s.tagged, r)
+			s.cancellable = append(s.cancellable, r)
 			s.mu.Unlock()
 		}
-		if err := s.room.Acquire(ctx, r.weight()); err != nil {
+		if err := s.memoryBudget.Acquire(ctx, r.memoryEstimate()); err != nil {
 			return err
 		}
 		select {
@@ -157,7 +157,7 @@ func (s *session) read(ctx context.Context, in *input, parsed chan<- *request) e
 func (s *session) cancel(id string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, r := range s.tagged {
+	for _, r := range s.cancellable {
 		if r.id == id && r.verb != "cancel" {
 			r.cancel()
 		}
@@ -173,7 +173,7 @@ func (s *session) start(r *request) {
 	}
 	r.settings = s.settings.Load()
 	if r.err == nil || r.settings.access == shutdown {
-		r.err = r.settings.admit(r.verb)
+		r.err = r.settings.checkAccess(r.verb)
 	}
 	if r.err == nil {
 		r.err = s.awaitDateline(r)
@@ -183,7 +183,7 @@ func (s *session) start(r *request) {
 	}
 }
 
-func (s *session) replyToAll(ctx context.Context, started <-chan *request) error {
+func (s *session) writeReplies(ctx context.Context, started <-chan *request) error {
 	defer s.reader.close()
 	for {
 		if len(started) == 0 {
@@ -197,11 +197,11 @@ func (s *session) replyToAll(ctx context.Context, started <-chan *request) error
 			return s.out.Flush()
 		}
 		err := s.reply(r)
-		s.room.Release(r.weight())
+		s.memoryBudget.Release(r.memoryEstimate())
 		if r.cancel != nil {
 			r.cancel()
 			s.mu.Lock()
-			s.tagged[0], s.tagged = nil, s.tagged[1:]
+			s.cancellable[0], s.cancellable = nil, s.cancellable[1:]
 			s.mu.Unlock()
 		}
 		if err != nil {
@@ -240,7 +240,7 @@ func (s *Server) register(n *session, peer string) (unregister func()) {
 	a.peer = peer
 	a.verb = "connect"
 	a.began = now
-	a.acted = now
+	a.lastActive = now
 	s.sessions = append(s.sessions, n)
 	return func() {
 		s.mu.Lock()

@@ -34,8 +34,8 @@ const (
 	archive     = "archive"
 )
 
-// admit returns why the access mode refuses a verb, if it does.
-func (o *settings) admit(verb string) error {
+// checkAccess returns why the access mode refuses a verb, if it does.
+func (o *settings) checkAccess(verb string) error {
 	switch {
 	case o.access == shutdown:
 		return protocol.Shutdown.Errorf("the server's access is set to shutdown")
@@ -51,11 +51,11 @@ func (o *settings) admit(verb string) error {
 	return nil
 }
 
-// A change is one option of set. It is made under the server's lock.
-type change func(*settings) error
+// A settingChange is one option of set. It is made under the server's lock.
+type settingChange func(*settings) error
 
 func parseSet(s *session, r *request, l *protocol.Lexer) func() answer {
-	var changes []change
+	var changes []settingChange
 	var effects []func()
 	open := l.Expect("(")
 	for !l.Peek().Is(")") {
@@ -70,17 +70,17 @@ func parseSet(s *session, r *request, l *protocol.Lexer) func() answer {
 	}
 	options := l.Source(open, l.Next())
 	return func() answer {
-		r.err = s.change(changes, &effects)
+		r.err = s.applySettings(changes, &effects)
 		if r.err == nil {
-			s.record(s.activity.peer, fmt.Sprintf("set %.200s", options))
+			s.logOperation(s.activity.peer, fmt.Sprintf("set %.200s", options))
 			r.settings = s.settings.Load()
 		}
 		return nil
 	}
 }
 
-// change makes all of some changes, and then their effects, or none.
-func (s *Server) change(changes []change, effects *[]func()) error {
+// applySettings makes all of some changes, and then their effects, or none.
+func (s *Server) applySettings(changes []settingChange, effects *[]func()) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	old := s.settings.Load()
@@ -99,12 +99,12 @@ func (s *Server) change(changes []change, effects *[]func()) error {
 	if next.isReplica {
 		s.upstream.Hold(next.access == replicaSync)
 	}
-	s.tree.RefuseWrites(next.admit("write"))
+	s.tree.RefuseWrites(next.checkAccess("write"))
 	s.settings.Store(&next)
 	return nil
 }
 
-func parseOption(l *protocol.Lexer, property protocol.Token, name string) change {
+func parseOption(l *protocol.Lexer, property protocol.Token, name string) settingChange {
 	var set func(*settings)
 	switch name {
 	case "access":
@@ -136,7 +136,7 @@ func parseOption(l *protocol.Lexer, property protocol.Token, name string) change
 	}
 }
 
-func parseAccess(l *protocol.Lexer) change {
+func parseAccess(l *protocol.Lexer) settingChange {
 	t := l.Word("an access mode")
 	access := strings.ToLower(t.Text)
 	forReplicas := slices.Contains([]string{replica, replicaSync, archive}, access)

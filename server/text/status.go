@@ -67,7 +67,7 @@ func parseStatus(s *session, r *request, l *protocol.Lexer) func() answer {
 		}
 		items = append(items, item)
 	}
-	return s.reading(r, func(from template.Store, reply *protocol.Reply) error {
+	return s.readStarter(r, func(from template.Store, reply *protocol.Reply) error {
 		reply.Open()
 		for _, item := range items {
 			// By itself, since a reply that spills may wait for its peer, and items hold locks.

@@ -87,7 +87,7 @@ func (s section) run(t *testing.T) {
 		if found := cursorText.FindString(got); found != "" && strings.Contains(e.reply, "<cursor>") {
 			cursor, got = found, strings.Replace(got, found, "<cursor>", 1)
 		}
-		if !agrees(got, e.reply) {
+		if !replyMatches(got, e.reply) {
 			t.Errorf("%s: %s\n got %s\nwant %s", e.place, e.request, got, e.reply)
 		}
 	}

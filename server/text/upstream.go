@@ -45,7 +45,7 @@ type Forwarder func(ctx context.Context, header, payload string) (wait func() (c
 // before the server is used.
 func (s *Server) Join(upstream Upstream, forwarded Forwarder) {
 	s.upstream = upstream
-	s.forwarded = forwarded
+	s.forwarder = forwarded
 	if upstream != nil && upstream.Status().MasterURL != "" {
 		o := s.settings.Load()
 		o.access = replica
@@ -60,7 +60,7 @@ func (s *session) relay(r *request) answer {
 		return nil
 	}
 	relayed := s.upstream.Relay(r.ctx, func() string {
-		return strings.Join([]string{r.verb, `dateline=""`, strings.Join(r.passed, " "), strings.TrimSpace(r.text[r.operands:])}, " ")
+		return strings.Join([]string{r.verb, `dateline=""`, strings.Join(r.relayedModifiers, " "), strings.TrimSpace(r.text[r.operandsStart:])}, " ")
 	})
 	if relayed == nil {
 		s.awaitRelayed()
@@ -87,12 +87,12 @@ func parseForward(s *session, r *request, l *protocol.Lexer) func() answer {
 	l.Expect("(")
 	header, payload := l.Quoted("a header").Text, l.Quoted("a payload").Text
 	l.Expect(")")
-	if s.forwarded == nil {
+	if s.forwarder == nil {
 		protocol.Semantics.Fail("this server takes no forwarded writes")
 	}
 	r.text = "forward (...)" // it may hold a token
 	return func() answer {
-		wait := s.forwarded(r.ctx, header, payload)
+		wait := s.forwarder(r.ctx, header, payload)
 		done := make(chan struct{})
 		var code, result string
 		go func() {

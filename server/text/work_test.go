@@ -39,7 +39,7 @@ func (f *fixture) expectWithin(most int, template, want string) (result string) 
 		work += n
 	}
 	result = costModifier.ReplaceAllString(reply, "")
-	if !agrees(result, want) || work == 0 || work > most {
+	if !replyMatches(result, want) || work == 0 || work > most {
 		f.t.Errorf("%s took %d steps of at most %d\n got %.300s\nwant %s", template, work, most, reply, want)
 	}
 	return result

@@ -10,7 +10,7 @@ import (
 )
 
 // commit queues a request's write, and returns the answer that waits for it.
-func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.Writer) error, then func(*protocol.Reply)) answer {
+func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.Writer) error, onSuccess func(*protocol.Reply)) answer {
 	var database uint64
 	if mode == repo.Unhurried {
 		s.unsyncedOrder.Lock()
@@ -36,8 +36,8 @@ func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.W
 		s.await(c.Applied())
 		clock, err := c.Outcome()
 		if err == nil {
-			r.stamp(database, clock)
-			then(reply)
+			r.setReplyDateline(database, clock)
+			onSuccess(reply)
 		}
 		return err
 	}

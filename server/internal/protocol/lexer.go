@@ -43,7 +43,7 @@ func (t Token) Keyword() string {
 type Lexer struct {
 	source string
 	line   int
-	at     int
+	offset int
 	ahead  Token
 	peeked bool
 	tokens int

@@ -14,8 +14,8 @@ type Reply struct {
 	// Spill, if set, is called between items once Bytes is long. It may take them.
 	Spill func()
 	// Depth is the number of lists that are open.
-	Depth  int
-	spaced bool
+	Depth      int
+	needsSpace bool
 }
 
 const spillBytes = 64 << 10
@@ -24,10 +24,10 @@ func (r *Reply) separate() {
 	if r.Spill != nil && len(r.Bytes) >= spillBytes {
 		r.Spill()
 	}
-	if r.spaced {
+	if r.needsSpace {
 		r.Bytes = append(r.Bytes, ' ')
 	}
-	r.spaced = true
+	r.needsSpace = true
 }
 
 // Reset empties r, and keeps its memory unless that is large.
@@ -42,19 +42,19 @@ func (r *Reply) Reset() {
 func (r *Reply) Open() {
 	r.separate()
 	r.Bytes = append(r.Bytes, '(')
-	r.spaced = false
+	r.needsSpace = false
 	r.Depth++
 }
 
 // Close ends a list.
 func (r *Reply) Close() {
 	r.Bytes = append(r.Bytes, ')')
-	r.spaced = true
+	r.needsSpace = true
 	r.Depth--
 }
 
 // Nothing is an item that is not printed. The one after it still gets a space.
-func (r *Reply) Nothing() { r.spaced = true }
+func (r *Reply) Nothing() { r.needsSpace = true }
 
 // Atom adds text as it is.
 func (r *Reply) Atom(text string) {

@@ -20,46 +20,46 @@ func (l *Lexer) byteAt(i int) byte {
 
 func (l *Lexer) skipSpace() {
 	for {
-		for isSpace(l.byteAt(l.at)) {
-			l.at++
+		for isSpace(l.byteAt(l.offset)) {
+			l.offset++
 		}
-		if !strings.HasPrefix(l.source[l.at:], "(:") {
+		if !strings.HasPrefix(l.source[l.offset:], "(:") {
 			return
 		}
-		length := strings.Index(l.source[l.at+2:], ":)")
+		length := strings.Index(l.source[l.offset+2:], ":)")
 		if length < 0 {
-			l.Fail(Lexical, Token{Start: l.at, End: l.at + 2}, "the comment does not end with :)")
+			l.Fail(Lexical, Token{Start: l.offset, End: l.offset + 2}, "the comment does not end with :)")
 		}
-		l.at += length + 4
+		l.offset += length + 4
 	}
 }
 
 func (l *Lexer) scan() Token {
 	l.skipSpace()
-	t := Token{Kind: Symbol, Start: l.at, End: l.at + 1}
-	switch c, next := l.byteAt(l.at), l.byteAt(l.at+1); {
-	case l.at == len(l.source):
+	t := Token{Kind: Symbol, Start: l.offset, End: l.offset + 1}
+	switch c, next := l.byteAt(l.offset), l.byteAt(l.offset+1); {
+	case l.offset == len(l.source):
 		t.Kind = End
-		t.End = l.at
+		t.End = l.offset
 	case c == '"':
 		return l.scanString()
 	case isLetter(c) || isDigit(c):
 		t.Kind = Atom
-		t.End = l.atomEnd(l.at)
+		t.End = l.atomEnd(l.offset)
 		if t.End-t.Start == 4 && strings.EqualFold(l.source[t.Start:t.End], "null") {
 			t.Kind = Null
 		}
 	case c == '$' && isLetter(next):
 		t.Kind = Variable
-		t.End = l.atomEnd(l.at + 1)
+		t.End = l.atomEnd(l.offset + 1)
 	case next == '=' && strings.IndexByte("!~<>", c) >= 0, c == '-' && next == '>', c == '<' && next == '-', c == '|' && next == '|':
 		t.End++
 	case strings.IndexByte("(){}=<>|+-", c) < 0:
-		_, size := utf8.DecodeRuneInString(l.source[l.at:])
-		l.Fail(Lexical, Token{Start: l.at, End: l.at + size}, "this character may appear only in a string")
+		_, size := utf8.DecodeRuneInString(l.source[l.offset:])
+		l.Fail(Lexical, Token{Start: l.offset, End: l.offset + size}, "this character may appear only in a string")
 	}
 	t.Text = l.source[t.Start:t.End]
-	l.at = t.End
+	l.offset = t.End
 	return t
 }
 
@@ -76,21 +76,21 @@ func (l *Lexer) atomEnd(i int) int {
 }
 
 func (l *Lexer) scanString() Token {
-	t := Token{Kind: String, Start: l.at}
+	t := Token{Kind: String, Start: l.offset}
 	var unescaped []byte
-	for from := l.at + 1; ; {
+	for from := l.offset + 1; ; {
 		length := strings.IndexAny(l.source[from:], `"\`)
 		stop := from + length
 		switch {
 		case length < 0 || l.source[stop:] == `\`:
-			l.Fail(Lexical, Token{Start: l.at, End: len(l.source)}, "the string does not end")
+			l.Fail(Lexical, Token{Start: l.offset, End: len(l.source)}, "the string does not end")
 		case l.source[stop] == '"':
 			t.Text = l.source[from:stop]
 			t.End = stop + 1
 			if unescaped != nil {
 				t.Text = string(append(unescaped, t.Text...))
 			}
-			l.at = t.End
+			l.offset = t.End
 			return t
 		case l.source[stop+1] == 'n':
 			unescaped = append(append(unescaped, l.source[from:stop]...), '\n')

@@ -36,21 +36,21 @@ func (c *clause) path() key.Path {
 }
 
 func (n *node) comparatorOf(c *clause) collate.Comparator {
-	if c.word == wordValue {
+	if c.keyword == kwValue {
 		return n.valueComparator
 	}
 	return collate.Default
 }
 
 func (r *Reader) bind(n *node, c *clause) *binding {
-	if c.bound != nil && c.bound.reader == r {
-		return c.bound
+	if c.binding != nil && c.binding.reader == r {
+		return c.binding
 	}
 	b := &binding{reader: r}
-	switch c.word {
-	case wordName, wordValue:
+	switch c.keyword {
+	case kwName, kwValue:
 		b.bindTexts(c, n.comparatorOf(c))
-	case wordType:
+	case kwType:
 		for _, name := range c.texts {
 			if !name.Valid {
 				b.ids = append(b.ids, 0)
@@ -58,18 +58,18 @@ func (r *Reader) bind(n *node, c *clause) *binding {
 				b.ids = append(b.ids, id)
 			}
 		}
-	case wordPath:
+	case kwPath:
 		r.meter.Lookups++
 		if id := protocol.Must(r.store.Find(c.path())); id != 0 {
 			b.ids = []repo.ID{id}
 		}
-	case wordLink:
+	case kwLink:
 		b.datatype, b.link = r.store.Link(c.path())
 	default:
 		b.ids = r.resolve(c)
 	}
 	slices.Sort(b.ids)
-	b.ids, c.bound = slices.Compact(b.ids), b
+	b.ids, c.binding = slices.Compact(b.ids), b
 	return b
 }
 

@@ -10,17 +10,17 @@ import (
 type bounds struct {
 	kind term.Kind
 	span term.Span
-	// words says that values other than numbers may pass too, which follow all
+	// nonNumbers says that values other than numbers may pass too, which follow all
 	// those of the kind Number but are not in it.
-	words bool
+	nonNumbers bool
 	// null is the term of a null field, if that passes.
 	null term.Term
 }
 
-// all returns spans that hold whatever passes, in ascending order.
-func (b bounds) all() []term.Span {
+// spans returns spans that hold whatever passes, in ascending order.
+func (b bounds) spans() []term.Span {
 	spans := []term.Span{b.span}
-	if b.words {
+	if b.nonNumbers {
 		spans = append(spans, term.Folded.All())
 	}
 	if b.null != "" {
@@ -35,28 +35,28 @@ var valueKinds = map[collate.Comparator]term.Kind{
 
 // boundsOf returns the bounds that tests set in the index that has a field in a
 // comparator's order, if there is one.
-func (r *Reader) boundsOf(n *node, tests []*clause, field word, comparator collate.Comparator) (b bounds, indexed bool) {
+func (r *Reader) boundsOf(n *node, tests []*clause, field keyword, comparator collate.Comparator) (b bounds, indexed bool) {
 	switch {
-	case field == wordTimestamp:
+	case field == kwTimestamp:
 		b.kind = term.Time
-	case field == wordName && comparator == collate.Default:
+	case field == kwName && comparator == collate.Default:
 		b.kind = term.Name
 		b.null = term.Name.Null()
-	case field == wordValue && comparator != collate.Octet:
+	case field == kwValue && comparator != collate.Octet:
 		b.kind = valueKinds[comparator]
 		b.null = term.Value.Null()
-		b.words = comparator == collate.Number
+		b.nonNumbers = comparator == collate.Number
 	default:
 		return b, false
 	}
 	b.span = b.kind.All()
 	for _, c := range tests {
 		switch {
-		case c.word != field:
-		case field == wordTimestamp:
+		case c.keyword != field:
+		case field == kwTimestamp:
 			b.narrow(c.op, term.Term(term.AppendTime(nil, uint64(c.number))))
 		default:
-			if !r.describes(n, c, repo.Text{}) {
+			if !r.matchesText(n, c, repo.Text{}) {
 				b.null = ""
 			}
 			if valueKinds[n.comparatorOf(c)] == valueKinds[comparator] && (c.op.isRange() || c.op == equal && len(c.texts) == 1) {
@@ -69,13 +69,13 @@ func (r *Reader) boundsOf(n *node, tests []*clause, field word, comparator colla
 
 func (b *bounds) narrowTo(c *clause) {
 	for _, t := range c.texts {
-		beyond := !t.Valid || b.kind == term.Number && !collate.IsNumber(t.String)
-		if beyond && c.op&less == 0 {
+		afterAllTerms := !t.Valid || b.kind == term.Number && !collate.IsNumber(t.String)
+		if afterAllTerms && c.op&less == 0 {
 			b.span.From = b.span.To
-			b.words = b.words && t.Valid
-		} else if !beyond {
+			b.nonNumbers = b.nonNumbers && t.Valid
+		} else if !afterAllTerms {
 			b.narrow(c.op, b.kind.Text(t.String))
-			b.words = b.words && c.op&greater != 0
+			b.nonNumbers = b.nonNumbers && c.op&greater != 0
 		}
 	}
 }
@@ -93,14 +93,14 @@ func (b *bounds) narrow(op operator, t term.Term) {
 	}
 }
 
-// sharedStart returns what a lower and an upper bound on the value both start
+// commonPrefix returns what a lower and an upper bound on the value both start
 // with. Bytewise, so does all that lies between them.
-func sharedStart(tests []*clause) string {
+func commonPrefix(tests []*clause) string {
 	var low, high string
 	for _, c := range tests {
-		if c.word == wordValue && c.op.isRange() && c.op&less == 0 {
+		if c.keyword == kwValue && c.op.isRange() && c.op&less == 0 {
 			low = c.texts[0].String
-		} else if c.word == wordValue && c.op.isRange() {
+		} else if c.keyword == kwValue && c.op.isRange() {
 			high = c.texts[0].String
 		}
 	}
@@ -127,38 +127,38 @@ func (b bounds) termOf(p *repo.Primitive) (_ term.Term, within bool) {
 	return b.kind.Text(t.String), true
 }
 
-// A leg is a part of a walk through an index.
-type leg struct {
+// A indexRange is a part of a walk through an index.
+type indexRange struct {
 	span   term.Span
 	within repo.Range
 }
 
-// inOrder returns the first candidates in the order of n's sort, if an index has it.
-func (r *Reader) inOrder(n *node, s search) (found candidates) {
+// sortedCandidates returns the first candidates in the order of n's sort, if an index has it.
+func (r *Reader) sortedCandidates(n *node, s search) (found candidates) {
 	first := n.order[0]
-	b, indexed := r.boundsOf(n, n.tests, first.pattern.word, first.comparator)
-	if !indexed || b.words && first.descending {
+	b, indexed := r.boundsOf(n, n.tests, first.pattern.keyword, first.comparator)
+	if !indexed || b.nonNumbers && first.descending {
 		return found
 	}
 	// Equal keys are in the order of their IDs, unless other keys decide.
-	byID := len(n.order) == 1 || n.order[1].pattern.word == wordGUID
+	byID := len(n.order) == 1 || n.order[1].pattern.keyword == kwGUID
 	s.Descending = first.descending
 	if byID {
 		s.Descending = len(n.order) > 1 && n.order[1].descending
 	}
 	var last term.Term
 	exact := false
-	for _, l := range r.legs(n, b, s.Range, byID) {
+	for _, l := range r.indexRanges(n, b, s.Range, byID) {
 		r.terms(l.span, first.descending, l.within, func(t []byte, id repo.ID) bool {
 			if len(found.ids) == 0 || string(t) != string(last) {
 				last = term.Term(t)
 				if len(found.ids) > 0 {
-					found.stops[len(found.ids)-1] = true
+					found.canStop[len(found.ids)-1] = true
 				}
 				exact = byID && last.Exact()
 			}
 			found.ids = append(found.ids, id)
-			found.stops = append(found.stops, exact)
+			found.canStop = append(found.canStop, exact)
 			return len(found.ids) <= s.limit
 		})
 		if len(found.ids) > s.limit {
@@ -166,17 +166,17 @@ func (r *Reader) inOrder(n *node, s search) (found candidates) {
 		}
 	}
 	if 0 < len(found.ids) && len(found.ids) <= s.limit {
-		found.stops[len(found.ids)-1] = true
+		found.canStop[len(found.ids)-1] = true
 	}
-	found.complete = len(found.ids) <= s.limit && !b.words
+	found.complete = len(found.ids) <= s.limit && !b.nonNumbers
 	found.plan.source = first.pattern.token.Keyword() + " order"
 	return found
 }
 
-// legs returns the walk through the bounds of n's first key from its cursor on.
-func (r *Reader) legs(n *node, b bounds, within repo.Range, byID bool) (legs []leg) {
+// indexRanges returns the walk through the bounds of n's first key from its cursor on.
+func (r *Reader) indexRanges(n *node, b bounds, within repo.Range, byID bool) (ranges []indexRange) {
 	descending := n.order[0].descending
-	values, nulls := b.span, b.null != "" && !b.words
+	values, nulls := b.span, b.null != "" && !b.nonNumbers
 	if n.cursor != nil && n.cursor.last != 0 {
 		last := r.primitive(n.cursor.last)
 		at, inIndex := b.termOf(&last)
@@ -192,22 +192,22 @@ func (r *Reader) legs(n *node, b bounds, within repo.Range, byID bool) (legs []l
 		}
 		// The cursor's own term comes first, and what is left of the others after it.
 		if inIndex || nulls {
-			own := leg{at.Only(), within}
+			own := indexRange{at.Only(), within}
 			if byID && at.Exact() && within.Descending {
 				own.within.Last = min(within.Last, last.ID-1)
 			} else if byID && at.Exact() {
 				own.within.First = max(within.First, last.ID+1)
 			}
-			legs = append(legs, own)
+			ranges = append(ranges, own)
 		}
 		nulls = nulls && inIndex && !descending
 	}
 	if nulls && descending {
-		legs = append(legs, leg{b.null.Only(), within})
+		ranges = append(ranges, indexRange{b.null.Only(), within})
 	}
-	legs = append(legs, leg{values, within})
+	ranges = append(ranges, indexRange{values, within})
 	if nulls && !descending {
-		legs = append(legs, leg{b.null.Only(), within})
+		ranges = append(ranges, indexRange{b.null.Only(), within})
 	}
-	return legs
+	return ranges
 }

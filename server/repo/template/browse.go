@@ -13,18 +13,18 @@ type Browser struct{ reader *Reader }
 
 // NewBrowser returns a browser of a view, whose work goes to a meter.
 func NewBrowser(view repo.View, meter *Meter) Browser {
-	b := Browser{NewReader(treeless{view})}
+	b := Browser{NewReader(logOnlyStore{view})}
 	b.reader.meter = meter
 	return b
 }
 
-type treeless struct{ view repo.View }
+type logOnlyStore struct{ view repo.View }
 
-func (t treeless) View() repo.View                             { return t.view }
-func (t treeless) At(clock repo.Clock) Store                   { return treeless{t.view.At(clock)} }
-func (treeless) Find(key.Path) (repo.ID, error)                { return 0, nil }
-func (treeless) Standing(*repo.Primitive) (_, _ bool, _ error) { return false, false, nil }
-func (treeless) Link(key.Path) (repo.Datatype, repo.Text)      { return 0, repo.Text{} }
+func (t logOnlyStore) View() repo.View                             { return t.view }
+func (t logOnlyStore) At(clock repo.Clock) Store                   { return logOnlyStore{t.view.At(clock)} }
+func (logOnlyStore) Find(key.Path) (repo.ID, error)                { return 0, nil }
+func (logOnlyStore) Standing(*repo.Primitive) (_, _ bool, _ error) { return false, false, nil }
+func (logOnlyStore) Link(key.Path) (repo.Datatype, repo.Text)      { return 0, repo.Text{} }
 
 // Close releases the browser.
 func (b Browser) Close() error { return b.reader.Close() }
@@ -35,8 +35,8 @@ func (b Browser) Newest(id repo.ID) (repo.ID, error) { return b.reader.log.Newes
 // Referrers returns the first live, newest primitives in a range that point to a
 // target, or all of them if limit is zero.
 func (b Browser) Referrers(l repo.Linkage, target repo.ID, within repo.Range, limit int) (ids []repo.ID, err error) {
-	n := lookup(pointsTo(l, target))
-	n.state = &state{reader: b.reader, within: within}
+	n := newLookup(pointsTo(l, target))
+	n.state = &evalState{reader: b.reader, idRange: within}
 	err = protocol.Catch(func() { ids = b.all(n, limit) })
 	return ids, err
 }
@@ -77,12 +77,12 @@ func (b Browser) Types(name repo.Text, id repo.ID) (types map[string]repo.ID, er
 		for _, namespace := range [...]repo.ID{r.types.boot, r.types.root} {
 			tests := []*clause{pointsTo(repo.Left, namespace), pointsTo(repo.Type, r.types.hasKey), hasLink(repo.Right)}
 			if name.Valid {
-				tests = append(tests, is(wordValue, name.String))
+				tests = append(tests, textEquals(kwValue, name.String))
 			}
 			if id != 0 {
 				tests = append(tests, pointsTo(repo.Right, id))
 			}
-			n := lookup(tests...)
+			n := newLookup(tests...)
 			n.valueComparator = collate.Octet
 			for _, link := range b.all(n, 0) {
 				if p := r.primitive(link); p.Value.Valid && types[p.Value.String] == 0 {

@@ -17,7 +17,7 @@ type search struct {
 
 func (s search) size() uint64 { return uint64(max(s.Last+1, s.First) - s.First) }
 
-func (s search) holds(id repo.ID) bool { return s.First <= id && id <= s.Last }
+func (s search) contains(id repo.ID) bool { return s.First <= id && id <= s.Last }
 
 // candidates are what a search finds: a superset of the matches in the range, or
 // in the part of it that comes first.
@@ -28,16 +28,16 @@ type candidates struct {
 	scan bool
 	// complete says that the whole range is covered, and reach how much otherwise.
 	complete bool
-	reach    uint64
-	// stops is set if the ids are in the order of a sort instead. It marks those
+	covered  uint64
+	// canStop is set if the ids are in the order of a sort instead. It marks those
 	// that no later one can come before.
-	stops []bool
-	plan  plan
+	canStop []bool
+	plan    plan
 }
 
 func (c *candidates) count(s search) int {
 	if c.scan {
-		return int(min(c.reach, s.size()))
+		return int(min(c.covered, s.size()))
 	}
 	return len(c.ids)
 }
@@ -53,7 +53,7 @@ func (c *candidates) at(s search, i int) repo.ID {
 }
 
 func (s search) scan() candidates {
-	return candidates{scan: true, reach: uint64(s.limit), complete: s.size() <= uint64(s.limit), plan: plan{source: "scan"}}
+	return candidates{scan: true, covered: uint64(s.limit), complete: s.size() <= uint64(s.limit), plan: plan{source: "scan"}}
 }
 
 // sorted puts ids in the order of the search, each once.
@@ -66,9 +66,9 @@ func (s search) sorted(ids []repo.ID) []repo.ID {
 	return ids
 }
 
-// listed returns the candidates among ids, which it keeps.
-func (s search) listed(ids []repo.ID) candidates {
-	return candidates{ids: s.sorted(slices.DeleteFunc(ids, func(id repo.ID) bool { return !s.holds(id) })), complete: true}
+// fromIDs returns the candidates among ids, which it keeps.
+func (s search) fromIDs(ids []repo.ID) candidates {
+	return candidates{ids: s.sorted(slices.DeleteFunc(ids, func(id repo.ID) bool { return !s.contains(id) })), complete: true}
 }
 
 // intersect keeps the ids that other has too. Both are complete.
@@ -84,9 +84,9 @@ func (c *candidates) intersect(other candidates, s search) {
 	c.plan = plan{source: "intersection", parts: []plan{first, other.plan}}
 }
 
-// having returns the primitives with any of some terms. If there are too many,
+// withAnyTerm returns the primitives with any of some terms. If there are too many,
 // it returns those that come first.
-func (r *Reader) having(s search, terms ...term.Term) candidates {
+func (r *Reader) withAnyTerm(s search, terms ...term.Term) candidates {
 	found, whole := candidates{complete: true}, s.size()
 	// trim keeps the first ids, and narrows the range for the remaining terms.
 	trim := func() {
@@ -118,13 +118,13 @@ func (r *Reader) having(s search, terms ...term.Term) candidates {
 		}
 	}
 	trim()
-	found.reach = min(s.size(), whole)
+	found.covered = min(s.size(), whole)
 	return found
 }
 
-// spanning returns the primitives with a term in any of some spans, unless there
+// inSpans returns the primitives with a term in any of some spans, unless there
 // are too many.
-func (r *Reader) spanning(s search, spans ...term.Span) candidates {
+func (r *Reader) inSpans(s search, spans ...term.Span) candidates {
 	var ids []repo.ID
 	for _, span := range spans {
 		r.terms(span, false, repo.Range{First: s.First, Last: s.Last}, func(_ []byte, id repo.ID) bool {
@@ -135,7 +135,7 @@ func (r *Reader) spanning(s search, spans ...term.Span) candidates {
 			return candidates{}
 		}
 	}
-	return s.listed(ids)
+	return s.fromIDs(ids)
 }
 
 func (r *Reader) terms(span term.Span, backward bool, within repo.Range, visit func([]byte, repo.ID) bool) {
@@ -161,7 +161,7 @@ func (s search) union(count int, find func(int) candidates) candidates {
 			return candidates{}
 		}
 	}
-	found := s.listed(ids)
+	found := s.fromIDs(ids)
 	found.plan = plan{source: "union", parts: parts}
 	return found
 }

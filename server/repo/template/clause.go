@@ -6,104 +6,104 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
-// A word is the subject of a clause or a pattern.
-type word uint8
+// A keyword is the subject of a clause or a pattern.
+type keyword uint8
 
 const (
 	// The first four are the values of repo.Linkage.
-	wordLeft word = iota
-	wordRight
-	wordScope
-	wordTypeGUID
+	kwLeft keyword = iota
+	kwRight
+	kwScope
+	kwTypeGUID
 
 	// The other patterns that stand for one primitive.
-	wordGUID
-	wordPrevious
-	wordNext
-	wordName
-	wordValue
-	wordType
-	wordDatatype
-	wordValuetype
-	wordLive
-	wordArchival
-	wordTimestamp
-	wordGeneration
-	wordMeta
-	wordContents
+	kwGUID
+	kwPrevious
+	kwNext
+	kwName
+	kwValue
+	kwType
+	kwDatatype
+	kwValuetype
+	kwLive
+	kwArchival
+	kwTimestamp
+	kwGeneration
+	kwMeta
+	kwContents
 
 	// The patterns that stand for a set.
-	wordCount
-	wordCursor
-	wordTimeout
-	wordEstimate
-	wordEstimateCount
-	wordIterator
+	kwCount
+	kwCursor
+	kwTimeout
+	kwEstimate
+	kwEstimateCount
+	kwIterator
 
 	// The remaining patterns.
-	wordLiteral
-	wordNone
-	wordList
-	wordVariable
+	kwLiteral
+	kwNone
+	kwList
+	kwVariable
 
 	// The remaining clauses.
-	wordNewest
-	wordOldest
-	wordDateline
-	wordPath
-	wordLink
-	wordFalse
-	wordTrue
-	wordSub
-	wordChoice
-	wordArrow
-	wordAttach
-	wordStart
-	wordPageSize
-	wordResultPageSize
-	wordCountLimit
-	wordComparator
-	wordValueComparator
-	wordSortComparator
-	wordResult
-	wordSort
-	wordUnique
-	wordKey
-	wordAnchor
-	wordOptional
-	wordAtLeast
+	kwNewest
+	kwOldest
+	kwDateline
+	kwPath
+	kwLink
+	kwFalse
+	kwTrue
+	kwSub
+	kwChoice
+	kwArrow
+	kwAttach
+	kwStart
+	kwPageSize
+	kwResultPageSize
+	kwCountLimit
+	kwComparator
+	kwValueComparator
+	kwSortComparator
+	kwResult
+	kwSort
+	kwUnique
+	kwKey
+	kwAnchor
+	kwOptional
+	kwAtLeast
 )
 
-var words = map[string]word{
-	"left": wordLeft, "right": wordRight, "scope": wordScope, "typeguid": wordTypeGUID, "guid": wordGUID,
-	"previous": wordPrevious, "prev": wordPrevious, "next": wordNext, "name": wordName, "value": wordValue,
-	"type": wordType, "datatype": wordDatatype, "valuetype": wordValuetype, "live": wordLive, "archival": wordArchival,
-	"timestamp": wordTimestamp, "generation": wordGeneration, "meta": wordMeta, "contents": wordContents,
-	"count": wordCount, "cursor": wordCursor, "timeout": wordTimeout, "estimate": wordEstimate,
-	"estimate-count": wordEstimateCount, "iterator": wordIterator, "literal": wordLiteral, "none": wordNone,
-	"newest": wordNewest, "oldest": wordOldest, "dateline": wordDateline, "path": wordPath, "link": wordLink,
-	"false": wordFalse, "node": wordTrue, "any": wordTrue, "start": wordStart, "pagesize": wordPageSize,
-	"resultpagesize": wordResultPageSize, "countlimit": wordCountLimit, "comparator": wordComparator,
-	"value-comparator": wordValueComparator, "sort-comparator": wordSortComparator, "result": wordResult,
-	"sort": wordSort, "unique": wordUnique, "key": wordKey, "anchor": wordAnchor, "optional": wordOptional,
-	"atleast": wordAtLeast,
+var keywords = map[string]keyword{
+	"left": kwLeft, "right": kwRight, "scope": kwScope, "typeguid": kwTypeGUID, "guid": kwGUID,
+	"previous": kwPrevious, "prev": kwPrevious, "next": kwNext, "name": kwName, "value": kwValue,
+	"type": kwType, "datatype": kwDatatype, "valuetype": kwValuetype, "live": kwLive, "archival": kwArchival,
+	"timestamp": kwTimestamp, "generation": kwGeneration, "meta": kwMeta, "contents": kwContents,
+	"count": kwCount, "cursor": kwCursor, "timeout": kwTimeout, "estimate": kwEstimate,
+	"estimate-count": kwEstimateCount, "iterator": kwIterator, "literal": kwLiteral, "none": kwNone,
+	"newest": kwNewest, "oldest": kwOldest, "dateline": kwDateline, "path": kwPath, "link": kwLink,
+	"false": kwFalse, "node": kwTrue, "any": kwTrue, "start": kwStart, "pagesize": kwPageSize,
+	"resultpagesize": kwResultPageSize, "countlimit": kwCountLimit, "comparator": kwComparator,
+	"value-comparator": kwValueComparator, "sort-comparator": kwSortComparator, "result": kwResult,
+	"sort": kwSort, "unique": kwUnique, "key": kwKey, "anchor": kwAnchor, "optional": kwOptional,
+	"atleast": kwAtLeast,
 }
 
-func (w word) isLinkage() bool   { return w <= wordTypeGUID }
-func (w word) ofPrimitive() bool { return w <= wordContents }
-func (w word) ofSet() bool       { return wordCount <= w && w <= wordIterator }
+func (w keyword) isLinkage() bool   { return w <= kwTypeGUID }
+func (w keyword) ofPrimitive() bool { return w <= kwContents }
+func (w keyword) ofSet() bool       { return kwCount <= w && w <= kwIterator }
 
-// A wordSet holds words as bits.
-type wordSet uint64
+// A keywordSet holds words as bits.
+type keywordSet uint64
 
-func setOf(members ...word) (s wordSet) {
+func keywordsOf(members ...keyword) (s keywordSet) {
 	for _, w := range members {
 		s |= 1 << w
 	}
 	return s
 }
 
-func (s wordSet) has(w word) bool { return s&(1<<w) != 0 }
+func (s keywordSet) has(w keyword) bool { return s&(1<<w) != 0 }
 
 // An operator is the set of outcomes of a comparison that it accepts.
 type operator uint8
@@ -130,9 +130,9 @@ func (o operator) isRange() bool { return o&unequal == less || o&unequal == grea
 // A clause is one thing that a template says. Its word decides which of the
 // operands is set.
 type clause struct {
-	word  word
-	op    operator
-	token protocol.Token
+	keyword keyword
+	op      operator
+	token   protocol.Token
 
 	texts []repo.Text
 	// guids may include null, which is absent. One that names nothing is zero.
@@ -148,7 +148,7 @@ type clause struct {
 	sub         *node
 	branches    [][]*clause
 
-	bound *binding
+	binding *binding
 }
 
 // The operands of live, archival and anchor.
@@ -160,7 +160,7 @@ const (
 
 // A pattern is a part of a result, a sort or a variable's definition.
 type pattern struct {
-	word       word
+	keyword    keyword
 	token      protocol.Token
 	literal    string
 	descending bool
@@ -171,11 +171,11 @@ type pattern struct {
 	assignments []*assignment
 }
 
-func (w word) String() string {
+func (w keyword) String() string {
 	name := ""
-	for keyword, other := range words {
-		if other == w && len(keyword) > len(name) {
-			name = keyword
+	for spelling, other := range keywords {
+		if other == w && len(spelling) > len(name) {
+			name = spelling
 		}
 	}
 	return name

@@ -14,9 +14,9 @@ func ParseRead(l *protocol.Lexer) (r *Read, err error) {
 		root := (&parser{Lexer: l}).template(l.Expect("("))
 		root.attach(l)
 		c := compiler{Lexer: l}
-		c.selection(root)
-		c.variables(root)
-		c.output(root, true)
+		c.compileSelection(root)
+		c.resolveVariables(root)
+		c.compileOutput(root, true)
 		r = &Read{root}
 	})
 	return r, err
@@ -30,32 +30,32 @@ type compiler struct {
 }
 
 var (
-	testWords = setOf(wordLeft, wordRight, wordScope, wordTypeGUID, wordGUID, wordPrevious, wordNext, wordName, wordValue,
-		wordType, wordDatatype, wordLive, wordArchival, wordTimestamp, wordNewest, wordOldest, wordDateline, wordPath,
-		wordLink, wordFalse, wordSub, wordChoice)
+	testKeywords = keywordsOf(kwLeft, kwRight, kwScope, kwTypeGUID, kwGUID, kwPrevious, kwNext, kwName, kwValue,
+		kwType, kwDatatype, kwLive, kwArchival, kwTimestamp, kwNewest, kwOldest, kwDateline, kwPath,
+		kwLink, kwFalse, kwSub, kwChoice)
 	// These speak of the whole set, so no branch may have them; the last may have the second lot, to no effect.
-	neverInBranch  = setOf(wordResult, wordSort, wordCursor, wordCountLimit, wordResultPageSize, wordPageSize)
-	ignoredIfFinal = setOf(wordCount, wordStart, wordComparator, wordValueComparator, wordSortComparator)
+	neverInBranch       = keywordsOf(kwResult, kwSort, kwCursor, kwCountLimit, kwResultPageSize, kwPageSize)
+	ignoredInLastBranch = keywordsOf(kwCount, kwStart, kwComparator, kwValueComparator, kwSortComparator)
 )
 
-// selection works out which primitives n and its subtemplates select.
-func (c *compiler) selection(n *node) {
+// compileSelection works out which primitives n and its subtemplates select.
+func (c *compiler) compileSelection(n *node) {
 	n.setComparators()
-	n.walk(n.clauses, nil, func(cl *clause, guards []guard) {
-		if cl.word == wordVariable {
-			c.assign(n, cl, guards)
+	n.walk(n.clauses, nil, func(cl *clause, branchPath []branchRef) {
+		if cl.keyword == kwVariable {
+			c.assign(n, cl, branchPath)
 		}
-		if cl.op == similar && cl.word == wordValue {
+		if cl.op == similar && cl.keyword == kwValue {
 			c.checkMatchable(cl, n.valueComparator)
 		}
-		if len(guards) > 0 {
-			c.checkInBranch(cl, guards[len(guards)-1])
+		if len(branchPath) > 0 {
+			c.checkInBranch(cl, branchPath[len(branchPath)-1])
 		}
 	})
-	n.setTests(c.tests(n.clauses))
-	c.paging(n)
+	n.setTests(c.extractTests(n.clauses))
+	c.compilePaging(n)
 	for _, sub := range n.subs {
-		c.selection(sub)
+		c.compileSelection(sub)
 	}
 }
 
@@ -66,55 +66,55 @@ func (c *compiler) checkMatchable(cl *clause, comparator collate.Comparator) {
 	}
 }
 
-func (c *compiler) checkInBranch(cl *clause, g guard) {
+func (c *compiler) checkInBranch(cl *clause, g branchRef) {
 	label, final := protocol.Semantics, g.branch == len(g.choice.branches)-1
-	if final && cl.word == wordPageSize {
+	if final && cl.keyword == kwPageSize {
 		label = protocol.Semantic
 	}
-	if neverInBranch.has(cl.word) || ignoredIfFinal.has(cl.word) && !final {
+	if neverInBranch.has(cl.keyword) || ignoredInLastBranch.has(cl.keyword) && !final {
 		c.Fail(label, cl.token, "this applies to the whole template, so it cannot be in an alternative")
 	}
 }
 
-// tests returns the tests among clauses, and leaves only those in their branches.
-func (c *compiler) tests(clauses []*clause) []*clause {
-	var seen wordSet
+// extractTests returns the tests among clauses, and leaves only those in their branches.
+func (c *compiler) extractTests(clauses []*clause) []*clause {
+	var seen keywordSet
 	tests := make([]*clause, 0, len(clauses)+2)
 	for _, cl := range clauses {
-		seen.note(c.Lexer, cl)
-		if testWords.has(cl.word) {
+		seen.addOnce(c.Lexer, cl)
+		if testKeywords.has(cl.keyword) {
 			tests = append(tests, cl)
 		}
 		for i, branch := range cl.branches {
-			cl.branches[i] = byPromise(c.tests(branch))
+			cl.branches[i] = sortBySelectivity(c.extractTests(branch))
 		}
 	}
 	return tests
 }
 
-func (c *compiler) paging(n *node) {
-	n.most = unlimited
+func (c *compiler) compilePaging(n *node) {
+	n.maxCount = unlimited
 	var position, comparators *clause
 	pageSize, resultPageSize, countLimit := int64(unlimited), int64(-1), int64(-1)
 	for _, cl := range n.clauses {
-		switch cl.word {
-		case wordCount:
-			n.bound(cl.op, cl.number)
-		case wordStart:
+		switch cl.keyword {
+		case kwCount:
+			n.limitCount(cl.op, cl.number)
+		case kwStart:
 			n.start = min(cl.number, maxStart)
-		case wordPageSize:
+		case kwPageSize:
 			pageSize = cl.number
-		case wordResultPageSize:
+		case kwResultPageSize:
 			resultPageSize = cl.number
-		case wordCountLimit:
+		case kwCountLimit:
 			countLimit = cl.number
-		case wordCursor:
+		case kwCursor:
 			position = cl
-		case wordSort:
+		case kwSort:
 			n.sortClause = cl
-		case wordResult:
+		case kwResult:
 			n.result = cl.pattern
-		case wordSortComparator:
+		case kwSortComparator:
 			comparators = cl
 		}
 	}
@@ -135,29 +135,29 @@ func (c *compiler) paging(n *node) {
 	if countLimit >= 0 {
 		n.countLimit = countLimit
 	}
-	if !n.leastStated {
-		n.least = n.start + 1
+	if !n.minStated {
+		n.minCount = n.start + 1
 	}
 	if position != nil && position.texts[0].Valid {
-		n.cursor = c.cursor(n, position)
+		n.cursor = c.parseCursor(n, position)
 	}
 }
 
 // maxStart is beyond any repository, and safe to add to.
 const maxStart = 1 << 40
 
-// bound narrows the number of matches with which n succeeds.
-func (n *node) bound(op operator, count int64) {
+// limitCount narrows the number of matches with which n succeeds.
+func (n *node) limitCount(op operator, count int64) {
 	exclusive := int64(0)
 	if op&equal == 0 {
 		exclusive = 1
 	}
 	if op&less == 0 {
-		n.least = max(n.least, count+exclusive)
-		n.leastStated = true
+		n.minCount = max(n.minCount, count+exclusive)
+		n.minStated = true
 	}
 	if op&greater == 0 {
-		n.most = min(n.most, count-exclusive)
-		n.leastStated = n.leastStated || n.most == 0
+		n.maxCount = min(n.maxCount, count-exclusive)
+		n.minStated = n.minStated || n.maxCount == 0
 	}
 }

@@ -12,14 +12,14 @@ import (
 // A cursor is where a page ended. It refers to the log alone, so it holds after
 // a restart and on a replica.
 type cursor struct {
-	// horizon is the last primitive that the first page could see.
-	horizon repo.ID
+	// maxID is the last primitive that the first page could see.
+	maxID repo.ID
 	// last is the primitive that the page ended with, and clock is when. Together
 	// they give its place in a sort, whatever has changed since.
 	last  repo.ID
 	clock repo.Clock
-	// passed counts the matches on earlier pages.
-	passed int64
+	// earlierMatches counts the matches on earlier pages.
+	earlierMatches int64
 	// signature stands for the template, unless that has a sort.
 	signature uint64
 }
@@ -31,17 +31,17 @@ const (
 )
 
 func (c cursor) String() string {
-	return fmt.Sprintf(cursorFormat, c.horizon, c.last, c.clock, c.passed, c.signature)
+	return fmt.Sprintf(cursorFormat, c.maxID, c.last, c.clock, c.earlierMatches, c.signature)
 }
 
-func (c *compiler) cursor(n *node, cl *clause) *cursor {
+func (c *compiler) parseCursor(n *node, cl *clause) *cursor {
 	text, at := cl.texts[0].String, new(cursor)
 	if text == endCursor {
 		return at
 	}
-	_, err := fmt.Sscanf(text, cursorFormat, &at.horizon, &at.last, &at.clock, &at.passed, &at.signature)
+	_, err := fmt.Sscanf(text, cursorFormat, &at.maxID, &at.last, &at.clock, &at.earlierMatches, &at.signature)
 	switch {
-	case err != nil || at.String() != text || at.last == 0 || at.last > at.horizon || repo.Clock(at.last) > at.clock || at.passed < 0 || at.passed > maxStart:
+	case err != nil || at.String() != text || at.last == 0 || at.last > at.maxID || repo.Clock(at.last) > at.clock || at.earlierMatches < 0 || at.earlierMatches > maxStart:
 		c.Fail(protocol.BadCursor, cl.token, "%.60q is not a cursor that a read returned", text)
 	case at.signature != n.signature():
 		c.Fail(protocol.BadCursor, cl.token, "the cursor came from a different template")

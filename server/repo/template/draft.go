@@ -6,17 +6,17 @@ import (
 )
 
 // Write is a write template.
-type Write struct{ root *draft }
+type Write struct{ root *writeNode }
 
-// A draft is one template of a write, and what becomes of it.
-type draft struct {
+// A writeNode is one template of a write, and what becomes of it.
+type writeNode struct {
 	*node
-	parent *draft
-	subs   []*draft
+	parent *writeNode
+	subs   []*writeNode
 
 	// fields holds the clauses that describe the primitive, one for each word given.
 	fields []*clause
-	given  wordSet
+	given  keywordSet
 	// version names the primitive to be versioned.
 	version *clause
 	// key and unique are the fields that identify the primitive, if it has them.
@@ -37,124 +37,124 @@ func ParseWrite(l *protocol.Lexer) (w *Write, err error) {
 	err = protocol.Catch(func() {
 		root := (&parser{Lexer: l, writing: true}).template(l.Expect("("))
 		root.attach(l)
-		w = &Write{newDraft(l, root, nil)}
-		w.root.spreadAnchors(l, false)
+		w = &Write{newWriteNode(l, root, nil)}
+		w.root.propagateAnchors(l, false)
 		w.root.replyItems(l)
 	})
 	return w, err
 }
 
-var ignoredInWrites = setOf(wordTrue, wordArrow, wordAttach, wordChoice, wordNewest, wordOldest, wordPageSize,
-	wordResultPageSize, wordCountLimit, wordComparator, wordValueComparator, wordSub)
+var ignoredInWrites = keywordsOf(kwTrue, kwArrow, kwAttach, kwChoice, kwNewest, kwOldest, kwPageSize,
+	kwResultPageSize, kwCountLimit, kwComparator, kwValueComparator, kwSub)
 
-func newDraft(l *protocol.Lexer, n *node, parent *draft) *draft {
-	d := &draft{node: n, parent: parent, fields: make([]*clause, 0, len(n.clauses))}
+func newWriteNode(l *protocol.Lexer, n *node, parent *writeNode) *writeNode {
+	wn := &writeNode{node: n, parent: parent, fields: make([]*clause, 0, len(n.clauses))}
 	n.setComparators()
 	if n.attachment == referrer {
-		d.give(l, word(n.linkage), n.token)
+		wn.markGiven(l, keyword(n.linkage), n.token)
 	}
-	var seen wordSet
+	var seen keywordSet
 	for _, c := range n.clauses {
-		seen.note(l, c)
-		if c.word == wordSub {
+		seen.addOnce(l, c)
+		if c.keyword == kwSub {
 			if c.sub.attachment == target {
-				d.give(l, word(c.sub.linkage), c.token)
+				wn.markGiven(l, keyword(c.sub.linkage), c.token)
 			}
-			d.subs = append(d.subs, newDraft(l, c.sub, d))
-		} else if !ignoredInWrites.has(c.word) {
-			d.take(l, c)
+			wn.subs = append(wn.subs, newWriteNode(l, c.sub, wn))
+		} else if !ignoredInWrites.has(c.keyword) {
+			wn.addClause(l, c)
 		}
 	}
-	d.checkIdentity(l)
-	return d
+	wn.checkIdentity(l)
+	return wn
 }
 
-// give notes that the template supplies a field, which it may do once.
-func (d *draft) give(l *protocol.Lexer, w word, t protocol.Token) {
-	if d.given.has(w) {
+// markGiven notes that the template supplies a field, which it may do once.
+func (wn *writeNode) markGiven(l *protocol.Lexer, w keyword, t protocol.Token) {
+	if wn.given.has(w) {
 		l.Fail(protocol.Semantics, t, "the primitive's %s is given twice", w)
 	}
-	d.given |= setOf(w)
+	wn.given |= keywordsOf(w)
 }
 
-func (d *draft) take(l *protocol.Lexer, c *clause) {
-	switch c.word {
-	case wordName, wordValue, wordType:
-		d.takeText(l, c)
-	case wordLeft, wordRight, wordScope, wordTypeGUID, wordGUID, wordPrevious, wordNext:
-		d.takeGUID(l, c)
-	case wordTimestamp, wordDatatype, wordLive, wordArchival:
-		d.give(l, c.word, c.token)
+func (wn *writeNode) addClause(l *protocol.Lexer, c *clause) {
+	switch c.keyword {
+	case kwName, kwValue, kwType:
+		wn.addTextClause(l, c)
+	case kwLeft, kwRight, kwScope, kwTypeGUID, kwGUID, kwPrevious, kwNext:
+		wn.addGUIDClause(l, c)
+	case kwTimestamp, kwDatatype, kwLive, kwArchival:
+		wn.markGiven(l, c.keyword, c.token)
 		if c.op != equal {
 			l.Fail(protocol.Semantics, c.token, "a write gives this with =")
 		}
-		d.fields = append(d.fields, c)
-	case wordPath, wordLink:
-		implied := map[word][2]word{wordPath: {wordLeft, wordName}, wordLink: {wordValue, wordDatatype}}[c.word]
-		d.give(l, implied[0], c.token)
-		d.give(l, implied[1], c.token)
-		d.fields = append(d.fields, c)
-	case wordKey:
-		d.key = c
-	case wordUnique:
-		d.unique = c
-	case wordAnchor:
-		d.anchor = c
-	case wordResult:
+		wn.fields = append(wn.fields, c)
+	case kwPath, kwLink:
+		implied := map[keyword][2]keyword{kwPath: {kwLeft, kwName}, kwLink: {kwValue, kwDatatype}}[c.keyword]
+		wn.markGiven(l, implied[0], c.token)
+		wn.markGiven(l, implied[1], c.token)
+		wn.fields = append(wn.fields, c)
+	case kwKey:
+		wn.key = c
+	case kwUnique:
+		wn.unique = c
+	case kwAnchor:
+		wn.anchor = c
+	case kwResult:
 		checkWriteResult(l, c.pattern)
-		d.result = c.pattern
+		wn.result = c.pattern
 	default:
 		l.Fail(protocol.Semantics, c.token, "this clause is for reads")
 	}
 }
 
-func (d *draft) takeText(l *protocol.Lexer, c *clause) {
+func (wn *writeNode) addTextClause(l *protocol.Lexer, c *clause) {
 	switch {
 	case c.op != equal || len(c.texts) > 1:
 		l.Fail(protocol.Semantics, c.token, "a write gives one string here, with =")
-	case d.field(c.word) != nil:
-		l.Fail(protocol.Syntax, c.token, "the primitive's %s is given twice", c.word)
-	case c.word == wordType:
-		d.give(l, wordTypeGUID, c.token)
+	case wn.field(c.keyword) != nil:
+		l.Fail(protocol.Syntax, c.token, "the primitive's %s is given twice", c.keyword)
+	case c.keyword == kwType:
+		wn.markGiven(l, kwTypeGUID, c.token)
 	default:
-		d.give(l, c.word, c.token)
+		wn.markGiven(l, c.keyword, c.token)
 	}
-	d.fields = append(d.fields, c)
+	wn.fields = append(wn.fields, c)
 }
 
-func (d *draft) takeGUID(l *protocol.Lexer, c *clause) {
+func (wn *writeNode) addGUIDClause(l *protocol.Lexer, c *clause) {
 	switch {
 	case c.op == unequal:
 	case len(c.guids) > 1 || len(c.guids) == 1 && c.absent:
 		l.Fail(protocol.Semantics, c.token, "a write gives one GUID here")
-	case c.word.isLinkage():
-		d.give(l, c.word, c.token)
-		d.fields = append(d.fields, c)
+	case c.keyword.isLinkage():
+		wn.markGiven(l, c.keyword, c.token)
+		wn.fields = append(wn.fields, c)
 	case c.absent:
-	case c.word == wordNext:
+	case c.keyword == kwNext:
 		l.Fail(protocol.Semantics, c.token, "a new primitive has no next version; guid= names the one that it replaces")
 	default:
-		d.give(l, wordPrevious, c.token)
-		d.version = c
+		wn.markGiven(l, kwPrevious, c.token)
+		wn.version = c
 	}
 }
 
-func (d *draft) field(w word) *clause {
-	for _, c := range d.fields {
-		if c.word == w {
+func (wn *writeNode) field(w keyword) *clause {
+	for _, c := range wn.fields {
+		if c.keyword == w {
 			return c
 		}
 	}
 	return nil
 }
 
-func (d *draft) checkIdentity(l *protocol.Lexer) {
-	if d.key != nil && (d.unique != nil || d.version != nil) {
-		l.Fail(protocol.Syntax, d.key.token, "key finds what to version by itself, so it goes with neither unique nor guid")
+func (wn *writeNode) checkIdentity(l *protocol.Lexer) {
+	if wn.key != nil && (wn.unique != nil || wn.version != nil) {
+		l.Fail(protocol.Syntax, wn.key.token, "key finds what to version by itself, so it goes with neither unique nor guid")
 	}
-	for _, c := range [...]*clause{d.key, d.unique} {
-		for w := range wordTimestamp + 1 {
-			if c != nil && wordSet(c.number).has(w) && !d.given.has(w) {
+	for _, c := range [...]*clause{wn.key, wn.unique} {
+		for w := range kwTimestamp + 1 {
+			if c != nil && keywordSet(c.number).has(w) && !wn.given.has(w) {
 				l.Fail(protocol.Semantics, c.token, "this lists %s, which the template does not give", w)
 			}
 		}
@@ -162,7 +162,7 @@ func (d *draft) checkIdentity(l *protocol.Lexer) {
 }
 
 func checkWriteResult(l *protocol.Lexer, pt *pattern) {
-	if !setOf(wordList, wordGUID, wordContents, wordLiteral, wordNone).has(pt.word) {
+	if !keywordsOf(kwList, kwGUID, kwContents, kwLiteral, kwNone).has(pt.keyword) {
 		l.Fail(protocol.Semantics, pt.token, "the result of a write is made of guid, contents, literal=, none and lists")
 	}
 	for _, item := range pt.items {
@@ -170,37 +170,37 @@ func checkWriteResult(l *protocol.Lexer, pt *pattern) {
 	}
 }
 
-func (d *draft) anchoring() int64 {
-	if d.anchor == nil {
+func (wn *writeNode) anchoring() int64 {
+	if wn.anchor == nil {
 		return -1
 	}
-	return d.anchor.number
+	return wn.anchor.number
 }
 
-// spreadAnchors marks the templates that stand for existing primitives: those
+// propagateAnchors marks the templates that stand for existing primitives: those
 // that say so, those inside them, and whatever any of these points to.
-func (d *draft) spreadAnchors(l *protocol.Lexer, inherited bool) {
-	inherited = inherited && d.anchor == nil || d.anchoring() == flagTrue
-	if inherited || d.anchoring() == flagOther {
-		d.markAnchored(l)
+func (wn *writeNode) propagateAnchors(l *protocol.Lexer, inherited bool) {
+	inherited = inherited && wn.anchor == nil || wn.anchoring() == flagTrue
+	if inherited || wn.anchoring() == flagOther {
+		wn.markAnchored(l)
 	}
-	for _, sub := range d.subs {
-		sub.spreadAnchors(l, inherited)
+	for _, sub := range wn.subs {
+		sub.propagateAnchors(l, inherited)
 	}
 }
 
-func (d *draft) markAnchored(l *protocol.Lexer) {
-	if d.anchoring() == flagFalse {
-		l.Fail(protocol.Semantics, d.anchor.token, "an anchor points to this primitive, so it must exist too")
+func (wn *writeNode) markAnchored(l *protocol.Lexer) {
+	if wn.anchoring() == flagFalse {
+		l.Fail(protocol.Semantics, wn.anchor.token, "an anchor points to this primitive, so it must exist too")
 	}
-	if d.anchored {
+	if wn.anchored {
 		return
 	}
-	d.anchored = true
-	if d.attachment == referrer {
-		d.parent.markAnchored(l)
+	wn.anchored = true
+	if wn.attachment == referrer {
+		wn.parent.markAnchored(l)
 	}
-	for _, sub := range d.subs {
+	for _, sub := range wn.subs {
 		if sub.attachment == target {
 			sub.markAnchored(l)
 		}
@@ -208,9 +208,9 @@ func (d *draft) markAnchored(l *protocol.Lexer) {
 }
 
 // each visits d and the drafts inside it, outer ones first.
-func (d *draft) each(visit func(*draft)) {
-	visit(d)
-	for _, sub := range d.subs {
+func (wn *writeNode) each(visit func(*writeNode)) {
+	visit(wn)
+	for _, sub := range wn.subs {
 		sub.each(visit)
 	}
 }

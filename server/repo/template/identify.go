@@ -9,111 +9,111 @@ import (
 // own. A cluster is the drafts that one such read covers.
 type cluster struct {
 	// fields returns the fields that a draft is compared by, if it takes part.
-	fields func(*draft) (_ wordSet, member bool)
-	// single wants exactly one match for each member.
-	single bool
+	fields func(*writeNode) (_ keywordSet, member bool)
+	// exactlyOne wants exactly one match for each member.
+	exactlyOne bool
 }
 
-const allFields = ^wordSet(0)
+const allFields = ^keywordSet(0)
 
 var (
-	anchors = cluster{single: true, fields: func(d *draft) (wordSet, bool) { return allFields, d.anchored }}
-	keys    = cluster{fields: func(d *draft) (wordSet, bool) { return d.listed(d.key) }}
-	uniques = cluster{fields: func(d *draft) (wordSet, bool) { return d.listed(d.unique) }}
+	anchors = cluster{exactlyOne: true, fields: func(wn *writeNode) (keywordSet, bool) { return allFields, wn.anchored }}
+	keys    = cluster{fields: func(wn *writeNode) (keywordSet, bool) { return wn.identityFields(wn.key) }}
+	uniques = cluster{fields: func(wn *writeNode) (keywordSet, bool) { return wn.identityFields(wn.unique) }}
 )
 
-// listed returns the fields of d's key or unique clause.
-func (d *draft) listed(c *clause) (wordSet, bool) {
-	if c == nil || d.anchored {
+// identityFields returns the fields of d's key or unique clause.
+func (wn *writeNode) identityFields(c *clause) (keywordSet, bool) {
+	if c == nil || wn.anchored {
 		return 0, false
 	}
-	fields := wordSet(c.number) | setOf(wordPath)
-	if fields.has(wordTypeGUID) {
-		fields |= setOf(wordType)
+	fields := keywordSet(c.number) | keywordsOf(kwPath)
+	if fields.has(kwTypeGUID) {
+		fields |= keywordsOf(kwType)
 	}
-	if fields.has(wordValue) {
-		fields |= setOf(wordLink)
+	if fields.has(kwValue) {
+		fields |= keywordsOf(kwLink)
 	}
 	// A key must not find the node of another branch, which would lose the write.
-	if c == d.key && d.underPath() {
-		fields |= setOf(wordLeft)
+	if c == wn.key && wn.underPath() {
+		fields |= keywordsOf(kwLeft)
 	}
 	return fields, true
 }
 
 // underPath reports whether d is in the tree by way of a path around it.
-func (d *draft) underPath() bool {
-	return d.attachment == referrer && d.linkage == repo.Left && (d.parent.field(wordPath) != nil || d.parent.underPath())
+func (wn *writeNode) underPath() bool {
+	return wn.attachment == referrer && wn.linkage == repo.Left && (wn.parent.field(kwPath) != nil || wn.parent.underPath())
 }
 
-// joined reports whether d and its parent are in one cluster.
-func (k cluster) joined(d *draft) bool {
-	if d.parent == nil {
+// joinsParent reports whether d and its parent are in one cluster.
+func (k cluster) joinsParent(wn *writeNode) bool {
+	if wn.parent == nil {
 		return false
 	}
-	own, member := k.fields(d)
-	parents, parentMember := k.fields(d.parent)
-	if d.attachment == target {
+	own, member := k.fields(wn)
+	parents, parentMember := k.fields(wn.parent)
+	if wn.attachment == target {
 		own = parents
 	}
-	return member && parentMember && own.has(word(d.linkage))
+	return member && parentMember && own.has(keyword(wn.linkage))
 }
 
 // roots visits the outermost draft of each cluster.
-func (k cluster) roots(root *draft, visit func(*draft)) {
-	root.each(func(d *draft) {
-		if _, member := k.fields(d); member && !k.joined(d) {
-			visit(d)
+func (k cluster) roots(root *writeNode, visit func(*writeNode)) {
+	root.each(func(wn *writeNode) {
+		if _, member := k.fields(wn); member && !k.joinsParent(wn) {
+			visit(wn)
 		}
 	})
 }
 
 // template returns the read for d and the part of its cluster inside it. The
 // subtemplates are in the order of d's.
-func (k cluster) template(d *draft) *node {
-	fields, _ := k.fields(d)
-	tests := d.tests(fields)
-	if d.previous != 0 && k.single {
-		tests = append(tests, &clause{word: wordGUID, op: equal, ids: []repo.ID{d.previous}})
-	} else if d.previous != 0 {
-		tests = append(tests, &clause{word: wordGUID, op: unequal, ids: []repo.ID{d.previous}})
+func (k cluster) template(wn *writeNode) *node {
+	fields, _ := k.fields(wn)
+	tests := wn.tests(fields)
+	if wn.previous != 0 && k.exactlyOne {
+		tests = append(tests, &clause{keyword: kwGUID, op: equal, ids: []repo.ID{wn.previous}})
+	} else if wn.previous != 0 {
+		tests = append(tests, &clause{keyword: kwGUID, op: unequal, ids: []repo.ID{wn.previous}})
 	}
-	if d.attachment == referrer && fields.has(word(d.linkage)) && !k.joined(d) {
-		tests = append(tests, d.linkOutside(d.linkage, d.parent))
+	if wn.attachment == referrer && fields.has(keyword(wn.linkage)) && !k.joinsParent(wn) {
+		tests = append(tests, wn.linkOutside(wn.linkage, wn.parent))
 	}
 	var subs []*node
-	for _, sub := range d.subs {
-		if k.joined(sub) {
+	for _, sub := range wn.subs {
+		if k.joinsParent(sub) {
 			n := k.template(sub)
 			n.attachment = sub.attachment
 			n.linkage = sub.linkage
-			tests, subs = append(tests, &clause{word: wordSub, sub: n}), append(subs, n)
-		} else if sub.attachment == target && fields.has(word(sub.linkage)) {
-			tests = append(tests, d.linkOutside(sub.linkage, sub))
+			tests, subs = append(tests, &clause{keyword: kwSub, sub: n}), append(subs, n)
+		} else if sub.attachment == target && fields.has(keyword(sub.linkage)) {
+			tests = append(tests, wn.linkOutside(sub.linkage, sub))
 		}
 	}
-	n := d.lookup(tests)
+	n := wn.newLookup(tests)
 	n.subs = subs
-	if k.single {
-		n.most = 1
+	if k.exactlyOne {
+		n.maxCount = 1
 	}
 	return n
 }
 
-func (d *draft) lookup(tests []*clause) *node {
-	n := lookup(tests...)
-	n.valueComparator = d.valueComparator
+func (wn *writeNode) newLookup(tests []*clause) *node {
+	n := newLookup(tests...)
+	n.valueComparator = wn.valueComparator
 	return n
 }
 
 // tests returns the tests for those of some fields that d gives by itself.
-func (d *draft) tests(fields wordSet) (tests []*clause) {
-	for _, c := range d.fields {
-		if !fields.has(c.word) {
+func (wn *writeNode) tests(fields keywordSet) (tests []*clause) {
+	for _, c := range wn.fields {
+		if !fields.has(c.keyword) {
 			continue
 		}
-		if c.word.isLinkage() {
-			c = pointsTo(repo.Linkage(c.word), d.links[c.word])
+		if c.keyword.isLinkage() {
+			c = pointsTo(repo.Linkage(c.keyword), wn.links[c.keyword])
 		}
 		tests = append(tests, c)
 	}
@@ -122,97 +122,97 @@ func (d *draft) tests(fields wordSet) (tests []*clause) {
 
 // linkOutside returns the test for d's link to a draft outside its cluster. Any
 // primitive will do, unless the draft stands for a known one or is in the tree.
-func (d *draft) linkOutside(l repo.Linkage, other *draft) *clause {
+func (wn *writeNode) linkOutside(l repo.Linkage, other *writeNode) *clause {
 	var tests []*clause
-	switch path := other.field(wordPath); {
+	switch path := other.field(kwPath); {
 	case other.id != 0:
 		return pointsTo(l, other.id)
 	case path != nil:
 		tests = append(tests, path)
-	case other == d.parent && d.underPath():
-		return &clause{word: wordFalse}
+	case other == wn.parent && wn.underPath():
+		return &clause{keyword: kwFalse}
 	}
-	sub := lookup(tests...)
+	sub := newLookup(tests...)
 	sub.attachment = target
 	sub.linkage = l
-	return &clause{word: wordSub, sub: sub}
+	return &clause{keyword: kwSub, sub: sub}
 }
 
-// match gives each member of a cluster its primitive, if the whole has a match.
-func (r *Reader) match(k cluster, d *draft, assign func(*draft, repo.ID)) bool {
-	var visit func(*draft, *node, repo.ID)
-	visit = func(d *draft, n *node, id repo.ID) {
-		assign(d, id)
+// matchCluster gives each member of a cluster its primitive, if the whole has a match.
+func (r *Reader) matchCluster(k cluster, wn *writeNode, assign func(*writeNode, repo.ID)) bool {
+	var visit func(*writeNode, *node, repo.ID)
+	visit = func(wn *writeNode, n *node, id repo.ID) {
+		assign(wn, id)
 		p, subs := r.primitive(id), n.subs
-		for _, sub := range d.subs {
-			if k.joined(sub) {
+		for _, sub := range wn.subs {
+			if k.joinsParent(sub) {
 				visit(sub, subs[0], r.collect(subs[0], &p, needFirst).rows[0])
 				subs = subs[1:]
 			}
 		}
 	}
-	n := k.template(d)
+	n := k.template(wn)
 	id := r.find(n)
 	if id != 0 {
-		visit(d, n, id)
+		visit(wn, n, id)
 	}
 	return id != 0
 }
 
 // identify settles which drafts are reused and which version something, and
 // checks that those which are to be unique would be.
-func (r *Reader) identify(root *draft) {
-	anchors.roots(root, func(d *draft) {
-		if !r.match(anchors, d, func(d *draft, id repo.ID) { d.id = id }) {
-			protocol.Empty.Fail("the anchor %.200s does not match exactly one primitive", d.source)
+func (r *Reader) identify(root *writeNode) {
+	anchors.roots(root, func(wn *writeNode) {
+		if !r.matchCluster(anchors, wn, func(wn *writeNode, id repo.ID) { wn.id = id }) {
+			protocol.Empty.Fail("the anchor %.200s does not match exactly one primitive", wn.source)
 		}
 	})
-	keys.roots(root, func(d *draft) { r.match(keys, d, func(d *draft, id repo.ID) { d.matched = id }) })
+	keys.roots(root, func(wn *writeNode) { r.matchCluster(keys, wn, func(wn *writeNode, id repo.ID) { wn.matched = id }) })
 	root.each(r.reconcile)
-	uniques.roots(root, func(d *draft) {
-		if id := r.find(uniques.template(d)); id != 0 && d.id == 0 {
-			protocol.Exists.Fail("%.200s is not unique: it matches %s", d.source, r.primitive(id).GUID)
+	uniques.roots(root, func(wn *writeNode) {
+		if id := r.find(uniques.template(wn)); id != 0 && wn.id == 0 {
+			protocol.Exists.Fail("%.200s is not unique: it matches %s", wn.source, r.primitive(id).GUID)
 		}
 	})
 }
 
 // reconcile reuses what a key found if that is all that the template says, and
 // otherwise versions it.
-func (r *Reader) reconcile(d *draft) {
-	if d.matched == 0 || d.id != 0 || d.previous != 0 {
+func (r *Reader) reconcile(wn *writeNode) {
+	if wn.matched == 0 || wn.id != 0 || wn.previous != 0 {
 		return
 	}
-	if p := r.primitive(d.matched); r.fulfils(d, &p) {
-		d.id = d.matched
+	if p := r.primitive(wn.matched); r.canReuse(wn, &p) {
+		wn.id = wn.matched
 	} else {
-		d.previous = d.matched
+		wn.previous = wn.matched
 	}
 }
 
-// fulfils reports whether p has the fields and links that d states. It reuses the
+// canReuse reports whether p has the fields and links that d states. It reuses the
 // drafts without a key that p's links turn out to fulfil.
-func (r *Reader) fulfils(d *draft, p *repo.Primitive) bool {
-	n := d.lookup(d.tests(allFields))
+func (r *Reader) canReuse(wn *writeNode, p *repo.Primitive) bool {
+	n := wn.newLookup(wn.tests(allFields))
 	n.byGUID = true
-	fulfilled := r.passesAlone(n, n.tests, p)
-	for _, sub := range d.subs {
+	fulfilled := r.passesShallow(n, n.tests, p)
+	for _, sub := range wn.subs {
 		if sub.attachment == target {
-			fulfilled = r.stands(sub, p.Links[sub.linkage]) && fulfilled
+			fulfilled = r.resolvesTo(sub, p.Links[sub.linkage]) && fulfilled
 		}
 	}
 	// As in graphd, a parent that is new does not keep its child from being reused.
-	if d.attachment == referrer && !r.stands(d.parent, p.Links[d.linkage]) && d.parent.id != 0 {
+	if wn.attachment == referrer && !r.resolvesTo(wn.parent, p.Links[wn.linkage]) && wn.parent.id != 0 {
 		return false
 	}
 	return fulfilled
 }
 
-// stands reports whether a primitive will stand for d.
-func (r *Reader) stands(d *draft, id repo.ID) bool {
-	if d.key != nil {
-		r.reconcile(d)
-	} else if id != 0 && d.id == 0 && d.previous == 0 && r.fulfils(d, new(r.primitive(id))) {
-		d.id = id
+// resolvesTo reports whether a primitive will stand for d.
+func (r *Reader) resolvesTo(wn *writeNode, id repo.ID) bool {
+	if wn.key != nil {
+		r.reconcile(wn)
+	} else if id != 0 && wn.id == 0 && wn.previous == 0 && r.canReuse(wn, new(r.primitive(id))) {
+		wn.id = id
 	}
-	return id != 0 && d.id == id
+	return id != 0 && wn.id == id
 }

@@ -9,33 +9,33 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
-func (c *clause) isDeep() bool { return c.word == wordSub || c.word == wordChoice }
+func (c *clause) isDeep() bool { return c.keyword == kwSub || c.keyword == kwChoice }
 
 // passes reports whether p passes tests of n.
 func (r *Reader) passes(n *node, tests []*clause, p *repo.Primitive) bool {
-	if !r.passesAlone(n, tests, p) {
+	if !r.passesShallow(n, tests, p) {
 		return false
 	}
 	for _, c := range tests {
-		if c.word == wordSub && !r.satisfies(c.sub, p) || c.word == wordChoice && r.branch(n, c, p) < 0 {
+		if c.keyword == kwSub && !r.passesSubtemplate(c.sub, p) || c.keyword == kwChoice && r.firstBranch(n, c, p) < 0 {
 			return false
 		}
 	}
 	return true
 }
 
-// passesAlone leaves out the tests that look at other primitives' sets.
-func (r *Reader) passesAlone(n *node, tests []*clause, p *repo.Primitive) bool {
+// passesShallow leaves out the tests that look at other primitives' sets.
+func (r *Reader) passesShallow(n *node, tests []*clause, p *repo.Primitive) bool {
 	for _, c := range tests {
-		if !c.isDeep() && !r.holds(n, c, p) {
+		if !c.isDeep() && !r.passesClause(n, c, p) {
 			return false
 		}
 	}
 	return true
 }
 
-// branch returns the first branch of a choice that p passes, or -1.
-func (r *Reader) branch(n *node, choice *clause, p *repo.Primitive) int {
+// firstBranch returns the first branch of a choice that p passes, or -1.
+func (r *Reader) firstBranch(n *node, choice *clause, p *repo.Primitive) int {
 	for i, tests := range choice.branches {
 		if r.passes(n, tests, p) {
 			return i
@@ -44,75 +44,75 @@ func (r *Reader) branch(n *node, choice *clause, p *repo.Primitive) int {
 	return -1
 }
 
-// takes reports whether p, of n's set, takes some branches.
-func (r *Reader) takes(n *node, guards []guard, p *repo.Primitive) bool {
-	for _, g := range guards {
-		if p == nil || r.branch(n, g.choice, p) != g.branch {
+// takesBranches reports whether p, of n's set, takes some branches.
+func (r *Reader) takesBranches(n *node, branchPath []branchRef, p *repo.Primitive) bool {
+	for _, g := range branchPath {
+		if p == nil || r.firstBranch(n, g.choice, p) != g.branch {
 			return false
 		}
 	}
 	return true
 }
 
-// satisfies reports whether a primitive's set for a subtemplate has a size that
+// passesSubtemplate reports whether a primitive's set for a subtemplate has a size that
 // it allows.
-func (r *Reader) satisfies(sub *node, parent *repo.Primitive) bool {
-	if sub.least == 0 && sub.most == unlimited {
+func (r *Reader) passesSubtemplate(sub *node, parent *repo.Primitive) bool {
+	if sub.minCount == 0 && sub.maxCount == unlimited {
 		return true
 	}
 	if sub.attachment == referrer {
-		return r.admits(sub, parent)
+		return r.countAllowed(sub, parent)
 	}
 	// Many point to the same target, and nested templates would multiply the work.
 	st, id := r.stateOf(sub), parent.Links[sub.linkage]
-	verdict, known := st.verdicts[id]
+	matches, known := st.targetMatches[id]
 	if !known {
-		verdict = r.admits(sub, parent)
-		remember(&st.verdicts, id, verdict)
+		matches = r.countAllowed(sub, parent)
+		putBounded(&st.targetMatches, id, matches)
 	}
-	return verdict
+	return matches
 }
 
-func (r *Reader) holds(n *node, c *clause, p *repo.Primitive) bool {
-	switch c.word {
-	case wordLeft, wordRight, wordScope, wordTypeGUID:
-		return r.names(n, c, p.Links[c.word])
-	case wordType:
-		return r.names(n, c, p.Links[repo.Type])
-	case wordGUID, wordPath:
-		return r.names(n, c, p.ID)
-	case wordPrevious:
-		return r.names(n, c, p.Previous)
-	case wordNext:
-		return r.names(n, c, r.next(p.ID))
-	case wordName:
-		return r.describes(n, c, p.Name) && (!n.exactInTree || p.Name == c.texts[0] || !r.inTree(p))
-	case wordValue:
-		return r.describes(n, c, p.Value)
-	case wordLink:
+func (r *Reader) passesClause(n *node, c *clause, p *repo.Primitive) bool {
+	switch c.keyword {
+	case kwLeft, kwRight, kwScope, kwTypeGUID:
+		return r.matchesID(n, c, p.Links[c.keyword])
+	case kwType:
+		return r.matchesID(n, c, p.Links[repo.Type])
+	case kwGUID, kwPath:
+		return r.matchesID(n, c, p.ID)
+	case kwPrevious:
+		return r.matchesID(n, c, p.Previous)
+	case kwNext:
+		return r.matchesID(n, c, r.next(p.ID))
+	case kwName:
+		return r.matchesText(n, c, p.Name) && (!n.exactInTree || p.Name == c.texts[0] || !r.inTree(p))
+	case kwValue:
+		return r.matchesText(n, c, p.Value)
+	case kwLink:
 		b := r.bind(n, c)
 		return p.Datatype == b.datatype && p.Value == b.link
-	case wordDatatype:
+	case kwDatatype:
 		return int64(p.Datatype) == c.number
-	case wordLive:
+	case kwLive:
 		return c.number == flagOther || p.Live == (c.number == flagTrue)
-	case wordArchival:
+	case kwArchival:
 		return c.number == flagOther || p.Archival == (c.number == flagTrue)
-	case wordTimestamp:
+	case kwTimestamp:
 		return c.op.accepts(cmp.Compare(int64(p.Timestamp), c.number))
-	case wordOldest:
+	case kwOldest:
 		return c.op.accepts(cmp.Compare(int64(p.Generation), c.number))
-	case wordNewest:
+	case kwNewest:
 		return c.op == greater|equal && c.number == 0 || c.op.accepts(cmp.Compare(r.newerVersions(p, c.number > 0), c.number))
-	case wordDateline:
+	case kwDateline:
 		clock, applies := c.dateline.Clock(r.view.Database())
 		return !applies || repo.Clock(p.ID) > clock == (c.op == greater)
 	}
 	return false
 }
 
-// names reports whether a clause about GUIDs holds for an ID, which may be zero.
-func (r *Reader) names(n *node, c *clause, id repo.ID) bool {
+// matchesID reports whether a clause about GUIDs holds for an ID, which may be zero.
+func (r *Reader) matchesID(n *node, c *clause, id repo.ID) bool {
 	b := r.bind(n, c)
 	if c.op == similar && id != 0 && !b.has(id) {
 		id = r.primitive(id).Origin
@@ -151,12 +151,12 @@ func (r *Reader) newest(id repo.ID) repo.ID {
 	return protocol.Must(r.log.Newest(id))
 }
 
-// describes reports whether a clause about strings holds for t. With = and ~=
+// matchesText reports whether a clause about strings holds for t. With = and ~=
 // one operand must agree, and with the other operators all.
-func (r *Reader) describes(n *node, c *clause, t repo.Text) bool {
+func (r *Reader) matchesText(n *node, c *clause, t repo.Text) bool {
 	if c.op == equal || c.op == similar {
 		for i, operand := range c.texts {
-			if operand.Valid == t.Valid && (!t.Valid || r.agrees(n, c, i, t.String)) {
+			if operand.Valid == t.Valid && (!t.Valid || r.matchesOperand(n, c, i, t.String)) {
 				return true
 			}
 		}
@@ -186,14 +186,14 @@ func compareBools(a, b bool) int {
 	return -1
 }
 
-func (r *Reader) agrees(n *node, c *clause, operand int, s string) bool {
+func (r *Reader) matchesOperand(n *node, c *clause, operand int, s string) bool {
 	want, comparator := c.texts[operand].String, n.comparatorOf(c)
 	switch {
 	case c.op == similar:
 		return r.bind(n, c).patterns[operand].Matches(s)
 	case comparator != collate.Default || n.byGUID:
 		return comparator.Equal(s, want)
-	case c.word == wordName:
+	case c.keyword == kwName:
 		return len(s) == len(want) && collate.Case.Equal(s, want)
 	}
 	return collate.SameValue(s, want)

@@ -33,7 +33,7 @@ type node struct {
 	parent     *node
 	attachment attachment
 	linkage    repo.Linkage
-	guards     []guard // the branches of the parent that it lies in
+	branchPath []branchRef // the branches of the parent that it lies in
 	subs       []*node
 
 	// tests are the clauses that each primitive must pass, likely sources first.
@@ -44,9 +44,9 @@ type node struct {
 	// exactInTree compares the names of tree nodes byte by byte.
 	exactInTree bool
 
-	// least counts from the start of the page, unless it was stated.
-	least, most                 int64
-	leastStated                 bool
+	// minCount counts from the start of the page, unless it was stated.
+	minCount, maxCount          int64
+	minStated                   bool
 	start, pageSize, countLimit int64
 	cursor                      *cursor
 
@@ -59,33 +59,33 @@ type node struct {
 	needs        needs // of the result
 	usesContents bool
 
-	state *state
+	state *evalState
 }
 
-// A guard is one branch of a choice.
-type guard struct {
+// A branchRef is one branch of a choice.
+type branchRef struct {
 	choice *clause
 	branch int
 }
 
 // mandatory reports whether a primitive's set for n has a member whenever the
 // primitive matches.
-func (n *node) mandatory() bool { return n.least > 0 && n.cursor == nil }
+func (n *node) mandatory() bool { return n.minCount > 0 && n.cursor == nil }
 
-// within reports whether n is outer or lies inside it.
-func (n *node) within(outer *node) bool {
+// isInside reports whether n is outer or lies inside it.
+func (n *node) isInside(outer *node) bool {
 	for n != nil && n != outer {
 		n = n.parent
 	}
 	return n != nil
 }
 
-// lookup returns a template that finds the first live, newest primitive that
+// newLookup returns a template that finds the first live, newest primitive that
 // passes some tests.
-func lookup(tests ...*clause) *node {
-	n := &node{least: 1, most: unlimited, pageSize: 1, countLimit: unlimited, exactInTree: true}
+func newLookup(tests ...*clause) *node {
+	n := &node{minCount: 1, maxCount: unlimited, pageSize: 1, countLimit: unlimited, exactInTree: true}
 	for _, c := range tests {
-		if c.word == wordSub {
+		if c.keyword == kwSub {
 			c.sub.parent = n
 		}
 	}
@@ -94,13 +94,13 @@ func lookup(tests ...*clause) *node {
 }
 
 var (
-	isLive      = &clause{word: wordLive, op: equal, number: flagTrue}
-	isNewest    = &clause{word: wordNewest, op: equal}
-	isNotNewest = &clause{word: wordNewest, op: greater}
+	isLive      = &clause{keyword: kwLive, op: equal, number: flagTrue}
+	isNewest    = &clause{keyword: kwNewest, op: equal}
+	isNotNewest = &clause{keyword: kwNewest, op: greater}
 
 	// These two lift the defaults.
-	anyLiveness = &clause{word: wordLive, op: equal, number: flagOther}
-	anyVersion  = &clause{word: wordNewest, op: greater | equal}
+	anyLiveness = &clause{keyword: kwLive, op: equal, number: flagOther}
+	anyVersion  = &clause{keyword: kwNewest, op: greater | equal}
 )
 
 // setTests adds the defaults that tests do not override.
@@ -108,15 +108,15 @@ func (n *node) setTests(tests []*clause) {
 	live, generation := isLive, isNewest
 	for _, c := range tests {
 		switch {
-		case c.word == wordLive:
+		case c.keyword == kwLive:
 			live = nil
-		case c.word == wordNewest || c.word == wordOldest || c.word == wordPrevious && c.absent && c.op != unequal:
+		case c.keyword == kwNewest || c.keyword == kwOldest || c.keyword == kwPrevious && c.absent && c.op != unequal:
 			generation = nil
-		case c.word == wordNext && generation != nil && (c.op == unequal || !c.absent):
+		case c.keyword == kwNext && generation != nil && (c.op == unequal || !c.absent):
 			generation = isNotNewest
-		case c.word == wordNext && len(c.guids) > 0:
+		case c.keyword == kwNext && len(c.guids) > 0:
 			generation = nil
-		case c.word == wordGUID && c.op != unequal:
+		case c.keyword == kwGUID && c.op != unequal:
 			n.byGUID = true
 		}
 	}
@@ -125,37 +125,37 @@ func (n *node) setTests(tests []*clause) {
 			tests = append(tests, c)
 		}
 	}
-	n.tests = byPromise(tests)
+	n.tests = sortBySelectivity(tests)
 }
 
-// promise ranks the tests by how few primitives they usually admit.
-var promise = map[word]int{
-	wordFalse: -9, wordGUID: -8, wordPath: -8, wordPrevious: -8, wordNext: -8, wordLeft: -7, wordRight: -7,
-	wordValue: -6, wordLink: -6, wordChoice: -5, wordSub: -4, wordName: -3, wordType: -2, wordTypeGUID: -2,
-	wordScope: -2, wordTimestamp: -1,
+// selectivityRank ranks the tests by how few primitives they usually admit.
+var selectivityRank = map[keyword]int{
+	kwFalse: -9, kwGUID: -8, kwPath: -8, kwPrevious: -8, kwNext: -8, kwLeft: -7, kwRight: -7,
+	kwValue: -6, kwLink: -6, kwChoice: -5, kwSub: -4, kwName: -3, kwType: -2, kwTypeGUID: -2,
+	kwScope: -2, kwTimestamp: -1,
 }
 
-func byPromise(tests []*clause) []*clause {
-	slices.SortStableFunc(tests, func(a, b *clause) int { return promise[a.word] - promise[b.word] })
+func sortBySelectivity(tests []*clause) []*clause {
+	slices.SortStableFunc(tests, func(a, b *clause) int { return selectivityRank[a.keyword] - selectivityRank[b.keyword] })
 	return tests
 }
 
 // attach settles how the subtemplates of n are linked to it.
 func (n *node) attach(l *protocol.Lexer) {
 	var arrow *clause
-	n.walk(n.clauses, nil, func(c *clause, guards []guard) {
+	n.walk(n.clauses, nil, func(c *clause, branchPath []branchRef) {
 		switch {
-		case c.word == wordSub:
-			c.sub.parent, c.sub.guards, n.subs = n, guards, append(n.subs, c.sub)
-		case c.word == wordArrow && arrow != nil:
+		case c.keyword == kwSub:
+			c.sub.parent, c.sub.branchPath, n.subs = n, branchPath, append(n.subs, c.sub)
+		case c.keyword == kwArrow && arrow != nil:
 			l.Fail(protocol.Semantics, c.token, "a template has at most one bare arrow")
-		case c.word == wordArrow:
+		case c.keyword == kwArrow:
 			arrow = c
-		case c.word == wordAttach && (n.parent == nil || len(guards) > 0):
+		case c.keyword == kwAttach && (n.parent == nil || len(branchPath) > 0):
 			l.Fail(protocol.Semantics, c.token, "this links a template to the one around it, so it cannot be outermost or in an alternative")
-		case c.word == wordAttach && n.attachment != unattached:
+		case c.keyword == kwAttach && n.attachment != unattached:
 			l.Fail(protocol.Semantics, c.token, "a template has only one link to the one around it")
-		case c.word == wordAttach:
+		case c.keyword == kwAttach:
 			n.attachment = referrer
 			n.linkage = repo.Linkage(c.number)
 		}
@@ -174,45 +174,45 @@ func (n *node) attach(l *protocol.Lexer) {
 		}
 		sub.attachment = target
 		sub.linkage = repo.Linkage(arrow.number)
-		if len(sub.guards) == 0 {
+		if len(sub.branchPath) == 0 {
 			arrow = nil
 		}
 	}
 }
 
 // walk visits clauses and those in their alternatives, as they were written.
-func (n *node) walk(clauses []*clause, guards []guard, visit func(*clause, []guard)) {
+func (n *node) walk(clauses []*clause, branchPath []branchRef, visit func(*clause, []branchRef)) {
 	for _, c := range clauses {
-		visit(c, guards)
+		visit(c, branchPath)
 		for i, branch := range c.branches {
-			n.walk(branch, append(slices.Clip(guards), guard{c, i}), visit)
+			n.walk(branch, append(slices.Clip(branchPath), branchRef{c, i}), visit)
 		}
 	}
 }
 
-var repeatable = setOf(wordName, wordValue, wordType, wordGUID, wordPrevious, wordNext, wordLeft, wordRight, wordScope,
-	wordTypeGUID, wordTimestamp, wordDateline, wordNewest, wordOldest, wordCount, wordSub, wordChoice, wordVariable,
-	wordTrue, wordFalse, wordArrow)
+var repeatable = keywordsOf(kwName, kwValue, kwType, kwGUID, kwPrevious, kwNext, kwLeft, kwRight, kwScope,
+	kwTypeGUID, kwTimestamp, kwDateline, kwNewest, kwOldest, kwCount, kwSub, kwChoice, kwVariable,
+	kwTrue, kwFalse, kwArrow)
 
-// note adds c's word to those of its neighbours.
-func (seen *wordSet) note(l *protocol.Lexer, c *clause) {
-	if seen.has(c.word) && !repeatable.has(c.word) {
+// addOnce adds c's word to those of its neighbours.
+func (seen *keywordSet) addOnce(l *protocol.Lexer, c *clause) {
+	if seen.has(c.keyword) && !repeatable.has(c.keyword) {
 		l.Fail(protocol.Semantics, c.token, "the template has this clause already")
 	}
-	*seen |= setOf(c.word)
+	*seen |= keywordsOf(c.keyword)
 }
 
 // setComparators takes the comparators from n's clauses.
 func (n *node) setComparators() {
 	overridden := false
 	for _, c := range n.clauses {
-		switch c.word {
-		case wordComparator:
+		switch c.keyword {
+		case kwComparator:
 			n.comparator = c.comparators[0]
-		case wordValueComparator:
+		case kwValueComparator:
 			n.valueComparator = c.comparators[0]
 			overridden = true
-		case wordSortComparator:
+		case kwSortComparator:
 			n.sortComparators = c.comparators
 		}
 	}

@@ -36,39 +36,39 @@ type sortKey struct {
 }
 
 var defaultResult = func() *pattern {
-	row := &pattern{word: wordList}
-	for _, w := range []word{
-		wordMeta, wordGUID, wordType, wordName, wordDatatype, wordValue, wordScope,
-		wordLive, wordArchival, wordTimestamp, wordRight, wordLeft, wordContents,
+	row := &pattern{keyword: kwList}
+	for _, w := range []keyword{
+		kwMeta, kwGUID, kwType, kwName, kwDatatype, kwValue, kwScope,
+		kwLive, kwArchival, kwTimestamp, kwRight, kwLeft, kwContents,
 	} {
-		row.items = append(row.items, &pattern{word: w, linksOnly: w == wordMeta || w == wordRight || w == wordLeft})
+		row.items = append(row.items, &pattern{keyword: w, linksOnly: w == kwMeta || w == kwRight || w == kwLeft})
 	}
-	return &pattern{word: wordList, items: []*pattern{row}}
+	return &pattern{keyword: kwList, items: []*pattern{row}}
 }()
 
-// output checks the result and the sort of n and its subtemplates. The result
+// compileOutput checks the result and the sort of n and its subtemplates. The result
 // is shown if it is the reply, or part of contents that are used.
-func (c *compiler) output(n *node, shown bool) {
+func (c *compiler) compileOutput(n *node, shown bool) {
 	if n.result == nil {
 		n.result = defaultResult
 		n.needs = needPage
 		n.usesContents = n.usesContents || shown
 	} else if s := c.shape(n, n.result, 0); shown {
 		n.needs = s.needs
-		c.use(n, s)
+		c.useContents(n, s)
 	}
 	if n.sortClause != nil {
-		c.sorting(n)
+		c.compileSort(n)
 	}
 	if len(n.order) > 0 {
-		n.order[0].passDown(n)
+		n.order[0].pushDown(n)
 	}
 	for _, sub := range n.subs {
-		c.output(sub, n.usesContents)
+		c.compileOutput(sub, n.usesContents)
 	}
 }
 
-func (c *compiler) use(n *node, s shape) {
+func (c *compiler) useContents(n *node, s shape) {
 	if s.contents != nil && len(n.subs) == 0 {
 		c.Fail(protocol.Semantics, s.contents.token, "the template has no templates inside it")
 	}
@@ -78,22 +78,22 @@ func (c *compiler) use(n *node, s shape) {
 // shape checks a pattern of n that lies inside a number of lists.
 func (c *compiler) shape(n *node, pt *pattern, depth int) shape {
 	switch {
-	case pt.word == wordList:
+	case pt.keyword == kwList:
 		return c.listShape(n, pt, depth)
-	case pt.word == wordVariable:
+	case pt.keyword == kwVariable:
 		return c.variableShape(n, pt, depth)
-	case pt.word == wordContents:
+	case pt.keyword == kwContents:
 		return shape{needs: needFirst, contents: pt}
-	case pt.word.ofPrimitive():
+	case pt.keyword.ofPrimitive():
 		return shape{needs: needFirst}
-	case pt.word.ofSet() && depth == maxPatternDepth:
+	case pt.keyword.ofSet() && depth == maxPatternDepth:
 		c.Fail(protocol.Syntax, pt.token, "this is about the whole set, so it cannot be in the list for each primitive")
 	}
-	return shape{constant: true, needs: setNeeds[pt.word]}
+	return shape{constant: true, needs: setNeeds[pt.keyword]}
 }
 
-var setNeeds = map[word]needs{
-	wordCount: needCount, wordEstimateCount: needCount, wordCursor: needPage | needCursor, wordTimeout: needProgress,
+var setNeeds = map[keyword]needs{
+	kwCount: needCount, kwEstimateCount: needCount, kwCursor: needPage | needCursor, kwTimeout: needProgress,
 }
 
 func (c *compiler) listShape(n *node, list *pattern, depth int) shape {
@@ -124,16 +124,16 @@ func (s *shape) include(part shape) {
 
 func (c *compiler) variableShape(n *node, variable *pattern, depth int) (s shape) {
 	for _, a := range variable.assignments {
-		if a.node != n || len(a.guards) > 0 {
+		if a.node != n || len(a.branchPath) > 0 {
 			s.needs |= needFirst
 		}
 		if a.node != n {
-			c.use(a.node, c.assignedShape(a, 0))
+			c.useContents(a.node, c.assignedShape(a, 0))
 			continue
 		}
 		part := c.assignedShape(a, depth)
 		s.isList = s.isList || part.isList
-		s.constant = part.constant && len(a.guards) == 0
+		s.constant = part.constant && len(a.branchPath) == 0
 		s.include(part)
 	}
 	return s
@@ -146,9 +146,9 @@ func (c *compiler) assignedShape(a *assignment, depth int) shape {
 	return *a.shapes[depth]
 }
 
-func (c *compiler) sorting(n *node) {
+func (c *compiler) compileSort(n *node) {
 	keys := []*pattern{n.sortClause.pattern}
-	if list, _ := n.expand(keys[0]); list.word == wordList {
+	if list, _ := n.expand(keys[0]); list.keyword == kwList {
 		keys = list.items
 	}
 	if len(n.sortComparators) > len(keys) {
@@ -160,11 +160,11 @@ func (c *compiler) sorting(n *node) {
 		if i < len(n.sortComparators) {
 			k.comparator = n.sortComparators[i]
 		}
-		if k.pattern.word == wordList {
+		if k.pattern.keyword == kwList {
 			c.Fail(protocol.Syntax, written.token, "the keys of a sort are a flat list")
 		}
 		s := c.shape(n, k.pattern, 0)
-		c.use(n, s)
+		c.useContents(n, s)
 		if s.constant || s.needs != needFirst {
 			c.Fail(protocol.Semantics, written.token, "a key of a sort must depend on the primitive alone")
 		}
@@ -172,19 +172,19 @@ func (c *compiler) sorting(n *node) {
 	}
 }
 
-// passDown gives the first key of n's order to the mandatory subtemplate that
+// pushDown gives the first key of n's order to the mandatory subtemplate that
 // its value comes from, so that a parent ranks by the best of its set.
-func (k sortKey) passDown(n *node) {
+func (k sortKey) pushDown(n *node) {
 	variable := k.pattern
 	for _, a := range variable.assignments {
 		sub := a.node
 		for sub != n && sub.parent != n {
 			sub = sub.parent
 		}
-		if sub == n || sub.least == 0 || sub.sortClause != nil || sub.order != nil {
+		if sub == n || sub.minCount == 0 || sub.sortClause != nil || sub.order != nil {
 			continue
 		}
-		k.pattern = (&pattern{word: wordVariable, assignments: []*assignment{a}})
+		k.pattern = (&pattern{keyword: kwVariable, assignments: []*assignment{a}})
 		if a.node == sub {
 			if s := a.shapes[0]; s.isList || s.needs != needFirst {
 				continue

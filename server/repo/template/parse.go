@@ -63,7 +63,7 @@ func (p *parser) items(clauses []*clause, closing string) []*clause {
 }
 
 func (p *parser) choice(first []*clause) *clause {
-	c := &clause{word: wordChoice, token: p.Peek(), branches: [][]*clause{first}}
+	c := &clause{keyword: kwChoice, token: p.Peek(), branches: [][]*clause{first}}
 	for p.Accept("|") || p.Accept("||") {
 		p.count(c.token, p.depth) // a branch lists all those around it
 		var branch []*clause
@@ -82,16 +82,16 @@ func (p *parser) clause(clauses []*clause) []*clause {
 	c := &clause{token: t, op: equal}
 	switch {
 	case t.Kind == protocol.Atom:
-		p.keyword(c)
+		p.keywordClause(c)
 	case t.Kind == protocol.String:
-		c.word = wordType
+		c.keyword = kwType
 		c.texts = []repo.Text{repo.NewText(t.Text)}
 	case t.Kind == protocol.Variable:
 		p.Expect("=")
-		c.word = wordVariable
+		c.keyword = kwVariable
 		c.pattern = p.pattern()
 	case t.Is("("):
-		c.word = wordSub
+		c.keyword = kwSub
 		c.sub = p.template(t)
 	case t.Is("{"):
 		p.enter(t)
@@ -100,12 +100,12 @@ func (p *parser) clause(clauses []*clause) []*clause {
 		p.depth--
 		return clauses
 	case t.Is("->"):
-		c.word = wordArrow
+		c.keyword = kwArrow
 		c.number = int64(repo.Right)
 	case t.Is("<-"):
-		c.word = wordArrow
+		c.keyword = kwArrow
 		c.number = int64(repo.Left)
-		if w, known := words[p.Peek().Keyword()]; known && w.isLinkage() {
+		if w, known := keywords[p.Peek().Keyword()]; known && w.isLinkage() {
 			return p.afterArrow(clauses, c, w)
 		}
 	default:
@@ -115,20 +115,20 @@ func (p *parser) clause(clauses []*clause) []*clause {
 }
 
 // afterArrow tells <-left from a bare arrow before a clause about left.
-func (p *parser) afterArrow(clauses []*clause, arrow *clause, linkage word) []*clause {
-	c := &clause{word: linkage, token: p.Next()}
+func (p *parser) afterArrow(clauses []*clause, arrow *clause, linkage keyword) []*clause {
+	c := &clause{keyword: linkage, token: p.Next()}
 	if next := p.Peek(); next.Kind == protocol.Symbol && (next.Is("->") || operators[next.Text] != 0) {
 		p.operands(c)
 		return append(clauses, arrow, c)
 	}
-	arrow.word = wordAttach
+	arrow.keyword = kwAttach
 	arrow.number = int64(linkage)
 	return append(clauses, arrow)
 }
 
-func (p *parser) keyword(c *clause) {
-	w, known := words[c.token.Keyword()]
-	c.word = w
+func (p *parser) keywordClause(c *clause) {
+	w, known := keywords[c.token.Keyword()]
+	c.keyword = w
 	if !known {
 		p.unknownClause(c)
 	}
@@ -149,45 +149,45 @@ func (p *parser) operator(c *clause, allowed string) {
 }
 
 func (p *parser) operands(c *clause) {
-	switch c.word {
-	case wordTrue, wordFalse:
-	case wordOptional:
-		c.word = wordCount
+	switch c.keyword {
+	case kwTrue, kwFalse:
+	case kwOptional:
+		c.keyword = kwCount
 		c.op = greater | equal
-	case wordLeft, wordRight, wordScope, wordTypeGUID:
+	case kwLeft, kwRight, kwScope, kwTypeGUID:
 		if p.Accept("->") {
 			sub := p.template(p.Expect("("))
 			sub.attachment = target
-			sub.linkage = repo.Linkage(c.word)
-			c.word = wordSub
+			sub.linkage = repo.Linkage(c.keyword)
+			c.keyword = kwSub
 			c.sub = sub
 			return
 		}
 		p.guids(c)
-	case wordGUID, wordPrevious, wordNext:
+	case kwGUID, kwPrevious, kwNext:
 		p.guids(c)
-	case wordName, wordType, wordValue:
+	case kwName, kwType, kwValue:
 		p.operator(c, " = != ~= < <= > >= ")
-		if c.word != wordValue && c.op != equal && c.op != unequal {
+		if c.keyword != kwValue && c.op != equal && c.op != unequal {
 			p.Fail(protocol.Semantics, c.token, "only = and != apply to this; ranges and ~= are for values")
 		}
 		p.texts(c)
-	case wordNewest, wordOldest, wordCount:
+	case kwNewest, kwOldest, kwCount:
 		p.operator(c, " = < <= > >= ")
 		c.number = p.Number()
-	case wordTimestamp:
+	case kwTimestamp:
 		p.operator(c, " = != < <= > >= ")
 		c.number = int64(p.Timestamp())
-	case wordDateline:
+	case kwDateline:
 		p.operator(c, " < > ")
 		c.dateline = protocol.Parsed(p.Lexer, p.Word("a dateline"), protocol.Syntax, protocol.ParseDateline)
-	case wordAnchor:
+	case kwAnchor:
 		p.onlyInWrites(c, protocol.Syntax)
 		c.number = flagTrue
 		if p.Accept("=") {
 			c.number = p.flag("local")
 		}
-	case wordGeneration, wordMeta, wordContents, wordTimeout, wordEstimate, wordEstimateCount, wordIterator, wordLiteral, wordNone:
+	case kwGeneration, kwMeta, kwContents, kwTimeout, kwEstimate, kwEstimateCount, kwIterator, kwLiteral, kwNone:
 		p.unknownClause(c)
 	default:
 		p.Expect("=")
@@ -197,32 +197,32 @@ func (p *parser) operands(c *clause) {
 
 // setting reads what follows the = of a clause that has no other operator.
 func (p *parser) setting(c *clause) {
-	switch c.word {
-	case wordDatatype, wordValuetype:
-		c.word = wordDatatype
+	switch c.keyword {
+	case kwDatatype, kwValuetype:
+		c.keyword = kwDatatype
 		c.number = int64(p.Datatype())
-	case wordLive, wordArchival:
+	case kwLive, kwArchival:
 		c.number = p.flag("dontcare")
-	case wordAtLeast:
-		c.word = wordCount
+	case kwAtLeast:
+		c.keyword = kwCount
 		c.op = greater | equal
 		c.number = p.Number()
-	case wordCursor:
+	case kwCursor:
 		c.texts = []repo.Text{p.Text()}
-	case wordPath, wordLink:
+	case kwPath, kwLink:
 		p.operandList(func() { c.texts = append(c.texts, repo.NewText(p.Quoted("a key").Text)) })
-	case wordComparator:
+	case kwComparator:
 		p.comparator(c, protocol.Syntax)
-	case wordValueComparator:
+	case kwValueComparator:
 		p.comparator(c, protocol.Semantics)
-	case wordSortComparator:
+	case kwSortComparator:
 		p.Each(func() { p.comparator(c, protocol.Semantics) })
-	case wordResult, wordSort:
+	case kwResult, kwSort:
 		c.pattern = p.pattern()
-	case wordUnique:
+	case kwUnique:
 		p.onlyInWrites(c, protocol.Semantics)
 		p.fields(c, protocol.Syntax)
-	case wordKey:
+	case kwKey:
 		p.onlyInWrites(c, protocol.Syntax)
 		p.fields(c, protocol.Semantics)
 	default:
@@ -279,7 +279,7 @@ func (p *parser) guids(c *clause) {
 		}
 	})
 	c.absent = c.absent || len(c.guids) == 0
-	if c.word == wordGUID && c.absent {
+	if c.keyword == kwGUID && c.absent {
 		p.Fail(protocol.Semantics, c.token, "every primitive has a GUID, so null has no place here")
 	}
 }
@@ -293,16 +293,16 @@ func (p *parser) comparator(c *clause, unknown protocol.Label) {
 	c.comparators = append(c.comparators, comparator)
 }
 
-var identifyingFields = setOf(wordName, wordValue, wordDatatype, wordTimestamp, wordLeft, wordRight, wordScope, wordTypeGUID)
+var identifyingFields = keywordsOf(kwName, kwValue, kwDatatype, kwTimestamp, kwLeft, kwRight, kwScope, kwTypeGUID)
 
 func (p *parser) fields(c *clause, unknown protocol.Label) {
 	p.Each(func() {
 		t := p.Word("a field")
-		w, known := words[t.Keyword()]
+		w, known := keywords[t.Keyword()]
 		if !known || !identifyingFields.has(w) {
 			p.Fail(unknown, t, "expected name, value, datatype, timestamp, left, right, scope or typeguid")
 		}
-		c.number |= int64(setOf(w))
+		c.number |= int64(keywordsOf(w))
 	})
 }
 
@@ -310,20 +310,20 @@ func (p *parser) pattern() *pattern {
 	descending := !p.Accept("+") && p.Accept("-")
 	t := p.Next()
 	p.count(t, 1)
-	w, known := words[t.Keyword()]
-	pt := &pattern{word: w, token: t, descending: descending}
+	w, known := keywords[t.Keyword()]
+	pt := &pattern{keyword: w, token: t, descending: descending}
 	switch {
 	case t.Kind == protocol.Variable:
-		pt.word = wordVariable
+		pt.keyword = kwVariable
 	case t.Is("("):
 		p.enter(t)
-		for pt.word = wordList; !p.Accept(")"); {
+		for pt.keyword = kwList; !p.Accept(")"); {
 			pt.items = append(pt.items, p.pattern())
 		}
 		p.depth--
-	case !known || w > wordNone:
+	case !known || w > kwNone:
 		p.Fail(protocol.Syntax, t, "expected a pattern, such as guid, value, count, a $variable or a list")
-	case w == wordLiteral:
+	case w == kwLiteral:
 		p.Expect("=")
 		// It is printed as it is, but a newline would end the reply.
 		pt.literal = strings.ReplaceAll(p.Word("a string or a word").Text, "\n", `\n`)

@@ -9,8 +9,8 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-// few is a number of candidates that it is cheaper to read than to narrow down.
-const few = 32
+// fewCandidates is a number of candidates that it is cheaper to read than to narrow down.
+const fewCandidates = 32
 
 // A plan says where candidates came from.
 type plan struct {
@@ -29,21 +29,21 @@ func (p plan) String() string {
 	return fmt.Sprintf("%s(%s)", p.source, strings.Join(parts, ", "))
 }
 
-// narrowest asks the index of each test in turn. It returns the intersection of
+// bestCandidates asks the index of each test in turn. It returns the intersection of
 // those that are small enough, or else the one that reaches furthest. Best is
 // what is known already.
-func (r *Reader) narrowest(n *node, tests []*clause, s search, best candidates) candidates {
-	var ranged wordSet
+func (r *Reader) bestCandidates(n *node, tests []*clause, s search, best candidates) candidates {
+	var ranged keywordSet
 	for _, c := range tests {
-		if best.complete && len(best.ids) <= few {
+		if best.complete && len(best.ids) <= fewCandidates {
 			break
 		}
 		// One span serves all the ranges of a field.
-		if c.op.isRange() || c.word == wordTimestamp && c.op == equal {
-			if ranged.has(c.word) {
+		if c.op.isRange() || c.keyword == kwTimestamp && c.op == equal {
+			if ranged.has(c.keyword) {
 				continue
 			}
-			ranged |= setOf(c.word)
+			ranged |= keywordsOf(c.keyword)
 		}
 		// Another index is worth less work than reading the candidates would be.
 		if best.complete && c.isDeep() {
@@ -51,49 +51,49 @@ func (r *Reader) narrowest(n *node, tests []*clause, s search, best candidates) 
 		} else if best.complete {
 			s.limit = 4 * len(best.ids)
 		}
-		switch found := r.index(n, tests, c, s); {
+		switch found := r.indexCandidates(n, tests, c, s); {
 		case found.complete && best.complete:
 			best.intersect(found, s)
-		case found.complete || !best.complete && found.reach > best.reach:
+		case found.complete || !best.complete && found.covered > best.covered:
 			best = found
 		}
 	}
 	return best
 }
 
-// index returns the candidates for one of some tests. They are neither complete
+// indexCandidates returns the candidates for one of some tests. They are neither complete
 // nor reach anywhere if it has no index.
-func (r *Reader) index(n *node, tests []*clause, c *clause, s search) (found candidates) {
+func (r *Reader) indexCandidates(n *node, tests []*clause, c *clause, s search) (found candidates) {
 	source := c.token.Keyword()
 	switch {
-	case c.word == wordFalse:
-		found = s.listed(nil)
-	case c.word == wordSub:
+	case c.keyword == kwFalse:
+		found = s.fromIDs(nil)
+	case c.keyword == kwSub:
 		return r.join(c.sub, s)
-	case c.word == wordChoice:
-		return s.union(len(c.branches), func(i int) candidates { return r.narrowest(n, c.branches[i], s, candidates{}) })
+	case c.keyword == kwChoice:
+		return s.union(len(c.branches), func(i int) candidates { return r.bestCandidates(n, c.branches[i], s, candidates{}) })
 	case c.op == unequal:
-	case c.word == wordLive && c.number == flagFalse:
-		found = r.having(s, term.Tombstone)
-	case c.word == wordLink:
-		found = r.having(s, term.Value.Text(r.bind(n, c).link.String))
-	case c.word == wordValue && c.op.isRange() && n.valueComparator == collate.Octet:
+	case c.keyword == kwLive && c.number == flagFalse:
+		found = r.withAnyTerm(s, term.Tombstone)
+	case c.keyword == kwLink:
+		found = r.withAnyTerm(s, term.Value.Text(r.bind(n, c).link.String))
+	case c.keyword == kwValue && c.op.isRange() && n.valueComparator == collate.Octet:
 		// No index has this order, but one has the values that start alike together.
-		if start := sharedStart(tests); start != "" {
-			found, source = r.spanning(s, term.Folded.Text(start).Extensions()), "value prefix"
+		if start := commonPrefix(tests); start != "" {
+			found, source = r.inSpans(s, term.Folded.Text(start).PrefixSpan()), "value prefix"
 		}
-	case c.word == wordTimestamp || c.word == wordValue && c.op.isRange():
-		if b, indexed := r.boundsOf(n, tests, c.word, n.comparatorOf(c)); indexed {
-			found, source = r.spanning(s, b.all()...), source+" range"
+	case c.keyword == kwTimestamp || c.keyword == kwValue && c.op.isRange():
+		if b, indexed := r.boundsOf(n, tests, c.keyword, n.comparatorOf(c)); indexed {
+			found, source = r.inSpans(s, b.spans()...), source+" range"
 		}
-	case c.word == wordValue && c.op == similar:
-		return s.union(len(c.texts), func(i int) candidates { return r.matching(n, c, i, s) })
-	case c.word == wordName || c.word == wordValue:
-		found = r.having(s, n.termsOf(c)...)
-	case c.word == wordType:
+	case c.keyword == kwValue && c.op == similar:
+		return s.union(len(c.texts), func(i int) candidates { return r.patternCandidates(n, c, i, s) })
+	case c.keyword == kwName || c.keyword == kwValue:
+		found = r.withAnyTerm(s, n.termsOf(c)...)
+	case c.keyword == kwType:
 		found, source = r.linkedTo(s, repo.Type, r.bind(n, c).ids), "type"
-	case c.word <= wordNext || c.word == wordPath:
-		found = r.named(n, c, s)
+	case c.keyword <= kwNext || c.keyword == kwPath:
+		found = r.guidCandidates(n, c, s)
 	}
 	found.plan.source = source
 	return found
@@ -103,7 +103,7 @@ func (n *node) termsOf(c *clause) []term.Term {
 	terms := make([]term.Term, len(c.texts))
 	for i, t := range c.texts {
 		kind := term.Value
-		if c.word == wordName {
+		if c.keyword == kwName {
 			kind = term.Name
 		} else if n.valueComparator == collate.Number && collate.IsNumber(t.String) {
 			kind = term.Number
@@ -116,36 +116,36 @@ func (n *node) termsOf(c *clause) []term.Term {
 	return terms
 }
 
-// matching returns the candidates for one operand of ~=.
-func (r *Reader) matching(n *node, c *clause, operand int, s search) (best candidates) {
+// patternCandidates returns the candidates for one operand of ~=.
+func (r *Reader) patternCandidates(n *node, c *clause, operand int, s search) (best candidates) {
 	pt := r.bind(n, c).patterns[operand]
 	if !c.texts[operand].Valid {
-		best = r.having(s, term.Value.Null())
+		best = r.withAnyTerm(s, term.Value.Null())
 		best.plan.source = "value"
-	} else if start := pt.Start(); start != "" {
-		best = r.spanning(s, term.Folded.Text(start).Extensions())
+	} else if start := pt.Prefix(); start != "" {
+		best = r.inSpans(s, term.Folded.Text(start).PrefixSpan())
 		best.plan.source = "value prefix"
 	}
-	for _, clue := range pt.Clues() {
+	for _, requirement := range pt.RequiredWords() {
 		var found candidates
-		if t := term.Word.Text(clue.Word); clue.Whole {
-			found = r.having(s, t, term.Wordy)
+		if t := term.Word.Text(requirement.Word); requirement.Whole {
+			found = r.withAnyTerm(s, t, term.UnindexedWords)
 			found.plan.source = "word"
 		} else {
-			found = r.spanning(s, t.Extensions(), term.Wordy.Only())
+			found = r.inSpans(s, t.PrefixSpan(), term.UnindexedWords.Only())
 			found.plan.source = "word prefix"
 		}
 		if found.complete && best.complete {
 			best.intersect(found, s)
-		} else if found.complete || !best.complete && found.reach > best.reach {
+		} else if found.complete || !best.complete && found.covered > best.covered {
 			best = found
 		}
 	}
 	return best
 }
 
-// named returns the candidates for a clause about GUIDs.
-func (r *Reader) named(n *node, c *clause, s search) candidates {
+// guidCandidates returns the candidates for a clause about GUIDs.
+func (r *Reader) guidCandidates(n *node, c *clause, s search) candidates {
 	b := r.bind(n, c)
 	if b.has(0) {
 		return candidates{}
@@ -153,31 +153,31 @@ func (r *Reader) named(n *node, c *clause, s search) candidates {
 	var ids []repo.ID
 	for _, id := range b.ids {
 		switch {
-		case c.op == similar && c.word == wordGUID && n.wantsNewest():
+		case c.op == similar && c.keyword == kwGUID && n.wantsNewest():
 			ids = append(ids, r.newest(id))
 		case c.op == similar:
-			versions := r.having(search{repo.Range{Last: repo.ID(r.view.Clock())}, s.limit}, term.Lineage.ID(uint64(id)))
+			versions := r.withAnyTerm(search{repo.Range{Last: repo.ID(r.view.Clock())}, s.limit}, term.Lineage.ID(uint64(id)))
 			ids = append(append(ids, id), versions.ids...)
 			if !versions.complete {
 				return candidates{}
 			}
-		case c.word == wordPrevious:
+		case c.keyword == kwPrevious:
 			ids = append(ids, r.next(id))
-		case c.word == wordNext:
+		case c.keyword == kwNext:
 			ids = append(ids, r.primitive(id).Previous)
 		default:
 			ids = append(ids, id)
 		}
 	}
-	if c.word.isLinkage() {
-		return r.linkedTo(s, repo.Linkage(c.word), ids)
+	if c.keyword.isLinkage() {
+		return r.linkedTo(s, repo.Linkage(c.keyword), ids)
 	}
-	return s.listed(ids)
+	return s.fromIDs(ids)
 }
 
 func (n *node) wantsNewest() bool {
 	for _, c := range n.tests {
-		if c.word == wordNewest && c.number == 0 && c.op&greater == 0 {
+		if c.keyword == kwNewest && c.number == 0 && c.op&greater == 0 {
 			return true
 		}
 	}
@@ -194,7 +194,7 @@ func (r *Reader) linkedTo(s search, l repo.Linkage, targets []repo.ID) candidate
 		}
 		terms[i] = (term.Link + term.Kind(l)).ID(uint64(id))
 	}
-	return r.having(s, terms...)
+	return r.withAnyTerm(s, terms...)
 }
 
 // join starts from a subtemplate's own candidates, and returns their parents.
@@ -204,27 +204,27 @@ func (r *Reader) join(sub *node, s search) (found candidates) {
 	}
 	own := search{r.rangeOf(sub), s.limit}
 	own.Descending = false
-	members := r.narrowest(sub, sub.tests, own, candidates{})
+	members := r.bestCandidates(sub, sub.tests, own, candidates{})
 	if !members.complete {
 		return found
 	}
-	ids, joined := make([]repo.ID, 0, len(members.ids)), make([]referral, 0, len(members.ids))
-	p := r.borrow()
+	ids, joined := make([]repo.ID, 0, len(members.ids)), make([]joinPair, 0, len(members.ids))
+	p := r.acquirePrimitive()
 	for _, id := range members.ids {
 		r.get(id, p)
-		if !r.passesAlone(sub, sub.tests, p) {
+		if !r.passesShallow(sub, sub.tests, p) {
 			continue
 		}
 		if sub.attachment == referrer {
-			joined = append(joined, referral{p.Links[sub.linkage], id})
+			joined = append(joined, joinPair{p.Links[sub.linkage], id})
 			id = p.Links[sub.linkage]
 		}
 		ids = append(ids, id)
 	}
-	r.giveBack(p)
+	r.releasePrimitive(p)
 	if sub.attachment == referrer {
-		r.stateOf(sub).noteJoin(joined)
-		found = s.listed(ids)
+		r.stateOf(sub).cacheJoin(joined)
+		found = s.fromIDs(ids)
 		found.plan.source = "join <-" + sub.linkage.String()
 	} else {
 		found = r.linkedTo(s, sub.linkage, ids)
@@ -238,7 +238,7 @@ func (r *Reader) join(sub *node, s search) (found candidates) {
 func (r *Reader) rangeOf(n *node) repo.Range {
 	within := repo.Range{First: 1, Last: repo.ID(r.view.Clock())}
 	for _, c := range n.tests {
-		if c.word != wordDateline {
+		if c.keyword != kwDateline {
 			continue
 		}
 		if clock, applies := c.dateline.Clock(r.view.Database()); applies && c.op == greater {
@@ -250,7 +250,7 @@ func (r *Reader) rangeOf(n *node) repo.Range {
 	serial := n.inSerialOrder()
 	within.Descending = serial && len(n.order) > 0 && n.order[0].descending
 	if at := n.cursor; at != nil {
-		within.Last = min(within.Last, at.horizon)
+		within.Last = min(within.Last, at.maxID)
 		if serial && within.Descending {
 			within.Last = min(within.Last, max(at.last, 1)-1)
 		} else if serial {
@@ -260,4 +260,4 @@ func (r *Reader) rangeOf(n *node) repo.Range {
 	return within
 }
 
-func (n *node) inSerialOrder() bool { return len(n.order) == 0 || n.order[0].pattern.word == wordGUID }
+func (n *node) inSerialOrder() bool { return len(n.order) == 0 || n.order[0].pattern.keyword == kwGUID }

@@ -45,13 +45,13 @@ type Reader struct {
 	store Store
 	view  repo.View
 	log   *repo.Reader
-	types types
+	types typeCache
 	meter *Meter
-	// lenient is the template, if any, that may meet a soft limit with a part of its
+	// truncatable is the template, if any, that may meet a soft limit with a part of its
 	// set, and exceeded is set once it has to. Look-ups on its behalf run to the end.
-	lenient  *node
-	exceeded error
-	spare    []*repo.Primitive
+	truncatable    *node
+	softLimitErr   error
+	freePrimitives []*repo.Primitive
 }
 
 // NewReader returns a reader of a store.
@@ -68,14 +68,14 @@ func (r *Reader) Close() error { return r.log.Close() }
 func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 	n := read.root
 	r.meter = meter
-	r.lenient = nil
-	r.exceeded = nil
+	r.truncatable = nil
+	r.softLimitErr = nil
 	if meter.Soft && n.needs&needProgress != 0 && n.inSerialOrder() {
-		r.lenient = n
+		r.truncatable = n
 	}
 	return protocol.Catch(func() {
 		s := r.collect(n, nil, n.needs)
-		meter.Exceeded = s.cutShort
+		meter.Exceeded = s.truncatedBy
 		if !s.succeeds() {
 			protocol.Empty.Fail("not found")
 		}
@@ -86,10 +86,10 @@ func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 // ClockAt returns the clock at a time. Timestamps need not rise with the log, so it
 // goes from the latest one that is not after t up to the next one that is.
 func (r *Reader) ClockAt(t repo.Timestamp, meter *Meter) (clock repo.Clock, err error) {
-	n := lookup(&clause{word: wordTimestamp, op: less | equal, number: int64(t)}, anyLiveness, anyVersion)
-	n.order = []sortKey{{pattern: &pattern{word: wordTimestamp}, descending: true}, {pattern: &pattern{word: wordGUID}, descending: true}}
+	n := newLookup(&clause{keyword: kwTimestamp, op: less | equal, number: int64(t)}, anyLiveness, anyVersion)
+	n.order = []sortKey{{pattern: &pattern{keyword: kwTimestamp}, descending: true}, {pattern: &pattern{keyword: kwGUID}, descending: true}}
 	r.meter = meter
-	r.lenient = nil
+	r.truncatable = nil
 	err = protocol.Catch(func() {
 		for clock = repo.Clock(r.find(n)); clock < r.view.Clock() && r.primitive(repo.ID(clock+1)).Timestamp <= t; {
 			clock++
@@ -109,8 +109,8 @@ func (m *Meter) Step() error {
 }
 
 func (r *Reader) step() {
-	if err := r.meter.Step(); err != nil && r.lenient != nil && r.meter.Soft && errors.Is(err, protocol.Cost) {
-		r.exceeded = err
+	if err := r.meter.Step(); err != nil && r.truncatable != nil && r.meter.Soft && errors.Is(err, protocol.Cost) {
+		r.softLimitErr = err
 	} else {
 		protocol.Check(err)
 	}
@@ -122,18 +122,18 @@ func (r *Reader) get(id repo.ID, p *repo.Primitive) {
 	protocol.Check(r.log.Get(id, p))
 }
 
-// borrow returns room for a primitive, which would otherwise be allocated for each set.
-func (r *Reader) borrow() (p *repo.Primitive) {
-	last := len(r.spare) - 1
+// acquirePrimitive returns room for a primitive, which would otherwise be allocated for each set.
+func (r *Reader) acquirePrimitive() (p *repo.Primitive) {
+	last := len(r.freePrimitives) - 1
 	if last < 0 {
 		return new(repo.Primitive)
 	}
-	p = r.spare[last]
-	r.spare = r.spare[:last]
+	p = r.freePrimitives[last]
+	r.freePrimitives = r.freePrimitives[:last]
 	return p
 }
 
-func (r *Reader) giveBack(p *repo.Primitive) { r.spare = append(r.spare, p) }
+func (r *Reader) releasePrimitive(p *repo.Primitive) { r.freePrimitives = append(r.freePrimitives, p) }
 
 func (r *Reader) primitive(id repo.ID) (p repo.Primitive) {
 	r.get(id, &p)
@@ -148,8 +148,8 @@ func (r *Reader) find(n *node) repo.ID {
 	return 0
 }
 
-// at calls work with a reader of an earlier clock.
-func (r *Reader) at(clock repo.Clock, work func(*Reader)) {
+// withReaderAt calls work with a reader of an earlier clock.
+func (r *Reader) withReaderAt(clock repo.Clock, work func(*Reader)) {
 	if clock >= r.view.Clock() {
 		work(r)
 		return
@@ -157,6 +157,6 @@ func (r *Reader) at(clock repo.Clock, work func(*Reader)) {
 	past := NewReader(r.store.At(clock))
 	defer past.Close()
 	past.meter = r.meter
-	past.lenient = r.lenient
+	past.truncatable = r.truncatable
 	work(past)
 }

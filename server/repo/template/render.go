@@ -58,8 +58,8 @@ func boolScalar(b bool) scalar {
 }
 
 // first returns the first primitive of a page, or nil.
-func (r *Reader) first(s *set) *repo.Primitive {
-	if len(s.rows) == 0 || s.known&needFirst == 0 {
+func (r *Reader) first(s *matchSet) *repo.Primitive {
+	if len(s.rows) == 0 || s.computed&needFirst == 0 {
 		return nil
 	}
 	return new(r.primitive(s.rows[0]))
@@ -67,38 +67,38 @@ func (r *Reader) first(s *set) *repo.Primitive {
 
 // render gives out the value of a pattern that lies inside a number of lists.
 // Patterns for one primitive take it from p, which may be nil.
-func (r *Reader) render(out sink, pt *pattern, s *set, p *repo.Primitive, depth int) {
+func (r *Reader) render(out sink, pt *pattern, s *matchSet, p *repo.Primitive, depth int) {
 	switch {
-	case pt.word == wordList && depth == 1:
-		row := r.borrow()
+	case pt.keyword == kwList && depth == 1:
+		row := r.acquirePrimitive()
 		for _, id := range s.rows {
 			r.get(id, row)
 			r.renderList(out, pt, s, row, depth)
 		}
-		r.giveBack(row)
-	case pt.word == wordList:
+		r.releasePrimitive(row)
+	case pt.keyword == kwList:
 		r.renderList(out, pt, s, p, depth)
-	case pt.word == wordVariable:
+	case pt.keyword == kwVariable:
 		for _, a := range pt.assignments {
 			if r.renderAssigned(out, a, s, p, depth) {
 				return
 			}
 		}
 		out.scalar(scalar{})
-	case !pt.word.ofPrimitive():
+	case !pt.keyword.ofPrimitive():
 		out.scalar(r.ofSet(pt, s))
 	case p == nil:
 		out.scalar(scalar{})
-	case pt.word == wordContents:
+	case pt.keyword == kwContents:
 		r.renderContents(out, s.node, p)
 	case !pt.linksOnly || !isNode(p):
-		out.scalar(r.field(pt.word, s.node, p))
+		out.scalar(r.field(pt.keyword, s.node, p))
 	}
 }
 
 func isNode(p *repo.Primitive) bool { return p.Links[repo.Left] == 0 && p.Links[repo.Right] == 0 }
 
-func (r *Reader) renderList(out sink, list *pattern, s *set, p *repo.Primitive, depth int) {
+func (r *Reader) renderList(out sink, list *pattern, s *matchSet, p *repo.Primitive, depth int) {
 	out.open()
 	for _, item := range list.items {
 		r.render(out, item, s, p, depth+1)
@@ -108,7 +108,7 @@ func (r *Reader) renderList(out sink, list *pattern, s *set, p *repo.Primitive, 
 
 func (r *Reader) renderContents(out sink, n *node, p *repo.Primitive) {
 	for _, sub := range n.subs {
-		if !r.takes(n, sub.guards, p) {
+		if !r.takesBranches(n, sub.branchPath, p) {
 			out.scalar(scalar{})
 			continue
 		}
@@ -118,7 +118,7 @@ func (r *Reader) renderContents(out sink, n *node, p *repo.Primitive) {
 }
 
 // renderAssigned reports whether an assignment applies to p, and renders it if so.
-func (r *Reader) renderAssigned(out sink, a *assignment, s *set, p *repo.Primitive, depth int) bool {
+func (r *Reader) renderAssigned(out sink, a *assignment, s *matchSet, p *repo.Primitive, depth int) bool {
 	if a.node != s.node {
 		s, depth = r.descend(s.node, p, a.node, a.shapes[0].needs|needFirst), 0
 		if s == nil {
@@ -126,7 +126,7 @@ func (r *Reader) renderAssigned(out sink, a *assignment, s *set, p *repo.Primiti
 		}
 		p = r.first(s)
 	}
-	applies := r.takes(a.node, a.guards, p)
+	applies := r.takesBranches(a.node, a.branchPath, p)
 	if applies {
 		r.render(out, a.pattern, s, p, depth)
 	}
@@ -135,7 +135,7 @@ func (r *Reader) renderAssigned(out sink, a *assignment, s *set, p *repo.Primiti
 
 // descend returns the set of a template inside n, by way of the first primitive
 // of each between them, or nil if p does not lead there.
-func (r *Reader) descend(n *node, p *repo.Primitive, to *node, want needs) *set {
+func (r *Reader) descend(n *node, p *repo.Primitive, to *node, want needs) *matchSet {
 	if to.parent != n {
 		between := r.descend(n, p, to.parent, needFirst)
 		if between == nil {
@@ -143,58 +143,58 @@ func (r *Reader) descend(n *node, p *repo.Primitive, to *node, want needs) *set 
 		}
 		p = r.first(between)
 	}
-	if p == nil || !r.takes(to.parent, to.guards, p) {
+	if p == nil || !r.takesBranches(to.parent, to.branchPath, p) {
 		return nil
 	}
 	return r.collect(to, p, want)
 }
 
-func (r *Reader) ofSet(pt *pattern, s *set) scalar {
-	switch pt.word {
-	case wordCount, wordEstimateCount:
-		return scalar{form: formNumber, number: uint64(s.node.passed() + min(s.matches, s.node.countLimit))}
-	case wordCursor:
+func (r *Reader) ofSet(pt *pattern, s *matchSet) scalar {
+	switch pt.keyword {
+	case kwCount, kwEstimateCount:
+		return scalar{form: formNumber, number: uint64(s.node.earlierMatches() + min(s.matches, s.node.countLimit))}
+	case kwCursor:
 		return scalar{form: formString, text: r.nextCursor(s)}
-	case wordIterator, wordEstimate:
+	case kwIterator, kwEstimate:
 		return scalar{form: formString, text: fmt.Sprintf("%s: tried %d, matched %d", s.plan, s.tried, s.matches)}
-	case wordLiteral:
+	case kwLiteral:
 		return scalar{form: formAtom, text: pt.literal}
-	case wordNone:
+	case kwNone:
 		return scalar{form: formNothing}
 	}
-	if s.cutShort != nil {
-		return scalar{form: formString, text: s.cutShort.Error()}
+	if s.truncatedBy != nil {
+		return scalar{form: formString, text: s.truncatedBy.Error()}
 	}
 	return scalar{}
 }
 
-func (r *Reader) field(w word, n *node, p *repo.Primitive) scalar {
+func (r *Reader) field(w keyword, n *node, p *repo.Primitive) scalar {
 	switch w {
-	case wordGUID:
+	case kwGUID:
 		return idScalar(p.ID)
-	case wordPrevious:
+	case kwPrevious:
 		return idScalar(p.Previous)
-	case wordNext:
+	case kwNext:
 		return idScalar(r.next(p.ID))
-	case wordName:
+	case kwName:
 		return textScalar(p.Name)
-	case wordValue:
+	case kwValue:
 		return textScalar(p.Value)
-	case wordType:
+	case kwType:
 		return textScalar(r.nameOfType(p.Links[repo.Type]))
-	case wordDatatype:
+	case kwDatatype:
 		return scalar{form: formDatatype, number: uint64(p.Datatype)}
-	case wordValuetype:
+	case kwValuetype:
 		return scalar{form: formNumber, number: uint64(p.Datatype)}
-	case wordLive:
+	case kwLive:
 		return boolScalar(p.Live)
-	case wordArchival:
+	case kwArchival:
 		return boolScalar(p.Archival)
-	case wordTimestamp:
+	case kwTimestamp:
 		return scalar{form: formTimestamp, number: uint64(p.Timestamp)}
-	case wordGeneration:
+	case kwGeneration:
 		return scalar{form: formNumber, number: p.Generation}
-	case wordMeta:
+	case kwMeta:
 		return scalar{form: formAtom, text: meta(n, p)}
 	}
 	return idScalar(p.Links[w])

@@ -90,7 +90,7 @@ func (k *keyWriter) scalar(v scalar) {
 
 // sortKey appends the bytes that give p its place in n's order. Ties go by ID.
 func (r *Reader) sortKey(key []byte, n *node, p *repo.Primitive) []byte {
-	out, s := &keyWriter{key: key}, &set{node: n}
+	out, s := &keyWriter{key: key}, &matchSet{node: n}
 	for _, k := range n.order {
 		start := len(out.key)
 		out.comparator = k.comparator

@@ -14,34 +14,34 @@ const (
 	namespaceName = "ROOT_NAMESPACE"
 )
 
-// types is what a reader has learnt of them.
-type types struct {
+// typeCache is what a reader has learnt of them.
+type typeCache struct {
 	searched                  bool
 	scope, hasKey, boot, root repo.ID
 	ids                       map[string]repo.ID // by the folded name
 	names                     map[repo.ID]repo.Text
 }
 
-func is(w word, s string) *clause {
-	return &clause{word: w, op: equal, texts: []repo.Text{repo.NewText(s)}}
+func textEquals(w keyword, s string) *clause {
+	return &clause{keyword: w, op: equal, texts: []repo.Text{repo.NewText(s)}}
 }
 
 func pointsTo(l repo.Linkage, id repo.ID) *clause {
-	return &clause{word: word(l), op: equal, ids: []repo.ID{id}}
+	return &clause{keyword: keyword(l), op: equal, ids: []repo.ID{id}}
 }
 
-func hasLink(l repo.Linkage) *clause { return &clause{word: word(l), op: unequal, absent: true} }
+func hasLink(l repo.Linkage) *clause { return &clause{keyword: keyword(l), op: unequal, absent: true} }
 
 // hasTypes reports whether the repository has what types are named in.
 func (r *Reader) hasTypes() bool {
 	t := &r.types
 	if !t.searched {
-		if id := r.find(lookup(is(wordName, anchorName), hasLink(repo.Left), hasLink(repo.Right), anyVersion)); id != 0 {
+		if id := r.find(newLookup(textEquals(kwName, anchorName), hasLink(repo.Left), hasLink(repo.Right), anyVersion)); id != 0 {
 			anchor := r.primitive(id)
 			t.scope = anchor.Links[repo.Scope]
 			t.hasKey = anchor.Links[repo.Right]
 			t.boot = anchor.Links[repo.Left]
-			t.root = r.find(lookup(is(wordName, namespaceName), pointsTo(repo.Scope, t.scope), anyVersion))
+			t.root = r.find(newLookup(textEquals(kwName, namespaceName), pointsTo(repo.Scope, t.scope), anyVersion))
 		}
 		t.searched = true
 	}
@@ -58,7 +58,7 @@ func (r *Reader) typeNamed(name string) repo.ID {
 		return id
 	}
 	for _, namespace := range [...]repo.ID{t.boot, t.root} {
-		n := lookup(is(wordValue, name), pointsTo(repo.Left, namespace), pointsTo(repo.Type, t.hasKey), hasLink(repo.Right))
+		n := newLookup(textEquals(kwValue, name), pointsTo(repo.Left, namespace), pointsTo(repo.Type, t.hasKey), hasLink(repo.Right))
 		n.valueComparator = collate.Case
 		if id == 0 {
 			if link := r.find(n); link != 0 {
@@ -66,7 +66,7 @@ func (r *Reader) typeNamed(name string) repo.ID {
 			}
 		}
 	}
-	remember(&t.ids, foldedName(name), id)
+	putBounded(&t.ids, foldedName(name), id)
 	return id
 }
 
@@ -79,8 +79,8 @@ func (r *Reader) nameOfType(id repo.ID) repo.Text {
 	}
 	if r.hasTypes() {
 		for _, namespace := range [...]*clause{pointsTo(repo.Left, t.root), hasLink(repo.Left)} {
-			named := &clause{word: wordValue, op: unequal, texts: []repo.Text{{}}}
-			if link := r.find(lookup(pointsTo(repo.Right, id), namespace, pointsTo(repo.Type, t.hasKey), named)); link != 0 {
+			named := &clause{keyword: kwValue, op: unequal, texts: []repo.Text{{}}}
+			if link := r.find(newLookup(pointsTo(repo.Right, id), namespace, pointsTo(repo.Type, t.hasKey), named)); link != 0 {
 				name = r.primitive(link).Value
 				break
 			}
@@ -89,7 +89,7 @@ func (r *Reader) nameOfType(id repo.ID) repo.Text {
 	if !name.Valid {
 		name = repo.NewText("#" + r.primitive(id).GUID.String())
 	}
-	remember(&t.names, id, name)
+	putBounded(&t.names, id, name)
 	return name
 }
 
@@ -100,18 +100,18 @@ func (w *Writer) Type(name string) (id repo.ID, err error) {
 }
 
 // Bootstrap creates what types are named in, unless the repository has that.
-func (w *Writer) Bootstrap() error { return protocol.Catch(w.needTypes) }
+func (w *Writer) Bootstrap() error { return protocol.Catch(w.ensureTypes) }
 
-func (w *Writer) needTypes() {
+func (w *Writer) ensureTypes() {
 	if r := w.reader(); w.types.root == 0 && r.hasTypes() {
-		w.types = types{scope: r.types.scope, hasKey: r.types.hasKey, root: r.types.root, ids: map[string]repo.ID{}}
+		w.types = typeCache{scope: r.types.scope, hasKey: r.types.hasKey, root: r.types.root, ids: map[string]repo.ID{}}
 	} else if w.types.root == 0 {
 		w.bootstrap()
 	}
 }
 
 func (w *Writer) typeNamed(name string) repo.ID {
-	w.needTypes()
+	w.ensureTypes()
 	r, folded := w.reader(), foldedName(name)
 	id := w.types.ids[folded]
 	if id == 0 {

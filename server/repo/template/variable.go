@@ -12,8 +12,8 @@ const maxVariables = 1024
 // An assignment gives a variable the value of a pattern over one template's set.
 type assignment struct {
 	*clause
-	node   *node
-	guards []guard
+	node       *node
+	branchPath []branchRef
 
 	used              bool
 	checking, checked bool // for circularity
@@ -21,24 +21,24 @@ type assignment struct {
 	shapes [maxPatternDepth + 1]*shape
 }
 
-func (c *compiler) assign(n *node, cl *clause, guards []guard) {
+func (c *compiler) assign(n *node, cl *clause, branchPath []branchRef) {
 	if len(c.assignments) == maxVariables {
 		c.Fail(protocol.TooBig, cl.token, "a request assigns at most %d variables", maxVariables)
 	}
-	c.assignments = append(c.assignments, &assignment{clause: cl, node: n, guards: guards})
+	c.assignments = append(c.assignments, &assignment{clause: cl, node: n, branchPath: branchPath})
 }
 
-// variables connects each use of a variable to its assignments.
-func (c *compiler) variables(root *node) {
+// resolveVariables connects each use of a variable to its assignments.
+func (c *compiler) resolveVariables(root *node) {
 	for i, a := range c.assignments {
 		for _, earlier := range c.assignments[:i] {
-			if a.token.Text == earlier.token.Text && a.node.within(earlier.node) && !exclusive(earlier, a) {
+			if a.token.Text == earlier.token.Text && a.node.isInside(earlier.node) && !exclusive(earlier, a) {
 				c.Fail(protocol.Syntax, a.token, "the variable is assigned already, here or in a template around this one")
 			}
 		}
-		c.connect(a.node, a.pattern)
+		c.resolveUses(a.node, a.pattern)
 	}
-	c.connectAll(root)
+	c.resolveAllUses(root)
 	for _, a := range c.assignments {
 		c.checkAcyclic(a)
 	}
@@ -52,30 +52,30 @@ func (c *compiler) variables(root *node) {
 // exclusive reports whether an assignment and one in or under its template lie
 // in different branches.
 func exclusive(outer, inner *assignment) bool {
-	guards := inner.guards
+	branchPath := inner.branchPath
 	for n := inner.node; n != outer.node; n = n.parent {
-		guards = n.guards
+		branchPath = n.branchPath
 	}
-	return len(guards) > 0 && len(outer.guards) > 0 && !slices.Equal(guards, outer.guards)
+	return len(branchPath) > 0 && len(outer.branchPath) > 0 && !slices.Equal(branchPath, outer.branchPath)
 }
 
-func (c *compiler) connectAll(n *node) {
+func (c *compiler) resolveAllUses(n *node) {
 	if n.result != nil {
-		c.connect(n, n.result)
+		c.resolveUses(n, n.result)
 	}
 	if n.sortClause != nil {
-		c.connect(n, n.sortClause.pattern)
+		c.resolveUses(n, n.sortClause.pattern)
 	}
 	for _, sub := range n.subs {
-		c.connectAll(sub)
+		c.resolveAllUses(sub)
 	}
 }
 
-func (c *compiler) connect(n *node, pt *pattern) {
+func (c *compiler) resolveUses(n *node, pt *pattern) {
 	for _, item := range pt.items {
-		c.connect(n, item)
+		c.resolveUses(n, item)
 	}
-	if pt.word != wordVariable {
+	if pt.keyword != kwVariable {
 		return
 	}
 	c.uses++
@@ -83,7 +83,7 @@ func (c *compiler) connect(n *node, pt *pattern) {
 		c.Fail(protocol.TooBig, pt.token, "a request uses variables at most %d times", maxVariables)
 	}
 	for _, a := range c.assignments {
-		if a.token.Text == pt.token.Text && a.node.within(n) {
+		if a.token.Text == pt.token.Text && a.node.isInside(n) {
 			a.used, pt.assignments = true, append(pt.assignments, a)
 		}
 	}
@@ -116,7 +116,7 @@ func (c *compiler) checkAcyclic(a *assignment) {
 // expand returns the pattern that a variable of n itself stands for, or pt if it
 // is no such variable, and whether the signs on the way make it descend.
 func (n *node) expand(pt *pattern) (_ *pattern, descending bool) {
-	for len(pt.assignments) > 0 && pt.assignments[0].node == n && len(pt.assignments[0].guards) == 0 {
+	for len(pt.assignments) > 0 && pt.assignments[0].node == n && len(pt.assignments[0].branchPath) == 0 {
 		pt, descending = pt.assignments[0].pattern, descending != pt.descending
 	}
 	return pt, descending != pt.descending

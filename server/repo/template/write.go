@@ -26,7 +26,7 @@ type Writer struct {
 	meter  *Meter
 	start  repo.Clock
 	before *Reader
-	types  types // with those that it has created
+	types  typeCache // with those that it has created
 }
 
 // NewWriter returns a writer for a commit.
@@ -55,38 +55,38 @@ func (w *Writer) reader() *Reader {
 func (w *Writer) Write(write *Write, asOf repo.Clock) error {
 	return protocol.Catch(func() {
 		searches := false
-		write.root.each(func(d *draft) {
-			w.resolve(d)
-			searches = searches || d.anchored || d.key != nil || d.unique != nil
+		write.root.each(func(wn *writeNode) {
+			w.resolve(wn)
+			searches = searches || wn.anchored || wn.key != nil || wn.unique != nil
 		})
 		if searches {
-			w.reader().at(asOf, func(r *Reader) { r.identify(write.root) })
+			w.reader().withReaderAt(asOf, func(r *Reader) { r.identify(write.root) })
 		}
 		w.write(write.root)
 	})
 }
 
 // resolve finds the primitives that a template names by GUID.
-func (w *Writer) resolve(d *draft) {
-	for _, c := range d.fields {
-		if c.word.isLinkage() && !c.absent {
-			d.links[c.word] = w.existing(c)
+func (w *Writer) resolve(wn *writeNode) {
+	for _, c := range wn.fields {
+		if c.keyword.isLinkage() && !c.absent {
+			wn.links[c.keyword] = w.resolveGUID(c)
 		}
 	}
-	if d.version == nil {
+	if wn.version == nil {
 		return
 	}
-	d.previous = w.existing(d.version)
-	if protocol.Must(w.txn.View().Next(d.previous)) != 0 {
-		protocol.Outdated.Fail("%s has been versioned already; guid~= versions whichever is newest", d.version.guids[0])
+	wn.previous = w.resolveGUID(wn.version)
+	if protocol.Must(w.txn.View().Next(wn.previous)) != 0 {
+		protocol.Outdated.Fail("%s has been versioned already; guid~= versions whichever is newest", wn.version.guids[0])
 	}
 }
 
-func (w *Writer) existing(c *clause) repo.ID {
+func (w *Writer) resolveGUID(c *clause) repo.ID {
 	w.meter.Reads++
 	id := protocol.Must(w.txn.View().Resolve(c.guids[0]))
 	if id == 0 {
-		protocol.Semantics.Fail("%s=%s: there is no such primitive", c.word, c.guids[0])
+		protocol.Semantics.Fail("%s=%s: there is no such primitive", c.keyword, c.guids[0])
 	}
 	if c.op == similar {
 		return w.reader().newest(id)
@@ -96,37 +96,37 @@ func (w *Writer) existing(c *clause) repo.ID {
 
 // write gives each draft its primitive: first its type and what it points to,
 // and last what points to it.
-func (w *Writer) write(d *draft) {
-	p := repo.Primitive{Links: d.links, Previous: d.previous, Live: true, Archival: true}
-	if d.id == 0 {
-		w.describe(d, &p)
+func (w *Writer) write(wn *writeNode) {
+	p := repo.Primitive{Links: wn.links, Previous: wn.previous, Live: true, Archival: true}
+	if wn.id == 0 {
+		w.setFields(wn, &p)
 	}
 	// The tree checks the size of its values, but a tombstone's is not one of them.
 	if !p.Live && len(p.Value.String) > maxPrimitiveBytes {
 		protocol.TooBig.Fail("a tombstone's value has %d bytes, and the limit is %d", len(p.Value.String), maxPrimitiveBytes)
 	}
-	if d.attachment == referrer {
-		p.Links[d.linkage] = d.parent.id
+	if wn.attachment == referrer {
+		p.Links[wn.linkage] = wn.parent.id
 	}
-	for _, sub := range d.subs {
+	for _, sub := range wn.subs {
 		if sub.attachment == target {
 			w.write(sub)
 			p.Links[sub.linkage] = sub.id
 		}
 	}
-	if d.version != nil && d.version.op == similar {
-		p.Previous = w.newestSoFar(d.previous)
+	if wn.version != nil && wn.version.op == similar {
+		p.Previous = w.newestSoFar(wn.previous)
 	}
-	if path := d.field(wordPath); d.id != 0 {
-		p = w.reader().primitive(d.id)
+	if path := wn.field(kwPath); wn.id != 0 {
+		p = w.reader().primitive(wn.id)
 	} else if path != nil {
-		p = w.count(func() (repo.Primitive, error) { return w.txn.Place(path.path(), p) })
+		p = w.metered(func() (repo.Primitive, error) { return w.txn.Place(path.path(), p) })
 	} else {
 		p = w.append(p)
 	}
-	d.id = p.ID
-	d.guid = p.GUID
-	for _, sub := range d.subs {
+	wn.id = p.ID
+	wn.guid = p.GUID
+	for _, sub := range wn.subs {
 		if sub.attachment == referrer {
 			w.write(sub)
 		}
@@ -144,30 +144,30 @@ func (w *Writer) newestSoFar(id repo.ID) repo.ID {
 	}
 }
 
-func (w *Writer) describe(d *draft, p *repo.Primitive) {
-	for _, c := range d.fields {
-		switch c.word {
-		case wordName:
+func (w *Writer) setFields(wn *writeNode, p *repo.Primitive) {
+	for _, c := range wn.fields {
+		switch c.keyword {
+		case kwName:
 			p.Name = c.texts[0]
-		case wordValue:
+		case kwValue:
 			p.Value = c.texts[0]
 			if p.Datatype == 0 {
 				p.Datatype = repo.DatatypeString
 			}
-		case wordType:
+		case kwType:
 			if c.texts[0].Valid {
 				p.Links[repo.Type] = w.typeNamed(c.texts[0].String)
 			}
-		case wordDatatype:
+		case kwDatatype:
 			p.Datatype = repo.Datatype(c.number)
-		case wordTimestamp:
+		case kwTimestamp:
 			p.Timestamp = repo.Timestamp(c.number)
 			p.Dated = true
-		case wordLive:
+		case kwLive:
 			p.Live = c.number != flagFalse
-		case wordArchival:
+		case kwArchival:
 			p.Archival = c.number != flagFalse
-		case wordLink:
+		case kwLink:
 			p.Datatype, p.Value = w.txn.Link(c.path())
 		}
 	}
@@ -177,7 +177,7 @@ func (w *Writer) append(p repo.Primitive) repo.Primitive {
 	if size := len(p.Name.String) + len(p.Value.String); size > maxPrimitiveBytes && !w.inTree(p) {
 		protocol.TooBig.Fail("a name and a value have %d bytes together, and outside the tree the limit is %d", size, maxPrimitiveBytes)
 	}
-	return w.count(func() (repo.Primitive, error) { return w.txn.Append(p) })
+	return w.metered(func() (repo.Primitive, error) { return w.txn.Append(p) })
 }
 
 func (w *Writer) inTree(p repo.Primitive) bool {
@@ -185,8 +185,8 @@ func (w *Writer) inTree(p repo.Primitive) bool {
 	return protocol.Must(inTree, err)
 }
 
-// count meters a write, which in the tree may add branches as well.
-func (w *Writer) count(write func() (repo.Primitive, error)) repo.Primitive {
+// metered meters a write, which in the tree may add branches as well.
+func (w *Writer) metered(write func() (repo.Primitive, error)) repo.Primitive {
 	p := protocol.Must(write())
 	w.meter.Writes = int64(w.txn.View().Clock() - w.start)
 	protocol.Check(w.meter.Step())
@@ -196,13 +196,13 @@ func (w *Writer) count(write func() (repo.Primitive, error)) repo.Primitive {
 // Reply adds the result of a template that has been written.
 func (write *Write) Reply(reply *protocol.Reply) { write.root.print(write.root.resultPattern(), reply) }
 
-var defaultWriteResult = &pattern{word: wordList, items: []*pattern{{word: wordGUID}, {word: wordContents}}}
+var defaultWriteResult = &pattern{keyword: kwList, items: []*pattern{{keyword: kwGUID}, {keyword: kwContents}}}
 
-func (d *draft) resultPattern() *pattern {
-	if d.result == nil || d.key != nil {
+func (wn *writeNode) resultPattern() *pattern {
+	if wn.result == nil || wn.key != nil {
 		return defaultWriteResult
 	}
-	return d.result
+	return wn.result
 }
 
 // maxReplyItems is more than the default results of the largest template have.
@@ -210,20 +210,20 @@ const maxReplyItems = 4 * maxParts
 
 // replyItems returns the size of d's reply. Repeating contents at each level makes
 // that grow exponentially, which must be refused before anything is written.
-func (d *draft) replyItems(l *protocol.Lexer) int {
+func (wn *writeNode) replyItems(l *protocol.Lexer) int {
 	contents := 1
 	limited := func(items int) int {
 		if items > maxReplyItems {
-			l.Fail(protocol.TooBig, d.token, "the reply would have more than %d items", maxReplyItems)
+			l.Fail(protocol.TooBig, wn.token, "the reply would have more than %d items", maxReplyItems)
 		}
 		return items
 	}
-	for _, sub := range d.subs {
+	for _, sub := range wn.subs {
 		contents = limited(contents + sub.replyItems(l))
 	}
 	var size func(*pattern) int
 	size = func(pt *pattern) int {
-		if pt.word == wordContents {
+		if pt.keyword == kwContents {
 			return contents
 		}
 		items := 1
@@ -232,24 +232,24 @@ func (d *draft) replyItems(l *protocol.Lexer) int {
 		}
 		return items
 	}
-	return size(d.resultPattern())
+	return size(wn.resultPattern())
 }
 
-func (d *draft) print(pt *pattern, reply *protocol.Reply) {
-	switch pt.word {
-	case wordList:
+func (wn *writeNode) print(pt *pattern, reply *protocol.Reply) {
+	switch pt.keyword {
+	case kwList:
 		reply.Open()
 		for _, item := range pt.items {
-			d.print(item, reply)
+			wn.print(item, reply)
 		}
 		reply.Close()
-	case wordContents:
-		for _, sub := range d.subs {
+	case kwContents:
+		for _, sub := range wn.subs {
 			sub.print(sub.resultPattern(), reply)
 		}
-	case wordGUID:
-		reply.GUID(d.guid)
-	case wordLiteral:
+	case kwGUID:
+		reply.GUID(wn.guid)
+	case kwLiteral:
 		reply.Atom(pt.literal)
 	default:
 		reply.Nothing()

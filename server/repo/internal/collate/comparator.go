@@ -73,9 +73,9 @@ func (c Comparator) AppendKey(b []byte, s string) []byte {
 	return appendFolded(b, s)
 }
 
-// AppendKeyStart appends a start of the Default key of s: all of it, or at
+// AppendKeyPrefix appends a start of the Default key of s: all of it, or at
 // least size bytes.
-func AppendKeyStart(b []byte, s string, size int) []byte {
+func AppendKeyPrefix(b []byte, s string, size int) []byte {
 	return appendFragments(b, s, false, len(b)+size)
 }
 

@@ -14,8 +14,8 @@ func lower(c byte) byte {
 	return c
 }
 
-// at returns the byte at i, or a space outside s.
-func at(s string, i int) byte {
+// byteAt returns the byte at i, or a space outside s.
+func byteAt(s string, i int) byte {
 	if uint(i) < uint(len(s)) {
 		return s[i]
 	}
@@ -32,7 +32,7 @@ func skip(s string, i int, class func(byte) bool) int {
 
 // startsSigned reports whether there is a sign at i that may belong to a number.
 func startsSigned(s string, i int) bool {
-	return isSign(s[i]) && !isWord(at(s, i-1)) && !isSign(at(s, i-1))
+	return isSign(s[i]) && !isWord(byteAt(s, i-1)) && !isSign(byteAt(s, i-1))
 }
 
 // numberEnd returns the end of the number fragment at i, or i if there is none.
@@ -42,15 +42,15 @@ func numberEnd(s string, i int) int {
 		start++
 	}
 	point := skip(s, start, isDigit)
-	if at(s, point) == '.' {
+	if byteAt(s, point) == '.' {
 		// A dot that is one of several separates integers, as in 1.2.3.
-		end, before := skip(s, point+1, isDigit), at(s, start-1)
-		alone := at(s, end) != '.' && !isWord(at(s, end))
+		end, before := skip(s, point+1, isDigit), byteAt(s, start-1)
+		alone := byteAt(s, end) != '.' && !isWord(byteAt(s, end))
 		if alone && (point > start && before != '.' || point == start && end > point+1 && !isDigit(before)) {
 			return end
 		}
 	}
-	if point == start || isWord(at(s, point)) {
+	if point == start || isWord(byteAt(s, point)) {
 		return i
 	}
 	return point

@@ -23,7 +23,7 @@ func IsNumber(s string) bool {
 }
 
 func parseNumber(s string) (n number, ok bool) {
-	if isSign(at(s, 0)) {
+	if isSign(byteAt(s, 0)) {
 		n.negative = s[0] == '-'
 		s = s[1:]
 	}
@@ -35,7 +35,7 @@ func parseNumber(s string) (n number, ok bool) {
 	end := skip(s, 0, isDigit)
 	n.whole = s[:end]
 	s = s[end:]
-	if at(s, 0) == '.' {
+	if byteAt(s, 0) == '.' {
 		end = skip(s, 1, isDigit)
 		n.fraction = s[1:end]
 		s = s[end:]
@@ -44,7 +44,7 @@ func parseNumber(s string) (n number, ok bool) {
 		return n, s == "" && (n.whole != "" || n.fraction != "")
 	}
 	digits := 1
-	if isSign(at(s, 1)) {
+	if isSign(byteAt(s, 1)) {
 		digits++
 	}
 	n.exponent, _ = strconv.ParseInt(s[1:], 10, 64) // out of range gives the nearest

@@ -32,11 +32,11 @@ func (c Comparator) Pattern(text string) *Pattern {
 	return p
 }
 
-func (p *Pattern) escapes(i int) bool { return at(p.text, i) == '\\' && i+1 < len(p.text) }
+func (p *Pattern) escapes(i int) bool { return byteAt(p.text, i) == '\\' && i+1 < len(p.text) }
 
 // numberEnd returns the end of the pattern's number at i, or i if there is none.
 func (p *Pattern) numberEnd(i int) int {
-	if p.comparator == Octet || isWord(p.digits[i]) && isWord(at(p.digits, i-1)) {
+	if p.comparator == Octet || isWord(p.digits[i]) && isWord(byteAt(p.digits, i-1)) {
 		return i
 	}
 	return numberEnd(p.digits, i)
@@ -44,17 +44,17 @@ func (p *Pattern) numberEnd(i int) int {
 
 // Matches reports whether the pattern is found in value.
 func (p *Pattern) Matches(value string) bool {
-	a := attempt{Pattern: p, value: value}
+	a := matcher{Pattern: p, value: value}
 	switch {
 	case p.comparator == Datetime:
 		return matchesDate(p.text, value)
 	case p.anchored:
-		return a.from(0, 0, false)
+		return a.matchFrom(0, 0, false)
 	case skip(p.text, 0, func(c byte) bool { return !isWord(c) && c != '\\' }) == len(p.text):
 		return true
 	case p.numberEnd(0) > 0:
 		for i := 0; i < len(value); i, _ = fragmentEnd(value, i) {
-			if a.from(0, i, false) {
+			if a.matchFrom(0, i, false) {
 				return true
 			}
 		}
@@ -63,7 +63,7 @@ func (p *Pattern) Matches(value string) bool {
 	inWord := false
 	for i := range len(value) {
 		startable := isWord(value[i]) || p.escapes(0) && value[i] == p.text[1]
-		if startable && !inWord && a.from(0, i, false) {
+		if startable && !inWord && a.matchFrom(0, i, false) {
 			return true
 		}
 		inWord = startable
@@ -81,7 +81,7 @@ func matchesDate(pattern, value string) bool {
 				return false
 			}
 		case i+1 < len(pattern) && pattern[i+1] != '*':
-			if v == 0 && at(value, 0) == '-' {
+			if v == 0 && byteAt(value, 0) == '-' {
 				v++
 			}
 			v = skip(value, v, func(c byte) bool { return c != pattern[i+1] })
@@ -90,16 +90,16 @@ func matchesDate(pattern, value string) bool {
 	return true
 }
 
-// A Clue is a word that every value which matches a pattern holds, ignoring
+// A RequiredWord is a word that every value which matches a pattern holds, ignoring
 // case and leading zeros.
-type Clue struct {
+type RequiredWord struct {
 	Word string
 	// Whole is false if the value's word may go on after Word.
 	Whole bool
 }
 
-// Clues returns what an index of words can be asked for.
-func (p *Pattern) Clues() (clues []Clue) {
+// RequiredWords returns what an index of words can be asked for.
+func (p *Pattern) RequiredWords() (required []RequiredWord) {
 	if p.comparator == Datetime {
 		return nil
 	}
@@ -108,15 +108,15 @@ func (p *Pattern) Clues() (clues []Clue) {
 		i = skip(p.text, start, isWord)
 		// The number rule may find zeros and fractions spelled in another way.
 		word := strings.TrimLeft(p.text[start:i], "0")
-		if word != "" && (at(p.text, start-1) != '.' || !isDigit(p.text[start])) {
-			clues = append(clues, Clue{word, isSpace(at(p.text, i)) || p.text[i:] == "$"})
+		if word != "" && (byteAt(p.text, start-1) != '.' || !isDigit(p.text[start])) {
+			required = append(required, RequiredWord{word, isSpace(byteAt(p.text, i)) || p.text[i:] == "$"})
 		}
 	}
-	return clues
+	return required
 }
 
-// Start returns what every value that matches a Datetime pattern starts with.
-func (p *Pattern) Start() string {
+// Prefix returns what every value that matches a Datetime pattern starts with.
+func (p *Pattern) Prefix() string {
 	if p.comparator != Datetime {
 		return ""
 	}

@@ -63,8 +63,8 @@ func TestStarsDoNotBacktrackExponentially(t *testing.T) {
 	}
 }
 
-// The index of words is asked for the clues, so one that is wrong loses matches.
-func TestCluesNeverExcludeAMatch(t *testing.T) {
+// The index of words is asked for the required, so one that is wrong loses matches.
+func TestRequiredWordsNeverExcludeAMatch(t *testing.T) {
 	pieces := []string{"a", "B", "0", "00", "1", "5", " ", " ", ".", "-", "+", "é", strings.Repeat("x", 33)}
 	piecesOf := func(pieces []string, most int) *rapid.Generator[[]string] {
 		return rapid.SliceOfN(rapid.SampledFrom(pieces), 0, most)
@@ -81,10 +81,10 @@ func TestCluesNeverExcludeAMatch(t *testing.T) {
 					if !p.Matches(value) {
 						continue
 					}
-					for _, clue := range p.Clues() {
+					for _, requirement := range p.RequiredWords() {
 						tested++
-						if !holds(value, clue) {
-							t.Fatalf("%q matches, but lacks %+v", value, clue)
+						if !containsWord(value, requirement) {
+							t.Fatalf("%q matches, but lacks %+v", value, requirement)
 						}
 					}
 				}
@@ -92,13 +92,13 @@ func TestCluesNeverExcludeAMatch(t *testing.T) {
 		}
 	})
 	if tested == 0 {
-		t.Error("no match had a clue")
+		t.Error("no match had a requirement")
 	}
 }
 
-func holds(value string, clue collate.Clue) bool {
-	span := term.Word.Text(clue.Word).Extensions()
-	if clue.Whole {
+func containsWord(value string, requirement collate.RequiredWord) bool {
+	span := term.Word.Text(requirement.Word).PrefixSpan()
+	if requirement.Whole {
 		span = span.From.Only()
 	}
 	return slices.ContainsFunc(slices.Collect(collate.Words(value)), func(word string) bool {

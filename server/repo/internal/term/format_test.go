@@ -27,7 +27,7 @@ func TestTermsAreFrozen(t *testing.T) {
 		{term.Number.Text("7e1"), "\x09\x05\x827\x01", true},
 		{term.Word.Text("007B"), "\x0a7b", true},
 		{term.Word.Text("000"), "\x0a0", true},
-		{term.Wordy, "\x0a", true},
+		{term.UnindexedWords, "\x0a", true},
 		{term.Term(term.AppendTime(nil, 1<<16|0x1ff)), "\x0b\x80\x80\x80\x80\x82\x81", false},
 		{term.Tombstone, "\x0c", true},
 	} {
@@ -40,8 +40,8 @@ func TestTermsAreFrozen(t *testing.T) {
 	}
 }
 
-func TestExtensionsCarryPastTheGreatestByte(t *testing.T) {
-	if got, want := term.Word.Text("a\xff").Extensions(), (term.Span{From: "\x0aa\xff", To: "\x0ab"}); got != want {
+func TestPrefixSpanCarriesPastTheGreatestByte(t *testing.T) {
+	if got, want := term.Word.Text("a\xff").PrefixSpan(), (term.Span{From: "\x0aa\xff", To: "\x0ab"}); got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

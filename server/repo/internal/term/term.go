@@ -45,8 +45,8 @@ const (
 )
 
 const (
-	// Wordy is had, instead of their words, by values that hold too many.
-	Wordy = Term(rune(Word))
+	// UnindexedWords is had, instead of their words, by values that hold too many.
+	UnindexedWords = Term(rune(Word))
 	// Tombstone is had by what is not live.
 	Tombstone = Term(rune(flag))
 )
@@ -82,7 +82,7 @@ func (k Kind) AppendText(b []byte, s string) []byte {
 	end := len(b) + maxKey
 	switch k {
 	case Name, Value:
-		b = collate.AppendKeyStart(b, s, maxKey)
+		b = collate.AppendKeyPrefix(b, s, maxKey)
 	case Number:
 		b = collate.Number.AppendKey(b, s)
 	case Word:
@@ -117,8 +117,8 @@ func (t Term) After() Term { return t + "\x01" }
 // Only returns the span of t alone.
 func (t Term) Only() Span { return Span{t, t.After()} }
 
-// Extensions returns the terms that start with t.
-func (t Term) Extensions() Span {
+// PrefixSpan returns the terms that start with t.
+func (t Term) PrefixSpan() Span {
 	end := []byte(t)
 	for end[len(end)-1] == 0xff {
 		end = end[:len(end)-1]
