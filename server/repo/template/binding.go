@@ -9,15 +9,18 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
-// A binding is the operands of a clause as one reader understands them.
+// A binding holds the operands of a clause, resolved against one reader's view.
 type binding struct {
 	reader *Reader
-	// ids are sorted, and hold zero for null. For ~= they are origins.
+	// ids are the primitives that the clause names, sorted, with zero for null. For ~=
+	// they are the origins of their lineages.
 	ids []repo.ID
-	// keys and patterns go with the clause's texts.
+	// keys holds the sort key of each of the clause's texts. For ~=, patterns holds their
+	// prepared patterns instead.
 	keys     [][]byte
 	patterns []*collate.Pattern
-	scratch  []byte
+	scratch  []byte // for the sort key of the text that is being tested
+	// datatype and link are how the tree stores the operand of link=.
 	datatype repo.Datatype
 	link     repo.Text
 }
@@ -42,6 +45,7 @@ func (n *node) comparatorOf(c *clause) collate.Comparator {
 	return collate.Default
 }
 
+// bind returns the binding of a clause of n. The clause caches it for this reader.
 func (r *Reader) bind(n *node, c *clause) *binding {
 	if c.binding != nil && c.binding.reader == r {
 		return c.binding
@@ -69,7 +73,8 @@ func (r *Reader) bind(n *node, c *clause) *binding {
 		b.ids = r.resolve(c)
 	}
 	slices.Sort(b.ids)
-	b.ids, c.binding = slices.Compact(b.ids), b
+	b.ids = slices.Compact(b.ids)
+	c.binding = b
 	return b
 }
 
@@ -88,11 +93,14 @@ func (r *Reader) resolve(c *clause) []repo.ID {
 	ids := slices.Clone(c.ids)
 	for _, g := range c.guids {
 		r.meter.Reads++
-		if id := protocol.Must(r.view.Resolve(g)); id != 0 && c.op == similar {
-			ids = append(ids, r.primitive(id).Origin)
-		} else if id != 0 {
-			ids = append(ids, id)
+		id := protocol.Must(r.view.Resolve(g))
+		if id == 0 {
+			continue
 		}
+		if c.op == similar {
+			id = r.primitive(id).Origin
+		}
+		ids = append(ids, id)
 	}
 	if c.absent {
 		ids = append(ids, 0)

@@ -6,18 +6,18 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-// bounds are the terms of one kind that a field's ranges leave.
+// bounds describe the part of one index that a field's range clauses allow.
 type bounds struct {
 	kind term.Kind
 	span term.Span
-	// nonNumbers says that values other than numbers may pass too, which follow all
-	// those of the kind Number but are not in it.
+	// nonNumbers says that values other than numbers may pass too. The number comparator
+	// sorts them after all numbers, but the Number index does not hold them.
 	nonNumbers bool
-	// null is the term of a null field, if that passes.
+	// null is the term of a null field, or empty if null does not pass.
 	null term.Term
 }
 
-// spans returns spans that hold whatever passes, in ascending order.
+// spans returns spans of terms that cover every value that passes, in ascending order.
 func (b bounds) spans() []term.Span {
 	spans := []term.Span{b.span}
 	if b.nonNumbers {
@@ -29,12 +29,13 @@ func (b bounds) spans() []term.Span {
 	return spans
 }
 
+// valueKinds gives the index that holds values in each comparator's order. Octet has none.
 var valueKinds = map[collate.Comparator]term.Kind{
 	collate.Default: term.Value, collate.Case: term.Folded, collate.Datetime: term.Folded, collate.Number: term.Number,
 }
 
-// boundsOf returns the bounds that tests set in the index that has a field in a
-// comparator's order, if there is one.
+// boundsOf returns the bounds that tests set on a field, in the index that holds the field
+// in a comparator's order. It reports false if there is no such index.
 func (r *Reader) boundsOf(n *node, tests []*clause, field keyword, comparator collate.Comparator) (b bounds, indexed bool) {
 	switch {
 	case field == kwTimestamp:
@@ -59,7 +60,8 @@ func (r *Reader) boundsOf(n *node, tests []*clause, field keyword, comparator co
 			if !r.matchesText(n, c, repo.Text{}) {
 				b.null = ""
 			}
-			if valueKinds[n.comparatorOf(c)] == valueKinds[comparator] && (c.op.isRange() || c.op == equal && len(c.texts) == 1) {
+			sameOrder := valueKinds[n.comparatorOf(c)] == valueKinds[comparator]
+			if sameOrder && (c.op.isRange() || c.op == equal && len(c.texts) == 1) {
 				b.narrowTo(c)
 			}
 		}
@@ -67,19 +69,24 @@ func (r *Reader) boundsOf(n *node, tests []*clause, field keyword, comparator co
 	return b, true
 }
 
+// narrowTo narrows b by each operand of a clause about strings.
 func (b *bounds) narrowTo(c *clause) {
 	for _, t := range c.texts {
 		afterAllTerms := !t.Valid || b.kind == term.Number && !collate.IsNumber(t.String)
-		if afterAllTerms && c.op&less == 0 {
-			b.span.From = b.span.To
-			b.nonNumbers = b.nonNumbers && t.Valid
-		} else if !afterAllTerms {
+		switch {
+		case !afterAllTerms:
 			b.narrow(c.op, b.kind.Text(t.String))
 			b.nonNumbers = b.nonNumbers && c.op&greater != 0
+		case c.op&less == 0:
+			// The operand is a lower bound above the whole index, so no term passes.
+			b.span.From = b.span.To
+			b.nonNumbers = b.nonNumbers && t.Valid
 		}
 	}
 }
 
+// narrow restricts the span to the terms that may satisfy op against t. A strict bound
+// excludes t itself only if t is exact, since otherwise other strings share the term.
 func (b *bounds) narrow(op operator, t term.Term) {
 	from, to := t, t.After()
 	if op&equal == 0 && t.Exact() {
@@ -93,14 +100,17 @@ func (b *bounds) narrow(op operator, t term.Term) {
 	}
 }
 
-// commonPrefix returns what a lower and an upper bound on the value both start
-// with. Bytewise, so does all that lies between them.
+// commonPrefix returns the prefix that the lower and the upper bound on the value share.
+// In byte order, every value between the bounds has that prefix too.
 func commonPrefix(tests []*clause) string {
 	var low, high string
 	for _, c := range tests {
-		if c.keyword == kwValue && c.op.isRange() && c.op&less == 0 {
+		if c.keyword != kwValue || !c.op.isRange() {
+			continue
+		}
+		if c.op&less == 0 {
 			low = c.texts[0].String
-		} else if c.keyword == kwValue && c.op.isRange() {
+		} else {
 			high = c.texts[0].String
 		}
 	}
@@ -111,9 +121,9 @@ func commonPrefix(tests []*clause) string {
 	return low[:size]
 }
 
-// termOf returns the term by which the index of b sorts p, unless p is null or
-// otherwise follows all of that index.
-func (b bounds) termOf(p *repo.Primitive) (_ term.Term, within bool) {
+// termOf returns p's term in the index of b. It reports false if p sorts after the whole
+// index, because its field is null or, for the Number index, not a number.
+func (b bounds) termOf(p *repo.Primitive) (_ term.Term, inIndex bool) {
 	t := p.Value
 	if b.kind == term.Name {
 		t = p.Name
@@ -125,89 +135,4 @@ func (b bounds) termOf(p *repo.Primitive) (_ term.Term, within bool) {
 		return "", false
 	}
 	return b.kind.Text(t.String), true
-}
-
-// A indexRange is a part of a walk through an index.
-type indexRange struct {
-	span   term.Span
-	within repo.Range
-}
-
-// sortedCandidates returns the first candidates in the order of n's sort, if an index has it.
-func (r *Reader) sortedCandidates(n *node, s search) (found candidates) {
-	first := n.order[0]
-	b, indexed := r.boundsOf(n, n.tests, first.pattern.keyword, first.comparator)
-	if !indexed || b.nonNumbers && first.descending {
-		return found
-	}
-	// Equal keys are in the order of their IDs, unless other keys decide.
-	byID := len(n.order) == 1 || n.order[1].pattern.keyword == kwGUID
-	s.Descending = first.descending
-	if byID {
-		s.Descending = len(n.order) > 1 && n.order[1].descending
-	}
-	var last term.Term
-	exact := false
-	for _, l := range r.indexRanges(n, b, s.Range, byID) {
-		r.terms(l.span, first.descending, l.within, func(t []byte, id repo.ID) bool {
-			if len(found.ids) == 0 || string(t) != string(last) {
-				last = term.Term(t)
-				if len(found.ids) > 0 {
-					found.canStop[len(found.ids)-1] = true
-				}
-				exact = byID && last.Exact()
-			}
-			found.ids = append(found.ids, id)
-			found.canStop = append(found.canStop, exact)
-			return len(found.ids) <= s.limit
-		})
-		if len(found.ids) > s.limit {
-			break
-		}
-	}
-	if 0 < len(found.ids) && len(found.ids) <= s.limit {
-		found.canStop[len(found.ids)-1] = true
-	}
-	found.complete = len(found.ids) <= s.limit && !b.nonNumbers
-	found.plan.source = first.pattern.token.Keyword() + " order"
-	return found
-}
-
-// indexRanges returns the walk through the bounds of n's first key from its cursor on.
-func (r *Reader) indexRanges(n *node, b bounds, within repo.Range, byID bool) (ranges []indexRange) {
-	descending := n.order[0].descending
-	values, nulls := b.span, b.null != "" && !b.nonNumbers
-	if n.cursor != nil && n.cursor.last != 0 {
-		last := r.primitive(n.cursor.last)
-		at, inIndex := b.termOf(&last)
-		switch {
-		case !inIndex && descending:
-			at = b.null
-		case !inIndex:
-			at, values = b.null, term.Span{}
-		case descending:
-			values.To = min(values.To, at)
-		default:
-			values.From = max(values.From, at.After())
-		}
-		// The cursor's own term comes first, and what is left of the others after it.
-		if inIndex || nulls {
-			own := indexRange{at.Only(), within}
-			if byID && at.Exact() && within.Descending {
-				own.within.Last = min(within.Last, last.ID-1)
-			} else if byID && at.Exact() {
-				own.within.First = max(within.First, last.ID+1)
-			}
-			ranges = append(ranges, own)
-		}
-		nulls = nulls && inIndex && !descending
-	}
-	if nulls && descending {
-		ranges = append(ranges, indexRange{b.null.Only(), within})
-	}
-	ranges = append(ranges, indexRange{values, within})
-	if nulls && !descending {
-		ranges = append(ranges, indexRange{b.null.Only(), within})
-	}
-	return ranges
 }

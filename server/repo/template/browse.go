@@ -7,17 +7,18 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
-// Browser answers a few fixed reads that the log alone decides, whatever the
-// tree makes of it. It must be closed.
+// Browser answers a few fixed reads that depend only on the log, not on the tree. It
+// must be closed.
 type Browser struct{ reader *Reader }
 
-// NewBrowser returns a browser of a view, whose work goes to a meter.
+// NewBrowser returns a browser of a view. The meter counts its work.
 func NewBrowser(view repo.View, meter *Meter) Browser {
 	b := Browser{NewReader(logOnlyStore{view})}
 	b.reader.meter = meter
 	return b
 }
 
+// A logOnlyStore is a Store whose tree is empty.
 type logOnlyStore struct{ view repo.View }
 
 func (t logOnlyStore) View() repo.View                             { return t.view }
@@ -41,6 +42,7 @@ func (b Browser) Referrers(l repo.Linkage, target repo.ID, within repo.Range, li
 	return ids, err
 }
 
+// all returns the first matches of n, or every match if limit is zero.
 func (b Browser) all(n *node, limit int) []repo.ID {
 	n.pageSize = int64(limit)
 	if limit == 0 {
@@ -49,24 +51,28 @@ func (b Browser) all(n *node, limit int) []repo.ID {
 	return b.reader.collect(n, nil, needPage).rows
 }
 
-// IsTypeKey reports whether p is of the kind that gives a type its name.
+// IsTypeKey reports whether p is a link that gives a type its name.
 func (b Browser) IsTypeKey(p *repo.Primitive) (isKey bool, err error) {
 	t := &b.reader.types
 	err = protocol.Catch(func() {
-		isKey = p.Value.Valid && p.Links[repo.Right] != 0 && p.Links[repo.Type] != 0 && b.reader.hasTypes() &&
-			p.Links[repo.Type] == t.hasKey && (p.Links[repo.Left] == t.root || p.Links[repo.Left] == t.boot)
+		if !p.Value.Valid || p.Links[repo.Right] == 0 || p.Links[repo.Type] == 0 {
+			return
+		}
+		if b.reader.hasTypes() { // This call fills in t.
+			isKey = p.Links[repo.Type] == t.hasKey && (p.Links[repo.Left] == t.root || p.Links[repo.Left] == t.boot)
+		}
 	})
 	return isKey, err
 }
 
-// HasTypes reports whether there is a place for types to be named in.
+// HasTypes reports whether the repository has the namespaces in which types are named.
 func (b Browser) HasTypes() (has bool, err error) {
 	err = protocol.Catch(func() { has = b.reader.hasTypes() })
 	return has, err
 }
 
-// Types returns the types by their names, as those are spelled. A name that is
-// valid, or a type that is not zero, leaves only the names that agree with it.
+// Types returns the types by name, with each name spelled as it is stored. If name is not
+// null, only that name is returned. If id is not zero, only that type's names are.
 func (b Browser) Types(name repo.Text, id repo.ID) (types map[string]repo.ID, err error) {
 	r := b.reader
 	err = protocol.Catch(func() {

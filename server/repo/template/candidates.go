@@ -8,8 +8,8 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-// A search asks for the primitives in a range that may pass some tests, but for
-// no more than about limit of them.
+// A search asks for the primitives in a range that may pass some tests. An index gives up
+// once it has found about limit of them.
 type search struct {
 	repo.Range
 	limit int
@@ -19,18 +19,19 @@ func (s search) size() uint64 { return uint64(max(s.Last+1, s.First) - s.First) 
 
 func (s search) contains(id repo.ID) bool { return s.First <= id && id <= s.Last }
 
-// candidates are what a search finds: a superset of the matches in the range, or
-// in the part of it that comes first.
+// candidates are what a search finds: a superset of the matches in the search's range, or
+// in a leading part of that range. The zero value means that the search found nothing of use.
 type candidates struct {
-	// ids are in the order of the search. If scan is set they are left out, and
-	// are all that the range has, up to reach.
-	ids  []repo.ID
+	// ids are in the order of the search.
+	ids []repo.ID
+	// scan says that every ID in the covered part is a candidate. ids is then empty.
 	scan bool
-	// complete says that the whole range is covered, and reach how much otherwise.
+	// complete says that the whole range is covered. Otherwise, covered is the length of
+	// the leading part that is.
 	complete bool
 	covered  uint64
-	// canStop is set if the ids are in the order of a sort instead. It marks those
-	// that no later one can come before.
+	// canStop is set if ids are in the order of a sort instead. canStop[i] says that no
+	// candidate after ids[i] can sort before any candidate up to it.
 	canStop []bool
 	plan    plan
 }
@@ -66,12 +67,13 @@ func (s search) sorted(ids []repo.ID) []repo.ID {
 	return ids
 }
 
-// fromIDs returns the candidates among ids, which it keeps.
+// fromIDs returns those of ids that lie in the range, as complete candidates. It reuses
+// the slice.
 func (s search) fromIDs(ids []repo.ID) candidates {
 	return candidates{ids: s.sorted(slices.DeleteFunc(ids, func(id repo.ID) bool { return !s.contains(id) })), complete: true}
 }
 
-// intersect keeps the ids that other has too. Both are complete.
+// intersect keeps only the ids that other has too. Both must be complete.
 func (c *candidates) intersect(other candidates, s search) {
 	rest := other.ids
 	c.ids = slices.DeleteFunc(slices.Clone(c.ids), func(id repo.ID) bool {
@@ -84,10 +86,11 @@ func (c *candidates) intersect(other candidates, s search) {
 	c.plan = plan{source: "intersection", parts: []plan{first, other.plan}}
 }
 
-// withAnyTerm returns the primitives with any of some terms. If there are too many,
-// it returns those that come first.
+// withAnyTerm returns the primitives that have any of the terms. If there are more than
+// the limit, it returns those that come first.
 func (r *Reader) withAnyTerm(s search, terms ...term.Term) candidates {
-	found, whole := candidates{complete: true}, s.size()
+	found := candidates{complete: true}
+	fullSize := s.size()
 	// trim keeps the first ids, and narrows the range for the remaining terms.
 	trim := func() {
 		if len(terms) > 1 {
@@ -118,12 +121,12 @@ func (r *Reader) withAnyTerm(s search, terms ...term.Term) candidates {
 		}
 	}
 	trim()
-	found.covered = min(s.size(), whole)
+	found.covered = min(s.size(), fullSize)
 	return found
 }
 
-// inSpans returns the primitives with a term in any of some spans, unless there
-// are too many.
+// inSpans returns the primitives that have a term in any of the spans. Several terms are
+// not in the order of IDs, so if there are more than the limit, it returns no candidates.
 func (r *Reader) inSpans(s search, spans ...term.Span) candidates {
 	var ids []repo.ID
 	for _, span := range spans {
@@ -138,6 +141,7 @@ func (r *Reader) inSpans(s search, spans ...term.Span) candidates {
 	return s.fromIDs(ids)
 }
 
+// terms is [repo.Reader.Terms] with metering.
 func (r *Reader) terms(span term.Span, backward bool, within repo.Range, visit func([]byte, repo.ID) bool) {
 	r.meter.Lookups++
 	protocol.Check(r.log.Terms(span, backward, within, func(t []byte, id repo.ID) bool {
@@ -147,7 +151,8 @@ func (r *Reader) terms(span term.Span, backward bool, within repo.Range, visit f
 	r.step()
 }
 
-// union returns what any of some complete searches finds, unless that is too much.
+// union combines the results of find(0) to find(count-1). If there are several, it returns
+// no candidates unless all are complete and together within the limit.
 func (s search) union(count int, find func(int) candidates) candidates {
 	var ids []repo.ID
 	var parts []plan
@@ -156,7 +161,8 @@ func (s search) union(count int, find func(int) candidates) candidates {
 		if count == 1 {
 			return part
 		}
-		ids, parts = append(ids, part.ids...), append(parts, part.plan)
+		ids = append(ids, part.ids...)
+		parts = append(parts, part.plan)
 		if !part.complete || len(ids) > s.limit {
 			return candidates{}
 		}

@@ -6,7 +6,8 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
-// A keyword is the subject of a clause or a pattern.
+// A keyword says what a clause or a pattern is about. A few, such as kwSub and kwList,
+// stand for syntax that has no word of its own.
 type keyword uint8
 
 const (
@@ -127,7 +128,7 @@ func (o operator) accepts(sign int) bool { return o&(1<<(sign+1)) != 0 }
 
 func (o operator) isRange() bool { return o&unequal == less || o&unequal == greater }
 
-// A clause is one thing that a template says. Its word decides which of the
+// A clause is one test or setting of a template. Its keyword decides which of the
 // operands is set.
 type clause struct {
 	keyword keyword
@@ -135,12 +136,13 @@ type clause struct {
 	token   protocol.Token
 
 	texts []repo.Text
-	// guids may include null, which is absent. One that names nothing is zero.
+	// guids are the GUIDs that were given, and absent says that null was among them. A GUID
+	// that was written as 0 or "null" is zero, and names no primitive.
 	guids  []repo.GUID
 	absent bool
-	// ids stand in for guids in the templates that a write derives.
+	// ids replace guids in the templates that this package builds for its own look-ups.
 	ids []repo.ID
-	// number is also a flag, datatype, timestamp, linkage, anchoring or wordSet.
+	// number also holds a flag, a datatype, a timestamp, a linkage or a keywordSet.
 	number      int64
 	dateline    protocol.Dateline
 	comparators []collate.Comparator
@@ -171,6 +173,7 @@ type pattern struct {
 	assignments []*assignment
 }
 
+// String returns the keyword's longest spelling.
 func (w keyword) String() string {
 	name := ""
 	for spelling, other := range keywords {

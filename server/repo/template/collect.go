@@ -1,7 +1,6 @@
 package template
 
 import (
-	"bytes"
 	"cmp"
 	"slices"
 
@@ -9,27 +8,29 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// A search starts with firstLimit candidates, and grows by a factor.
+// A search starts with a limit of initialLimit candidates. Each further round multiplies
+// the limit by limitGrowth.
 const (
 	initialLimit = 64
 	limitGrowth  = 8
 )
 
-// A matchSet is as much as was needed of a template's matches for one parent.
+// A matchSet holds as much as was needed of a template's matches for one parent.
 type matchSet struct {
 	node     *node
 	parent   repo.ID
 	computed needs
-	// matches counts those that were found from the cursor on, and rows holds those
-	// of the page.
+	// matches counts the matches that were found from the cursor on. rows holds those
+	// that are on the page.
 	matches int64
 	rows    []repo.ID
-	// last is where the next page starts after, or zero if there is none.
-	last        repo.ID
+	// last is the primitive after which the next page starts, or zero on the last page.
+	last repo.ID
+	// truncatedBy is the soft limit that ended the search early, if one did.
 	truncatedBy error
 
 	plan  plan
-	tried int64
+	tried int64 // the number of candidates that were read
 }
 
 // earlierMatches returns the number of matches on earlier pages.
@@ -48,33 +49,39 @@ func (n *node) minRemaining() int64 {
 	return n.minCount
 }
 
+// succeeds reports whether the template allows this number of matches. A truncated set
+// may have fewer than the minimum.
 func (s *matchSet) succeeds() bool {
 	return (s.matches >= s.node.minRemaining() || s.truncatedBy != nil) && s.node.earlierMatches()+s.matches <= s.node.maxCount
 }
 
-// A evalState is what one reader remembers of a template.
+// An evalState is what one reader caches about one template.
 type evalState struct {
 	reader  *Reader
-	idRange repo.Range
-	// cursorKey is the sort key that the cursor stands at.
+	idRange repo.Range // what the template's datelines and cursor allow
+	// cursorKey is the sort key of the primitive that the previous page ended with.
 	cursorKey []byte
-	lastSet   *matchSet
-	scratch   matchSet
+	lastSet   *matchSet // the latest result of collect
+	scratch   matchSet  // for countAllowed
 
-	// targetMatches says which targets match, and referrers who points to some parents.
+	// targetMatches says, for each target that has been tested, whether it satisfies the template.
 	targetMatches map[repo.ID]bool
-	referrers     map[repo.ID][]repo.ID
-	// ownCandidates holds the candidates whatever the parent, as searched with a limit.
+	// referrers holds the candidates that point to a parent, for parents that have few.
+	referrers map[repo.ID][]repo.ID
+	// ownCandidates are the candidates by the template's own tests, whatever the parent.
+	// They were searched for with the limit ownLimit.
 	ownCandidates candidates
 	ownLimit      int
-	// If a join has found all candidates, members has them, in the order of their parents.
+	// joined says that a join has found all candidates. members[i] then points to
+	// parents[i], and both slices are sorted by parent.
 	joined           bool
 	members, parents []repo.ID
 }
 
+// A joinPair is a candidate of a subtemplate and the parent that it points to.
 type joinPair struct{ parent, member repo.ID }
 
-// cacheJoin spares a look-up for each parent that the join leads to.
+// cacheJoin keeps what a join has found, which saves a look-up for each parent.
 func (st *evalState) cacheJoin(all []joinPair) {
 	slices.SortFunc(all, func(a, b joinPair) int {
 		if st.idRange.Descending {
@@ -85,21 +92,22 @@ func (st *evalState) cacheJoin(all []joinPair) {
 	st.joined = true
 	st.members = make([]repo.ID, len(all))
 	st.parents = make([]repo.ID, len(all))
-	for i, r := range all {
-		st.members[i] = r.member
-		st.parents[i] = r.parent
+	for i, pair := range all {
+		st.members[i] = pair.member
+		st.parents[i] = pair.parent
 	}
 }
 
-// putBounded adds to a cache, which it empties when that is full.
+// putBounded adds an entry to a cache. If the cache is full, it empties it first.
 func putBounded[K comparable, V any](cache *map[K]V, k K, v V) {
-	const maxRemembered = 1 << 14
-	if *cache == nil || len(*cache) == maxRemembered {
+	const maxEntries = 1 << 14
+	if *cache == nil || len(*cache) == maxEntries {
 		*cache = map[K]V{}
 	}
 	(*cache)[k] = v
 }
 
+// stateOf returns r's state for n, which it creates on first use.
 func (r *Reader) stateOf(n *node) *evalState {
 	if n.state != nil && n.state.reader == r {
 		return n.state
@@ -115,7 +123,7 @@ func (r *Reader) stateOf(n *node) *evalState {
 	return st
 }
 
-// collect finds the set of n for a parent, which is nil for the outermost.
+// collect finds the matches of n for a parent. The parent is nil for the outermost template.
 func (r *Reader) collect(n *node, parent *repo.Primitive, want needs) *matchSet {
 	st := r.stateOf(n)
 	if parent != nil && st.lastSet != nil && st.lastSet.parent == parent.ID && want&^st.lastSet.computed == 0 {
@@ -128,45 +136,54 @@ func (r *Reader) collect(n *node, parent *repo.Primitive, want needs) *matchSet 
 	return s
 }
 
-// countAllowed reports whether the set of n for a parent has a size that n allows.
+// countAllowed reports whether n has an allowed number of matches for a parent.
 func (r *Reader) countAllowed(n *node, parent *repo.Primitive) bool {
-	// Nothing inside n asks this of n, so one set serves every time.
+	// Evaluating n never evaluates n again, so all calls can share one set.
 	st := r.stateOf(n)
 	st.scratch = matchSet{node: n}
 	r.fill(&st.scratch, st, parent)
 	return st.scratch.succeeds()
 }
 
+// fill computes a set. It is the planner's main loop, which plan.go explains: each round
+// asks the indexes for more candidates, until reading them answers all that s needs.
 func (r *Reader) fill(s *matchSet, st *evalState, parent *repo.Primitive) {
 	if parent != nil {
 		s.parent = parent.ID
 	}
-	n, c := s.node, newCollector(r, st, s)
+	n := s.node
+	c := newCollector(r, st, s)
 	for q := (search{st.idRange, initialLimit}); ; q.limit *= limitGrowth {
 		found := r.candidates(n, st, parent, q)
-		// What comes first is worth reading only if it can be enough.
-		if hopeful := c.enough <= int64(q.limit); !found.complete && c.sorted {
-			found = (candidates{})
-			if hopeful {
+		// Incomplete candidates are worth reading only if they can hold enough matches.
+		mayBeEnough := c.enough <= int64(q.limit)
+		switch {
+		case found.complete:
+		case c.sorted:
+			// The first candidates by ID say nothing about the first rows of a sort.
+			found = candidates{}
+			if mayBeEnough {
 				found = r.sortedCandidates(n, q)
 			}
 			if q.size() <= uint64(q.limit) && !found.complete {
 				found = q.scan()
 			}
-		} else if !found.complete && !hopeful && n != r.truncatable {
+		case !mayBeEnough && n != r.truncatable:
 			continue
 		}
-		if c.consume(&found, q) {
+		done := c.consume(&found, q)
+		if done {
 			return
 		}
 	}
 }
 
-// candidates returns the best that the indexes, or else the log, have for n.
+// candidates returns the best candidates that the indexes have for n. For the outermost
+// template it falls back to a scan, if that covers more of the log.
 func (r *Reader) candidates(n *node, st *evalState, parent *repo.Primitive, q search) (found candidates) {
 	switch {
 	case parent == nil:
-		found = r.bestCandidates(n, n.tests, q, found)
+		found = r.bestCandidates(n, n.tests, q)
 	case n.attachment == target:
 		found = q.fromIDs([]repo.ID{parent.Links[n.linkage]})
 		found.plan.source = "parent's link"
@@ -179,7 +196,8 @@ func (r *Reader) candidates(n *node, st *evalState, parent *repo.Primitive, q se
 	return found
 }
 
-// referrers returns the candidates among those that point to a parent.
+// referrers returns the candidates among the primitives that point to a parent. If those
+// are many, it narrows them down by n's own tests.
 func (r *Reader) referrers(n *node, st *evalState, parent repo.ID, q search) (found candidates) {
 	const source = "links to parent"
 	if st.joined {
@@ -193,12 +211,12 @@ func (r *Reader) referrers(n *node, st *evalState, parent repo.ID, q search) (fo
 	found = r.linkedTo(q, n.linkage, []repo.ID{parent})
 	found.plan.source = source
 	if found.complete && len(found.ids) <= fewCandidates {
-		// They are asked for once to match the parent, and again to print it.
+		// They are needed twice: to match the parent, and to print its result.
 		putBounded(&st.referrers, parent, found.ids)
 		return found
 	}
 	if !st.ownCandidates.complete && st.ownLimit < q.limit {
-		st.ownCandidates = r.bestCandidates(n, n.tests, q, candidates{})
+		st.ownCandidates = r.bestCandidates(n, n.tests, q)
 		st.ownLimit = q.limit
 	}
 	switch {
@@ -210,136 +228,13 @@ func (r *Reader) referrers(n *node, st *evalState, parent repo.ID, q search) (fo
 	return found
 }
 
-// A collector reads candidates into a set.
-type collector struct {
-	*Reader
-	set       *matchSet
-	cursorKey []byte
-	// keep is how many matches come before the end of the page, and enough is how
-	// many answer every question about the set.
-	keep, enough int64
-	sorted       bool
-	sortRows     []sortRow
-	keyBytes     int // the memory of the keys in ranked, and beyond its length
-}
-
-type sortRow struct {
-	key []byte
-	id  repo.ID
-}
-
-func newCollector(r *Reader, st *evalState, s *matchSet) collector {
-	n, c := s.node, collector{Reader: r, set: s, cursorKey: st.cursorKey}
-	switch {
-	case s.computed&needCursor != 0:
-		// Even a page of none moves on, so that paging ends.
-		c.keep = n.start + max(n.pageSize, 1)
-		c.enough = c.keep + 1
-	case s.computed&needPage != 0:
-		c.keep = n.start + n.pageSize
-	case s.computed&needFirst != 0:
-		c.keep = n.start + min(n.pageSize, 1)
-	}
-	c.enough = max(c.enough, c.keep, n.minRemaining())
-	if n.maxCount != unlimited {
-		c.enough = max(c.enough, n.maxCount-n.earlierMatches()+1)
-	}
-	if s.computed&needCount != 0 {
-		c.enough = max(c.enough, n.countLimit)
-	}
-	c.sorted = !n.inSerialOrder() && (c.keep > 0 || n.cursor != nil)
-	return c
-}
-
-// consume reports whether the candidates settle the set.
-func (c *collector) consume(found *candidates, q search) (done bool) {
-	s, n := c.set, c.set.node
-	s.matches = 0
-	s.rows = s.rows[:0]
-	s.last = 0
-	s.plan = found.plan
-	c.sortRows = c.sortRows[:0]
-	done = c.enough <= 0
-	p := c.acquirePrimitive()
-	for i, count := 0, found.count(q); i < count && !done; i++ {
-		id := found.at(q, i)
-		c.get(id, p)
-		s.tried++
-		if (s.parent == 0 || n.attachment == target || p.Links[n.linkage] == s.parent) && c.passes(n, n.tests, p) {
-			c.add(p)
-		}
-		done = s.matches >= c.enough && (!c.sorted || found.canStop != nil && found.canStop[i])
-		if c.softLimitErr != nil && n == c.truncatable && !done && s.matches >= n.start && c.keep > n.start {
-			s.truncatedBy = c.softLimitErr
-			done = true
-			if s.matches < c.keep {
-				s.last = id
-			}
-		}
-	}
-	c.releasePrimitive(p)
-	done = done || found.complete
-	if done {
-		c.finish()
-	}
-	return done
-}
-
-func (c *collector) add(p *repo.Primitive) {
-	s := c.set
-	if !c.sorted {
-		s.matches++
-		if s.matches > s.node.start && s.matches <= c.keep {
-			s.rows = append(s.rows, p.ID)
-		}
-		return
-	}
-	// The keys of rows that were dropped are used again.
-	c.sortRows = slices.Grow(c.sortRows, 1)
-	row := &c.sortRows[:len(c.sortRows)+1][len(c.sortRows)]
-	had := cap(row.key)
-	row.key = c.sortKey(row.key[:0], s.node, p)
-	row.id = p.ID
-	c.keyBytes += cap(row.key) - had
-	if c.keyBytes > maxSortBytes {
-		protocol.TooBig.Fail("the sort needs more than %d bytes; ask for a smaller page, and use a cursor rather than start", maxSortBytes)
-	}
-	if c.cursorKey != nil && bytes.Compare(row.key, c.cursorKey) <= 0 {
-		return
-	}
-	s.matches++
-	c.sortRows = c.sortRows[:len(c.sortRows)+1]
-	if int64(len(c.sortRows)) >= 2*c.keep+initialLimit {
-		c.sortAndTrim()
-	}
-}
-
-// sortAndTrim sorts the rows, and drops those beyond the page.
-func (c *collector) sortAndTrim() {
-	slices.SortFunc(c.sortRows, func(a, b sortRow) int { return bytes.Compare(a.key, b.key) })
-	c.sortRows = c.sortRows[:min(int64(len(c.sortRows)), c.keep)]
-}
-
-func (c *collector) finish() {
-	s, n := c.set, c.set.node
-	if c.sorted {
-		c.sortAndTrim()
-		for _, row := range c.sortRows[min(int64(len(c.sortRows)), n.start):] {
-			s.rows = append(s.rows, row.id)
-		}
-	}
-	if s.last == 0 && len(s.rows) > 0 && (s.matches > c.keep || s.truncatedBy != nil) {
-		s.last = s.rows[len(s.rows)-1]
-	}
-	s.rows = s.rows[:min(int64(len(s.rows)), n.pageSize)]
-}
-
 // nextCursor returns the cursor of the page after s.
 func (r *Reader) nextCursor(s *matchSet) string {
 	if s.last == 0 {
 		return endCursor
 	}
-	n, clock := s.node, r.view.Clock()
+	n := s.node
+	clock := r.view.Clock()
 	next := cursor{maxID: repo.ID(clock), last: s.last, clock: clock, signature: n.signature()}
 	next.earlierMatches = n.earlierMatches() + min(s.matches, n.start+max(n.pageSize, 1))
 	if n.cursor != nil {

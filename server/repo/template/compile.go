@@ -33,8 +33,9 @@ var (
 	testKeywords = keywordsOf(kwLeft, kwRight, kwScope, kwTypeGUID, kwGUID, kwPrevious, kwNext, kwName, kwValue,
 		kwType, kwDatatype, kwLive, kwArchival, kwTimestamp, kwNewest, kwOldest, kwDateline, kwPath,
 		kwLink, kwFalse, kwSub, kwChoice)
-	// These speak of the whole set, so no branch may have them; the last may have the second lot, to no effect.
-	neverInBranch       = keywordsOf(kwResult, kwSort, kwCursor, kwCountLimit, kwResultPageSize, kwPageSize)
+	// These clauses apply to the whole set, so no branch of a choice may have them.
+	neverInBranch = keywordsOf(kwResult, kwSort, kwCursor, kwCountLimit, kwResultPageSize, kwPageSize)
+	// These apply to the whole set too, but the last branch may have them, to no effect.
 	ignoredInLastBranch = keywordsOf(kwCount, kwStart, kwComparator, kwValueComparator, kwSortComparator)
 )
 
@@ -59,24 +60,31 @@ func (c *compiler) compileSelection(n *node) {
 	}
 }
 
+// checkMatchable refuses ~= under the comparators that have no patterns.
 func (c *compiler) checkMatchable(cl *clause, comparator collate.Comparator) {
-	label, refused := map[collate.Comparator]protocol.Label{collate.Case: protocol.Syntax, collate.Number: protocol.Semantics}[comparator]
-	if refused {
-		c.Fail(label, cl.token, "~= works with the default, octet and datetime comparators")
+	const message = "~= works with the default, octet and datetime comparators"
+	switch comparator {
+	case collate.Case:
+		c.Fail(protocol.Syntax, cl.token, message)
+	case collate.Number:
+		c.Fail(protocol.Semantics, cl.token, message)
 	}
 }
 
-func (c *compiler) checkInBranch(cl *clause, g branchRef) {
-	label, final := protocol.Semantics, g.branch == len(g.choice.branches)-1
-	if final && cl.keyword == kwPageSize {
+// checkInBranch refuses a clause that may not be in a branch of a choice.
+func (c *compiler) checkInBranch(cl *clause, in branchRef) {
+	isLast := in.branch == len(in.choice.branches)-1
+	label := protocol.Semantics
+	if isLast && cl.keyword == kwPageSize {
 		label = protocol.Semantic
 	}
-	if neverInBranch.has(cl.keyword) || ignoredInLastBranch.has(cl.keyword) && !final {
+	if neverInBranch.has(cl.keyword) || ignoredInLastBranch.has(cl.keyword) && !isLast {
 		c.Fail(label, cl.token, "this applies to the whole template, so it cannot be in an alternative")
 	}
 }
 
-// extractTests returns the tests among clauses, and leaves only those in their branches.
+// extractTests returns the clauses that test a primitive. It also reduces each branch of
+// a choice to its tests.
 func (c *compiler) extractTests(clauses []*clause) []*clause {
 	var seen keywordSet
 	tests := make([]*clause, 0, len(clauses)+2)
@@ -92,9 +100,11 @@ func (c *compiler) extractTests(clauses []*clause) []*clause {
 	return tests
 }
 
+// compilePaging applies the clauses about the whole set: its count, page, cursor, sort
+// and result.
 func (c *compiler) compilePaging(n *node) {
 	n.maxCount = unlimited
-	var position, comparators *clause
+	var cursorClause, comparators *clause
 	pageSize, resultPageSize, countLimit := int64(unlimited), int64(-1), int64(-1)
 	for _, cl := range n.clauses {
 		switch cl.keyword {
@@ -109,7 +119,7 @@ func (c *compiler) compilePaging(n *node) {
 		case kwCountLimit:
 			countLimit = cl.number
 		case kwCursor:
-			position = cl
+			cursorClause = cl
 		case kwSort:
 			n.sortClause = cl
 		case kwResult:
@@ -121,7 +131,19 @@ func (c *compiler) compilePaging(n *node) {
 	if n.sortClause == nil && len(n.sortComparators) > 0 {
 		c.Fail(protocol.Semantics, comparators.token, "the template has no sort for these comparators")
 	}
-	// pagesize only supplies the defaults of the other two.
+	n.setPageLimits(pageSize, resultPageSize, countLimit)
+	if !n.minStated {
+		n.minCount = n.start + 1
+	}
+	if cursorClause != nil && cursorClause.texts[0].Valid {
+		n.cursor = c.parseCursor(n, cursorClause)
+	}
+}
+
+// setPageLimits sets how many rows n returns and how far it counts. A pageSize that was
+// not given is unlimited, and the other two are then negative. pagesize only supplies the
+// defaults of resultpagesize and countlimit.
+func (n *node) setPageLimits(pageSize, resultPageSize, countLimit int64) {
 	n.pageSize = defaultPageSize
 	n.countLimit = unlimited
 	if pageSize != unlimited {
@@ -135,15 +157,9 @@ func (c *compiler) compilePaging(n *node) {
 	if countLimit >= 0 {
 		n.countLimit = countLimit
 	}
-	if !n.minStated {
-		n.minCount = n.start + 1
-	}
-	if position != nil && position.texts[0].Valid {
-		n.cursor = c.parseCursor(n, position)
-	}
 }
 
-// maxStart is beyond any repository, and safe to add to.
+// maxStart is larger than any repository, and small enough that sums cannot overflow.
 const maxStart = 1 << 40
 
 // limitCount narrows the number of matches with which n succeeds.

@@ -9,24 +9,24 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// A cursor is where a page ended. It refers to the log alone, so it holds after
-// a restart and on a replica.
+// A cursor is where a page ended. It refers only to the log, so it stays valid after a
+// restart and on a replica.
 type cursor struct {
 	// maxID is the last primitive that the first page could see.
 	maxID repo.ID
-	// last is the primitive that the page ended with, and clock is when. Together
-	// they give its place in a sort, whatever has changed since.
+	// last is the primitive that the page ended with, and clock is the clock at which the
+	// page was read. Together they give last's sort key, whatever has changed since.
 	last  repo.ID
 	clock repo.Clock
 	// earlierMatches counts the matches on earlier pages.
 	earlierMatches int64
-	// signature stands for the template, unless that has a sort.
+	// signature is a hash of the template, or zero if the template has a sort.
 	signature uint64
 }
 
 const (
 	cursorFormat = "w1:%x:%x:%x:%x:%x"
-	// endCursor follows the last page. It is the zero cursor, which sees nothing.
+	// endCursor follows the last page. It parses as the zero cursor, which matches nothing.
 	endCursor = "null:"
 )
 
@@ -34,14 +34,21 @@ func (c cursor) String() string {
 	return fmt.Sprintf(cursorFormat, c.maxID, c.last, c.clock, c.earlierMatches, c.signature)
 }
 
+// wellFormed reports whether a read could have returned c.
+func (c cursor) wellFormed() bool {
+	return c.last != 0 && c.last <= c.maxID && repo.Clock(c.last) <= c.clock &&
+		0 <= c.earlierMatches && c.earlierMatches <= maxStart
+}
+
 func (c *compiler) parseCursor(n *node, cl *clause) *cursor {
-	text, at := cl.texts[0].String, new(cursor)
+	text := cl.texts[0].String
+	at := new(cursor)
 	if text == endCursor {
 		return at
 	}
 	_, err := fmt.Sscanf(text, cursorFormat, &at.maxID, &at.last, &at.clock, &at.earlierMatches, &at.signature)
 	switch {
-	case err != nil || at.String() != text || at.last == 0 || at.last > at.maxID || repo.Clock(at.last) > at.clock || at.earlierMatches < 0 || at.earlierMatches > maxStart:
+	case err != nil || at.String() != text || !at.wellFormed():
 		c.Fail(protocol.BadCursor, cl.token, "%.60q is not a cursor that a read returned", text)
 	case at.signature != n.signature():
 		c.Fail(protocol.BadCursor, cl.token, "the cursor came from a different template")
@@ -49,8 +56,9 @@ func (c *compiler) parseCursor(n *node, cl *clause) *cursor {
 	return at
 }
 
-// signature hashes the tokens of n, but for its cursors. Each token is taken with
-// the word that it follows, so the order of the clauses does not matter.
+// signature hashes the tokens of n, except its cursor clauses. The hashes are added up, so
+// the order of the clauses does not matter. Operators and strings are hashed together with
+// their clause's keyword, so that swapping them between clauses changes the sum.
 func (n *node) signature() (sum uint64) {
 	if n.sortClause != nil {
 		return 0

@@ -13,7 +13,7 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
-// A generator makes primitives, and reads of its model.
+// A generator makes random primitives, and random reads with their meaning in the model.
 type generator struct {
 	*rand.Rand
 	*model
@@ -24,7 +24,7 @@ func pick[T any](g generator, choices ...T) T { return choices[g.IntN(len(choice
 func (g generator) oneIn(n int) bool { return g.IntN(n) == 0 }
 
 var (
-	// The index cuts strings that start with these, so their ends decide.
+	// The index truncates strings that start with these, so it cannot tell them apart.
 	longWord   = strings.Repeat("w", 70)
 	longNumber = strings.Repeat("7", 70)
 	oddStrings = []string{
@@ -77,7 +77,8 @@ func (g generator) primitive() repo.Primitive {
 	}
 	// The hubs stay newest, or few joins would match.
 	if len(g.log) > 10 && g.oneIn(5) {
-		for p.Previous = max(g.id(), 5); g.next[p.Previous] != 0; {
+		p.Previous = max(g.id(), 5)
+		for g.next[p.Previous] != 0 {
 			p.Previous = g.next[p.Previous]
 		}
 	}
@@ -200,7 +201,8 @@ func (g generator) matching(s *selection) condition {
 	var prepared []*collate.Pattern
 	for range pick(g, 1, 1, 2) {
 		pattern := pick(g, patterns...)
-		operands, prepared = append(operands, repo.NewText(pattern)), append(prepared, s.comparator.Pattern(pattern))
+		operands = append(operands, repo.NewText(pattern))
+		prepared = append(prepared, s.comparator.Pattern(pattern))
 	}
 	return condition{"value~=" + quote(operands), func(p *repo.Primitive) bool {
 		return p.Value.Valid && slices.ContainsFunc(prepared, func(pt *collate.Pattern) bool { return pt.Matches(p.Value.String) })
@@ -218,7 +220,8 @@ func (g generator) naming(field, operator string, of func(*repo.Primitive) repo.
 	named := map[repo.ID]bool{}
 	for range pick(g, 1, 1, 3, 100) {
 		id := g.id()
-		guids, named[identity(id)] = append(guids, g.get(id).GUID.String()), true
+		guids = append(guids, g.get(id).GUID.String())
+		named[identity(id)] = true
 	}
 	if field != "guid" && g.oneIn(8) {
 		guids = append(guids, "null")
@@ -227,7 +230,7 @@ func (g generator) naming(field, operator string, of func(*repo.Primitive) repo.
 	return condition{field + operator + list(guids), func(p *repo.Primitive) bool { return named[identity(of(p))] != (operator == "!=") }}
 }
 
-// bound gives s a start and limits on its count, sometimes.
+// bound sometimes gives s a start and limits on its count.
 func (g generator) bound(s *selection) {
 	s.start = pick(g, 0, 0, 0, 0, 0, 0, 1, 40)
 	s.settings = append(s.settings, fmt.Sprintf("start=%d pagesize=%d", s.start, s.pageSize))

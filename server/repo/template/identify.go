@@ -5,24 +5,26 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// A write finds existing primitives by reading templates that it derives from its
-// own. A cluster is the drafts that one such read covers.
-type cluster struct {
-	// fields returns the fields that a draft is compared by, if it takes part.
+// A write finds existing primitives by deriving read templates from its own. Linked
+// templates that are all anchors, all keyed or all unique form a cluster, which one read
+// matches as a whole. A clusterKind holds the rules for one of those three kinds.
+type clusterKind struct {
+	// fields reports whether a template is of this kind, and which fields it is compared by.
 	fields func(*writeNode) (_ keywordSet, member bool)
-	// exactlyOne wants exactly one match for each member.
+	// exactlyOne requires that each member has exactly one match.
 	exactlyOne bool
 }
 
 const allFields = ^keywordSet(0)
 
 var (
-	anchors = cluster{exactlyOne: true, fields: func(wn *writeNode) (keywordSet, bool) { return allFields, wn.anchored }}
-	keys    = cluster{fields: func(wn *writeNode) (keywordSet, bool) { return wn.identityFields(wn.key) }}
-	uniques = cluster{fields: func(wn *writeNode) (keywordSet, bool) { return wn.identityFields(wn.unique) }}
+	anchors = clusterKind{exactlyOne: true, fields: func(wn *writeNode) (keywordSet, bool) { return allFields, wn.anchored }}
+	keys    = clusterKind{fields: func(wn *writeNode) (keywordSet, bool) { return wn.identityFields(wn.key) }}
+	uniques = clusterKind{fields: func(wn *writeNode) (keywordSet, bool) { return wn.identityFields(wn.unique) }}
 )
 
-// identityFields returns the fields of d's key or unique clause.
+// identityFields returns the fields that wn's key or unique clause c compares, including
+// the clauses that imply them. It reports false if c is nil or wn is anchored.
 func (wn *writeNode) identityFields(c *clause) (keywordSet, bool) {
 	if c == nil || wn.anchored {
 		return 0, false
@@ -41,26 +43,27 @@ func (wn *writeNode) identityFields(c *clause) (keywordSet, bool) {
 	return fields, true
 }
 
-// underPath reports whether d is in the tree by way of a path around it.
+// underPath reports whether wn is a tree node below a template that has a path clause.
 func (wn *writeNode) underPath() bool {
 	return wn.attachment == referrer && wn.linkage == repo.Left && (wn.parent.field(kwPath) != nil || wn.parent.underPath())
 }
 
-// joinsParent reports whether d and its parent are in one cluster.
-func (k cluster) joinsParent(wn *writeNode) bool {
+// joinsParent reports whether wn and its parent are in one cluster.
+func (k clusterKind) joinsParent(wn *writeNode) bool {
 	if wn.parent == nil {
 		return false
 	}
-	own, member := k.fields(wn)
-	parents, parentMember := k.fields(wn.parent)
+	fields, member := k.fields(wn)
+	parentFields, parentMember := k.fields(wn.parent)
+	// The link between the two is a field of the one that points to the other.
 	if wn.attachment == target {
-		own = parents
+		fields = parentFields
 	}
-	return member && parentMember && own.has(keyword(wn.linkage))
+	return member && parentMember && fields.has(keyword(wn.linkage))
 }
 
-// roots visits the outermost draft of each cluster.
-func (k cluster) roots(root *writeNode, visit func(*writeNode)) {
+// roots visits the outermost template of each cluster.
+func (k clusterKind) roots(root *writeNode, visit func(*writeNode)) {
 	root.each(func(wn *writeNode) {
 		if _, member := k.fields(wn); member && !k.joinsParent(wn) {
 			visit(wn)
@@ -68,9 +71,9 @@ func (k cluster) roots(root *writeNode, visit func(*writeNode)) {
 	})
 }
 
-// template returns the read for d and the part of its cluster inside it. The
-// subtemplates are in the order of d's.
-func (k cluster) template(wn *writeNode) *node {
+// template returns the read that matches wn and the members of its cluster inside it. The
+// read's subtemplates are in the same order as wn's.
+func (k clusterKind) template(wn *writeNode) *node {
 	fields, _ := k.fields(wn)
 	tests := wn.tests(fields)
 	if wn.previous != 0 && k.exactlyOne {
@@ -87,7 +90,8 @@ func (k cluster) template(wn *writeNode) *node {
 			n := k.template(sub)
 			n.attachment = sub.attachment
 			n.linkage = sub.linkage
-			tests, subs = append(tests, &clause{keyword: kwSub, sub: n}), append(subs, n)
+			tests = append(tests, &clause{keyword: kwSub, sub: n})
+			subs = append(subs, n)
 		} else if sub.attachment == target && fields.has(keyword(sub.linkage)) {
 			tests = append(tests, wn.linkOutside(sub.linkage, sub))
 		}
@@ -106,7 +110,7 @@ func (wn *writeNode) newLookup(tests []*clause) *node {
 	return n
 }
 
-// tests returns the tests for those of some fields that d gives by itself.
+// tests returns a test for each of the fields that wn gives by a clause of its own.
 func (wn *writeNode) tests(fields keywordSet) (tests []*clause) {
 	for _, c := range wn.fields {
 		if !fields.has(c.keyword) {
@@ -120,8 +124,8 @@ func (wn *writeNode) tests(fields keywordSet) (tests []*clause) {
 	return tests
 }
 
-// linkOutside returns the test for d's link to a draft outside its cluster. Any
-// primitive will do, unless the draft stands for a known one or is in the tree.
+// linkOutside returns the test for wn's link to a template outside its cluster. A link to
+// any primitive passes, unless the other template has a known primitive or is in the tree.
 func (wn *writeNode) linkOutside(l repo.Linkage, other *writeNode) *clause {
 	var tests []*clause
 	switch path := other.field(kwPath); {
@@ -138,12 +142,14 @@ func (wn *writeNode) linkOutside(l repo.Linkage, other *writeNode) *clause {
 	return &clause{keyword: kwSub, sub: sub}
 }
 
-// matchCluster gives each member of a cluster its primitive, if the whole has a match.
-func (r *Reader) matchCluster(k cluster, wn *writeNode, assign func(*writeNode, repo.ID)) bool {
+// matchCluster looks for a match of the whole cluster whose root is wn, and reports whether
+// there is one. If so, it calls assign with each member and its primitive.
+func (r *Reader) matchCluster(k clusterKind, wn *writeNode, assign func(*writeNode, repo.ID)) bool {
 	var visit func(*writeNode, *node, repo.ID)
 	visit = func(wn *writeNode, n *node, id repo.ID) {
 		assign(wn, id)
-		p, subs := r.primitive(id), n.subs
+		p := r.primitive(id)
+		subs := n.subs
 		for _, sub := range wn.subs {
 			if k.joinsParent(sub) {
 				visit(sub, subs[0], r.collect(subs[0], &p, needFirst).rows[0])
@@ -159,11 +165,12 @@ func (r *Reader) matchCluster(k cluster, wn *writeNode, assign func(*writeNode, 
 	return id != 0
 }
 
-// identify settles which drafts are reused and which version something, and
-// checks that those which are to be unique would be.
+// identify decides which templates reuse an existing primitive and which version one, and
+// checks the unique clauses. Anchors are resolved first, then keys, then unique.
 func (r *Reader) identify(root *writeNode) {
 	anchors.roots(root, func(wn *writeNode) {
-		if !r.matchCluster(anchors, wn, func(wn *writeNode, id repo.ID) { wn.id = id }) {
+		found := r.matchCluster(anchors, wn, func(wn *writeNode, id repo.ID) { wn.id = id })
+		if !found {
 			protocol.Empty.Fail("the anchor %.200s does not match exactly one primitive", wn.source)
 		}
 	})
@@ -176,8 +183,8 @@ func (r *Reader) identify(root *writeNode) {
 	})
 }
 
-// reconcile reuses what a key found if that is all that the template says, and
-// otherwise versions it.
+// reconcile decides what to do with the primitive that wn's key found. If the primitive
+// has everything that the template states, it is reused. Otherwise it is versioned.
 func (r *Reader) reconcile(wn *writeNode) {
 	if wn.matched == 0 || wn.id != 0 || wn.previous != 0 {
 		return
@@ -189,30 +196,40 @@ func (r *Reader) reconcile(wn *writeNode) {
 	}
 }
 
-// canReuse reports whether p has the fields and links that d states. It reuses the
-// drafts without a key that p's links turn out to fulfil.
+// canReuse reports whether p has the fields and links that wn states. As a side effect,
+// the templates that wn links to are resolved, as resolvesTo describes.
 func (r *Reader) canReuse(wn *writeNode, p *repo.Primitive) bool {
 	n := wn.newLookup(wn.tests(allFields))
 	n.byGUID = true
-	fulfilled := r.passesShallow(n, n.tests, p)
+	reusable := r.passesShallow(n, n.tests, p)
+	// Every target is resolved, even after one has differed.
 	for _, sub := range wn.subs {
-		if sub.attachment == target {
-			fulfilled = r.resolvesTo(sub, p.Links[sub.linkage]) && fulfilled
+		if sub.attachment != target {
+			continue
+		}
+		sameTarget := r.resolvesTo(sub, p.Links[sub.linkage])
+		reusable = reusable && sameTarget
+	}
+	if wn.attachment == referrer {
+		sameParent := r.resolvesTo(wn.parent, p.Links[wn.linkage])
+		// As in graphd, a parent that is new does not keep its child from being reused.
+		if !sameParent && wn.parent.id != 0 {
+			return false
 		}
 	}
-	// As in graphd, a parent that is new does not keep its child from being reused.
-	if wn.attachment == referrer && !r.resolvesTo(wn.parent, p.Links[wn.linkage]) && wn.parent.id != 0 {
-		return false
-	}
-	return fulfilled
+	return reusable
 }
 
-// resolvesTo reports whether a primitive will stand for d.
+// resolvesTo reports whether wn will reuse the primitive id. It first resolves wn if it
+// can: a template with a key is reconciled, and one without a key takes id if that fits.
 func (r *Reader) resolvesTo(wn *writeNode, id repo.ID) bool {
 	if wn.key != nil {
 		r.reconcile(wn)
-	} else if id != 0 && wn.id == 0 && wn.previous == 0 && r.canReuse(wn, new(r.primitive(id))) {
-		wn.id = id
+	} else if id != 0 && wn.id == 0 && wn.previous == 0 {
+		p := r.primitive(id)
+		if r.canReuse(wn, &p) {
+			wn.id = id
+		}
 	}
 	return id != 0 && wn.id == id
 }

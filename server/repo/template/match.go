@@ -9,9 +9,11 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
+// isDeep reports whether testing c may involve evaluating a subtemplate.
 func (c *clause) isDeep() bool { return c.keyword == kwSub || c.keyword == kwChoice }
 
-// passes reports whether p passes tests of n.
+// passes reports whether p passes all of tests, which belong to n. It runs the cheap
+// tests first.
 func (r *Reader) passes(n *node, tests []*clause, p *repo.Primitive) bool {
 	if !r.passesShallow(n, tests, p) {
 		return false
@@ -24,7 +26,7 @@ func (r *Reader) passes(n *node, tests []*clause, p *repo.Primitive) bool {
 	return true
 }
 
-// passesShallow leaves out the tests that look at other primitives' sets.
+// passesShallow is like passes, but skips the deep tests.
 func (r *Reader) passesShallow(n *node, tests []*clause, p *repo.Primitive) bool {
 	for _, c := range tests {
 		if !c.isDeep() && !r.passesClause(n, c, p) {
@@ -44,7 +46,7 @@ func (r *Reader) firstBranch(n *node, choice *clause, p *repo.Primitive) int {
 	return -1
 }
 
-// takesBranches reports whether p, of n's set, takes some branches.
+// takesBranches reports whether p, a match of n, takes every branch of a path.
 func (r *Reader) takesBranches(n *node, branchPath []branchRef, p *repo.Primitive) bool {
 	for _, g := range branchPath {
 		if p == nil || r.firstBranch(n, g.choice, p) != g.branch {
@@ -54,8 +56,7 @@ func (r *Reader) takesBranches(n *node, branchPath []branchRef, p *repo.Primitiv
 	return true
 }
 
-// passesSubtemplate reports whether a primitive's set for a subtemplate has a size that
-// it allows.
+// passesSubtemplate reports whether sub has an allowed number of matches for a parent.
 func (r *Reader) passesSubtemplate(sub *node, parent *repo.Primitive) bool {
 	if sub.minCount == 0 && sub.maxCount == unlimited {
 		return true
@@ -63,8 +64,10 @@ func (r *Reader) passesSubtemplate(sub *node, parent *repo.Primitive) bool {
 	if sub.attachment == referrer {
 		return r.countAllowed(sub, parent)
 	}
-	// Many point to the same target, and nested templates would multiply the work.
-	st, id := r.stateOf(sub), parent.Links[sub.linkage]
+	// The answer depends only on the target, which many parents may share. Without the
+	// cache, nested templates would multiply the work.
+	st := r.stateOf(sub)
+	id := parent.Links[sub.linkage]
 	matches, known := st.targetMatches[id]
 	if !known {
 		matches = r.countAllowed(sub, parent)
@@ -73,6 +76,7 @@ func (r *Reader) passesSubtemplate(sub *node, parent *repo.Primitive) bool {
 	return matches
 }
 
+// passesClause reports whether p passes one shallow test of n.
 func (r *Reader) passesClause(n *node, c *clause, p *repo.Primitive) bool {
 	switch c.keyword {
 	case kwLeft, kwRight, kwScope, kwTypeGUID:
@@ -103,10 +107,14 @@ func (r *Reader) passesClause(n *node, c *clause, p *repo.Primitive) bool {
 	case kwOldest:
 		return c.op.accepts(cmp.Compare(int64(p.Generation), c.number))
 	case kwNewest:
-		return c.op == greater|equal && c.number == 0 || c.op.accepts(cmp.Compare(r.newerVersions(p, c.number > 0), c.number))
+		if c.op == greater|equal && c.number == 0 {
+			return true // newest>=0 allows every version, so no look-up is needed.
+		}
+		return c.op.accepts(cmp.Compare(r.newerVersions(p, c.number > 0), c.number))
 	case kwDateline:
 		clock, applies := c.dateline.Clock(r.view.Database())
-		return !applies || repo.Clock(p.ID) > clock == (c.op == greater)
+		isAfter := repo.Clock(p.ID) > clock
+		return !applies || isAfter == (c.op == greater)
 	}
 	return false
 }
@@ -126,13 +134,14 @@ func (r *Reader) inTree(p *repo.Primitive) bool {
 	return inTree
 }
 
-// newerVersions counts the versions after p, or unless exact, only up to one. A
-// node under a deleted branch has its tombstone, even if that is yet to be written.
+// newerVersions counts the versions after p. Unless exact is set, it stops counting at one.
+// A node under a deleted branch counts its tombstone, even if that is not written yet.
 func (r *Reader) newerVersions(p *repo.Primitive, exact bool) int64 {
-	if next := r.next(p.ID); next != 0 && exact {
+	if next := r.next(p.ID); next != 0 {
+		if !exact {
+			return 1
+		}
 		return int64(r.primitive(r.newest(next)).Generation - p.Generation)
-	} else if next != 0 {
-		return 1
 	}
 	if p.Live && p.Links[repo.Left] != 0 {
 		_, detached, err := r.store.Standing(p)
@@ -151,8 +160,8 @@ func (r *Reader) newest(id repo.ID) repo.ID {
 	return protocol.Must(r.log.Newest(id))
 }
 
-// matchesText reports whether a clause about strings holds for t. With = and ~=
-// one operand must agree, and with the other operators all.
+// matchesText reports whether a clause about strings holds for t. With = and ~=, one
+// operand must match. With the other operators, all must.
 func (r *Reader) matchesText(n *node, c *clause, t repo.Text) bool {
 	if c.op == equal || c.op == similar {
 		for i, operand := range c.texts {
@@ -186,8 +195,11 @@ func compareBools(a, b bool) int {
 	return -1
 }
 
+// matchesOperand compares s with one operand of = or ~=. Under the default comparator, = is
+// stricter than the order, unless the template selects by GUID.
 func (r *Reader) matchesOperand(n *node, c *clause, operand int, s string) bool {
-	want, comparator := c.texts[operand].String, n.comparatorOf(c)
+	want := c.texts[operand].String
+	comparator := n.comparatorOf(c)
 	switch {
 	case c.op == similar:
 		return r.bind(n, c).patterns[operand].Matches(s)

@@ -14,8 +14,8 @@ type attachment uint8
 
 const (
 	unattached attachment = iota
-	target                // the parent points to it
-	referrer              // it points to the parent
+	target                // the parent points to the template's primitive
+	referrer              // the template's primitives point to the parent
 )
 
 const (
@@ -33,20 +33,23 @@ type node struct {
 	parent     *node
 	attachment attachment
 	linkage    repo.Linkage
-	branchPath []branchRef // the branches of the parent that it lies in
+	branchPath []branchRef // the branches of the parent's choices that the template lies in
 	subs       []*node
 
-	// tests are the clauses that each primitive must pass, likely sources first.
+	// tests are the clauses that each primitive must pass, the most selective first.
 	tests           []*clause
 	valueComparator collate.Comparator
-	// byGUID says that the primitives are named, so that = is not a look-up.
+	// byGUID says that the template selects by GUID. An = on a string then follows the
+	// comparator's order, not the stricter equality of graphd's look-ups.
 	byGUID bool
 	// exactInTree compares the names of tree nodes byte by byte.
 	exactInTree bool
 
-	// minCount counts from the start of the page, unless it was stated.
-	minCount, maxCount          int64
-	minStated                   bool
+	// The template succeeds if it has from minCount to maxCount matches. If minStated is
+	// set, minCount includes earlier pages. Otherwise it counts from the cursor.
+	minCount, maxCount int64
+	minStated          bool
+
 	start, pageSize, countLimit int64
 	cursor                      *cursor
 
@@ -68,8 +71,7 @@ type branchRef struct {
 	branch int
 }
 
-// mandatory reports whether a primitive's set for n has a member whenever the
-// primitive matches.
+// mandatory reports whether a parent can match only if n has a match for it.
 func (n *node) mandatory() bool { return n.minCount > 0 && n.cursor == nil }
 
 // isInside reports whether n is outer or lies inside it.
@@ -80,8 +82,7 @@ func (n *node) isInside(outer *node) bool {
 	return n != nil
 }
 
-// newLookup returns a template that finds the first live, newest primitive that
-// passes some tests.
+// newLookup returns a template that finds the first live, newest primitive that passes tests.
 func newLookup(tests ...*clause) *node {
 	n := &node{minCount: 1, maxCount: unlimited, pageSize: 1, countLimit: unlimited, exactInTree: true}
 	for _, c := range tests {
@@ -98,12 +99,13 @@ var (
 	isNewest    = &clause{keyword: kwNewest, op: equal}
 	isNotNewest = &clause{keyword: kwNewest, op: greater}
 
-	// These two lift the defaults.
+	// These two tests pass every primitive, and so switch off the defaults.
 	anyLiveness = &clause{keyword: kwLive, op: equal, number: flagOther}
 	anyVersion  = &clause{keyword: kwNewest, op: greater | equal}
 )
 
-// setTests adds the defaults that tests do not override.
+// setTests sets n's tests, and adds the defaults live=true and newest=0 unless a test
+// overrides them.
 func (n *node) setTests(tests []*clause) {
 	live, generation := isLive, isNewest
 	for _, c := range tests {
@@ -140,13 +142,15 @@ func sortBySelectivity(tests []*clause) []*clause {
 	return tests
 }
 
-// attach settles how the subtemplates of n are linked to it.
+// attach works out how n is linked to its parent, and how its subtemplates are linked to n.
 func (n *node) attach(l *protocol.Lexer) {
 	var arrow *clause
 	n.walk(n.clauses, nil, func(c *clause, branchPath []branchRef) {
 		switch {
 		case c.keyword == kwSub:
-			c.sub.parent, c.sub.branchPath, n.subs = n, branchPath, append(n.subs, c.sub)
+			c.sub.parent = n
+			c.sub.branchPath = branchPath
+			n.subs = append(n.subs, c.sub)
 		case c.keyword == kwArrow && arrow != nil:
 			l.Fail(protocol.Semantics, c.token, "a template has at most one bare arrow")
 		case c.keyword == kwArrow:
@@ -160,10 +164,13 @@ func (n *node) attach(l *protocol.Lexer) {
 			n.linkage = repo.Linkage(c.number)
 		}
 	})
+	// If nothing else links n to its parent, a bare arrow does: (-> ...) is (<-left ...).
 	if n.attachment == unattached && arrow != nil && n.parent != nil {
 		n.attachment = referrer
 		n.linkage = repo.Left + repo.Right - repo.Linkage(arrow.number)
 	}
+	// A bare arrow also links the subtemplates that have no link of their own, up to the
+	// first that is outside any choice: -> (...) is right->(...).
 	for _, sub := range n.subs {
 		sub.attach(l)
 		if sub.attachment != unattached {
@@ -194,7 +201,7 @@ var repeatable = keywordsOf(kwName, kwValue, kwType, kwGUID, kwPrevious, kwNext,
 	kwTypeGUID, kwTimestamp, kwDateline, kwNewest, kwOldest, kwCount, kwSub, kwChoice, kwVariable,
 	kwTrue, kwFalse, kwArrow)
 
-// addOnce adds c's word to those of its neighbours.
+// addOnce adds c's keyword to the set, and fails if it is there and may not be repeated.
 func (seen *keywordSet) addOnce(l *protocol.Lexer, c *clause) {
 	if seen.has(c.keyword) && !repeatable.has(c.keyword) {
 		l.Fail(protocol.Semantics, c.token, "the template has this clause already")

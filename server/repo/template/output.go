@@ -12,20 +12,20 @@ const maxPatternDepth = 2
 type needs uint8
 
 const (
-	needFirst needs = 1 << iota
-	needPage
-	needCount
-	needCursor
-	// needProgress accepts a part of the set if time runs out.
+	needFirst  needs = 1 << iota // the first row of the page
+	needPage                     // all rows of the page
+	needCount                    // the number of matches
+	needCursor                   // where the next page starts
+	// needProgress accepts a part of the set if a soft limit is reached.
 	needProgress
 )
 
-// A shape is what checking a pattern finds.
+// A shape summarizes a pattern that has been checked.
 type shape struct {
 	needs    needs
 	isList   bool
-	constant bool // it does not depend on a primitive
-	contents *pattern
+	constant bool     // the pattern does not depend on a primitive
+	contents *pattern // a use of contents inside the pattern, if there is one
 }
 
 // A sortKey is one level of a template's order.
@@ -46,16 +46,19 @@ var defaultResult = func() *pattern {
 	return &pattern{keyword: kwList, items: []*pattern{row}}
 }()
 
-// compileOutput checks the result and the sort of n and its subtemplates. The result
-// is shown if it is the reply, or part of contents that are used.
+// compileOutput checks the result and the sort of n and its subtemplates. The argument shown
+// says that n's result is evaluated: it is the reply, or the parent uses contents.
 func (c *compiler) compileOutput(n *node, shown bool) {
 	if n.result == nil {
 		n.result = defaultResult
 		n.needs = needPage
 		n.usesContents = n.usesContents || shown
-	} else if s := c.shape(n, n.result, 0); shown {
-		n.needs = s.needs
-		c.useContents(n, s)
+	} else {
+		s := c.shape(n, n.result, 0) // A result is checked even if it is not shown.
+		if shown {
+			n.needs = s.needs
+			c.useContents(n, s)
+		}
 	}
 	if n.sortClause != nil {
 		c.compileSort(n)
@@ -68,6 +71,7 @@ func (c *compiler) compileOutput(n *node, shown bool) {
 	}
 }
 
+// useContents records whether a pattern of n uses contents, and checks that n has some.
 func (c *compiler) useContents(n *node, s shape) {
 	if s.contents != nil && len(n.subs) == 0 {
 		c.Fail(protocol.Semantics, s.contents.token, "the template has no templates inside it")
@@ -75,7 +79,7 @@ func (c *compiler) useContents(n *node, s shape) {
 	n.usesContents = n.usesContents || s.contents != nil
 }
 
-// shape checks a pattern of n that lies inside a number of lists.
+// shape checks a pattern of n that lies inside depth lists.
 func (c *compiler) shape(n *node, pt *pattern, depth int) shape {
 	switch {
 	case pt.keyword == kwList:
@@ -100,16 +104,17 @@ func (c *compiler) listShape(n *node, list *pattern, depth int) shape {
 	if depth == maxPatternDepth {
 		c.Fail(protocol.Semantics, list.token, "lists in a pattern nest only two deep")
 	}
-	s, inner := shape{isList: true}, false
+	s := shape{isList: true}
 	if depth > 0 {
 		s.needs = needPage
 	}
+	hasInnerList := false
 	for _, item := range list.items {
 		part := c.shape(n, item, depth+1)
-		if part.isList && inner {
+		if part.isList && hasInnerList {
 			c.Fail(protocol.Syntax, item.token, "a pattern has only one list for each primitive")
 		}
-		inner = inner || part.isList
+		hasInnerList = hasInnerList || part.isList
 		s.include(part)
 	}
 	return s
@@ -172,8 +177,9 @@ func (c *compiler) compileSort(n *node) {
 	}
 }
 
-// pushDown gives the first key of n's order to the mandatory subtemplate that
-// its value comes from, so that a parent ranks by the best of its set.
+// pushDown applies to k, the first key of n's order, if k is a variable. A mandatory
+// subtemplate that supplies the variable and has no order gets k as its order, so that a
+// parent ranks by its best child.
 func (k sortKey) pushDown(n *node) {
 	variable := k.pattern
 	for _, a := range variable.assignments {
@@ -184,7 +190,7 @@ func (k sortKey) pushDown(n *node) {
 		if sub == n || sub.minCount == 0 || sub.sortClause != nil || sub.order != nil {
 			continue
 		}
-		k.pattern = (&pattern{keyword: kwVariable, assignments: []*assignment{a}})
+		k.pattern = &pattern{keyword: kwVariable, assignments: []*assignment{a}}
 		if a.node == sub {
 			if s := a.shapes[0]; s.isList || s.needs != needFirst {
 				continue

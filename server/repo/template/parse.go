@@ -11,14 +11,14 @@ import (
 // maxNesting bounds the recursion of everything that walks a template.
 const maxNesting = 512
 
-// maxParts bounds the memory of a template, since a clause, a pattern or an operand
-// takes far more of it than its text does.
+// maxParts bounds the number of clauses, patterns and operands in a template. Each takes
+// far more memory than its text, so the limit on a request's size is not enough.
 const maxParts = 1 << 20
 
 // maxPatternBytes bounds the work and the memory of one match of ~=.
 const maxPatternBytes = 4096
 
-// A parser reads clauses. What they mean together is for a compiler to check.
+// A parser reads the clauses of a template. A compiler then checks what they mean together.
 type parser struct {
 	*protocol.Lexer
 	writing bool
@@ -26,6 +26,7 @@ type parser struct {
 	parts   int
 }
 
+// count adds to the number of parts, and fails at t if there are too many.
 func (p *parser) count(t protocol.Token, parts int) {
 	p.parts += parts
 	if p.parts > maxParts {
@@ -65,7 +66,7 @@ func (p *parser) items(clauses []*clause, closing string) []*clause {
 func (p *parser) choice(first []*clause) *clause {
 	c := &clause{keyword: kwChoice, token: p.Peek(), branches: [][]*clause{first}}
 	for p.Accept("|") || p.Accept("||") {
-		p.count(c.token, p.depth) // a branch lists all those around it
+		p.count(c.token, p.depth) // Each branch has a path of all the branches around it.
 		var branch []*clause
 		if !p.Peek().Is(")") && !p.Peek().Is("}") {
 			branch = p.clause(nil)
@@ -114,7 +115,8 @@ func (p *parser) clause(clauses []*clause) []*clause {
 	return append(clauses, c)
 }
 
-// afterArrow tells <-left from a bare arrow before a clause about left.
+// afterArrow parses a linkage that follows <-. If an operator comes next, the arrow is bare
+// and the linkage starts a clause of its own. Otherwise the two form a link such as <-left.
 func (p *parser) afterArrow(clauses []*clause, arrow *clause, linkage keyword) []*clause {
 	c := &clause{keyword: linkage, token: p.Next()}
 	if next := p.Peek(); next.Kind == protocol.Symbol && (next.Is("->") || operators[next.Text] != 0) {
@@ -139,7 +141,7 @@ func (p *parser) unknownClause(c *clause) {
 	p.Fail(protocol.Semantics, c.token, "no clause starts with this word; a type needs double quotes")
 }
 
-// operator takes one of the operators in a list.
+// operator takes an operator. allowed lists the valid ones, each with a space on both sides.
 func (p *parser) operator(c *clause, allowed string) {
 	t := p.Next()
 	c.op = operators[t.Text]
@@ -307,7 +309,10 @@ func (p *parser) fields(c *clause, unknown protocol.Label) {
 }
 
 func (p *parser) pattern() *pattern {
-	descending := !p.Accept("+") && p.Accept("-")
+	descending := false
+	if !p.Accept("+") {
+		descending = p.Accept("-")
+	}
 	t := p.Next()
 	p.count(t, 1)
 	w, known := keywords[t.Keyword()]
@@ -317,7 +322,8 @@ func (p *parser) pattern() *pattern {
 		pt.keyword = kwVariable
 	case t.Is("("):
 		p.enter(t)
-		for pt.keyword = kwList; !p.Accept(")"); {
+		pt.keyword = kwList
+		for !p.Accept(")") {
 			pt.items = append(pt.items, p.pattern())
 		}
 		p.depth--
@@ -325,7 +331,7 @@ func (p *parser) pattern() *pattern {
 		p.Fail(protocol.Syntax, t, "expected a pattern, such as guid, value, count, a $variable or a list")
 	case w == kwLiteral:
 		p.Expect("=")
-		// It is printed as it is, but a newline would end the reply.
+		// A literal is printed without quotes, where a raw newline would end the reply.
 		pt.literal = strings.ReplaceAll(p.Word("a string or a word").Text, "\n", `\n`)
 	}
 	return pt

@@ -9,7 +9,38 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-// fewCandidates is a number of candidates that it is cheaper to read than to narrow down.
+// The planner
+//
+// The planner keeps no statistics. It learns which index is the most selective by trying
+// them all with a small budget, and raising the budget until one is good enough.
+//
+// An index answers a search with candidates: IDs that include all matches, and usually
+// some others. The collector reads each candidate and runs all of the template's tests on
+// it, so the choice of index affects the cost of a read and never its result.
+//
+// Reader.fill works in rounds, with a limit of 64 candidates, then 512, and so on. In each
+// round bestCandidates asks the index of each test for at most that many. An answer is one of:
+//
+//   - Complete. The index ran out within the limit. Complete answers are intersected, and
+//     the round is the last.
+//   - Partial. The index has more, but its first IDs cover a leading part of the log. If
+//     no answer is complete, the one that covers most wins. A scan of the log competes as
+//     a partial answer too. The round is the last if these candidates fill the page.
+//   - Empty. The test has no index, or a range of terms had too many IDs, which are then
+//     in no useful order.
+//
+// A sorted read cannot use a partial answer, because its first rows may be anywhere in
+// the log. It walks the index of its first sort key instead: see sortedCandidates.
+//
+// A choice is the union of its branches. A mandatory subtemplate counts as one more index:
+// join searches by the subtemplate's own tests and, if that answer is complete, follows
+// the links back to the parents. A join therefore starts from whichever side is small.
+//
+// Each round starts afresh, but the limits grow geometrically, so all earlier rounds
+// together cost less than the last may. The cost of a read is thus within a constant
+// factor of what its best index would need.
+
+// fewCandidates is a number of candidates that is cheaper to read than to narrow down further.
 const fewCandidates = 32
 
 // A plan says where candidates came from.
@@ -29,40 +60,45 @@ func (p plan) String() string {
 	return fmt.Sprintf("%s(%s)", p.source, strings.Join(parts, ", "))
 }
 
-// bestCandidates asks the index of each test in turn. It returns the intersection of
-// those that are small enough, or else the one that reaches furthest. Best is
-// what is known already.
-func (r *Reader) bestCandidates(n *node, tests []*clause, s search, best candidates) candidates {
+// bestCandidates asks the index of each test in turn. It returns the intersection of the
+// complete answers or, if there are none, the answer that covers most of the range.
+func (r *Reader) bestCandidates(n *node, tests []*clause, s search) (best candidates) {
 	var ranged keywordSet
 	for _, c := range tests {
 		if best.complete && len(best.ids) <= fewCandidates {
 			break
 		}
-		// One span serves all the ranges of a field.
+		// The first range clause of a field is searched with the bounds of all of them.
 		if c.op.isRange() || c.keyword == kwTimestamp && c.op == equal {
 			if ranged.has(c.keyword) {
 				continue
 			}
 			ranged |= keywordsOf(c.keyword)
 		}
-		// Another index is worth less work than reading the candidates would be.
+		// Once there is a complete answer, another index may cost no more than reading
+		// those candidates would.
 		if best.complete && c.isDeep() {
 			s.limit = len(best.ids) / 2
 		} else if best.complete {
 			s.limit = 4 * len(best.ids)
 		}
-		switch found := r.indexCandidates(n, tests, c, s); {
-		case found.complete && best.complete:
-			best.intersect(found, s)
-		case found.complete || !best.complete && found.covered > best.covered:
-			best = found
-		}
+		best.combine(r.indexCandidates(n, tests, c, s), s)
 	}
 	return best
 }
 
-// indexCandidates returns the candidates for one of some tests. They are neither complete
-// nor reach anywhere if it has no index.
+// combine improves c with another answer to the same search.
+func (c *candidates) combine(other candidates, s search) {
+	switch {
+	case other.complete && c.complete:
+		c.intersect(other, s)
+	case other.complete || !c.complete && other.covered > c.covered:
+		*c = other
+	}
+}
+
+// indexCandidates returns the candidates for c, which is one of tests. If c has no index,
+// the answer is empty.
 func (r *Reader) indexCandidates(n *node, tests []*clause, c *clause, s search) (found candidates) {
 	source := c.token.Keyword()
 	switch {
@@ -71,27 +107,30 @@ func (r *Reader) indexCandidates(n *node, tests []*clause, c *clause, s search) 
 	case c.keyword == kwSub:
 		return r.join(c.sub, s)
 	case c.keyword == kwChoice:
-		return s.union(len(c.branches), func(i int) candidates { return r.bestCandidates(n, c.branches[i], s, candidates{}) })
+		return s.union(len(c.branches), func(i int) candidates { return r.bestCandidates(n, c.branches[i], s) })
 	case c.op == unequal:
 	case c.keyword == kwLive && c.number == flagFalse:
 		found = r.withAnyTerm(s, term.Tombstone)
 	case c.keyword == kwLink:
 		found = r.withAnyTerm(s, term.Value.Text(r.bind(n, c).link.String))
 	case c.keyword == kwValue && c.op.isRange() && n.valueComparator == collate.Octet:
-		// No index has this order, but one has the values that start alike together.
+		// No index has this order, but the Folded index keeps values with one prefix together.
 		if start := commonPrefix(tests); start != "" {
-			found, source = r.inSpans(s, term.Folded.Text(start).PrefixSpan()), "value prefix"
+			found = r.inSpans(s, term.Folded.Text(start).PrefixSpan())
+			source = "value prefix"
 		}
 	case c.keyword == kwTimestamp || c.keyword == kwValue && c.op.isRange():
 		if b, indexed := r.boundsOf(n, tests, c.keyword, n.comparatorOf(c)); indexed {
-			found, source = r.inSpans(s, b.spans()...), source+" range"
+			found = r.inSpans(s, b.spans()...)
+			source += " range"
 		}
 	case c.keyword == kwValue && c.op == similar:
 		return s.union(len(c.texts), func(i int) candidates { return r.patternCandidates(n, c, i, s) })
 	case c.keyword == kwName || c.keyword == kwValue:
 		found = r.withAnyTerm(s, n.termsOf(c)...)
 	case c.keyword == kwType:
-		found, source = r.linkedTo(s, repo.Type, r.bind(n, c).ids), "type"
+		found = r.linkedTo(s, repo.Type, r.bind(n, c).ids)
+		source = "type"
 	case c.keyword <= kwNext || c.keyword == kwPath:
 		found = r.guidCandidates(n, c, s)
 	}
@@ -99,6 +138,7 @@ func (r *Reader) indexCandidates(n *node, tests []*clause, c *clause, s search) 
 	return found
 }
 
+// termsOf returns the term of each operand of name= or value=.
 func (n *node) termsOf(c *clause) []term.Term {
 	terms := make([]term.Term, len(c.texts))
 	for i, t := range c.texts {
@@ -126,20 +166,18 @@ func (r *Reader) patternCandidates(n *node, c *clause, operand int, s search) (b
 		best = r.inSpans(s, term.Folded.Text(start).PrefixSpan())
 		best.plan.source = "value prefix"
 	}
-	for _, requirement := range pt.RequiredWords() {
+	for _, required := range pt.RequiredWords() {
+		// A value whose words are not indexed may match any pattern.
+		t := term.Word.Text(required.Word)
 		var found candidates
-		if t := term.Word.Text(requirement.Word); requirement.Whole {
+		if required.Whole {
 			found = r.withAnyTerm(s, t, term.UnindexedWords)
 			found.plan.source = "word"
 		} else {
 			found = r.inSpans(s, t.PrefixSpan(), term.UnindexedWords.Only())
 			found.plan.source = "word prefix"
 		}
-		if found.complete && best.complete {
-			best.intersect(found, s)
-		} else if found.complete || !best.complete && found.covered > best.covered {
-			best = found
-		}
+		best.combine(found, s)
 	}
 	return best
 }
@@ -175,6 +213,7 @@ func (r *Reader) guidCandidates(n *node, c *clause, s search) candidates {
 	return s.fromIDs(ids)
 }
 
+// wantsNewest reports whether only the newest version of a lineage can match n.
 func (n *node) wantsNewest() bool {
 	for _, c := range n.tests {
 		if c.keyword == kwNewest && c.number == 0 && c.op&greater == 0 {
@@ -184,8 +223,8 @@ func (n *node) wantsNewest() bool {
 	return false
 }
 
-// linkedTo returns the primitives that point to any of some. Zero, which stands
-// for no link, has no index.
+// linkedTo returns the primitives whose link l points to any of the targets. A missing
+// link is not indexed, so the answer is empty if a target is zero.
 func (r *Reader) linkedTo(s search, l repo.Linkage, targets []repo.ID) candidates {
 	terms := make([]term.Term, len(targets))
 	for i, id := range targets {
@@ -197,18 +236,21 @@ func (r *Reader) linkedTo(s search, l repo.Linkage, targets []repo.ID) candidate
 	return r.withAnyTerm(s, terms...)
 }
 
-// join starts from a subtemplate's own candidates, and returns their parents.
+// join finds a subtemplate's candidates by its own tests, and returns their parents. The
+// answer is empty unless the subtemplate is mandatory and its candidates are complete.
 func (r *Reader) join(sub *node, s search) (found candidates) {
 	if !sub.mandatory() {
 		return found
 	}
 	own := search{r.rangeOf(sub), s.limit}
 	own.Descending = false
-	members := r.bestCandidates(sub, sub.tests, own, candidates{})
+	members := r.bestCandidates(sub, sub.tests, own)
 	if !members.complete {
 		return found
 	}
-	ids, joined := make([]repo.ID, 0, len(members.ids)), make([]joinPair, 0, len(members.ids))
+	// ids are the parents if sub points to them, and otherwise what the parents point to.
+	ids := make([]repo.ID, 0, len(members.ids))
+	joined := make([]joinPair, 0, len(members.ids))
 	p := r.acquirePrimitive()
 	for _, id := range members.ids {
 		r.get(id, p)
@@ -234,7 +276,7 @@ func (r *Reader) join(sub *node, s search) (found candidates) {
 	return found
 }
 
-// rangeOf returns the part of the log that n's datelines and cursor leave.
+// rangeOf returns the part of the log that n's datelines and cursor allow.
 func (r *Reader) rangeOf(n *node) repo.Range {
 	within := repo.Range{First: 1, Last: repo.ID(r.view.Clock())}
 	for _, c := range n.tests {
@@ -260,4 +302,5 @@ func (r *Reader) rangeOf(n *node) repo.Range {
 	return within
 }
 
+// inSerialOrder reports whether n's rows are in the order of the log, or its reverse.
 func (n *node) inSerialOrder() bool { return len(n.order) == 0 || n.order[0].pattern.keyword == kwGUID }

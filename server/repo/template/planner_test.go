@@ -67,11 +67,14 @@ func expect(r *template.Reader, clauses, want string) error {
 // checkRead compares one random read with the model, whole and by cursor.
 func (g generator) checkRead(r *template.Reader) error {
 	s := g.selection(0)
-	unbounded, all := s.clauses(), g.set(s, nil)
+	unbounded := s.clauses()
+	all := g.set(s, nil)
 	g.bound(s)
-	count, limit := min(len(all), s.start+s.pageSize), ""
+	count := min(len(all), s.start+s.pageSize)
+	limit := ""
 	if g.oneIn(4) {
-		count, limit = len(all), " countlimit=100000"
+		count = len(all)
+		limit = " countlimit=100000"
 	}
 	want := "EMPTY"
 	if s.accepts(all) {

@@ -15,8 +15,8 @@ type Store interface {
 	At(repo.Clock) Store
 	// Find returns the tree's node at a path, or zero.
 	Find(key.Path) (repo.ID, error)
-	// Standing reports whether a primitive's left is or was in the tree, and if
-	// so, whether it has been deleted, though the primitive may not say so yet.
+	// Standing reports whether a primitive's left is or was in the tree. If so, detached
+	// says that it has been deleted, even if the primitive has no tombstone yet.
 	Standing(*repo.Primitive) (inTree, detached bool, err error)
 	// Link returns how a primitive holds a link to a path.
 	Link(key.Path) (repo.Datatype, repo.Text)
@@ -33,22 +33,23 @@ type Meter struct {
 	Poll     func() error
 	Interval int
 	Soft     bool
-	// Exceeded is the error that did cut it short.
+	// Exceeded is the error that cut the read short, if one did.
 	Exceeded error
 
 	steps int
 }
 
-// Reader evaluates reads of one store. It keeps what it learns of types between
-// them, and must be closed.
+// Reader evaluates reads of one store. It caches the names of types between reads, and
+// must be closed.
 type Reader struct {
 	store Store
 	view  repo.View
 	log   *repo.Reader
 	types typeCache
 	meter *Meter
-	// truncatable is the template, if any, that may meet a soft limit with a part of its
-	// set, and exceeded is set once it has to. Look-ups on its behalf run to the end.
+	// truncatable is the outermost template if a soft limit may cut its set short, and
+	// otherwise nil. softLimitErr is set once such a limit is reached. Look-ups for the
+	// current candidate still run to their end.
 	truncatable    *node
 	softLimitErr   error
 	freePrimitives []*repo.Primitive
@@ -83,15 +84,17 @@ func (r *Reader) Read(read *Read, meter *Meter, reply *protocol.Reply) error {
 	})
 }
 
-// ClockAt returns the clock at a time. Timestamps need not rise with the log, so it
-// goes from the latest one that is not after t up to the next one that is.
+// ClockAt returns the clock at a time. Timestamps need not rise with the log, so ClockAt
+// starts at the primitive with the latest timestamp that is not after t, and includes the
+// primitives that follow it up to the first whose timestamp is after t.
 func (r *Reader) ClockAt(t repo.Timestamp, meter *Meter) (clock repo.Clock, err error) {
 	n := newLookup(&clause{keyword: kwTimestamp, op: less | equal, number: int64(t)}, anyLiveness, anyVersion)
 	n.order = []sortKey{{pattern: &pattern{keyword: kwTimestamp}, descending: true}, {pattern: &pattern{keyword: kwGUID}, descending: true}}
 	r.meter = meter
 	r.truncatable = nil
 	err = protocol.Catch(func() {
-		for clock = repo.Clock(r.find(n)); clock < r.view.Clock() && r.primitive(repo.ID(clock+1)).Timestamp <= t; {
+		clock = repo.Clock(r.find(n))
+		for clock < r.view.Clock() && r.primitive(repo.ID(clock+1)).Timestamp <= t {
 			clock++
 		}
 	})
@@ -108,6 +111,7 @@ func (m *Meter) Step() error {
 	return m.Poll()
 }
 
+// step meters one unit of work. It abandons the request at a limit, unless the limit is soft.
 func (r *Reader) step() {
 	if err := r.meter.Step(); err != nil && r.truncatable != nil && r.meter.Soft && errors.Is(err, protocol.Cost) {
 		r.softLimitErr = err
@@ -122,7 +126,8 @@ func (r *Reader) get(id repo.ID, p *repo.Primitive) {
 	protocol.Check(r.log.Get(id, p))
 }
 
-// acquirePrimitive returns room for a primitive, which would otherwise be allocated for each set.
+// acquirePrimitive returns a primitive to decode into. Reusing them saves an allocation
+// for each set.
 func (r *Reader) acquirePrimitive() (p *repo.Primitive) {
 	last := len(r.freePrimitives) - 1
 	if last < 0 {

@@ -6,16 +6,16 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// A sink takes the value of a pattern: a printer to reply with it, a keyWriter to
-// sort by it.
+// A sink receives the value of a pattern. A printer puts the value into a reply, and a
+// keyWriter turns it into a sort key.
 type sink interface {
 	open()
 	close()
-	// scalar takes the value of a field, or of a pattern that is no list.
+	// scalar receives any value that is not a list.
 	scalar(scalar)
 }
 
-// The zero scalar is null.
+// A scalar is a value that is not a list. The zero scalar is null.
 type scalar struct {
 	form   form
 	number uint64
@@ -65,8 +65,8 @@ func (r *Reader) first(s *matchSet) *repo.Primitive {
 	return new(r.primitive(s.rows[0]))
 }
 
-// render gives out the value of a pattern that lies inside a number of lists.
-// Patterns for one primitive take it from p, which may be nil.
+// render sends to out the value of a pattern that lies inside depth lists. Patterns about
+// one primitive take their value from p, and are null if p is nil.
 func (r *Reader) render(out sink, pt *pattern, s *matchSet, p *repo.Primitive, depth int) {
 	switch {
 	case pt.keyword == kwList && depth == 1:
@@ -120,11 +120,12 @@ func (r *Reader) renderContents(out sink, n *node, p *repo.Primitive) {
 // renderAssigned reports whether an assignment applies to p, and renders it if so.
 func (r *Reader) renderAssigned(out sink, a *assignment, s *matchSet, p *repo.Primitive, depth int) bool {
 	if a.node != s.node {
-		s, depth = r.descend(s.node, p, a.node, a.shapes[0].needs|needFirst), 0
+		s = r.descend(s.node, p, a.node, a.shapes[0].needs|needFirst)
 		if s == nil {
 			return false
 		}
 		p = r.first(s)
+		depth = 0
 	}
 	applies := r.takesBranches(a.node, a.branchPath, p)
 	if applies {
@@ -133,8 +134,9 @@ func (r *Reader) renderAssigned(out sink, a *assignment, s *matchSet, p *repo.Pr
 	return applies
 }
 
-// descend returns the set of a template inside n, by way of the first primitive
-// of each between them, or nil if p does not lead there.
+// descend returns the set of the template to, which lies inside n. It starts from p, a
+// match of n, and follows the first match of each template in between. It returns nil if
+// one of those has no match, or takes another branch.
 func (r *Reader) descend(n *node, p *repo.Primitive, to *node, want needs) *matchSet {
 	if to.parent != n {
 		between := r.descend(n, p, to.parent, needFirst)
@@ -149,6 +151,7 @@ func (r *Reader) descend(n *node, p *repo.Primitive, to *node, want needs) *matc
 	return r.collect(to, p, want)
 }
 
+// ofSet returns the value of a pattern that is not about one primitive.
 func (r *Reader) ofSet(pt *pattern, s *matchSet) scalar {
 	switch pt.keyword {
 	case kwCount, kwEstimateCount:
@@ -162,6 +165,7 @@ func (r *Reader) ofSet(pt *pattern, s *matchSet) scalar {
 	case kwNone:
 		return scalar{form: formNothing}
 	}
+	// The remaining pattern is timeout.
 	if s.truncatedBy != nil {
 		return scalar{form: formString, text: s.truncatedBy.Error()}
 	}

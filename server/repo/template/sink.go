@@ -8,6 +8,7 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/collate"
 )
 
+// A printer is the sink that writes a reply.
 type printer struct {
 	reader *Reader
 	reply  *protocol.Reply
@@ -41,8 +42,8 @@ func (p printer) scalar(v scalar) {
 	}
 }
 
-// A keyWriter writes values as bytes that sort as they do. No value's bytes are
-// the start of another's, so inverting them reverses the order.
+// A keyWriter encodes values as bytes that sort in the same order as the values. No
+// encoding is a prefix of another, so inverting the bytes reverses the order.
 type keyWriter struct {
 	key        []byte
 	comparator collate.Comparator
@@ -57,7 +58,8 @@ const (
 	keyNull
 )
 
-// Nested variables multiply the size of a key, and start the number that are held.
+// Nested variables can multiply the size of one key, and a large start makes a sort hold
+// many keys, so both sizes are limited.
 const (
 	maxSortKeyBytes = 16 << 20
 	maxSortBytes    = 512 << 20
@@ -90,7 +92,8 @@ func (k *keyWriter) scalar(v scalar) {
 
 // sortKey appends the bytes that give p its place in n's order. Ties go by ID.
 func (r *Reader) sortKey(key []byte, n *node, p *repo.Primitive) []byte {
-	out, s := &keyWriter{key: key}, &matchSet{node: n}
+	out := &keyWriter{key: key}
+	s := &matchSet{node: n}
 	for _, k := range n.order {
 		start := len(out.key)
 		out.comparator = k.comparator

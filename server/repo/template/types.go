@@ -14,12 +14,16 @@ const (
 	namespaceName = "ROOT_NAMESPACE"
 )
 
-// typeCache is what a reader has learnt of them.
+// A typeCache holds what a reader has learnt about types.
 type typeCache struct {
-	searched                  bool
-	scope, hasKey, boot, root repo.ID
-	ids                       map[string]repo.ID // by the folded name
-	names                     map[repo.ID]repo.Text
+	// searched says that the four primitives below have been looked for.
+	searched   bool
+	scope      repo.ID // the scope of the primitives that define types
+	hasKey     repo.ID // the type of the links that name types
+	boot, root repo.ID // the two namespaces
+
+	ids   map[string]repo.ID // by the folded name
+	names map[repo.ID]repo.Text
 }
 
 func textEquals(w keyword, s string) *clause {
@@ -32,7 +36,8 @@ func pointsTo(l repo.Linkage, id repo.ID) *clause {
 
 func hasLink(l repo.Linkage) *clause { return &clause{keyword: keyword(l), op: unequal, absent: true} }
 
-// hasTypes reports whether the repository has what types are named in.
+// hasTypes reports whether the repository has the namespaces in which types are named. Its
+// first call looks them up, and fills in r.types.
 func (r *Reader) hasTypes() bool {
 	t := &r.types
 	if !t.searched {
@@ -60,10 +65,9 @@ func (r *Reader) typeNamed(name string) repo.ID {
 	for _, namespace := range [...]repo.ID{t.boot, t.root} {
 		n := newLookup(textEquals(kwValue, name), pointsTo(repo.Left, namespace), pointsTo(repo.Type, t.hasKey), hasLink(repo.Right))
 		n.valueComparator = collate.Case
-		if id == 0 {
-			if link := r.find(n); link != 0 {
-				id = r.primitive(link).Links[repo.Right]
-			}
+		if link := r.find(n); link != 0 {
+			id = r.primitive(link).Links[repo.Right]
+			break
 		}
 	}
 	putBounded(&t.ids, foldedName(name), id)
@@ -99,20 +103,26 @@ func (w *Writer) Type(name string) (id repo.ID, err error) {
 	return id, err
 }
 
-// Bootstrap creates what types are named in, unless the repository has that.
+// Bootstrap creates the namespaces in which types are named, unless the repository has them.
 func (w *Writer) Bootstrap() error { return protocol.Catch(w.ensureTypes) }
 
+// ensureTypes fills in w.types, from the repository or else by creating the namespaces.
 func (w *Writer) ensureTypes() {
-	if r := w.reader(); w.types.root == 0 && r.hasTypes() {
-		w.types = typeCache{scope: r.types.scope, hasKey: r.types.hasKey, root: r.types.root, ids: map[string]repo.ID{}}
-	} else if w.types.root == 0 {
-		w.bootstrap()
+	if w.types.root != 0 {
+		return
 	}
+	r := w.reader()
+	if !r.hasTypes() {
+		w.bootstrap()
+		return
+	}
+	w.types = typeCache{scope: r.types.scope, hasKey: r.types.hasKey, root: r.types.root, ids: map[string]repo.ID{}}
 }
 
 func (w *Writer) typeNamed(name string) repo.ID {
 	w.ensureTypes()
-	r, folded := w.reader(), foldedName(name)
+	r := w.reader()
+	folded := foldedName(name)
 	id := w.types.ids[folded]
 	if id == 0 {
 		id = r.typeNamed(name)

@@ -16,7 +16,7 @@ type assignment struct {
 	branchPath []branchRef
 
 	used              bool
-	checking, checked bool // for circularity
+	checking, checked bool // the state of checkAcyclic
 	// shapes remembers the outcome of checking the pattern at each depth.
 	shapes [maxPatternDepth + 1]*shape
 }
@@ -84,7 +84,8 @@ func (c *compiler) resolveUses(n *node, pt *pattern) {
 	}
 	for _, a := range c.assignments {
 		if a.token.Text == pt.token.Text && a.node.isInside(n) {
-			a.used, pt.assignments = true, append(pt.assignments, a)
+			a.used = true
+			pt.assignments = append(pt.assignments, a)
 		}
 	}
 	if len(pt.assignments) == 0 {
@@ -113,11 +114,12 @@ func (c *compiler) checkAcyclic(a *assignment) {
 	}
 }
 
-// expand returns the pattern that a variable of n itself stands for, or pt if it
-// is no such variable, and whether the signs on the way make it descend.
+// expand replaces a variable that n itself assigns, outside any choice, with its pattern,
+// repeatedly. It also reports whether the minus signs on the way add up to a descending order.
 func (n *node) expand(pt *pattern) (_ *pattern, descending bool) {
 	for len(pt.assignments) > 0 && pt.assignments[0].node == n && len(pt.assignments[0].branchPath) == 0 {
-		pt, descending = pt.assignments[0].pattern, descending != pt.descending
+		descending = descending != pt.descending
+		pt = pt.assignments[0].pattern
 	}
 	return pt, descending != pt.descending
 }

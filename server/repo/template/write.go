@@ -9,7 +9,7 @@ import (
 // maxPrimitiveBytes bounds the name and value of a primitive outside the tree.
 const maxPrimitiveBytes = 32 << 10
 
-// Txn is a commit in the making. Its Store includes what it has written.
+// Txn is a commit that is running. Its Store includes what it has written.
 type Txn interface {
 	Store
 	// Append writes a primitive, and returns it as stored.
@@ -19,14 +19,14 @@ type Txn interface {
 	Place(key.Path, repo.Primitive) (repo.Primitive, error)
 }
 
-// Writer writes inside one commit, and must be closed. What it looks up is as it
-// was before the commit.
+// Writer writes inside one commit, and must be closed. Its look-ups see the repository as
+// it was before the commit.
 type Writer struct {
 	txn    Txn
 	meter  *Meter
 	start  repo.Clock
 	before *Reader
-	types  typeCache // with those that it has created
+	types  typeCache // includes the types that this writer has created
 }
 
 // NewWriter returns a writer for a commit.
@@ -50,8 +50,8 @@ func (w *Writer) reader() *Reader {
 	return w.before
 }
 
-// Write carries out a template, whose anchors, keys and unique clauses look at
-// the primitives up to a clock. After an error the commit must be given up.
+// Write carries out a template. Its anchor, key and unique clauses see the primitives up
+// to the clock asOf. After an error the caller must abort the commit.
 func (w *Writer) Write(write *Write, asOf repo.Clock) error {
 	return protocol.Catch(func() {
 		searches := false
@@ -82,6 +82,7 @@ func (w *Writer) resolve(wn *writeNode) {
 	}
 }
 
+// resolveGUID returns the primitive that a clause names, or with ~= its newest version.
 func (w *Writer) resolveGUID(c *clause) repo.ID {
 	w.meter.Reads++
 	id := protocol.Must(w.txn.View().Resolve(c.guids[0]))
@@ -94,14 +95,14 @@ func (w *Writer) resolveGUID(c *clause) repo.ID {
 	return id
 }
 
-// write gives each draft its primitive: first its type and what it points to,
-// and last what points to it.
+// write gives wn and the templates inside it their primitives. The order is wn's type,
+// the primitives that wn points to, wn itself, and the primitives that point to wn.
 func (w *Writer) write(wn *writeNode) {
 	p := repo.Primitive{Links: wn.links, Previous: wn.previous, Live: true, Archival: true}
 	if wn.id == 0 {
 		w.setFields(wn, &p)
 	}
-	// The tree checks the size of its values, but a tombstone's is not one of them.
+	// The tree checks the sizes of its nodes' values, but not those of tombstones.
 	if !p.Live && len(p.Value.String) > maxPrimitiveBytes {
 		protocol.TooBig.Fail("a tombstone's value has %d bytes, and the limit is %d", len(p.Value.String), maxPrimitiveBytes)
 	}
@@ -117,11 +118,13 @@ func (w *Writer) write(wn *writeNode) {
 	if wn.version != nil && wn.version.op == similar {
 		p.Previous = w.newestSoFar(wn.previous)
 	}
-	if path := wn.field(kwPath); wn.id != 0 {
+	path := wn.field(kwPath)
+	switch {
+	case wn.id != 0:
 		p = w.reader().primitive(wn.id)
-	} else if path != nil {
+	case path != nil:
 		p = w.metered(func() (repo.Primitive, error) { return w.txn.Place(path.path(), p) })
-	} else {
+	default:
 		p = w.append(p)
 	}
 	wn.id = p.ID
@@ -185,7 +188,7 @@ func (w *Writer) inTree(p repo.Primitive) bool {
 	return protocol.Must(inTree, err)
 }
 
-// metered meters a write, which in the tree may add branches as well.
+// metered runs a write and counts its primitives. A write to the tree may add several.
 func (w *Writer) metered(write func() (repo.Primitive, error)) repo.Primitive {
 	p := protocol.Must(write())
 	w.meter.Writes = int64(w.txn.View().Clock() - w.start)
@@ -205,11 +208,12 @@ func (wn *writeNode) resultPattern() *pattern {
 	return wn.result
 }
 
-// maxReplyItems is more than the default results of the largest template have.
+// maxReplyItems is large enough for the default results of the largest template.
 const maxReplyItems = 4 * maxParts
 
-// replyItems returns the size of d's reply. Repeating contents at each level makes
-// that grow exponentially, which must be refused before anything is written.
+// replyItems returns the number of items in wn's reply, and fails if there are too many.
+// Repeating contents at each level makes the number grow exponentially, and such a write
+// must be refused before anything is written.
 func (wn *writeNode) replyItems(l *protocol.Lexer) int {
 	contents := 1
 	limited := func(items int) int {

@@ -73,12 +73,13 @@ func (c Comparator) AppendKey(b []byte, s string) []byte {
 	return appendFolded(b, s)
 }
 
-// AppendKeyPrefix appends a start of the Default key of s: all of it, or at
-// least size bytes.
+// AppendKeyPrefix appends a prefix of the Default key of s. The prefix is the whole key,
+// or at least size bytes of it.
 func AppendKeyPrefix(b []byte, s string, size int) []byte {
 	return appendFragments(b, s, false, len(b)+size)
 }
 
+// appendByte appends c, escaping the bytes that would be taken for zero or for a mark.
 func appendByte(b []byte, c byte) []byte {
 	if c <= escapeMark {
 		return append(b, escapeMark, c+1)

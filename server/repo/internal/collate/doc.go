@@ -5,5 +5,8 @@
 // they cannot disagree, and the keys are part of the storage format. No key
 // holds a zero byte, which leaves that free to end one.
 //
+// A [Pattern] is the prepared operand of ~=. It matches values, and says which words an
+// index can be asked for.
+//
 // Everything here is safe for concurrent use.
 package collate

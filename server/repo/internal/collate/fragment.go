@@ -67,14 +67,15 @@ func fragmentEnd(s string, i int) (end int, isNumber bool) {
 	case isSpace(s[i]):
 		return skip(s, i, isSpace), false
 	}
-	for end++; end < len(s) && !isWord(s[end]) && !isSpace(s[end]) && !startsSigned(s, end); {
+	end++
+	for end < len(s) && !isWord(s[end]) && !isSpace(s[end]) && !startsSigned(s, end) {
 		end++
 	}
 	return end, false
 }
 
-// appendFragments appends the Default key of s until b has reached a size.
-// If spaced, the key also says where there is whitespace between fragments.
+// appendFragments appends the Default key of s, and stops early once b has size bytes.
+// If spaced is set, the key also records where there is whitespace between fragments.
 func appendFragments(b []byte, s string, spaced bool, size int) []byte {
 	for i := 0; i < len(s) && len(b) < size; {
 		end, isNumber := fragmentEnd(s, i)
@@ -96,11 +97,13 @@ func appendFragments(b []byte, s string, spaced bool, size int) []byte {
 func Words(s string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for i := 0; i < len(s); i++ {
-			if start := i; isWord(s[i]) {
-				i = skip(s, i, isWord)
-				if !yield(s[start:i]) {
-					return
-				}
+			if !isWord(s[i]) {
+				continue
+			}
+			start := i
+			i = skip(s, i, isWord)
+			if !yield(s[start:i]) {
+				return
 			}
 		}
 	}

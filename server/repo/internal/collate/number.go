@@ -13,7 +13,8 @@ type number struct {
 	exponent        int64
 }
 
-// Exponents beyond maxExponent count as that; infinity has the one after twice it.
+// Exponents are clamped to maxExponent in either direction. Infinity is stored as 1 with
+// twice that exponent, so it is greater than every other number.
 const maxExponent = 1e15
 
 // IsNumber reports whether the Number comparator takes s for a number.
@@ -40,26 +41,30 @@ func parseNumber(s string) (n number, ok bool) {
 		n.fraction = s[1:end]
 		s = s[end:]
 	}
-	if n.whole == "" && n.fraction == "" || s == "" || lower(s[0]) != 'e' {
-		return n, s == "" && (n.whole != "" || n.fraction != "")
+	if n.whole == "" && n.fraction == "" {
+		return n, false
+	}
+	if s == "" || lower(s[0]) != 'e' {
+		return n, s == ""
 	}
 	digits := 1
 	if isSign(byteAt(s, 1)) {
 		digits++
 	}
-	n.exponent, _ = strconv.ParseInt(s[1:], 10, 64) // out of range gives the nearest
+	n.exponent, _ = strconv.ParseInt(s[1:], 10, 64) // On overflow, ParseInt returns the nearest value.
 	n.exponent = max(-maxExponent, min(n.exponent, maxExponent))
 	return n, digits < len(s) && skip(s, digits, isDigit) == len(s)
 }
 
-// appendKey appends the sign, the magnitude and the significant digits. For a
-// negative number the last two are mirrored.
+// appendKey appends the sign, the magnitude (the position of the decimal point) and the
+// significant digits. For a negative number the last two are inverted, to reverse the order.
 func (n number) appendKey(b []byte) []byte {
 	whole, fraction := strings.TrimLeft(n.whole, "0"), strings.TrimRight(n.fraction, "0")
 	magnitude := n.exponent + int64(len(whole))
 	if whole == "" {
 		significant := strings.TrimLeft(fraction, "0")
-		magnitude, fraction = magnitude-int64(len(fraction)-len(significant)), significant
+		magnitude -= int64(len(fraction) - len(significant))
+		fraction = significant
 	} else if fraction == "" {
 		whole = strings.TrimRight(whole, "0")
 	}
@@ -67,7 +72,10 @@ func (n number) appendKey(b []byte) []byte {
 	case whole == "" && fraction == "":
 		return append(b, zeroMark)
 	case !n.negative:
-		return append(append(append(appendMagnitude(append(b, positiveMark), magnitude), whole...), fraction...), endMark)
+		b = appendMagnitude(append(b, positiveMark), magnitude)
+		b = append(b, whole...)
+		b = append(b, fraction...)
+		return append(b, endMark)
 	}
 	b = appendMagnitude(append(b, negativeMark), -magnitude)
 	for _, digits := range [...]string{whole, fraction} {
@@ -78,6 +86,8 @@ func (n number) appendKey(b []byte) []byte {
 	return append(b, reversedEndMark)
 }
 
+// appendMagnitude appends one byte for a small magnitude. A large one is a byte that sorts
+// below or above all small ones, followed by 16 digits.
 func appendMagnitude(b []byte, magnitude int64) []byte {
 	const short, middle = 100, 0x80
 	if -short < magnitude && magnitude < short {
@@ -87,7 +97,7 @@ func appendMagnitude(b []byte, magnitude int64) []byte {
 	return append(append(b, mark), fmt.Sprintf("%016d", magnitude+4*maxExponent)...)
 }
 
-// normal returns a number without an exponent in its shortest usual form.
+// normal returns the shortest plain decimal form of n, which must have no exponent.
 func (n number) normal() string {
 	s := strings.TrimLeft(n.whole, "0")
 	if s == "" {

@@ -7,8 +7,8 @@ type Pattern struct {
 	comparator Comparator
 	text       string
 	anchored   bool
-	// digits is text with each star as a digit and each escape as letters, in
-	// which the pattern's numbers are found.
+	// digits is a copy of text with a digit for each star and letters for each escape.
+	// Searching it finds the pattern's numbers, including those with stars.
 	digits string
 }
 
@@ -22,7 +22,8 @@ func (c Comparator) Pattern(text string) *Pattern {
 	digits := []byte(p.text)
 	for i := 0; i < len(digits); i++ {
 		if p.escapes(i) {
-			digits[i], digits[i+1] = 'x', 'x'
+			digits[i] = 'x'
+			digits[i+1] = 'x'
 			i++
 		} else if digits[i] == '*' {
 			digits[i] = '0'
@@ -32,6 +33,7 @@ func (c Comparator) Pattern(text string) *Pattern {
 	return p
 }
 
+// escapes reports whether the pattern has an escape sequence at i.
 func (p *Pattern) escapes(i int) bool { return byteAt(p.text, i) == '\\' && i+1 < len(p.text) }
 
 // numberEnd returns the end of the pattern's number at i, or i if there is none.
@@ -44,17 +46,17 @@ func (p *Pattern) numberEnd(i int) int {
 
 // Matches reports whether the pattern is found in value.
 func (p *Pattern) Matches(value string) bool {
-	a := matcher{Pattern: p, value: value}
+	m := matcher{Pattern: p, value: value}
 	switch {
 	case p.comparator == Datetime:
 		return matchesDate(p.text, value)
 	case p.anchored:
-		return a.matchFrom(0, 0, false)
+		return m.matchFrom(0, 0, false)
 	case skip(p.text, 0, func(c byte) bool { return !isWord(c) && c != '\\' }) == len(p.text):
-		return true
+		return true // The pattern has no word and no escape.
 	case p.numberEnd(0) > 0:
 		for i := 0; i < len(value); i, _ = fragmentEnd(value, i) {
-			if a.matchFrom(0, i, false) {
+			if m.matchFrom(0, i, false) {
 				return true
 			}
 		}
@@ -63,7 +65,7 @@ func (p *Pattern) Matches(value string) bool {
 	inWord := false
 	for i := range len(value) {
 		startable := isWord(value[i]) || p.escapes(0) && value[i] == p.text[1]
-		if startable && !inWord && a.matchFrom(0, i, false) {
+		if startable && !inWord && m.matchFrom(0, i, false) {
 			return true
 		}
 		inWord = startable
@@ -90,7 +92,7 @@ func matchesDate(pattern, value string) bool {
 	return true
 }
 
-// A RequiredWord is a word that every value which matches a pattern holds, ignoring
+// A RequiredWord is a word that occurs in every value that matches a pattern, ignoring
 // case and leading zeros.
 type RequiredWord struct {
 	Word string
@@ -98,7 +100,7 @@ type RequiredWord struct {
 	Whole bool
 }
 
-// RequiredWords returns what an index of words can be asked for.
+// RequiredWords returns the words that an index can be asked for to find the pattern's matches.
 func (p *Pattern) RequiredWords() (required []RequiredWord) {
 	if p.comparator == Datetime {
 		return nil
@@ -106,7 +108,8 @@ func (p *Pattern) RequiredWords() (required []RequiredWord) {
 	for i := 0; i < len(p.text); i = skip(p.digits, i, func(c byte) bool { return !isSpace(c) }) {
 		start := skip(p.digits, i, func(c byte) bool { return !isWord(c) })
 		i = skip(p.text, start, isWord)
-		// The number rule may find zeros and fractions spelled in another way.
+		// A matching number may spell its leading zeros and its fraction differently, so
+		// neither is required.
 		word := strings.TrimLeft(p.text[start:i], "0")
 		if word != "" && (byteAt(p.text, start-1) != '.' || !isDigit(p.text[start])) {
 			required = append(required, RequiredWord{word, isSpace(byteAt(p.text, i)) || p.text[i:] == "$"})

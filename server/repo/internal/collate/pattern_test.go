@@ -45,11 +45,14 @@ func TestPatterns(t *testing.T) {
 		{collate.Datetime, "*-07", "1914-07-28|-0099-07", "1914-08-07|-07"},
 	} {
 		p := c.comparator.Pattern(c.pattern)
-		for want, values := range map[bool]string{true: c.match, false: c.nomatch} {
-			for value := range strings.SplitSeq(values, "|") {
-				if values != "" && p.Matches(value) != want {
-					t.Errorf("%q in %q: want %v", c.pattern, value, want)
-				}
+		for value := range strings.SplitSeq(c.match, "|") {
+			if !p.Matches(value) {
+				t.Errorf("%q in %q: want a match", c.pattern, value)
+			}
+		}
+		for value := range strings.SplitSeq(c.nomatch, "|") {
+			if c.nomatch != "" && p.Matches(value) {
+				t.Errorf("%q in %q: want no match", c.pattern, value)
 			}
 		}
 	}
@@ -63,13 +66,14 @@ func TestStarsDoNotBacktrackExponentially(t *testing.T) {
 	}
 }
 
-// The index of words is asked for the required, so one that is wrong loses matches.
+// The planner asks the index for the required words, so a wrong one would lose matches.
 func TestRequiredWordsNeverExcludeAMatch(t *testing.T) {
 	pieces := []string{"a", "B", "0", "00", "1", "5", " ", " ", ".", "-", "+", "é", strings.Repeat("x", 33)}
 	piecesOf := func(pieces []string, most int) *rapid.Generator[[]string] {
 		return rapid.SliceOfN(rapid.SampledFrom(pieces), 0, most)
 	}
-	tested, literally := 0, strings.NewReplacer(`\`, "", "*", "")
+	tested := 0
+	literally := strings.NewReplacer(`\`, "", "*", "")
 	rapid.Check(t, func(t *rapid.T) {
 		written := piecesOf(append([]string{"*", "$", "^", `\-`, `\a`, `\ `, `\1`, `\.`}, pieces...), 6).Draw(t, "pattern")
 		p := rapid.SampledFrom([]collate.Comparator{collate.Default, collate.Default, collate.Octet}).Draw(t, "comparator").Pattern(strings.Join(written, ""))
@@ -81,10 +85,10 @@ func TestRequiredWordsNeverExcludeAMatch(t *testing.T) {
 					if !p.Matches(value) {
 						continue
 					}
-					for _, requirement := range p.RequiredWords() {
+					for _, required := range p.RequiredWords() {
 						tested++
-						if !containsWord(value, requirement) {
-							t.Fatalf("%q matches, but lacks %+v", value, requirement)
+						if !containsWord(value, required) {
+							t.Fatalf("%q matches, but lacks %+v", value, required)
 						}
 					}
 				}
@@ -92,13 +96,13 @@ func TestRequiredWordsNeverExcludeAMatch(t *testing.T) {
 		}
 	})
 	if tested == 0 {
-		t.Error("no match had a requirement")
+		t.Error("no match had a required word")
 	}
 }
 
-func containsWord(value string, requirement collate.RequiredWord) bool {
-	span := term.Word.Text(requirement.Word).PrefixSpan()
-	if requirement.Whole {
+func containsWord(value string, required collate.RequiredWord) bool {
+	span := term.Word.Text(required.Word).PrefixSpan()
+	if required.Whole {
 		span = span.From.Only()
 	}
 	return slices.ContainsFunc(slices.Collect(collate.Words(value)), func(word string) bool {

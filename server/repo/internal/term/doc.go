@@ -1,7 +1,9 @@
-// Package term names what primitives are looked up by.
+// Package term defines the keys by which primitives are indexed.
 //
-// The repository keeps, for each [Term], the primitives that have it. Terms of
-// one kind sort as the strings or times that they stand for, so a [Span] of them
-// answers a range. Long strings are cut, which makes a term a superset: whoever
-// looks one up checks what it finds. These bytes are part of the storage format.
+// For each [Term], the repository keeps the primitives that have it. Terms of one [Kind]
+// sort like the strings or times that they stand for, so a [Span] of terms answers a
+// range. Long strings are truncated, so a look-up may find more than it asked for, and
+// the caller has to check each primitive. The bytes of terms are part of the storage format.
+//
+// Terms are plain values, and everything here is safe for concurrent use.
 package term

@@ -21,14 +21,14 @@ const (
 	_
 	_
 	_
-	// Lineage is an original, and is had by the versions that followed it.
+	// Lineage is the ID of an original. Every later version of that original has the term.
 	Lineage
 	// Name and Value are in the default order, with null last.
 	Name
 	Value
 	// Folded is a value in the case and datetime orders.
 	Folded
-	// Number is a value that is a number, in their order.
+	// Number is a value that is a number, in numeric order.
 	Number
 	// Word is a word of a value.
 	Word
@@ -45,9 +45,9 @@ const (
 )
 
 const (
-	// UnindexedWords is had, instead of their words, by values that hold too many.
+	// UnindexedWords replaces the Word terms of a value that is too long to index by word.
 	UnindexedWords = Term(rune(Word))
-	// Tombstone is had by what is not live.
+	// Tombstone is the term of every primitive that is not live.
 	Tombstone = Term(rune(flag))
 )
 
@@ -76,7 +76,7 @@ func (k Kind) appendNumber(b []byte, n uint64, size int) []byte {
 	return b
 }
 
-// AppendText appends the term of a string. That of a Number must be one.
+// AppendText appends the term of a string. For the kind Number, s must be a number.
 func (k Kind) AppendText(b []byte, s string) []byte {
 	b = append(b, byte(k))
 	end := len(b) + maxKey
@@ -86,7 +86,7 @@ func (k Kind) AppendText(b []byte, s string) []byte {
 	case Number:
 		b = collate.Number.AppendKey(b, s)
 	case Word:
-		// Leading zeros go, since a pattern's number matches with or without them.
+		// Leading zeros are dropped, since a pattern's number matches with or without them.
 		s = strings.TrimLeft(s, "0")
 		if s == "" {
 			s = "0"
@@ -108,7 +108,7 @@ func (k Kind) ID(id uint64) Term { return Term(k.AppendID(make([]byte, 0, 8), id
 // Text returns the term of a string.
 func (k Kind) Text(s string) Term { return Term(k.AppendText(make([]byte, 0, 2*maxKey), s)) }
 
-// Exact reports whether all that have t are equal in its kind's order.
+// Exact reports whether all strings that have the term t are equal in its kind's order.
 func (t Term) Exact() bool { return len(t) <= maxKey && Kind(t[0]) != Time && t != Folded.Text("-") }
 
 // After returns the least term that is greater than t.

@@ -8,15 +8,15 @@ import (
 // Write is a write template.
 type Write struct{ root *writeNode }
 
-// A writeNode is one template of a write, and what becomes of it.
+// A writeNode is one template of a write, together with the primitive that it resolves to.
 type writeNode struct {
 	*node
 	parent *writeNode
 	subs   []*writeNode
 
-	// fields holds the clauses that describe the primitive, one for each word given.
+	// fields holds the clauses that describe the primitive, at most one for each keyword.
 	fields []*clause
-	given  keywordSet
+	given  keywordSet // the fields that the template supplies, by a clause or by nesting
 	// version names the primitive to be versioned.
 	version *clause
 	// key and unique are the fields that identify the primitive, if it has them.
@@ -24,12 +24,16 @@ type writeNode struct {
 	anchor      *clause
 	anchored    bool
 
-	// links are those that GUIDs give.
+	// links holds the links that the template gives by GUID.
 	links [4]repo.ID
-	// matched is what its key found, previous what it will version, and id the
-	// primitive that stands for it: at first only one that is reused.
-	matched, previous, id repo.ID
-	guid                  repo.GUID
+	// matched is the primitive that the key clause found.
+	matched repo.ID
+	// previous is the primitive that the new one will version.
+	previous repo.ID
+	// id and guid identify the template's primitive once it is written. Before that, id is
+	// set only if an existing primitive is reused.
+	id   repo.ID
+	guid repo.GUID
 }
 
 // ParseWrite reads a template from l.
@@ -69,7 +73,7 @@ func newWriteNode(l *protocol.Lexer, n *node, parent *writeNode) *writeNode {
 	return wn
 }
 
-// markGiven notes that the template supplies a field, which it may do once.
+// markGiven records that the template supplies a field, and fails if it already did.
 func (wn *writeNode) markGiven(l *protocol.Lexer, w keyword, t protocol.Token) {
 	if wn.given.has(w) {
 		l.Fail(protocol.Semantics, t, "the primitive's %s is given twice", w)
@@ -89,10 +93,13 @@ func (wn *writeNode) addClause(l *protocol.Lexer, c *clause) {
 			l.Fail(protocol.Semantics, c.token, "a write gives this with =")
 		}
 		wn.fields = append(wn.fields, c)
-	case kwPath, kwLink:
-		implied := map[keyword][2]keyword{kwPath: {kwLeft, kwName}, kwLink: {kwValue, kwDatatype}}[c.keyword]
-		wn.markGiven(l, implied[0], c.token)
-		wn.markGiven(l, implied[1], c.token)
+	case kwPath:
+		wn.markGiven(l, kwLeft, c.token)
+		wn.markGiven(l, kwName, c.token)
+		wn.fields = append(wn.fields, c)
+	case kwLink:
+		wn.markGiven(l, kwValue, c.token)
+		wn.markGiven(l, kwDatatype, c.token)
 		wn.fields = append(wn.fields, c)
 	case kwKey:
 		wn.key = c
@@ -148,6 +155,7 @@ func (wn *writeNode) field(w keyword) *clause {
 	return nil
 }
 
+// checkIdentity checks that the key and unique clauses fit the rest of the template.
 func (wn *writeNode) checkIdentity(l *protocol.Lexer) {
 	if wn.key != nil && (wn.unique != nil || wn.version != nil) {
 		l.Fail(protocol.Syntax, wn.key.token, "key finds what to version by itself, so it goes with neither unique nor guid")
@@ -170,6 +178,7 @@ func checkWriteResult(l *protocol.Lexer, pt *pattern) {
 	}
 }
 
+// anchoring returns the flag of the anchor clause, or -1 if there is none.
 func (wn *writeNode) anchoring() int64 {
 	if wn.anchor == nil {
 		return -1
@@ -177,8 +186,9 @@ func (wn *writeNode) anchoring() int64 {
 	return wn.anchor.number
 }
 
-// propagateAnchors marks the templates that stand for existing primitives: those
-// that say so, those inside them, and whatever any of these points to.
+// propagateAnchors marks the templates that stand for existing primitives: those with an
+// anchor clause, those that inherit it from a template around them, and every template
+// that a marked one points to.
 func (wn *writeNode) propagateAnchors(l *protocol.Lexer, inherited bool) {
 	inherited = inherited && wn.anchor == nil || wn.anchoring() == flagTrue
 	if inherited || wn.anchoring() == flagOther {
@@ -207,7 +217,7 @@ func (wn *writeNode) markAnchored(l *protocol.Lexer) {
 	}
 }
 
-// each visits d and the drafts inside it, outer ones first.
+// each visits wn and the templates inside it, outer ones first.
 func (wn *writeNode) each(visit func(*writeNode)) {
 	visit(wn)
 	for _, sub := range wn.subs {
