@@ -14,46 +14,57 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// A backup is this line with the format version, every key and its value, an empty
-// key, and the xxHash64 of all that. Keys and values follow their 32-bit lengths.
+// A backup consists of backupLine, every key with its value, an empty key, and the
+// xxHash64 of all those bytes. Each key and each value follows its 32-bit length.
 const backupLine = "winnow backup of format %d\n"
 
-// Backup writes all that the repository holds after one commit, for [Unpack]. It
-// holds up no write and needs no room on the disk.
+// Backup writes everything that the repository holds at one commit, in the form that
+// [Unpack] reads. It delays no write and needs no room on the disk.
 func (r *Repo) Backup(to io.Writer) error {
-	it, err := r.history.Load().iterator(nil) // which sees one state
+	// An iterator sees one state of the database, whatever is committed meanwhile.
+	it, err := r.history.Load().iterator(nil)
 	if err != nil {
 		return err
 	}
 	sum := xxhash.New()
 	w := bufio.NewWriterSize(io.MultiWriter(to, sum), 64<<10)
-	field := func(b []byte) error { // w remembers its first error
-		_, _ = w.Write(binary.BigEndian.AppendUint32(w.AvailableBuffer(), uint32(len(b))))
-		_, err := w.Write(b)
-		return err
-	}
-	_, err = fmt.Fprintf(w, backupLine, formatVersion)
-	for more := it.First(); more && err == nil; more = it.Next() {
-		var value []byte
-		value, err = it.ValueAndErr()
-		if err == nil {
-			_ = field(it.Key())
-			err = field(value)
-		}
-	}
+	// A bufio.Writer keeps its first error, so a later write or the flush reports it.
+	_, _ = fmt.Fprintf(w, backupLine, formatVersion)
+	err = writeEntries(w, it)
 	if err := errors.Join(err, it.Close()); err != nil {
 		return err
 	}
-	_ = field(nil)
-	err = w.Flush()
-	if err == nil {
-		_, err = to.Write(sum.Sum(nil))
+	_ = writeField(w, nil)
+	if err := w.Flush(); err != nil {
+		return err
 	}
+	_, err = to.Write(sum.Sum(nil))
 	return err
 }
 
-// Unpack makes the empty folder dir a data folder, from what [Repo.Backup] wrote,
-// and returns its clock. After an error dir is of no use.
+// writeEntries writes every key of an iterator, each followed by its value.
+func writeEntries(w *bufio.Writer, it *pebble.Iterator) error {
+	for more := it.First(); more; more = it.Next() {
+		value, err := it.ValueAndErr()
+		if err != nil {
+			return err
+		}
+		_ = writeField(w, it.Key()) // The next write reports an error.
+		if err := writeField(w, value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func writeField(w *bufio.Writer, b []byte) error {
+	_, _ = w.Write(binary.BigEndian.AppendUint32(w.AvailableBuffer(), uint32(len(b))))
+	_, err := w.Write(b)
+	return err
+}
+
+// Unpack builds a data folder in the empty folder dir from what [Repo.Backup] wrote,
+// and returns the backup's clock. After an error, dir is not a usable data folder.
 func Unpack(dir string, backup io.Reader) (Clock, error) {
 	o := Options{FS: vfs.Default, Logger: slog.New(slog.DiscardHandler)}
 	d := newDisk(o.FS, o.Logger)
@@ -71,59 +82,84 @@ func Unpack(dir string, backup io.Reader) (Clock, error) {
 	return h.clock, errors.Join(err, db.Close(), lock.Close())
 }
 
-func unpack(db *pebble.DB, d *disk, from *bufio.Reader) (h head, err error) {
-	line, err := from.ReadSlice('\n')
-	var version int
-	if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
-		return h, err
-	} else if _, err := fmt.Sscanf(string(line), backupLine, &version); err != nil {
-		return h, fmt.Errorf("%w: %.40q is not the start of a backup", ErrFormat, line)
-	} else if version != formatVersion {
-		return h, fmt.Errorf("%w: the backup has format %d and this version of Winnow writes format %d; use the server's version", ErrFormat, version, formatVersion)
+// unpack copies a backup into db, verifies its checksum and returns its head.
+func unpack(db *pebble.DB, d *disk, from *bufio.Reader) (head, error) {
+	line, err := readBackupLine(from)
+	if err != nil {
+		return head{}, err
 	}
 	sum := xxhash.New()
-	_, _ = sum.Write(line) // it cannot fail
-	r := io.TeeReader(from, sum)
-	var key, value bytes.Buffer
-	batch := db.NewBatch()
-	defer batch.Close()
-	for ended := false; !ended; {
-		err = readField(r, &key)
-		ended = key.Len() == 0
-		if err == nil && !ended {
-			err = readField(r, &value)
-			if err == nil {
-				err = batch.Set(key.Bytes(), value.Bytes(), nil)
-			}
-		}
-		if err == nil && (ended || batch.Len() >= maxGroupBytes) {
-			err = d.write(func() error { return batch.Commit(pebble.NoSync) })
-			batch.Reset()
-		}
-		if err != nil {
-			return h, err
-		}
+	_, _ = sum.Write(line) // Writing to a hash cannot fail.
+	if err := copyEntries(db, d, io.TeeReader(from, sum)); err != nil {
+		return head{}, err
 	}
 	var stated uint64
 	if err := binary.Read(from, binary.BigEndian, &stated); err != nil {
-		return h, err
-	} else if stated != sum.Sum64() {
-		return h, errors.New("the backup does not match its checksum")
+		return head{}, err
+	}
+	if stated != sum.Sum64() {
+		return head{}, errors.New("the backup does not match its checksum")
 	}
 	stored, _, err := fetch(db, []byte{headSpace})
 	if err != nil {
-		return h, err
+		return head{}, err
 	}
 	return decodeHead(stored)
 }
 
-// readField grows b as bytes arrive, so that a damaged length allocates nothing.
+// readBackupLine reads the first line of a backup and checks its format version. The
+// line is valid until the next read.
+func readBackupLine(from *bufio.Reader) ([]byte, error) {
+	line, err := from.ReadSlice('\n')
+	if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
+		return nil, err
+	}
+	var version int
+	if _, err := fmt.Sscanf(string(line), backupLine, &version); err != nil {
+		return nil, fmt.Errorf("%w: %.40q is not the start of a backup", ErrFormat, line)
+	}
+	if version != formatVersion {
+		return nil, fmt.Errorf("%w: the backup has format %d and this version of Winnow writes format %d; use the server's version", ErrFormat, version, formatVersion)
+	}
+	return line, nil
+}
+
+// copyEntries writes keys and values to db in batches, until it reads the empty key.
+func copyEntries(db *pebble.DB, d *disk, r io.Reader) error {
+	batch := db.NewBatch()
+	defer batch.Close()
+	commit := func() error { return batch.Commit(pebble.NoSync) }
+	var key, value bytes.Buffer
+	for {
+		if err := readField(r, &key); err != nil {
+			return err
+		}
+		if key.Len() == 0 {
+			return d.write(commit)
+		}
+		if err := readField(r, &value); err != nil {
+			return err
+		}
+		if err := batch.Set(key.Bytes(), value.Bytes(), nil); err != nil {
+			return err
+		}
+		if batch.Len() >= maxGroupBytes {
+			if err := d.write(commit); err != nil {
+				return err
+			}
+			batch.Reset()
+		}
+	}
+}
+
+// readField reads a length and then that many bytes into b. The buffer grows only as
+// bytes arrive, so a damaged length cannot cause a huge allocation.
 func readField(r io.Reader, b *bytes.Buffer) error {
 	var length [4]byte
-	_, err := io.ReadFull(r, length[:])
-	b.Reset()
-	if err == nil {
-		_, err = io.CopyN(b, r, int64(binary.BigEndian.Uint32(length[:])))
+	if _, err := io.ReadFull(r, length[:]); err != nil {
+		return err
 	}
+	b.Reset()
+	_, err := io.CopyN(b, r, int64(binary.BigEndian.Uint32(length[:])))
 	return err
 }

@@ -19,7 +19,8 @@ func TestADiskThatFailsAtAnyStepOfClosingLosesNothing(t *testing.T) {
 	for steps := int64(0); ; steps++ {
 		var closing atomic.Bool
 		var taken atomic.Int64
-		healthy, quiet := vfs.NewMem(), slog.New(slog.DiscardHandler)
+		healthy := vfs.NewMem()
+		quiet := slog.New(slog.DiscardHandler)
 		failing := errorfs.Wrap(healthy, errorfs.InjectorFunc(func(op errorfs.Op) error {
 			if closing.Load() && op.Kind.ReadOrWrite() == errorfs.OpIsWrite && taken.Add(1) > steps {
 				return errorfs.ErrInjected
@@ -31,7 +32,7 @@ func TestADiskThatFailsAtAnyStepOfClosingLosesNothing(t *testing.T) {
 			must(appendAll(r, repo.Primitive{Live: true, Value: repo.NewText(value(i))}).Wait())
 		}
 		closing.Store(true)
-		_ = r.Close() // which may report the failure
+		_ = r.Close() // Close may report the injected failure.
 
 		r = must(repo.Open("data", repo.Options{FS: healthy, Logger: quiet}))
 		for i := range commits {

@@ -21,10 +21,11 @@ const (
 	storeFolder   = "store"
 )
 
-// openFolder checks or writes the data folder's format version, locks it, and
-// opens the Pebble database in it on d, which may fail meanwhile.
+// openFolder locks the data folder, checks or writes its format version, and opens the
+// Pebble database in it. Pebble uses d, which may already have failed on return.
 func openFolder(dir string, o Options, d *disk) (*pebble.DB, *pebble.Lock, error) {
-	// Before all else, since even the lock would change a folder of another format.
+	// This check comes first, because even taking the lock would change a folder of
+	// another format.
 	if err := checkFormat(o.FS, dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, err
 	}
@@ -34,24 +35,30 @@ func openFolder(dir string, o Options, d *disk) (*pebble.DB, *pebble.Lock, error
 	}
 	lock, err := pebble.LockDirectory(store, o.FS)
 	if _, isPathError := errors.AsType[*fs.PathError](err); isPathError {
-		return nil, nil, err
-	} else if err != nil {
+		return nil, nil, err // The lock file could not be opened at all.
+	}
+	if err != nil {
 		return nil, nil, fmt.Errorf("%w (%v)", ErrLocked, err)
 	}
-	err = checkFormat(o.FS, dir)
-	if errors.Is(err, fs.ErrNotExist) {
-		err = writeFormat(o.FS, dir)
-	}
-	var db *pebble.DB
-	if err == nil {
-		options := storeOptions(o, lock)
-		d.install(options)
-		db, err = pebble.Open(store, options)
-	}
+	db, err := openLocked(dir, o, d, lock)
 	if err != nil {
 		return nil, nil, errors.Join(err, d.failure(), lock.Close())
 	}
 	return db, lock, nil
+}
+
+// openLocked is the part of openFolder that runs under the folder's lock.
+func openLocked(dir string, o Options, d *disk, lock *pebble.Lock) (*pebble.DB, error) {
+	err := checkFormat(o.FS, dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = writeFormat(o.FS, dir)
+	}
+	if err != nil {
+		return nil, err
+	}
+	options := storeOptions(o, lock)
+	d.install(options)
+	return pebble.Open(o.FS.PathJoin(dir, storeFolder), options)
 }
 
 func storeOptions(o Options, lock *pebble.Lock) *pebble.Options {
@@ -60,12 +67,12 @@ func storeOptions(o Options, lock *pebble.Lock) *pebble.Options {
 		Logger:       storeLogger{o.Logger},
 		CacheSize:    o.CacheBytes / 2,
 		MemTableSize: cmp.Or(o.MemTableBytes, 16<<20),
-		// Named, so that a newer Pebble does not change the format unasked.
+		// The version is explicit, so that upgrading Pebble does not change the format.
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 	}
 	// Memtables are charged to Pebble's cache, which must have room beyond them.
 	options.CacheSize += 2 * int64(options.MemTableSize)
-	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // the other levels inherit it
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(10) // The other levels inherit it.
 	return options
 }
 
@@ -105,8 +112,8 @@ func writeFormat(fsys vfs.FS, dir string) error {
 	if err := syncFolder(fsys, dir); err != nil {
 		return err
 	}
-	// The data folder may be new too, and so may the folders around it. One
-	// that cannot be opened was not made here.
+	// The data folder may be new too, and so may its ancestors. An ancestor that this
+	// process may not open was not created by it, and needs no sync.
 	for parent := fsys.PathDir(dir); parent != dir; dir, parent = parent, fsys.PathDir(parent) {
 		if err := syncFolder(fsys, parent); err != nil && !errors.Is(err, fs.ErrPermission) {
 			return err

@@ -4,27 +4,31 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cespare/xxhash/v2"
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// A group is the commits that will share one disk sync. Until then they are
-// visible only through a Tx.
+// A group holds the changes of the commits that will share one disk sync. Until that
+// sync they are visible only through a Tx. writer.go describes a group's life.
 type group struct {
 	repo       *Repo
-	role       *role
+	role       *role // as it was when the group began
 	history    *history
-	start, end head // end.checksum is computed by commit
+	start, end head // before and after the group; commit computes end.checksum
+
+	// The appended primitives, and what a Tx needs to look them up.
 	primitives []Primitive
 	valueBytes int
-	next       map[ID]ID
+	next       map[ID]ID // from a versioned primitive to its successor
 	foreign    map[GUID]ID
 	postings   pendingPostings
-	index      Index
-	batch      *pebble.Batch
-	onDurable  []func()
-	reports    []any
-	failure    error
+
+	// Until commit, batch holds only writes to the Index. index reads through it.
+	batch *pebble.Batch
+	index Index
+
+	onDurable []func()
+	reports   []any
+	failure   error // of a rollback, which leaves the group unusable
 }
 
 func newGroup(r *Repo) *group {
@@ -35,10 +39,12 @@ func newGroup(r *Repo) *group {
 	return g
 }
 
-// erase makes an empty group the start of a new history. Time goes on.
+// erase makes an empty group the start of a new history. Timestamps continue from
+// those of the old history.
 func (g *group) erase() error {
 	g.start = head{database: g.start.database, time: g.start.time}
-	g.end, g.history = g.start, newHistory(g.repo.db, g.repo.compactor, g.start, g.history.pages.limit)
+	g.end = g.start
+	g.history = newHistory(g.repo.db, g.repo.compactor, g.start, g.history.pages.limit)
 	g.repo.indexCache.reset()
 	return g.batch.DeleteRange([]byte{0}, []byte{0xff}, nil)
 }
@@ -61,7 +67,7 @@ func (g *group) full() bool {
 func (g *group) run(c *Commit) error {
 	c.err = c.ctx.Err()
 	if c.err != nil {
-		return nil //nolint:nilerr // It refuses the commit, not the group.
+		return nil //nolint:nilerr // The error refuses this commit, not the group.
 	}
 	if c.mode == Erasing {
 		if err := g.erase(); err != nil {
@@ -71,7 +77,8 @@ func (g *group) run(c *Commit) error {
 	tx := &Tx{View: g.view()}
 	tx.before = savepoint{g.end, g.batch.Count(), len(g.onDurable)}
 	c.err = c.write(tx)
-	if c.err == nil && g.role.following && !tx.isCopy && (c.mode == Erasing || tx.clock != tx.before.clock) {
+	changesLog := c.mode == Erasing || tx.clock != tx.before.clock
+	if c.err == nil && changesLog && g.role.following && !tx.isCopy {
 		c.err = ErrFollowing
 	}
 	if c.err == nil {
@@ -79,7 +86,7 @@ func (g *group) run(c *Commit) error {
 		return g.failure
 	}
 	if c.mode == Erasing {
-		tx.before.indexWrites = 0
+		tx.before.indexWrites = 0 // Undo the erasure too.
 	}
 	return tx.Undo()
 }
@@ -128,23 +135,28 @@ func (g *group) pop() {
 	g.primitives = g.primitives[:last]
 }
 
+// isForeign reports whether p's GUID differs from the one that its ID implies.
 func (g *group) isForeign(p *Primitive) bool {
 	return p.GUID != NewGUID(g.end.database, uint64(p.ID-1))
 }
 
-// truncateBatch keeps the first writes of the batch. Pebble has no savepoints,
-// so they are copied.
+// truncateBatch keeps only the first writes of the batch. Pebble has no savepoints, so
+// those writes are copied to a new batch.
 func (g *group) truncateBatch(writes uint32) error {
 	if g.batch.Count() == writes {
 		return nil
 	}
 	g.repo.indexCache.reset()
-	kept, reader := g.repo.db.NewIndexedBatch(), g.batch.Reader()
+	kept := g.repo.db.NewIndexedBatch()
+	reader := g.batch.Reader()
 	for range writes {
 		kind, key, value, _, err := reader.Next()
-		if err == nil && kind == pebble.InternalKeyKindSet {
+		if err != nil {
+			return err
+		}
+		if kind == pebble.InternalKeyKindSet {
 			err = kept.Set(key, value, nil)
-		} else if err == nil {
+		} else {
 			err = kept.Delete(key, nil)
 		}
 		if err != nil {
@@ -159,32 +171,34 @@ func (g *group) truncateBatch(writes uint32) error {
 // commit makes the group durable and then visible.
 func (g *group) commit() error {
 	r := g.repo
-	if err := g.index.release(); err != nil || len(g.primitives) == 0 && g.batch.Empty() {
+	isEmpty := len(g.primitives) == 0 && g.batch.Empty()
+	if err := g.index.release(); err != nil || isEmpty {
 		return errors.Join(err, g.batch.Close())
 	}
-	pages, err := g.writeLog()
-	if err == nil {
-		err = errors.Join(g.postings.write(g.batch), g.batch.Set([]byte{headSpace}, g.end.encode(), nil))
-	}
+	pages, err := g.encode()
 	if err != nil {
 		return err
 	}
 	old := r.history.Load()
-	if replaces := old != g.history; g.role.publish != nil && (replaces || len(g.primitives) > 0) {
-		if err := g.role.publish(Group{g.view(), g.start.clock, replaces, g.end.checksum}); err != nil {
-			return errors.Join(fmt.Errorf("%w: %w", ErrUnconfirmed, err), g.batch.Close())
-		}
+	replacesLog := old != g.history
+	if err := g.publish(replacesLog); err != nil {
+		return errors.Join(err, g.batch.Close())
 	}
-	if old != g.history {
+	if replacesLog {
 		r.snapshots.freeze(old)
 	}
+
 	g.history.written.Store(uint64(g.end.clock))
 	if err := r.disk.write(func() error { return r.db.Apply(g.batch, pebble.Sync) }); err != nil {
 		return err
 	}
+
+	// The pages come first, so that a view at the new clock never finds an older page
+	// in the cache.
 	g.history.pages.install(pages)
 	g.history.head.Store(new(g.end))
 	r.history.Store(g.history)
+
 	for _, f := range g.onDurable {
 		f()
 	}
@@ -194,75 +208,14 @@ func (g *group) commit() error {
 	return g.batch.Close()
 }
 
-// A dirtyPage is a page that the group changes, and the bytes that it adds to it.
-type dirtyPage struct {
-	*page
-	added []byte
-	isNew bool
-}
-
-// writeLog puts the group's primitives into the batch and returns the pages as
-// they will be.
-func (g *group) writeLog() (map[uint64]*dirtyPage, error) {
-	dirty := map[uint64]*dirtyPage{}
-	edit := func(id ID) (*dirtyPage, int, error) {
-		number, slot := pageOf(id)
-		if dirty[number] == nil {
-			stored, err := g.history.pages.get(number)
-			if err != nil {
-				return nil, 0, err
-			}
-			dirty[number] = &dirtyPage{page: stored.clone()}
-		}
-		return dirty[number], slot, nil
+// publish passes the group to the Publisher, if there is one and the log changes.
+func (g *group) publish(replacesLog bool) error {
+	if g.role.publish == nil || !replacesLog && len(g.primitives) == 0 {
+		return nil
 	}
-	var scratch []byte
-	for i := range g.primitives {
-		p := &g.primitives[i]
-		if number, slot := pageOf(p.ID); slot == 0 {
-			fresh := &page{number: number, checksum: g.end.checksum, base: p.Timestamp}
-			dirty[number] = &dirtyPage{page: fresh, added: appendPageHeader(nil, fresh), isNew: true}
-		}
-		d, _, err := edit(p.ID)
-		if err != nil {
-			return nil, err
-		}
-		scratch = appendRecord(scratch[:0], p, d.base, g.isForeign(p))
-		d.addRecord(len(d.stored) + len(d.added))
-		d.added = appendRecordEntry(d.added, scratch)
-		g.end.checksum = chainChecksum(g.end.checksum, xxhash.Sum64(scratch))
-		if p.Previous != 0 {
-			d, slot, err := edit(p.Previous)
-			if err != nil {
-				return nil, err
-			}
-			d.setNext(slot, p.ID)
-			d.added = appendNextEntry(d.added, slot, p.ID)
-		}
-		if err := g.writeSideKeys(p); err != nil {
-			return nil, err
-		}
+	err := g.role.publish(Group{View: g.view(), Start: g.start.clock, Replaces: replacesLog, Checksum: g.end.checksum})
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrUnconfirmed, err)
 	}
-	for number, d := range dirty {
-		d.stored += string(d.added)
-		write := g.batch.Merge
-		if d.isNew {
-			write = g.batch.Set
-		}
-		if err := write(numberKey(pageSpace, number), d.added, nil); err != nil {
-			return nil, err
-		}
-	}
-	return dirty, nil
-}
-
-// writeSideKeys stores the parts of p that have keys of their own.
-func (g *group) writeSideKeys(p *Primitive) (err error) {
-	if needsValueKey(p) {
-		err = g.batch.Set(numberKey(valueSpace, uint64(p.ID)), []byte(p.Value.String), nil)
-	}
-	if err == nil && g.isForeign(p) {
-		err = g.batch.Set(foreignKey(p.GUID), numberKey(0, uint64(p.ID))[1:], nil)
-	}
-	return err
+	return nil
 }

@@ -9,31 +9,32 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// A history is the log from one erasure to the next. Views belong to one, and
-// go on reading it, from a Pebble snapshot, once it has been erased.
+// A history is the log from one erasure to the next. Each view belongs to one history.
+// After an erasure, the old history's views go on reading it from a Pebble snapshot.
 type history struct {
 	db        *pebble.DB
 	pages     *pageCache
 	compactor *compactor
 
-	head atomic.Pointer[head] // what is on disk
-	// written runs ahead of head while a group is on its way to the disk, where
-	// Pebble may already show it.
+	head atomic.Pointer[head] // the end of the durable log
+	// written is the clock of the last group that was handed to Pebble. It runs ahead of
+	// head during a sync, when Pebble may already show the group.
 	written atomic.Uint64
 
 	mu     sync.RWMutex
-	frozen *pebble.Snapshot
+	frozen *pebble.Snapshot // nil until the history is erased
 }
 
-func newHistory(db *pebble.DB, t *compactor, h head, cacheBytes int64) *history {
-	log := &history{db: db, compactor: t}
-	log.pages = newPageCache(log, cacheBytes)
-	log.head.Store(&h)
-	log.written.Store(uint64(h.clock))
-	return log
+func newHistory(db *pebble.DB, c *compactor, end head, cacheBytes int64) *history {
+	h := &history{db: db, compactor: c}
+	h.pages = newPageCache(h, cacheBytes)
+	h.head.Store(&end)
+	h.written.Store(uint64(end.clock))
+	return h
 }
 
-// reader must be used under h.mu.
+// reader returns what the history is read from. The caller must hold h.mu while it uses
+// the result.
 func (h *history) reader() pebble.Reader {
 	if h.frozen != nil {
 		return h.frozen
@@ -59,7 +60,7 @@ func (h *history) snapshot() (pebble.Reader, func() error) {
 	defer h.mu.RUnlock()
 	if h.frozen != nil {
 		return h.frozen, func() error {
-			runtime.KeepAlive(h) // with which the snapshot would be released
+			runtime.KeepAlive(h) // Collecting h would close the snapshot.
 			return nil
 		}
 	}
@@ -73,7 +74,8 @@ type snapshotSet struct {
 	open map[*pebble.Snapshot]struct{}
 }
 
-// freeze cuts h off from what is written from now on.
+// freeze switches h to a snapshot, so that it sees no later write. The snapshot is closed
+// when h is garbage collected, or else by close.
 func (f *snapshotSet) freeze(h *history) {
 	s := h.db.NewSnapshot()
 	h.mu.Lock()
@@ -91,7 +93,7 @@ func (f *snapshotSet) freeze(h *history) {
 		defer f.mu.Unlock()
 		if _, open := f.open[s]; open {
 			delete(f.open, s)
-			_ = s.Close() // it only unlinks the snapshot
+			_ = s.Close() // Close only unlinks the snapshot.
 		}
 	}, s)
 }

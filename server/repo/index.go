@@ -7,9 +7,9 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// Index reads the ordered keys that a layer above derives from the log and
-// writes with [Tx.SetIndex]. Unlike the log they change in place, so an Index
-// may be ahead of its view's clock; the layer keeps whatever history it needs.
+// Index reads the ordered keys that a layer above derives from the log and writes with
+// [Tx.SetIndex]. Unlike the log, these keys change in place, so an Index may be ahead of
+// its view's clock. The layer above has to keep whatever history it needs.
 // An Index is not safe for concurrent use.
 type Index struct {
 	from          pebble.Reader
@@ -17,7 +17,7 @@ type Index struct {
 	idleIterators []*pebble.Iterator
 	key           []byte
 	compactor     *compactor
-	cache         *indexCache // nil unless it is the writer's
+	cache         *indexCache // nil except in the writer's Index
 }
 
 // ReadIndex calls read with one consistent state of the index, which is not
@@ -32,10 +32,11 @@ func (v View) ReadIndex(read func(*Index) error) error {
 	snapshot, release := v.history.snapshot()
 	x := &Index{from: snapshot, compactor: v.history.compactor, exact: v.history.written.Load() == uint64(v.clock)}
 	err := read(x)
-	if closeErr := errors.Join(x.release(), release()); err == nil {
-		return closeErr
+	closeErr := errors.Join(x.release(), release())
+	if err != nil {
+		return err
 	}
-	return err
+	return closeErr
 }
 
 // Exact reports whether the index is known to hold nothing after the view's
@@ -67,17 +68,9 @@ func (x *Index) Get(key []byte) (value string, found bool, err error) {
 // false. The slices are valid during the call. Visit may read the index.
 func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte) bool) error {
 	bounds := &pebble.IterOptions{LowerBound: append([]byte{indexSpace}, from...), UpperBound: append([]byte{indexSpace}, to...)}
-	var it *pebble.Iterator
-	if n := len(x.idleIterators); n > 0 {
-		it = x.idleIterators[n-1]
-		x.idleIterators = x.idleIterators[:n-1]
-		it.SetOptions(bounds) // also shows it what has been written since
-	} else {
-		var err error
-		it, err = x.from.NewIter(bounds)
-		if err != nil {
-			return err
-		}
+	it, err := x.acquireIterator(bounds)
+	if err != nil {
+		return err
 	}
 	start, step := it.First, it.Next
 	if reverse {
@@ -92,16 +85,36 @@ func (x *Index) Scan(from, to []byte, reverse bool, visit func(key, value []byte
 		}
 	}
 	if it.Stats().InternalStats.PointCount > maxDeadKeys+maxDeadKeysPerLive*live {
-		passed := keyRange{bounds.LowerBound[1:], bounds.UpperBound[1:]}
-		if it.Valid() && reverse {
-			passed.first = bytes.Clone(it.Key()[1:])
-		} else if it.Valid() {
-			passed.last = bytes.Clone(it.Key()[1:])
-		}
-		x.compactor.trySchedule(passed)
+		x.compactor.trySchedule(scannedRange(it, bounds, reverse))
 	}
 	x.idleIterators = append(x.idleIterators, it)
 	return it.Error()
+}
+
+// acquireIterator reuses an idle iterator if there is one. Nested scans each need their own.
+func (x *Index) acquireIterator(bounds *pebble.IterOptions) (*pebble.Iterator, error) {
+	last := len(x.idleIterators) - 1
+	if last < 0 {
+		return x.from.NewIter(bounds)
+	}
+	it := x.idleIterators[last]
+	x.idleIterators = x.idleIterators[:last]
+	it.SetOptions(bounds) // This also shows the iterator the batch's newer writes.
+	return it, nil
+}
+
+// scannedRange returns the keys that a scan has passed: from its start to where the
+// iterator has stopped.
+func scannedRange(it *pebble.Iterator, bounds *pebble.IterOptions, reverse bool) keyRange {
+	scanned := keyRange{bounds.LowerBound[1:], bounds.UpperBound[1:]}
+	switch {
+	case !it.Valid():
+	case reverse:
+		scanned.first = bytes.Clone(it.Key()[1:])
+	default:
+		scanned.last = bytes.Clone(it.Key()[1:])
+	}
+	return scanned
 }
 
 func (x *Index) release() (err error) {

@@ -42,7 +42,7 @@ type head struct {
 	database uint64
 	clock    Clock
 	checksum uint64
-	time     Timestamp // the least that the next primitive may get
+	time     Timestamp // the earliest timestamp that the next primitive may get
 }
 
 func (h head) encode() []byte {

@@ -16,6 +16,7 @@ type Range struct {
 	Descending  bool
 }
 
+// openIterator opens the iterator over the postings on first use.
 func (r *Reader) openIterator() (err error) {
 	if r.runs == nil {
 		r.runs, err = r.view.history.iterator(&pebble.IterOptions{LowerBound: []byte{postingSpace}, UpperBound: []byte{postingSpace + 1}})
@@ -52,7 +53,8 @@ func (r *Reader) visitRun(within Range, visit func(ID) bool) bool {
 		if n <= 0 {
 			break
 		}
-		id, steps = id+ID(step), steps[n:]
+		id += ID(step)
+		steps = steps[n:]
 	}
 	if within.Descending {
 		return visitIDs(r.run, within, visit)
@@ -60,7 +62,8 @@ func (r *Reader) visitRun(within Range, visit func(ID) bool) bool {
 	return id <= within.Last
 }
 
-// visitIDs is like visitRun, for IDs in memory.
+// visitIDs visits those of the ascending ids that lie in a range. It returns false if
+// visit did, or if some ids lie below the range, so that a descending walk can end.
 func visitIDs(ids []ID, within Range, visit func(ID) bool) bool {
 	start, _ := slices.BinarySearch(ids, within.First)
 	end, _ := slices.BinarySearch(ids, within.Last+1)
@@ -79,28 +82,31 @@ func visitIDs(ids []ID, within Range, visit func(ID) bool) bool {
 // Postings visits the primitives in a range that have a term, old versions and
 // tombstones too, until visit returns false. Visit must not use the indexes.
 func (r *Reader) Postings(t term.Term, within Range, visit func(ID) bool) error {
-	var pending []ID
 	within.Last = min(within.Last, ID(r.view.clock))
+	// Inside a Tx, the group's postings follow all those on disk.
+	var pending []ID
 	if r.view.group != nil {
 		pending = r.view.group.postings.idsOf(t)
 	}
-	if within.Descending && !visitIDs(pending, within, visit) {
-		return nil
+	if within.Descending {
+		more := visitIDs(pending, within, visit)
+		if !more {
+			return nil
+		}
 	}
 	stopped := false
-	if stored := within; r.view.durableClock() > 0 {
-		stored.Last = min(stored.Last, ID(r.view.durableClock()))
-		if stored.First <= stored.Last {
-			if err := r.openIterator(); err != nil {
-				return err
-			}
-			r.storedPostings(t, stored, func(id ID) bool {
-				stopped = !visit(id)
-				return !stopped
-			})
-			if err := r.runs.Error(); err != nil {
-				return err
-			}
+	durable := within
+	durable.Last = min(within.Last, ID(r.view.durableClock()))
+	if r.view.durableClock() > 0 && durable.First <= durable.Last {
+		if err := r.openIterator(); err != nil {
+			return err
+		}
+		r.storedPostings(t, durable, func(id ID) bool {
+			stopped = !visit(id)
+			return !stopped
+		})
+		if err := r.runs.Error(); err != nil {
+			return err
 		}
 	}
 	if !within.Descending && !stopped {
@@ -109,6 +115,8 @@ func (r *Reader) Postings(t term.Term, within Range, visit func(ID) bool) error 
 	return nil
 }
 
+// storedPostings visits the postings of t that are on disk. The iterator must be open,
+// and the caller checks its error.
 func (r *Reader) storedPostings(t term.Term, within Range, visit func(ID) bool) {
 	step := r.runs.Next
 	switch {
@@ -133,8 +141,9 @@ func (r *Reader) storedPostings(t term.Term, within Range, visit func(ID) bool) 
 // if backward, from the last to the first. The term that visit gets is valid
 // during the call.
 func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
-	// Postings reads the terms that are not all on disk, and the lone term of a
-	// span, where it can seek to the range. The walk of the disk goes around them.
+	// Two kinds of term are read separately, with Postings: those that have pending
+	// postings, and the only term of a span, for which Postings can seek to the range.
+	// storedTerms reads the parts of the span between them.
 	var separate []term.Term
 	if span == span.From.Only() {
 		separate = []term.Term{span.From}
@@ -150,7 +159,8 @@ func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t
 		return more
 	}
 	for _, t := range separate {
-		before, name := span, []byte(t)
+		name := []byte(t)
+		before := span
 		if backward {
 			before.From = t.After()
 			span.To = t
@@ -169,6 +179,7 @@ func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t
 	return r.storedTerms(span, backward, within, visit)
 }
 
+// storedTerms is Terms for the postings that are on disk.
 func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit func(t []byte, id ID) bool) error {
 	within.Last = min(within.Last, ID(r.view.durableClock()))
 	if span.From >= span.To || within.Last < max(within.First, 1) {
@@ -187,7 +198,8 @@ func (r *Reader) storedTerms(span term.Span, backward bool, within Range, visit 
 	if backward {
 		seek, step = r.runs.SeekLT, r.runs.Prev
 	}
-	// beyond returns the key from which seek finds the terms that follow one.
+	// seekKeyPast returns the key from which seek finds the term after t, in the
+	// direction of the walk.
 	seekKeyPast := func(t term.Term) []byte {
 		if !backward {
 			t = t.After()

@@ -2,14 +2,14 @@ package repo
 
 import "time"
 
-// An Observer hears of a commit that has added primitives, once it is on disk, and
-// how long after its submission that was. It runs on the writer's goroutine.
+// An Observer is called for each commit that has added primitives, once the commit is on
+// disk. The latency counts from its submission. It runs on the writer's goroutine.
 type Observer func(latency time.Duration, primitives int)
 
 // Observe sets the repository's one observer.
 func (r *Repo) Observe(o Observer) { r.observer.Store(&o) }
 
-// observe tells of the commits of a group that began at a clock.
+// observe passes a group's commits to the observer. The group began at clock.
 func (r *Repo) observe(clock Clock, commits []*Commit, failure error) {
 	observer := r.observer.Load()
 	if observer == nil || failure != nil {

@@ -9,10 +9,11 @@ func pageOf(id ID) (number uint64, slot int) {
 	return uint64(id-1) / pageSize, int((id - 1) % pageSize)
 }
 
-// A page is a run of the log. On disk it is a header followed by entries, each
-// either a record or the news that one of the page's primitives has been
-// versioned. It grows through Pebble's concatenating merge, so a commit writes
-// only what it adds. In memory a page is never changed once others can see it.
+// A page holds pageSize consecutive primitives. On disk it is a header followed by
+// entries. An entry is either a record, or a "next" entry, which says that one of the
+// page's primitives has been versioned. A page grows through Pebble's concatenating
+// merge, so a commit writes only what it adds. In memory, a page never changes once
+// readers can see it.
 type page struct {
 	stored   string
 	next     *[pageSize]ID // nil if nothing here has been versioned
@@ -20,8 +21,8 @@ type page struct {
 	checksum uint64 // of the log before this page
 	base     Timestamp
 	records  int
-	// entries are where the records' entries start in stored. Unlike strings they give the
-	// garbage collector nothing to follow.
+	// entries holds the offset in stored of each record's entry. Offsets, unlike strings,
+	// give the garbage collector no pointers to follow.
 	entries [pageSize]uint32
 }
 
@@ -38,6 +39,9 @@ func (p *page) addRecord(entry int) {
 func appendPageHeader(b []byte, p *page) []byte {
 	return binary.AppendUvarint(binary.BigEndian.AppendUint64(b, p.checksum), uint64(p.base))
 }
+
+// An entry starts with a varint whose lowest bit is its kind. The other bits are the
+// length of a record, or the slot that a next entry is about.
 
 func appendRecordEntry(b []byte, record []byte) []byte {
 	return append(binary.AppendUvarint(b, uint64(len(record))<<1), record...)

@@ -11,11 +11,16 @@ import (
 )
 
 // pageCache holds the most recently used pages, up to a number of bytes.
+//
+// An LRU list under a mutex decides which pages stay. So that a hit usually takes no
+// lock, a direct-mapped table of slots stands in front of the list. A hit in a slot
+// cannot move the page in the list, so it sets the slot's referenced flag instead, and
+// eviction gives a flagged page a second chance.
 type pageCache struct {
 	history *history
 	limit   int64
-	// A page is in the slot that the last bits of its number name, unless another is.
-	// Readers find it there without a lock. Slots change only under mu.
+	// slots is indexed by the low bits of a page's number. Of the pages that share a slot,
+	// it holds one. Readers need no lock; a slot's page changes only under mu.
 	slots []pageSlot
 
 	// loading is held shared from reading a page to caching it, and exclusively
@@ -29,12 +34,14 @@ type pageCache struct {
 
 type pageSlot struct {
 	page       atomic.Pointer[page]
-	referenced atomic.Bool // since the page's place in the order of use was settled
+	referenced atomic.Bool // the page was read since eviction last considered it
 }
 
-func newPageCache(log *history, limit int64) *pageCache {
+func newPageCache(h *history, limit int64) *pageCache {
 	const usualPageBytes, maxSlots = 2 << 10, 1 << 20
-	c := &pageCache{history: log, limit: limit, slots: make([]pageSlot, 1<<bits.Len64(uint64(min(limit/usualPageBytes, maxSlots)/2)))}
+	expectedPages := min(limit/usualPageBytes, maxSlots)
+	slots := 1 << bits.Len64(uint64(expectedPages/2)) // a power of two
+	c := &pageCache{history: h, limit: limit, slots: make([]pageSlot, slots)}
 	// The only error is a size that is not positive.
 	c.pages, _ = simplelru.NewLRU(math.MaxInt, func(number uint64, p *page) {
 		c.used -= p.memory()
@@ -62,9 +69,14 @@ func (c *pageCache) get(number uint64) (*page, error) {
 	if cached {
 		return p, nil
 	}
+	return c.load(number)
+}
 
+// load reads a page from Pebble and caches it.
+func (c *pageCache) load(number uint64) (*page, error) {
 	c.loading.RLock()
 	defer c.loading.RUnlock()
+	var p *page
 	stored, _, err := c.history.fetch(numberKey(pageSpace, number))
 	if err == nil {
 		p, err = decodePage(number, stored)
@@ -76,6 +88,7 @@ func (c *pageCache) get(number uint64) (*page, error) {
 	return p, nil
 }
 
+// install caches the pages that a group has changed, once the group is on disk.
 func (c *pageCache) install(pages map[uint64]*dirtyPage) {
 	c.loading.Lock()
 	defer c.loading.Unlock()
@@ -91,11 +104,22 @@ func (c *pageCache) put(p *page) {
 	c.pages.Add(p.number, p)
 	c.slot(p.number).page.Store(p)
 	c.used += p.memory()
-	for reprieved := 0; c.used > c.limit && c.pages.Len() > 1; {
+	c.evict()
+}
+
+// evict drops the oldest pages until the cache is within its limit. The caller holds mu.
+func (c *pageCache) evict() {
+	secondChances := 0 // bounded, because readers may keep setting flags
+	for c.used > c.limit && c.pages.Len() > 1 {
 		number, oldest, _ := c.pages.GetOldest()
-		if s := c.slot(number); reprieved < c.pages.Len() && s.page.Load() == oldest && s.referenced.Swap(false) {
-			c.pages.Get(number) // which makes it the newest
-			reprieved++
+		s := c.slot(number)
+		referenced := false
+		if secondChances < c.pages.Len() && s.page.Load() == oldest {
+			referenced = s.referenced.Swap(false)
+		}
+		if referenced {
+			c.pages.Get(number) // Get makes the page the newest.
+			secondChances++
 		} else {
 			c.pages.RemoveOldest()
 		}

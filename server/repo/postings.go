@@ -11,9 +11,9 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-// The postings of a term are the IDs that have it, ascending. They are stored as
-// one run for each group commit: the first ID in the key, the steps from it in
-// the value.
+// The postings of a term are the IDs of the primitives that have it, in ascending order.
+// They are stored as one run for each group commit. A run's key holds the term and the
+// first ID, and its value holds the differences between successive IDs, as varints.
 
 // idBytes is enough for the 34 bits of a serial.
 const idBytes = 5
@@ -29,15 +29,15 @@ func splitRunKey(key []byte) (t []byte, first ID) {
 	return key[1 : len(key)-idBytes-1], ID(id[0])<<32 | ID(binary.BigEndian.Uint32(id[1:]))
 }
 
-// The words of longer values, or of longer bytes, would cost more to index than
-// they are likely to be searched.
+// The words of a value are indexed only up to these sizes, for text and for bytestrings.
+// Indexing the words of longer values would cost more than searches are likely to gain.
 const (
 	maxWordIndexedText  = 64 << 10
 	maxWordIndexedBytes = 256
 )
 
-// eachTerm calls visit with the terms of p, a word as often as it occurs. They
-// are built in the buffer b, which it returns.
+// eachTerm calls visit with each term of p. A word is visited as often as it occurs.
+// The terms are built in the buffer b, which eachTerm returns for reuse.
 func eachTerm(b []byte, p *Primitive, visit func([]byte)) []byte {
 	use := func(t []byte) {
 		visit(t)
@@ -80,11 +80,11 @@ func eachTerm(b []byte, p *Primitive, visit func([]byte)) []byte {
 	return b
 }
 
-// pendingPostings are those of a group's primitives.
+// pendingPostings holds the postings of a group's primitives until the group commits.
 type pendingPostings struct {
-	runIndex map[term.Term]int
+	runIndex map[term.Term]int // the position in runs of each term's run
 	runs     []pendingRun
-	count    int // of the adds to runs, undone or not
+	count    int // the postings that have been added, including those removed again
 	buffer   []byte
 }
 
@@ -147,16 +147,17 @@ func (pp *pendingPostings) termsIn(span term.Span) (terms []term.Term) {
 	return terms
 }
 
-// write puts the runs into a batch, after which pp is of no use.
+// write puts the runs into a batch. It reorders them, so pp cannot be used afterwards.
 func (pp *pendingPostings) write(batch *pebble.Batch) error {
-	// In order, since Pebble inserts neighbours faster.
+	// Pebble inserts keys faster if they arrive in order.
 	slices.SortFunc(pp.runs, func(a, b pendingRun) int { return strings.Compare(string(a.term), string(b.term)) })
 	var key, steps []byte
 	for _, run := range pp.runs {
 		if len(run.ids) == 0 {
 			continue
 		}
-		key, steps = appendRunKey(key[:0], run.term, run.ids[0]), steps[:0]
+		key = appendRunKey(key[:0], run.term, run.ids[0])
+		steps = steps[:0]
 		for i, id := range run.ids[1:] {
 			steps = binary.AppendUvarint(steps, uint64(id-run.ids[i]))
 		}

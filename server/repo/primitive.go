@@ -53,8 +53,8 @@ type Primitive struct {
 	Timestamp Timestamp
 	Dated     bool
 
-	// Restored marks a copy from a dump. It keeps its timestamp and its TxStart,
-	// and moves the repository's time past its own.
+	// Restored marks a copy from a dump. Such a primitive keeps its Timestamp and TxStart,
+	// and later primitives get timestamps after its own.
 	Restored bool
 
 	// The remaining fields are otherwise set by [Tx.Append].

@@ -8,17 +8,17 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
-// Reader reads much of one view: it keeps its place in the log and in the
-// indexes between calls. It is not safe for concurrent use.
+// Reader is for making many reads of one view: it keeps its position in the log and in
+// the indexes between calls. It is not safe for concurrent use.
 type Reader struct {
 	view View
 
 	lastPage   *page
 	lastNumber uint64
 
-	runs *pebble.Iterator
-	key  []byte
-	run  []ID
+	runs *pebble.Iterator // over the postings; nil until it is needed
+	key  []byte           // a buffer for seek keys
+	run  []ID             // a buffer for visiting a run backwards
 }
 
 // NewReader returns a reader, which must be closed.
@@ -68,17 +68,23 @@ func (r *Reader) Get(id ID, p *Primitive) error {
 	if err != nil {
 		return err
 	}
-	long, err := decodeRecord(p, page.record(slot), id, page.base, r.view.database)
-	if long && err == nil {
-		p.Value.String, long, err = r.view.history.fetch(numberKey(valueSpace, uint64(id)))
-		if !long && err == nil {
-			err = ErrCorrupt
-		}
+	hasValueKey, err := decodeRecord(p, page.record(slot), id, page.base, r.view.database)
+	if hasValueKey && err == nil {
+		p.Value.String, err = r.longValue(id)
 	}
 	if err != nil {
 		return fmt.Errorf("primitive %d: %w", id, err)
 	}
 	return nil
+}
+
+// longValue fetches a value that is stored under a key of its own.
+func (r *Reader) longValue(id ID) (string, error) {
+	value, found, err := r.view.history.fetch(numberKey(valueSpace, uint64(id)))
+	if err == nil && !found {
+		return "", ErrCorrupt
+	}
+	return value, err
 }
 
 // Next is like [View.Next].
@@ -112,12 +118,13 @@ func (r *Reader) Newest(id ID) (ID, error) {
 		return id, err
 	}
 	var p Primitive
-	err = r.Get(next, &p)
-	if err == nil {
-		err = r.Postings(term.Lineage.ID(uint64(p.Origin)), Range{First: next, Last: ID(r.view.clock), Descending: true}, func(newest ID) bool {
-			next = newest
-			return false
-		})
+	if err := r.Get(next, &p); err != nil {
+		return next, err
 	}
+	later := Range{First: next, Last: ID(r.view.clock), Descending: true}
+	err = r.Postings(term.Lineage.ID(uint64(p.Origin)), later, func(newest ID) bool {
+		next = newest
+		return false
+	})
 	return next, err
 }

@@ -110,8 +110,8 @@ func chainChecksum(sum, record uint64) uint64 {
 	return xxhash.Sum64(b[:])
 }
 
-// decoder reads stored bytes from left to right. After running off the end it
-// returns zeros and has err set.
+// A decoder reads stored bytes from left to right. Once it has run past the end, it
+// returns zeros and err is set.
 type decoder struct {
 	rest string
 	err  error

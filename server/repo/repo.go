@@ -26,7 +26,7 @@ var (
 	// ErrClosed is the outcome of a commit submitted after Close.
 	ErrClosed = errors.New("the repository is closed")
 	// ErrFailed is the outcome of every commit once a write to the disk has
-	// failed. Reads go on.
+	// failed. Reads still work.
 	ErrFailed = errors.New("the repository cannot write to its disk")
 	// ErrCorrupt is returned when stored bytes cannot be decoded.
 	ErrCorrupt = errors.New("stored data is damaged")
@@ -70,7 +70,7 @@ type Repo struct {
 
 	history    atomic.Pointer[history]
 	role       atomic.Pointer[role]
-	snapshots  *snapshotSet
+	snapshots  *snapshotSet // of erased histories
 	compactor  *compactor
 	indexCache indexCache // owned by the writer
 
@@ -79,7 +79,7 @@ type Repo struct {
 	closing sync.RWMutex // held exclusively to close queue
 	closed  bool
 	queue   chan *Commit
-	stopped chan struct{}
+	stopped chan struct{} // closed when the writer has returned
 }
 
 // Open opens the repository in dir, creating it if there is none.
@@ -107,6 +107,7 @@ func Open(dir string, o Options) (*Repo, error) {
 	return r, nil
 }
 
+// loadHead reads the head, or writes the first one if the database is new.
 func loadHead(db *pebble.DB, d *disk, predictable bool) (head, error) {
 	stored, found, err := fetch(db, []byte{headSpace})
 	switch {
@@ -133,10 +134,10 @@ func (r *Repo) Close() error {
 	r.closed = true
 	close(r.queue)
 	<-r.stopped
-	// Or else the next start would have to read Pebble's own log again.
+	// Without a flush, the next start would have to replay Pebble's write-ahead log.
 	const worthFlushing = 256 << 10
 	if r.db.Metrics().WAL.Size > worthFlushing {
-		_ = r.disk.write(r.db.Flush) // a failure is logged, and loses nothing
+		_ = r.disk.write(r.db.Flush) // The disk logs a failure, and no commit is lost.
 	}
 	return errors.Join(r.snapshots.close(), r.db.Close(), r.lock.Close())
 }

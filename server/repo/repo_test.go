@@ -132,7 +132,9 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 		var log []repo.Primitive
 		checksums := map[repo.Clock]uint64{}
 		for range rapid.IntRange(1, 4).Draw(t, "groups") {
-			release, count, errInTx := holdWriter(r), len(log), error(nil)
+			release := holdWriter(r)
+			count := len(log)
+			var errInTx error
 			var last *repo.Commit
 			for range rapid.IntRange(1, 4).Draw(t, "commits") {
 				var inputs []repo.Primitive
@@ -150,7 +152,9 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 							want.Previous = must(newestOf(tx.View, want.Previous))
 						}
 						got := must(tx.Append(want))
-						want.ID, want.Origin, want.TxStart = repo.ID(len(expected)+1), repo.ID(len(expected)+1), i == 0
+						want.ID = repo.ID(len(expected) + 1)
+						want.Origin = want.ID
+						want.TxStart = i == 0
 						if want.Previous != 0 {
 							want.Origin = expected[want.Previous-1].Origin
 							want.Generation = expected[want.Previous-1].Generation + 1
@@ -165,7 +169,8 @@ func TestEveryClockReadsAsTheLogWasThen(t *testing.T) {
 					if refuse {
 						return errors.New("refused")
 					}
-					log, errInTx = expected, errors.Join(errInTx, checkView(tx.View, expected))
+					log = expected
+					errInTx = errors.Join(errInTx, checkView(tx.View, expected))
 					return nil
 				})
 			}

@@ -12,37 +12,41 @@ var (
 	ErrUnconfirmed = errors.New("the write may or may not be committed")
 )
 
-// Group is commits that are about to be written.
+// Group describes commits that are about to be written together.
 type Group struct {
-	// View includes them. It is valid during the call that has received it.
+	// View includes the commits. It is valid only during the call that received the Group.
 	View View
-	// Start is the clock before them, which is zero if they replace the log.
-	Start    Clock
+	// Start is the clock before the commits. It is zero if they replace the log.
+	Start Clock
+	// Replaces says that the commits erase the log and start a new one.
 	Replaces bool
-	// Checksum is that of the log with them.
+	// Checksum is the log's checksum after the commits.
 	Checksum uint64
 }
 
-// Publisher stores a group elsewhere before the disk has it. After an error nothing
-// of the group is kept here.
+// Publisher stores a group elsewhere before it is written to the disk. If the Publisher
+// returns an error, the repository discards the group.
 type Publisher func(Group) error
 
-// A role says whose log this is. The zero role is that of a repository on its own.
+// A role says whether the repository follows another log, or publishes its own. The
+// zero role is that of a repository that does neither.
 type role struct {
 	following bool
 	publish   Publisher
 }
 
-// Follow refuses all commits but those that call [Tx.Copy], from its return on.
+// Follow makes the repository a copy. Once Follow has returned, a commit that changes the
+// log is refused unless it calls [Tx.Copy].
 func (r *Repo) Follow() { r.setRole(role{following: true}) }
 
-// Lead takes commits again, and passes each group of them to publish.
+// Lead makes the repository accept all commits again, and pass each group to publish.
 func (r *Repo) Lead(publish Publisher) { r.setRole(role{publish: publish}) }
 
 // Following reports whether the repository takes only copies.
 func (r *Repo) Following() bool { return r.role.Load().following }
 
-// setRole waits for the end of the group that may have begun in the old role.
+// setRole changes the role. A group may already have begun in the old role, so setRole
+// waits for an empty commit, which ends no earlier than that group.
 func (r *Repo) setRole(next role) {
 	r.role.Store(&next)
 	<-r.Submit(context.Background(), func(*Tx) error { return nil }).Done()

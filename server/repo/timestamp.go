@@ -63,7 +63,7 @@ func timestampOf(text string, digits []string) (Timestamp, error) {
 	for i, part := range parts {
 		n[i] = part.min
 		if digits[i] != "" {
-			n[i], _ = strconv.Atoi(digits[i]) // at most five digits
+			n[i], _ = strconv.Atoi(digits[i]) // Five digits or fewer always parse.
 		}
 		if i == 0 && len(digits[0]) == 2 {
 			n[0] = 1950 + (n[0]+50)%100

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Tx is one commit in the making. Its View includes what it has appended.
+// Tx is a commit that is running. Its View includes what it has appended.
 type Tx struct {
 	View
 	before savepoint
@@ -49,6 +49,7 @@ func (tx *Tx) Append(p Primitive) (Primitive, error) {
 	return p, nil
 }
 
+// joinLineage sets the origin and the generation of a new version.
 func (tx *Tx) joinLineage(p *Primitive) error {
 	if p.Previous == 0 {
 		return nil
@@ -58,14 +59,18 @@ func (tx *Tx) joinLineage(p *Primitive) error {
 		return err
 	}
 	next, err := tx.Next(p.Previous)
-	if err == nil && next != 0 {
+	if err != nil {
+		return err
+	}
+	if next != 0 {
 		return fmt.Errorf("%s is %w", previous.GUID, ErrOutdated)
 	}
 	p.Origin = previous.Origin
 	p.Generation = previous.Generation + 1
-	return err
+	return nil
 }
 
+// assignGUID gives p the GUID that its ID implies, or checks that the GUID it brings is free.
 func (tx *Tx) assignGUID(p *Primitive) error {
 	if p.ID-1 > maxSerial {
 		return fmt.Errorf("the repository is full: it holds %d primitives", tx.clock)
@@ -75,9 +80,10 @@ func (tx *Tx) assignGUID(p *Primitive) error {
 		p.GUID = own
 		return nil
 	}
-	// This database's later GUIDs belong to the primitives to come.
-	taken, err := tx.Resolve(p.GUID)
-	if taken != 0 || p.GUID == NewGUID(tx.database, p.GUID.Serial()) && p.GUID.Serial() > own.Serial() {
+	existing, err := tx.Resolve(p.GUID)
+	// This database's later GUIDs are reserved for the primitives to come.
+	reserved := p.GUID == NewGUID(tx.database, p.GUID.Serial()) && p.GUID.Serial() > own.Serial()
+	if existing != 0 || reserved {
 		return fmt.Errorf("%s: %w", p.GUID, ErrExists)
 	}
 	return err
@@ -88,7 +94,9 @@ func (tx *Tx) assignGUID(p *Primitive) error {
 func (tx *Tx) assignTimestamp(p *Primitive) {
 	now := tx.group.end.time
 	if p.Restored {
-		p.Restored, p.Dated, tx.group.end.time = false, false, max(now, p.Timestamp.next())
+		p.Restored = false
+		p.Dated = false
+		tx.group.end.time = max(now, p.Timestamp.next())
 		return
 	}
 	if !tx.group.repo.options.Predictable {
@@ -106,7 +114,8 @@ func (tx *Tx) Adopt(database uint64) error {
 	if tx.clock > 0 {
 		return fmt.Errorf("the database id cannot change under %d primitives", tx.clock)
 	}
-	tx.database, tx.group.end.database = database, database
+	tx.database = database
+	tx.group.end.database = database
 	return nil
 }
 
@@ -116,6 +125,6 @@ func (tx *Tx) Report(v any) {
 	tx.OnDurable(func() { g.reports = append(g.reports, v) })
 }
 
-// OnDurable has f called if the commit succeeds. The writer's goroutine calls it once the
-// commit's group is on disk, before [Options.Committed].
+// OnDurable registers f to be called if the commit succeeds. The writer's goroutine calls
+// f once the commit's group is on disk, before [Options.Committed].
 func (tx *Tx) OnDurable(f func()) { tx.group.onDurable = append(tx.group.onDurable, f) }

@@ -24,7 +24,7 @@ func (v View) At(clock Clock) View {
 	return v
 }
 
-// Latest returns all that is on disk of the log that v reads.
+// Latest returns a view of everything that is on disk, in the same log as v.
 func (v View) Latest() View {
 	h := v.history.head.Load()
 	return View{history: v.history, clock: h.clock, database: h.database}
@@ -63,7 +63,7 @@ func (v View) Resolve(g GUID) (ID, error) {
 		if Clock(id) > v.clock {
 			return 0, nil
 		}
-		// The place may be held by a primitive that was restored.
+		// A restored primitive with another GUID may have this ID.
 		if p, err := v.Get(id); err != nil || p.GUID == g {
 			return p.ID, err
 		}
@@ -77,7 +77,8 @@ func (v View) Resolve(g GUID) (ID, error) {
 		if err != nil {
 			return 0, err
 		}
-		id = ID((&decoder{rest: stored}).fixed(8)) // zero if not found
+		d := decoder{rest: stored}
+		id = ID(d.fixed(8)) // A missing key decodes as zero.
 	}
 	if Clock(id) > v.clock {
 		return 0, nil
@@ -85,7 +86,7 @@ func (v View) Resolve(g GUID) (ID, error) {
 	return id, nil
 }
 
-// durableClock returns how much of the view is on disk.
+// durableClock returns the clock up to which the view is on disk.
 func (v View) durableClock() Clock {
 	if v.group != nil {
 		return min(v.clock, v.group.start.clock)
@@ -106,7 +107,7 @@ func (v View) Settled() (View, error) {
 
 // Checksum returns a hash of the log up to the view's clock. Two logs with the
 // same checksum at a clock have the same history up to it. The view must not
-// be that of a Tx.
+// come from a Tx.
 func (v View) Checksum() (uint64, error) {
 	if h := v.history.head.Load(); h.clock == v.clock {
 		return h.checksum, nil

@@ -11,22 +11,29 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-func TestTheWriterReadsOnlyWhatHasLastedOfTheIndex(t *testing.T) {
-	r, random := open(t, t.TempDir(), repo.Options{}), rand.New(rand.NewPCG(1, 1))
-	refused, committed := errors.New("refused"), map[string]string{}
+func TestTheWriterSeesNoIndexWritesThatWereUndone(t *testing.T) {
+	const publisherFails, writeFails = 0, 1 // The other two outcomes are successes.
+	r := open(t, t.TempDir(), repo.Options{})
+	random := rand.New(rand.NewPCG(1, 1))
+	refused := errors.New("refused")
+	committed := map[string]string{}
 	for step := range 400 {
-		mode, now, outcome := repo.Prompt, maps.Clone(committed), random.IntN(4)
+		mode := repo.Prompt
+		now := maps.Clone(committed)
+		outcome := random.IntN(4)
 		if random.IntN(20) == 0 {
-			mode, now = repo.Erasing, map[string]string{}
+			mode = repo.Erasing
+			now = map[string]string{}
 		}
 		r.Lead(nil)
-		if outcome == 0 {
+		if outcome == publisherFails {
 			r.Lead(func(repo.Group) error { return refused })
 		}
 		_, err := r.SubmitAs(t.Context(), mode, func(tx *repo.Tx) error {
 			must(tx.Append(named("so that it is published")))
 			for range 6 {
-				switch k := fmt.Sprint(random.IntN(5)); random.IntN(4) {
+				k := fmt.Sprint(random.IntN(5))
+				switch random.IntN(4) {
 				case 0:
 					now[k] = fmt.Sprint(step, strings.Repeat("x", random.IntN(2)*50_000))
 					must(0, tx.SetIndex([]byte(k), []byte(now[k])))
@@ -43,14 +50,15 @@ func TestTheWriterReadsOnlyWhatHasLastedOfTheIndex(t *testing.T) {
 					}))
 				}
 			}
-			if outcome == 1 {
+			if outcome == writeFails {
 				return refused
 			}
 			return nil
 		}).Wait()
-		if errors.Is(err, refused) != (outcome <= 1) {
+		if errors.Is(err, refused) != (outcome == publisherFails || outcome == writeFails) {
 			t.Fatalf("step %d ended with %v", step, err)
-		} else if err == nil {
+		}
+		if err == nil {
 			committed = now
 		}
 	}

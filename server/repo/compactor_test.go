@@ -75,16 +75,18 @@ func (s rowIndex) awaitCheap(from, to int, reverse bool) {
 	s.t.Helper()
 	// The deadline only turns a hang into a failure.
 	for deadline := time.Now().Add(time.Minute); ; runtime.Gosched() {
-		if steps := s.window(from, to, reverse); steps <= uint64(2*(to-from)) {
+		steps := s.window(from, to, reverse)
+		if steps <= uint64(2*(to-from)) {
 			return
-		} else if time.Now().After(deadline) {
+		}
+		if time.Now().After(deadline) {
 			s.t.Fatalf("%d rows still take %d steps", to-from, steps)
 		}
 	}
 }
 
 func TestAWindowBehindDeletedRowsBecomesCheap(t *testing.T) {
-	// The dead are too few among the live for Pebble to drop them unasked.
+	// The deleted rows are too small a share for Pebble to compact them by itself.
 	const dead, live = 2100, 22_000
 	for _, flushed := range []bool{false, true} {
 		reverse := flushed
@@ -100,7 +102,7 @@ func TestAWindowBehindDeletedRowsBecomesCheap(t *testing.T) {
 			}
 			s.each(deleted, deleted+dead, (*Tx).DeleteIndex)
 			if steps := s.window(window, window+10, reverse); steps < dead {
-				t.Fatalf("the first read takes %d steps, so there is nothing to tidy", steps)
+				t.Fatalf("the first read takes %d steps, so there is nothing to compact", steps)
 			}
 			s.awaitCheap(window, window+10, reverse)
 		})
