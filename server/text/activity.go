@@ -10,7 +10,7 @@ import (
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
 
-// activity is what status (conn) says of a connection.
+// activity holds what status (conn) reports about a connection.
 type activity struct {
 	number  uint64
 	peer    string
@@ -33,7 +33,7 @@ func (a *activity) noteRequest(r *request) {
 	a.command = r.excerpt()
 	a.lastActive = r.received
 	if r.size > 1<<16 {
-		a.command = strings.Clone(a.command) // so as not to keep the rest
+		a.command = strings.Clone(a.command) // A substring would keep the whole request in memory.
 	}
 	a.bytesIn += r.size
 	a.requests++
@@ -46,6 +46,7 @@ func (a *activity) noteReply(worked time.Duration) {
 	a.replies++
 }
 
+// A countingWriter adds the bytes that it writes to a connection's activity.
 type countingWriter struct {
 	io.Writer
 	activity *activity
@@ -59,7 +60,8 @@ func (w countingWriter) Write(b []byte) (int, error) {
 	return n, err
 }
 
-// report adds a tuple to a reply that has no Spill.
+// report adds the connection's tuple to a reply. The reply must have no Spill, which
+// could block while the lock is held.
 func (a *activity) report(reply *protocol.Reply) {
 	a.mu.Lock()
 	defer a.mu.Unlock()

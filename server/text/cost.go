@@ -12,8 +12,8 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/template"
 )
 
-// counters are the parts of a cost, in the order of a reply. The first four come
-// from the operating system.
+// counters are the names of a cost's parts, in the order of a reply. The first
+// systemCounters of them come from the operating system.
 var counters = [...]string{"tu", "ts", "pr", "pf", "tr", "te", "dw", "dr", "in", "ir", "iw"}
 
 const systemCounters = 4
@@ -24,7 +24,7 @@ var unmeasured = []string{"va", "ma", "mm", "mt", "fa", "fm", "ft"}
 
 type costs [len(counters)]int64
 
-// A limit is the most that one counter may reach.
+// A limit is the highest value that one counter may reach.
 type limit struct {
 	counter int
 	max     int64
@@ -35,11 +35,13 @@ type limits []limit
 func parseLimits(text string) (ls limits, _ error) {
 	for pair := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
 		name, number, _ := strings.Cut(strings.ToLower(pair), "=")
-		most, err := strconv.ParseUint(number, 10, 63)
-		if i := slices.Index(counters[:], name); i >= 0 && err == nil {
-			ls = append(ls, limit{i, int64(most)})
-		} else if err != nil || !slices.Contains(unmeasured, name) {
+		value, err := strconv.ParseUint(number, 10, 63)
+		counter := slices.Index(counters[:], name)
+		if err != nil || counter < 0 && !slices.Contains(unmeasured, name) {
 			return nil, fmt.Errorf("%.40q is not a limit such as dr=1000, on one of %s", pair, strings.Join(counters[:], ", "))
+		}
+		if counter >= 0 {
+			ls = append(ls, limit{counter, int64(value)})
 		}
 	}
 	return ls, nil
@@ -53,7 +55,7 @@ func (ls limits) String() string {
 	return strings.Join(pairs, " ")
 }
 
-// An costAccount is the cost of one request.
+// A costAccount tracks the cost of one request.
 type costAccount struct {
 	template.Meter
 	postingsWritten int64
@@ -74,7 +76,7 @@ func (r *request) measured() bool {
 	return r.has("cost") || r.timeout > 0 || len(r.settings.limits) > 0
 }
 
-// measure does r's work, keeping its account.
+// measure runs work, records its cost in r's account, and has the meter enforce r's limits.
 func (r *request) measure(work func() error) error {
 	if err := r.ctx.Err(); err != nil {
 		return err
@@ -86,7 +88,7 @@ func (r *request) measure(work func() error) error {
 	if !r.measured() {
 		return work()
 	}
-	// The system counts by thread.
+	// The operating system counts usage per thread, so the work must stay on one.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	a.systemBase = threadUsage()
@@ -107,18 +109,21 @@ func (r *request) measure(work func() error) error {
 	return work()
 }
 
-// A write holds up all others, so it may not search for long: beyond these, together.
+// A write blocks all other writes, so its searches are limited. It fails once it has
+// passed both of these limits.
 const (
 	maxWriteTime  = 2 * time.Second
 	maxWriteReads = 100_000
 )
 
-// checkDeadline returns an error if r has been cancelled, or is past the server's limit.
+// checkDeadline returns an error if r has been cancelled or has passed the server's time limit.
 func (r *request) checkDeadline() error {
-	a, most := &r.account, r.settings.requestTime
-	switch worked := time.Since(a.began) - a.paused; {
-	case r.verb == "read" && most > 0 && worked > most:
-		return protocol.Cost.Errorf("the read took more than the server's limit of %v; ask for less at a time", most)
+	a := &r.account
+	maxReadTime := r.settings.requestTime
+	worked := time.Since(a.began) - a.paused
+	switch {
+	case r.verb == "read" && maxReadTime > 0 && worked > maxReadTime:
+		return protocol.Cost.Errorf("the read took more than the server's limit of %v; ask for less at a time", maxReadTime)
 	case r.verb == "write" && worked > maxWriteTime && a.Reads+a.Postings > maxWriteReads:
 		return protocol.Cost.Errorf("the write searched for more than %v, while all others waited; make its keys and anchors more selective", maxWriteTime)
 	}
@@ -140,16 +145,17 @@ func (a *costAccount) costs(elapsed time.Duration) costs {
 	}
 }
 
-// check returns an error if r has passed a limit, and notes whether that is soft.
+// check returns an error if r has passed a limit. It sets Soft to say whether that limit
+// is soft, which only the request's own can be.
 func (a *costAccount) check(r *request) error {
 	spent := a.costs(a.began.Sub(r.received) + a.worked)
-	for i, ls := range [...]limits{r.settings.limits, r.limits} {
-		for _, l := range ls {
-			if spent[l.counter] > l.max {
-				a.Soft = i == 1 && r.soft
-				return protocol.Cost.Errorf("the request has passed its limit %s", limits{l})
-			}
-		}
+	if err := r.settings.limits.check(&spent); err != nil {
+		a.Soft = false
+		return err
+	}
+	if err := r.limits.check(&spent); err != nil {
+		a.Soft = r.soft
+		return err
 	}
 	if r.timeout > 0 && a.worked > r.timeout {
 		return errTimeout
@@ -157,6 +163,17 @@ func (a *costAccount) check(r *request) error {
 	return nil
 }
 
+// check returns an error for the first limit that has been passed.
+func (ls limits) check(spent *costs) error {
+	for _, l := range ls {
+		if spent[l.counter] > l.max {
+			return protocol.Cost.Errorf("the request has passed its limit %s", limits{l})
+		}
+	}
+	return nil
+}
+
+// report formats the cost for a reply.
 func (a *costAccount) report(received time.Time) string {
 	var measured limits
 	for i, spent := range a.costs(time.Since(received)) {

@@ -12,7 +12,8 @@ import (
 
 func parseDump(s *session, r *request, l *protocol.Lexer) func() answer {
 	bounds := map[string]int64{"start": 0, "end": math.MaxInt64, "pagesize": math.MaxInt64}
-	for l.Expect("("); !l.Accept(")"); {
+	l.Expect("(")
+	for !l.Accept(")") {
 		t := l.Next()
 		if _, known := bounds[t.Keyword()]; !known {
 			l.Fail(protocol.Syntax, t, "expected start, end or pagesize")
@@ -21,7 +22,8 @@ func parseDump(s *session, r *request, l *protocol.Lexer) func() answer {
 		bounds[t.Keyword()] = l.Number()
 	}
 	return s.readStarter(r, func(from template.Store, reply *protocol.Reply) error {
-		start, end := bounds["start"], min(bounds["end"], int64(from.View().Clock()))
+		start := bounds["start"]
+		end := min(bounds["end"], int64(from.View().Clock()))
 		if start > end {
 			return protocol.Semantics.Errorf("the dump would start at %d and end at %d", start, end)
 		}

@@ -12,18 +12,19 @@ import (
 )
 
 const (
-	// feedBytes is about the most that a replica is sent at once, unless one commit is more.
+	// feedBytes is about the most that is sent to a replica at once. A commit is never split.
 	feedBytes = 256 << 10
-	// feedHeartbeat is how often an idle replica that has given a checksum hears of its master.
+	// feedHeartbeat is how often an idle master sends an empty message to a replica that
+	// has given its history.
 	feedHeartbeat = 2 * time.Second
 )
 
-// A feed is what a replica has asked for.
+// A feed is the stream of commits that a replica has asked for.
 type feed struct {
-	log         repo.View
-	next        repo.Clock
-	checkMaster bool // that this server reaches the write master
-	// history is that of the replica's primitives, if it is a Winnow.
+	log         repo.View  // the log when the replica was accepted
+	next        repo.Clock // where the next message starts
+	checkMaster bool       // refuse the replica unless this server can reach the one that writes
+	// history identifies the primitives that the replica has. Only a Winnow sends it.
 	history *History
 }
 
@@ -34,7 +35,7 @@ type History struct {
 	Checksum uint64     `json:"checksum"`
 }
 
-// HistoryOf returns that of a view, which is not a transaction's.
+// HistoryOf returns the history of a view, which must not come from a transaction.
 func HistoryOf(view repo.View) (History, error) {
 	checksum, err := view.Checksum()
 	return History{view.Database(), view.Clock(), checksum}, err
@@ -47,7 +48,8 @@ func (h History) LeadsTo(view repo.View) (bool, error) {
 }
 
 func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
-	f, version := new(feed), int64(0)
+	f := new(feed)
+	var version int64
 	open := l.Expect("(")
 	for !l.Accept(")") {
 		t := l.Next()
@@ -59,16 +61,12 @@ func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
 		case name == "start-id" && l.Accept("="):
 			f.next = repo.Clock(l.Number())
 		case name == "history" && l.Accept("="):
-			f.history = protocol.Parsed(l, l.Quoted("a database id and a checksum"), protocol.Syntax, func(text string) (*History, error) {
-				h := new(History)
-				_, err := fmt.Sscanf(text, "%x.%x", &h.Database, &h.Checksum)
-				return h, err
-			})
+			f.history = protocol.Parsed(l, l.Quoted("a database id and a checksum"), protocol.Syntax, parseHistory)
 		default:
 			l.Fail(protocol.Syntax, t, "expected version=, start-id=, history= or check-master")
 		}
 	}
-	// The client makes it right, so any later version gets this one.
+	// A replica that states a later version is answered with version 1, and has to adapt.
 	if version < 1 {
 		l.Fail(protocol.Semantics, open, "a replica has to state its version=, which is 1 or more")
 	}
@@ -88,15 +86,23 @@ func parseReplica(s *session, r *request, l *protocol.Lexer) func() answer {
 	}
 }
 
-// acceptReplica checks that a replica can follow this server, and returns where it is to send
-// writes. That is empty for this server.
+// parseHistory reads the operand of history=, which leaves out the clock.
+func parseHistory(text string) (*History, error) {
+	h := new(History)
+	_, err := fmt.Sscanf(text, "%x.%x", &h.Database, &h.Checksum)
+	return h, err
+}
+
+// acceptReplica checks that a replica can follow this server. It returns the address to
+// which the replica should send writes, or "" if that is this server.
 func (s *session) acceptReplica(ctx context.Context, f *feed) (master string, err error) {
 	f.log = s.tree.Upcoming(ctx).Snapshot().View()
 	err = f.checkHistory()
 	if s.upstream == nil {
 		return "", err
 	}
-	// Or a replica that is only ahead of this copy would take itself for diverged.
+	// This server is a copy itself, and catches up before it refuses. Otherwise a replica
+	// that is merely ahead of this copy would conclude that it has diverged.
 	if err != nil || f.checkMaster || f.log.Clock() == 0 {
 		if err := s.upstream.CatchUp(ctx); err != nil {
 			return "", protocol.Again.Errorf("%v", err)
@@ -110,6 +116,7 @@ func (s *session) acceptReplica(ctx context.Context, f *feed) (master string, er
 	return master, err
 }
 
+// checkHistory returns an error unless the replica's log is a prefix of this server's.
 func (f *feed) checkHistory() error {
 	if f.next > f.log.Clock() {
 		return protocol.Semantic.Errorf("the replica starts at %d, but the repository has only %d primitives", f.next, f.log.Clock())
@@ -127,20 +134,19 @@ func (f *feed) checkHistory() error {
 
 var errReplaced = errors.New("a restore has replaced the log")
 
-// serveFeed sends commits, until it has sent all and the replica's requests have ended.
-// It reads them from the log as they are taken, so a slow replica delays only itself.
+// serveFeed sends commits to a replica, until it has sent all of them and the replica has
+// closed its side. It reads commits from the log only as fast as the replica takes them,
+// so a slow replica delays only itself.
 func (s *session) serveFeed(ctx context.Context, f *feed, requests <-chan *request) error {
 	heartbeat := time.NewTicker(feedHeartbeat)
 	defer heartbeat.Stop()
 	s.activity.feeding.Store(true)
-	for heartbeatDue := true; s.draining.Err() == nil; {
-		superseded, log := s.tree.Latest().Superseded(), s.tree.Snapshot().View()
-		err := ctx.Err()
-		if !log.SameLog(f.log) {
-			err = errReplaced
-		} else if s.guard != nil && err == nil {
-			err = s.guard(ctx, "")
-		}
+	heartbeatDue := true
+	for s.draining.Err() == nil {
+		// Taking the channel before the snapshot ensures that no commit is missed.
+		superseded := s.tree.Latest().Superseded()
+		log := s.tree.Snapshot().View()
+		err := s.checkFeed(ctx, f, log)
 		if err == nil && (f.next < log.Clock() || heartbeatDue && f.history != nil) {
 			err = s.sendCommits(f, log)
 		}
@@ -164,6 +170,20 @@ func (s *session) serveFeed(ctx context.Context, f *feed, requests <-chan *reque
 		}
 	}
 	return errors.Join(errStopping, s.out.Flush())
+}
+
+// checkFeed returns why a feed has to end, or nil.
+func (s *session) checkFeed(ctx context.Context, f *feed, log repo.View) error {
+	if !log.SameLog(f.log) {
+		return errReplaced
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if s.guard != nil {
+		return s.guard(ctx, "")
+	}
+	return nil
 }
 
 func (s *session) sendCommits(f *feed, log repo.View) error {

@@ -187,7 +187,10 @@ func (f *fixture) connect() *connection {
 	replies, out := io.Pipe()
 	ctx, cancel := context.WithCancel(context.Background())
 	c := &connection{fixture: f, requests: requests, replies: bufio.NewReader(replies), ended: make(chan error, 1)}
-	c.hangUp = func() { _, _ = requests.Close(), replies.Close() }
+	c.hangUp = func() {
+		_ = requests.Close()
+		_ = replies.Close()
+	}
 	go func() {
 		c.ended <- f.server.Serve(ctx, "10.0.0.1:4000", in, out)
 		close(c.ended)
@@ -195,7 +198,7 @@ func (f *fixture) connect() *connection {
 	f.t.Cleanup(func() {
 		cancel()
 		c.hangUp()
-		_ = <-c.ended //nolint:staticcheck // It reports only the hanging up.
+		_ = <-c.ended //nolint:staticcheck // The error only reports the hang-up.
 	})
 	return c
 }

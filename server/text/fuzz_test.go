@@ -26,8 +26,8 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-// No script meets a bug, which the server would log, or leaves a repository that
-// cannot be copied.
+// No script may run into a bug, which the server would log, or leave a repository that
+// cannot be dumped and restored.
 func FuzzServe(f *testing.F) {
 	for _, s := range transcripts(f) {
 		var script strings.Builder
@@ -38,7 +38,7 @@ func FuzzServe(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, script string) {
 		source := open(t)
-		source.server.Drain() // nobody else is going to reach a dateline
+		source.server.Drain() // A request must not wait for a dateline that will never come.
 		source.serve("set (cost=\"dr=20000\")\n" + expand(script))
 		source.server = text.NewServer(source.tree, source.logger(), "test") // without the script's settings
 		dump := source.serve("dump ()")

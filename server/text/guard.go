@@ -8,12 +8,12 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Guard returns why a connection may not be served, or nil. It is asked before each
-// request, and is given the token of one that is auth. An error that matches
-// [wire.Unavailable] is answered with AGAIN, and any other with FORBIDDEN.
+// Guard returns why a connection may not be served, or nil. It is called before each
+// request. The token is that of an auth request, and empty for any other. An error that
+// matches [wire.Unavailable] is answered with AGAIN, and any other with FORBIDDEN.
 type Guard func(ctx context.Context, token string) error
 
-// maxUnauthenticatedBytes bounds a request from a peer that has not been let in.
+// maxUnauthenticatedBytes bounds a request from a peer that the guard has not accepted.
 const maxUnauthenticatedBytes = 64 << 10
 
 var (
@@ -21,16 +21,20 @@ var (
 	errRefused  = errors.New("the peer is not an admin")
 )
 
-// authorizeAndParse parses r if the guard allows. It reports whether r is a request at all, and
-// returns an error if the connection is to end after it.
-func (s *session) authorizeAndParse(r *request) (bool, error) {
-	l, first := protocol.NewLexer(r.text, r.line), protocol.Token{Kind: protocol.Symbol}
-	_ = protocol.Catch(func() { first = l.Next() }) // parse meets the same error
+// authorizeAndParse parses r if the guard allows it. It reports whether r is a request,
+// rather than blanks and comments. An error means that the connection ends after r's reply.
+func (s *session) authorizeAndParse(r *request) (isRequest bool, _ error) {
+	l := protocol.NewLexer(r.text, r.line)
+	first := protocol.Token{Kind: protocol.Symbol}
+	_ = protocol.Catch(func() { first = l.Next() }) // r.parse reports the same error.
 	isAuth := first.Keyword() == "auth"
-	if isAuth && r.parse(s) && r.err != nil {
-		r.err = errAuthForm // and not one that quotes it
+	if isAuth {
+		r.parse(s)
+		if r.err != nil {
+			r.err = errAuthForm // The parser's own error might quote the token.
+		}
 	}
-	// It is asked once, since its answer may change at any moment.
+	// The guard is asked only once, since its answer may change at any moment.
 	var refusal error
 	if s.guard != nil && first.Kind != protocol.End {
 		refusal = s.guard(r.ctx, r.token)

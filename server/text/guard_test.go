@@ -7,10 +7,11 @@ import (
 	"testing"
 )
 
-func TestARefusalStandsThoughTheGuardThenRelents(t *testing.T) {
-	f, asked := open(t), 0
+func TestARefusalHoldsEvenIfTheGuardLaterAccepts(t *testing.T) {
+	f := open(t)
+	asked := 0
 	guard := func(context.Context, string) error {
-		// Once before the request is read, and once after.
+		// The guard is asked once before the request is read, and once after.
 		asked++
 		if asked <= 2 {
 			return errors.New("not yet")

@@ -38,7 +38,8 @@ func TestSoftLimitsGiveEveryMatchInParts(t *testing.T) {
 			if found == nil || parts > 300 || found[1] == "null" && found[2] != `"null:"` {
 				t.Fatalf("part %d is %s", parts, reply)
 			}
-			cursor, rows = found[2], rows+found[3]
+			cursor = found[2]
+			rows += found[3]
 		}
 		if want := strings.Join(numbered(200, ` ("#")`), ""); rows != want || parts < 200/limit {
 			t.Errorf("with dr=%d, %d parts gave %s", limit, parts, rows)

@@ -28,8 +28,9 @@ func parseLevel(l *protocol.Lexer, t protocol.Token) string {
 	return level
 }
 
-// parseLogLevels reads the operand of set's loglevel. If that names a connection,
-// the change adds an effect on it.
+// parseLogLevels reads the operand of set's loglevel. If the operand names a connection,
+// the change leaves the settings alone, and adds to effects a function that sets that
+// connection's levels.
 func (s *Server) parseLogLevels(l *protocol.Lexer, effects *[]func()) settingChange {
 	var levels []string
 	var peer string
@@ -54,7 +55,7 @@ func (s *Server) parseLogLevels(l *protocol.Lexer, effects *[]func()) settingCha
 	}
 }
 
-// levels returns those of the connection, or else of the server.
+// levels returns the connection's own log levels, or the server's if it has none.
 func (s *session) levels(r *request) []string {
 	if own := s.activity.levels.Load(); own != nil && len(*own) > 0 {
 		return *own
@@ -78,15 +79,16 @@ func (s *session) trace(r *request, refusal *protocol.Error) {
 }
 
 func (r *request) excerpt() string {
-	const most = 1024
-	return strings.TrimSpace(r.text[:min(len(r.text), most)])
+	const maxBytes = 1024
+	return strings.TrimSpace(r.text[:min(len(r.text), maxBytes)])
 }
 
-// logOperation notes, in the log and for status (diary), something that an operator did.
+// logOperation records an operator's action in the log and for status (diary).
 func (s *Server) logOperation(peer, event string) {
 	const kept = 64
 	s.log.Info("text operation", "peer", peer, "event", event)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.diary = append(s.diary[max(0, len(s.diary)-kept+1):], fmt.Sprintf("%s %s %s", time.Now().UTC().Format(time.RFC3339), peer, event))
+	entry := fmt.Sprintf("%s %s %s", time.Now().UTC().Format(time.RFC3339), peer, event)
+	s.diary = append(s.diary[max(0, len(s.diary)-kept+1):], entry)
 }

@@ -77,7 +77,8 @@ func TestPipelinedReadsForgetTypesThatHaveChanged(t *testing.T) {
 
 func TestPipelinedWritesShareASync(t *testing.T) {
 	f, d := openOnDisk(t)
-	c, release := f.connect(), f.holdWriter()
+	c := f.connect()
+	release := f.holdWriter()
 	defer release()
 	c.send(numbered(100, `write (value="#" unique=value)`)...)
 	c.send(`write (value="7" unique=value)`, `read (result=count)`, `write ()`)

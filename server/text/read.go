@@ -7,8 +7,9 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// pendingWrites returns the point that a request must see up to, if that is not on
-// disk yet: the connection's earlier writes, and any that were answered early.
+// pendingWrites returns a marker behind the writes that r must see, or nil if all of them
+// are on disk. Those are the connection's earlier writes, and any connection's writes that
+// were answered before their sync.
 func (s *session) pendingWrites(r *request) *tree.Upcoming {
 	unsynced := s.unsynced.Load()
 	if (s.lastWrite == nil || isClosed(s.lastWrite.Done())) && (unsynced == nil || isClosed(unsynced.Done())) {
@@ -17,11 +18,12 @@ func (s *session) pendingWrites(r *request) *tree.Upcoming {
 	return s.tree.Upcoming(r.ctx)
 }
 
-// readStarter starts a request that reads. It sees the writes before it and none of
-// those after it, however far ahead they are when its turn comes.
+// readStarter returns the start function of a request that reads. The read sees the
+// connection's earlier writes and none of its later ones, even if those have been
+// committed by the time it is evaluated.
 func (s *session) readStarter(r *request, read func(template.Store, *protocol.Reply) error) func() answer {
 	return func() answer {
-		// In this order: a write that lands between the two is then in the snapshot.
+		// The order matters: a write that finishes between these calls is in the snapshot.
 		upcoming := s.pendingWrites(r)
 		snapshot := s.tree.Snapshot()
 		r.ready = upcoming == nil
@@ -53,25 +55,25 @@ func parseRead(s *session, r *request, l *protocol.Lexer) func() answer {
 	})
 }
 
-// A cachedReader serves one read after another while they are of the same view. It holds
-// on to files and memory of the store, so it is closed when no read is waiting.
+// A cachedReader reuses one template reader for consecutive reads of the same view. The
+// reader pins files and memory of the store, so it is closed whenever no read is waiting.
 type cachedReader struct {
 	reader *template.Reader
 	view   repo.View
 }
 
-func (k *cachedReader) readerFor(from template.Store) *template.Reader {
-	if view := from.View(); k.reader == nil || view != k.view {
-		k.close()
-		k.reader = template.NewReader(from)
-		k.view = view
+func (c *cachedReader) readerFor(from template.Store) *template.Reader {
+	if view := from.View(); c.reader == nil || view != c.view {
+		c.close()
+		c.reader = template.NewReader(from)
+		c.view = view
 	}
-	return k.reader
+	return c.reader
 }
 
-func (k *cachedReader) close() {
-	if k.reader != nil {
-		_ = k.reader.Close() // it repeats the error that a read has had
-		*k = cachedReader{}
+func (c *cachedReader) close() {
+	if c.reader != nil {
+		_ = c.reader.Close() // Close can only repeat an error that a read has reported.
+		*c = cachedReader{}
 	}
 }

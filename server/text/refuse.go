@@ -8,7 +8,7 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Refuse tells a peer that will not be served why, as the reply to its first request.
+// Refuse tells a peer why it will not be served, as the reply to its first request.
 func Refuse(peer io.Writer, cause error) {
 	label := protocol.Shutdown
 	if errors.Is(cause, wire.TooMany) {
@@ -17,5 +17,5 @@ func Refuse(peer io.Writer, cause error) {
 	var reply protocol.Reply
 	reply.Atom("error " + string(label))
 	reply.Quote(cause.Error())
-	_, _ = peer.Write(append(reply.Bytes, '\n')) // it is hung up on either way
+	_, _ = peer.Write(append(reply.Bytes, '\n')) // The caller hangs up whether or not this succeeds.
 }

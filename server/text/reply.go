@@ -16,55 +16,77 @@ import (
 // maxHeldBytes bounds a reply that cannot be sent until all of it is known.
 const maxHeldBytes = 256 << 20
 
-// reply answers r. An error ends the connection.
-func (s *session) reply(r *request) error {
-	began, streaming := time.Now(), false
-	var unsent error
-	s.body.Reset()
-	s.body.Spill = func() {
-		// The cost goes before the data, and a limit may yet turn ok into an error.
-		if r.measured() {
-			if len(s.body.Bytes) > maxHeldBytes {
-				protocol.TooBig.Fail("with a cost or a timeout, a reply has at most %d bytes; ask for smaller pages", maxHeldBytes)
-			}
-			return
+// A replyStream sends the body of a long reply while it is still being computed.
+type replyStream struct {
+	session  *session
+	request  *request
+	started  bool // the head has been sent, so the reply can no longer become an error
+	writeErr error
+}
+
+// spill is the Spill function of the session's body. It sends what the body holds.
+func (st *replyStream) spill() {
+	s, r := st.session, st.request
+	// A measured reply is held back: its cost comes before its data, and a limit may still
+	// turn it into an error.
+	if r.measured() {
+		if len(s.body.Bytes) > maxHeldBytes {
+			protocol.TooBig.Fail("with a cost or a timeout, a reply has at most %d bytes; ask for smaller pages", maxHeldBytes)
 		}
-		if !streaming {
-			s.writeHead(r, nil)
-			_ = s.out.WriteByte(' ') // an error stays with the writer
-		}
-		blocked := time.Now()
-		_, unsent = s.out.Write(s.body.Bytes)
-		if !r.pooled {
-			r.account.paused += time.Since(blocked)
-		}
-		streaming = true
-		s.body.Bytes = s.body.Bytes[:0]
-		protocol.Check(unsent)
+		return
+	}
+	if !st.started {
+		s.writeHead(r, nil)
+		_ = s.out.WriteByte(' ') // The writer keeps an error for the next write.
+		st.started = true
+	}
+	blocked := time.Now()
+	_, st.writeErr = s.out.Write(s.body.Bytes)
+	if !r.pooled { // A pooled read's account belongs to its worker.
+		r.account.paused += time.Since(blocked)
+	}
+	s.body.Bytes = s.body.Bytes[:0]
+	protocol.Check(st.writeErr)
+}
+
+// evaluate runs r's answer, which fills the session's body, and returns r's error.
+func (s *session) evaluate(r *request) error {
+	if r.err != nil || r.answer == nil {
+		return r.err
 	}
 	if !r.pooled {
 		r.reader = &s.reader
 	}
-	err := r.err
-	if err == nil && r.answer != nil {
-		if abandoned := protocol.Catch(func() { err = r.answer(&s.body) }); abandoned != nil {
-			err = abandoned
-		}
+	var err error
+	abandoned := protocol.Catch(func() { err = r.answer(&s.body) })
+	if abandoned != nil {
+		return abandoned
 	}
-	if unsent != nil {
-		return unsent
+	return err
+}
+
+// reply evaluates r and writes its reply. An error ends the connection.
+func (s *session) reply(r *request) error {
+	began := time.Now()
+	stream := &replyStream{session: s, request: r}
+	s.body.Reset()
+	s.body.Spill = stream.spill
+	err := s.evaluate(r)
+	if stream.writeErr != nil {
+		return stream.writeErr
 	}
 	refusal := s.refusalOf(r, err)
-	switch {
-	case streaming && refusal != nil && refusal != errCancelled:
-		return fmt.Errorf("a reply that was under way failed: %w", err)
-	case streaming:
+	if stream.started {
+		if refusal != nil && refusal != errCancelled {
+			return fmt.Errorf("a reply that was under way failed: %w", err)
+		}
+		// A cancelled reply ends early, by closing the lists that are open.
 		s.body.Bytes = append(s.body.Bytes, strings.Repeat(")", s.body.Depth)...)
-	case refusal != nil:
-		s.body.Reset()
-		s.body.Quote(refusal.Message)
-		fallthrough
-	default:
+	} else {
+		if refusal != nil {
+			s.body.Reset()
+			s.body.Quote(refusal.Message)
+		}
 		s.writeHead(r, refusal)
 		if len(s.body.Bytes) > 0 || r.verb == "read" || r.verb == "write" {
 			_ = s.out.WriteByte(' ')
@@ -76,6 +98,7 @@ func (s *session) reply(r *request) error {
 	return s.out.WriteByte('\n')
 }
 
+// writeHead writes the start of a reply: ok or the error's label, and then the modifiers.
 func (s *session) writeHead(r *request, refusal *protocol.Error) {
 	h := &s.head
 	h.Reset()
@@ -105,6 +128,7 @@ func (s *session) writeHead(r *request, refusal *protocol.Error) {
 	_, _ = s.out.Write(h.Bytes)
 }
 
+// errorLabels gives the labels of errors that come from other packages.
 var errorLabels = []struct {
 	cause error
 	label protocol.Label
@@ -114,6 +138,8 @@ var errorLabels = []struct {
 	{repo.ErrUnconfirmed, protocol.System},
 }
 
+// refusalOf converts an error to the refusal that is sent, or returns nil for no error.
+// It logs an error that has no label, since that is a failure of the server.
 func (s *session) refusalOf(r *request, err error) *protocol.Error {
 	if refusal, labelled := errors.AsType[*protocol.Error](err); labelled || err == nil {
 		return refusal

@@ -29,28 +29,29 @@ type request struct {
 	soft     bool // the limits may cut the result short instead of failing it
 	levels   []string
 
-	// What a relayed request takes along: the source of some modifiers, and where the rest starts.
+	// If the request is relayed, it is sent with the source text of these modifiers, and
+	// with its own text from operandsStart on.
 	relayedModifiers []string
 	operandsStart    int
 	relayedCost      string
 
 	ctx    context.Context
-	cancel context.CancelFunc // set if it has an id
+	cancel context.CancelFunc // set if the request has an id
 
-	feed *feed // that the connection becomes once this is answered
+	feed *feed // if set, the connection serves this feed after the reply
 
-	// start is called in the order of the requests, and must not wait for the disk.
-	// What it returns is called when it is the request's turn to be answered.
+	// start is called in the order of the requests, and must not wait for the disk. It
+	// returns the answer, which is called when it is the request's turn to be answered.
 	start  func() answer
 	answer answer
 	err    error
-	// ready says that the answer waits for nothing, and ahead that the crew has it.
-	ready, pooled bool
-	reader        *cachedReader // of whoever answers
+	ready  bool          // the answer waits for no write
+	pooled bool          // the read pool evaluates the request
+	reader *cachedReader // belongs to the goroutine that evaluates the request
 
-	settings *settings // as they were at its start
+	settings *settings // as they were when the request started
 	account  costAccount
-	// database and clock are the dateline to reply with, if the answer has set them.
+	// If hasReplyDateline is set, database and clock are the dateline to reply with.
 	database         uint64
 	clock            repo.Clock
 	hasReplyDateline bool
@@ -59,7 +60,7 @@ type request struct {
 // An answer adds what follows "ok" to a reply, or fails.
 type answer func(*protocol.Reply) error
 
-// A verbParser parses the rest of a request, and returns how to start it.
+// A verbParser parses the operands of a request, and returns its start function.
 type verbParser func(*session, *request, *protocol.Lexer) (start func() answer)
 
 var verbParsers = map[string]verbParser{
@@ -68,9 +69,11 @@ var verbParsers = map[string]verbParser{
 	"forward": parseForward,
 }
 
-// parse reports whether r is a request at all, rather than blanks and comments.
+// parse sets r's start function, or else its error. It reports whether r is a request,
+// rather than blanks and comments.
 func (r *request) parse(s *session) bool {
-	l, blank := protocol.NewLexer(r.text, r.line), false
+	l := protocol.NewLexer(r.text, r.line)
+	blank := false
 	err := protocol.Catch(func() {
 		t := l.Next()
 		blank = t.Kind == protocol.End && r.err == nil
@@ -81,13 +84,8 @@ func (r *request) parse(s *session) bool {
 		if parse == nil {
 			l.Fail(protocol.Syntax, t, "expected read, write, dump, restore, set, status, sync or cancel")
 		}
-		for r.verb = t.Keyword(); l.Peek().Kind == protocol.Atom; {
-			first := l.Peek()
-			r.parseModifier(&l)
-			if slices.Contains([]string{"cost", "asof", "timeout"}, first.Keyword()) {
-				r.relayedModifiers = append(r.relayedModifiers, r.text[first.Start:l.Peek().Start])
-			}
-		}
+		r.verb = t.Keyword()
+		r.parseModifiers(&l)
 		r.operandsStart = l.Peek().Start
 		protocol.Check(r.err)
 		start := parse(s, r, &l)
@@ -103,13 +101,28 @@ func (r *request) parse(s *session) bool {
 	return !blank
 }
 
+func (r *request) parseModifiers(l *protocol.Lexer) {
+	for l.Peek().Kind == protocol.Atom {
+		first := l.Peek()
+		r.parseModifier(l)
+		switch first.Keyword() {
+		case "cost", "asof", "timeout":
+			r.relayedModifiers = append(r.relayedModifiers, r.text[first.Start:l.Peek().Start])
+		}
+	}
+}
+
 func (r *request) parseModifier(l *protocol.Lexer) {
 	t := l.Next()
 	name := t.Keyword()
 	if !slices.Contains([]string{"id", "dateline", "cost", "asof", "timeout", "loglevel"}, name) {
 		l.Fail(protocol.Syntax, t, "expected ( or a modifier: id, dateline, asof, timeout, cost or loglevel")
 	}
-	if name == "cost" && l.Accept("~=") {
+	soft := false
+	if name == "cost" {
+		soft = l.Accept("~=")
+	}
+	if soft {
 		r.soft = true
 	} else {
 		l.Expect("=")
@@ -138,15 +151,17 @@ func (r *request) parseModifier(l *protocol.Lexer) {
 	}
 }
 
+// has reports whether r has one of the modifiers that are echoed: id, dateline or cost.
 func (r *request) has(modifier string) bool { return slices.Contains(r.echoed, modifier) }
 
-// setReplyDateline notes the state that the reply speaks of.
+// setReplyDateline records which state of the log the reply describes.
 func (r *request) setReplyDateline(database uint64, clock repo.Clock) {
 	r.database = database
 	r.clock = clock
 	r.hasReplyDateline = true
 }
 
+// parseCancel acts while it parses, so that a cancel does not wait behind its target.
 func parseCancel(s *session, r *request, l *protocol.Lexer) func() answer {
 	if !r.has("id") {
 		l.Fail(protocol.Syntax, l.Peek(), "expected the id= of the request to cancel")

@@ -11,7 +11,7 @@ import (
 
 const maxRestoredTuples = 1_000_000
 
-// A restore is a part of a dump.
+// A restore is the operand of a restore request: a whole dump, or a part of one.
 type restore struct {
 	version dump.Version
 	start   repo.Clock
@@ -37,28 +37,33 @@ func parseRestore(s *session, r *request, l *protocol.Lexer) func() answer {
 		}
 		d.tuples = append(d.tuples, d.version.Parse(l))
 	}
-	if closing := l.Next(); int64(len(d.tuples)) != count {
+	closing := l.Next()
+	if int64(len(d.tuples)) != count {
 		l.Fail(protocol.Syntax, closing, "the start and the end announce %d tuples, but there are %d", count, len(d.tuples))
 	}
 	return func() answer {
 		if relayed := s.relay(r); relayed != nil {
-			// The dateline cannot tell the restored log from the one that it replaces.
+			// A dateline cannot tell the restored log from the one that it replaces, so this
+			// server has to catch up explicitly. The restore has succeeded even if that fails.
 			s.awaitRelayed()
-			_ = s.upstream.CatchUp(r.ctx) // the restore stands whether or not this server keeps up
+			_ = s.upstream.CatchUp(r.ctx)
 			return relayed
 		}
 		mode := repo.Prompt
 		if d.start == 0 {
 			mode = repo.Erasing
 		}
-		return s.commit(r, mode, func(x txn, w *template.Writer) error {
+		write := func(x txn, w *template.Writer) error {
 			return protocol.Catch(func() { d.apply(x, w, &r.account.Meter) })
-		}, func(*protocol.Reply) {
+		}
+		onSuccess := func(*protocol.Reply) {
 			s.logOperation(s.activity.peer, fmt.Sprintf("restored %d primitives from %d on", count, d.start))
-		})
+		}
+		return s.commit(r, mode, write, onSuccess)
 	}
 }
 
+// apply appends the tuples to the log. A tuple that the log already has is only compared.
 func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 	clockBefore := x.View().Clock()
 	if d.start > clockBefore {
@@ -71,9 +76,10 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 		}
 	}
 	for i := range d.tuples {
-		t, at := &d.tuples[i], repo.ID(d.start)+repo.ID(i)+1
+		t := &d.tuples[i]
+		at := repo.ID(d.start) + repo.ID(i) + 1
 		if d.version.NamesTypes() {
-			// The types that are created among these tuples shift their places.
+			// The types that this restore creates shift the tuples' IDs.
 			at = protocol.Must(x.View().Resolve(t.GUID))
 			if t.TypeName.Valid {
 				t.Links[repo.Type] = protocol.Must(w.Type(t.TypeName.String))
@@ -93,15 +99,15 @@ func (d *restore) apply(x txn, w *template.Writer, meter *template.Meter) {
 	}
 }
 
-// chooseDatabase returns the id for the GUIDs of what is written from now on.
+// chooseDatabase returns the database id for the GUIDs of later writes. It is that of the
+// dump, unless new GUIDs could then collide with the dump's. They could if the restore
+// creates types, or if a tuple's serial is greater than its position.
 func (d *restore) chooseDatabase(own uint64) uint64 {
 	dumped := d.tuples[0].GUID.Database()
-	// What is written must not take the GUIDs of the dump. The types that a restore
-	// creates would, and so would later writes if a serial is ahead of its place.
 	adoptable := !d.version.NamesTypes()
-	for place := range d.tuples {
-		g := d.tuples[place].GUID
-		adoptable = adoptable && (g.Database() != dumped || g.Serial() <= uint64(place))
+	for position := range d.tuples {
+		g := d.tuples[position].GUID
+		adoptable = adoptable && (g.Database() != dumped || g.Serial() <= uint64(position))
 	}
 	switch {
 	case adoptable:

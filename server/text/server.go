@@ -29,7 +29,8 @@ type Server struct {
 	settings atomic.Pointer[settings]
 	// unsynced is the last write that may be answered before it is on disk.
 	unsynced atomic.Pointer[repo.Commit]
-	// unsyncedOrder keeps two connections from noting theirs in the wrong order.
+	// unsyncedOrder is held from submitting such a write to storing it in unsynced, so that
+	// an earlier write never replaces a later one there.
 	unsyncedOrder sync.Mutex
 
 	mu          sync.Mutex // guards the rest, and orders changes of the settings
@@ -38,7 +39,7 @@ type Server struct {
 	diary       []string
 }
 
-// NewServer returns a server of a tree. Its version is for status to report.
+// NewServer returns a server for a tree. The status request reports version.
 func NewServer(t *tree.Tree, logger *slog.Logger, version string) *Server {
 	s := &Server{tree: t, log: logger, version: version, requestBytes: maxRequestBytes}
 	s.draining, s.drain = context.WithCancel(context.Background())
@@ -46,18 +47,18 @@ func NewServer(t *tree.Tree, logger *slog.Logger, version string) *Server {
 	return s
 }
 
-// LimitTime bounds the work on a read. Call it before the server is used.
+// LimitTime bounds the time that a read may work. Call it before the server is used.
 func (s *Server) LimitTime(most time.Duration) { s.settings.Load().requestTime = most }
 
 // Drain makes requests give up waiting for a dateline, from now on.
 func (s *Server) Drain() { s.drain() }
 
-// A store shows a snapshot to templates.
+// A store adapts a snapshot of the tree to [template.Store].
 type store struct{ *tree.Snapshot }
 
 func (s store) At(clock repo.Clock) template.Store { return store{s.Snapshot.At(clock)} }
 
-// A txn shows a commit to templates.
+// A txn adapts a commit of the tree to [template.Txn].
 type txn struct{ *tree.Txn }
 
 func (x txn) At(clock repo.Clock) template.Store { return store{x.Txn.At(clock)} }

@@ -3,7 +3,6 @@ package text
 import (
 	"bufio"
 	"context"
-	"errors"
 	"io"
 	"slices"
 	"sync"
@@ -15,26 +14,20 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// A connection reads no further while this much of it is unanswered.
-const (
-	maxUnanswered      = 2048
-	maxUnansweredBytes = 64 << 20
-)
-
 // A session is one connection.
 type session struct {
 	*Server
 	guard        Guard
-	memoryBudget *semaphore.Weighted
+	memoryBudget *semaphore.Weighted // for the unanswered requests
 	activity     activity
 
 	mu          sync.Mutex
-	cancellable []*request // the unanswered ones that have an id
+	cancellable []*request // the unanswered requests that have an id, oldest first
 
 	// Owned by the goroutine that starts requests.
 	lastWrite   *repo.Commit
 	lastRelayed *Relayed
-	feeding     bool
+	feeding     bool // the peer is a replica, and its further requests are ignored
 	readPool    readPool
 
 	// Owned by the goroutine that replies.
@@ -43,114 +36,29 @@ type session struct {
 	reader     cachedReader
 }
 
-// Serve answers the requests of in on out. It returns when in has ended or failed
-// and all that was read is answered, or when ctx ends or out fails; a read of in
-// may then still be under way.
+// Serve reads requests from in and writes their replies to out. It returns once in has
+// ended or failed and every request is answered. It also returns when ctx ends or out
+// fails, and a read of in may then still be under way.
 func (s *Server) Serve(ctx context.Context, peer string, in io.Reader, out io.Writer) error {
 	return s.ServeGuarded(ctx, peer, in, out, nil)
 }
 
-// ServeGuarded is Serve for a peer that a guard has to let in. The first request that
-// it refuses ends the connection.
+// ServeGuarded is like Serve, but a guard has to accept each request. The first request
+// that the guard refuses ends the connection.
 func (s *Server) ServeGuarded(ctx context.Context, peer string, in io.Reader, out io.Writer, guard Guard) error {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
 	n := &session{Server: s, guard: guard, memoryBudget: semaphore.NewWeighted(maxUnansweredBytes)}
 	n.out = bufio.NewWriterSize(countingWriter{out, &n.activity}, 32<<10)
-	defer s.register(n, peer)()
-
-	// The buffers let each stage run for a while without waking the next, and let a
-	// cancel be read from behind requests that wait.
-	parsed, started := make(chan *request, maxUnanswered), make(chan *request, maxUnanswered)
-	var readErr error
-	go func() {
-		defer close(parsed)
-		readErr = n.readRequests(ctx, newRequestReader(in, s.requestBytes), parsed)
-	}()
-	go func() {
-		defer close(started)
-		for r := range receiveUntilDone(ctx, parsed) {
-			// A read that is measured waits its turn, so that other work is not in its times.
-			n.start(r)
-			if len(started) > 0 && r.verb == "read" && r.ready && !r.measured() {
-				n.readPool.submit(ctx, r)
-			}
-			started <- r
-		}
-	}()
-	err := n.writeReplies(ctx, started)
-	if err == nil {
-		err = ctx.Err()
-	}
-	stop()
-	for range started { //nolint:revive // The starter must not be left at work on the tree.
-	}
-	n.readPool.close()
-	if err == nil && !errors.Is(readErr, io.EOF) {
-		return readErr
-	}
-	return err
+	unregister := s.register(n, peer)
+	defer unregister()
+	return n.runPipeline(ctx, newRequestReader(in, s.requestBytes))
 }
 
-func receiveUntilDone(ctx context.Context, requests <-chan *request) func(func(*request) bool) {
-	return func(yield func(*request) bool) {
-		for {
-			select {
-			case r, open := <-requests:
-				if !open || !yield(r) {
-					return
-				}
-			case <-ctx.Done():
-				return
-			}
-		}
-	}
-}
-
-// memoryEstimate estimates the memory of r, most of which is what it was parsed into.
-func (r *request) memoryEstimate() int64 {
-	const tokenBytes = 96
-	return min(int64(len(r.text))+tokenBytes*int64(r.tokens), maxUnansweredBytes)
-}
-
-func (s *session) readRequests(ctx context.Context, in *requestReader, parsed chan<- *request) error {
-	for {
-		in.unauthenticated = s.guard != nil && s.guard(ctx, "") != nil
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		r, err := in.next()
-		if err != nil {
-			return err
-		}
-		if r.line == 1 && httpRequest.MatchString(r.text) {
-			return errHTTP
-		}
-		r.ctx = ctx
-		r.received = time.Now()
-		isRequest, last := s.authorizeAndParse(r)
-		if !isRequest {
-			continue
-		}
-		s.activity.noteRequest(r)
-		if r.has("id") {
-			r.ctx, r.cancel = context.WithCancel(ctx)
-			s.mu.Lock()
-			s.cancellable = append(s.cancellable, r)
-			s.mu.Unlock()
-		}
-		if err := s.memoryBudget.Acquire(ctx, r.memoryEstimate()); err != nil {
-			return err
-		}
-		select {
-		case parsed <- r:
-			if last != nil {
-				return last
-			}
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
+// makeCancellable gives r a context of its own, which a cancel request with r's id ends.
+func (s *session) makeCancellable(r *request) {
+	r.ctx, r.cancel = context.WithCancel(r.ctx)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.cancellable = append(s.cancellable, r)
 }
 
 // cancel stops the unanswered requests with an id.
@@ -164,72 +72,21 @@ func (s *session) cancel(id string) {
 	}
 }
 
-func (s *session) start(r *request) {
-	if s.feeding {
-		return // a replica has nothing more to ask
+// release frees what the session holds for a request that has been answered.
+func (s *session) release(r *request) {
+	s.memoryBudget.Release(r.memoryEstimate())
+	if r.cancel == nil {
+		return
 	}
-	if r.verb != "write" && r.verb != "forward" {
-		s.awaitRelayed()
-	}
-	r.settings = s.settings.Load()
-	if r.err == nil || r.settings.access == shutdown {
-		r.err = r.settings.checkAccess(r.verb)
-	}
-	if r.err == nil {
-		r.err = s.awaitDateline(r)
-	}
-	if r.err == nil {
-		r.answer = r.start()
-	}
+	r.cancel()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// Replies keep the order of the requests, so r is the oldest.
+	s.cancellable[0] = nil
+	s.cancellable = s.cancellable[1:]
 }
 
-func (s *session) writeReplies(ctx context.Context, started <-chan *request) error {
-	defer s.reader.close()
-	for {
-		if len(started) == 0 {
-			s.reader.close()
-			if err := s.out.Flush(); err != nil {
-				return err
-			}
-		}
-		r, open := <-started
-		if !open {
-			return s.out.Flush()
-		}
-		err := s.reply(r)
-		s.memoryBudget.Release(r.memoryEstimate())
-		if r.cancel != nil {
-			r.cancel()
-			s.mu.Lock()
-			s.cancellable[0], s.cancellable = nil, s.cancellable[1:]
-			s.mu.Unlock()
-		}
-		if err != nil {
-			return err
-		} else if r.feed != nil {
-			return s.serveFeed(ctx, r.feed, started)
-		}
-	}
-}
-
-func isClosed(done <-chan struct{}) bool {
-	select {
-	case <-done:
-		return true
-	default:
-		return false
-	}
-}
-
-// await waits, after sending the replies so far. Should that fail, so does the
-// next write.
-func (s *session) await(done <-chan struct{}) {
-	if !isClosed(done) {
-		_ = s.out.Flush()
-		<-done
-	}
-}
-
+// register adds a session to those that status lists.
 func (s *Server) register(n *session, peer string) (unregister func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

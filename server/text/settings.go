@@ -10,15 +10,15 @@ import (
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
 
-// settings are what set changes. They are replaced whole, and last until the
-// server stops.
+// settings hold what the set request changes. Each change replaces the whole value, and
+// lasts until the server stops.
 type settings struct {
 	access     string
 	sync, core bool
 	instance   string
 	limits     limits
 	levels     []string
-	// Set cannot change these.
+	// The set request cannot change these two.
 	requestTime time.Duration
 	isReplica   bool
 }
@@ -51,7 +51,7 @@ func (o *settings) checkAccess(verb string) error {
 	return nil
 }
 
-// A settingChange is one option of set. It is made under the server's lock.
+// A settingChange applies one option of a set request. It runs under the server's lock.
 type settingChange func(*settings) error
 
 func parseSet(s *session, r *request, l *protocol.Lexer) func() answer {
@@ -79,7 +79,8 @@ func parseSet(s *session, r *request, l *protocol.Lexer) func() answer {
 	}
 }
 
-// applySettings makes all of some changes, and then their effects, or none.
+// applySettings applies the changes and then runs the effects that they have added. If
+// any change fails, nothing takes effect.
 func (s *Server) applySettings(changes []settingChange, effects *[]func()) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -94,7 +95,11 @@ func (s *Server) applySettings(changes []settingChange, effects *[]func()) error
 		effect()
 	}
 	if next.core != old.core {
-		debug.SetTraceback(map[bool]string{true: "crash", false: "single"}[next.core])
+		traceback := "single"
+		if next.core {
+			traceback = "crash"
+		}
+		debug.SetTraceback(traceback)
 	}
 	if next.isReplica {
 		s.upstream.Hold(next.access == replicaSync)
@@ -116,7 +121,7 @@ func parseOption(l *protocol.Lexer, property protocol.Token, name string) settin
 		core := l.Bool()
 		set = func(o *settings) { o.core = core }
 	case "logflush":
-		l.Bool() // the log is never buffered
+		l.Bool() // The value is ignored, because the log is never buffered.
 		set = func(*settings) {}
 	case "cost":
 		ls := protocol.Parsed(l, l.Word("limits in double quotes"), protocol.Syntax, parseLimits)

@@ -14,7 +14,7 @@ import (
 	"github.com/winnow-sync/winnow/server/repo/template"
 )
 
-// A status is what the items of a status request are taken from.
+// A status is the context in which one item of a status request is written.
 type status struct {
 	*protocol.Reply
 	session *session
@@ -58,7 +58,8 @@ var statusAliases = map[string]string{
 
 func parseStatus(s *session, r *request, l *protocol.Lexer) func() answer {
 	var items []func(status)
-	for l.Expect("("); !l.Accept(")"); {
+	l.Expect("(")
+	for !l.Accept(")") {
 		t := l.Word("a status item")
 		name := strings.ToLower(t.Text)
 		item := statusItems[cmp.Or(statusAliases[name], name)]
@@ -70,7 +71,8 @@ func parseStatus(s *session, r *request, l *protocol.Lexer) func() answer {
 	return s.readStarter(r, func(from template.Store, reply *protocol.Reply) error {
 		reply.Open()
 		for _, item := range items {
-			// By itself, since a reply that spills may wait for its peer, and items hold locks.
+			// Each item is built in a buffer of its own, because items hold locks, and the
+			// real reply may block on the peer when it spills.
 			var one protocol.Reply
 			item(status{&one, s, r, from.View()})
 			reply.Atom(string(one.Bytes))
@@ -118,7 +120,8 @@ func (s status) links() (l Links) {
 }
 
 func (s status) replication() {
-	server, l := s.session.Server, s.links()
+	server := s.session.Server
+	l := s.links()
 	s.Open()
 	s.list([]string{l.MasterURL, l.MasterPeer}, s.Quote)
 	s.list([]string{l.WriteURL, l.WritePeer}, s.Quote)
@@ -134,9 +137,11 @@ func (s status) replication() {
 	s.Close()
 }
 
-// imports lists the databases that have written elsewhere what this one holds.
+// imports lists the other databases whose primitives this one holds, and the connection
+// to the master.
 func (s status) imports() {
-	next, l := protocol.Must(s.view.Foreign()), s.links()
+	next := protocol.Must(s.view.Foreign())
+	l := s.links()
 	if s.request.settings.isReplica && s.view.Clock() > 0 {
 		next = append(next, repo.NewGUID(s.view.Database(), uint64(s.view.Clock())))
 	}
@@ -173,6 +178,6 @@ func (s status) resources() {
 }
 
 func (s status) hostname() {
-	name, _ := os.Hostname() // empty if it is unknown
+	name, _ := os.Hostname() // The name is empty if it is unknown.
 	s.Quote(name)
 }

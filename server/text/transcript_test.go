@@ -10,7 +10,7 @@ import (
 )
 
 // A transcript is requests, each followed by a line with its reply, in the
-// notation of expand and agrees. Besides:
+// notation of expand and replyMatches. It may also have:
 //
 //	# a comment
 //	== a title     starts again with an empty repository
@@ -27,9 +27,11 @@ type exchange struct{ place, request, reply string }
 var replyLine = regexp.MustCompile(`^(ok|error)\b`)
 
 func parseTranscript(t testing.TB, file string, lines []string) []section {
-	sections, request := []section{{title: "start"}}, ""
+	sections := []section{{title: "start"}}
+	request := ""
 	for i, line := range lines {
-		last, place := &sections[len(sections)-1], fmt.Sprintf("%s:%d", file, i+1)
+		last := &sections[len(sections)-1]
+		place := fmt.Sprintf("%s:%d", file, i+1)
 		switch {
 		case line == "" || line[0] == '#':
 		case strings.HasPrefix(line, "== "):
@@ -77,7 +79,8 @@ func transcripts(t testing.TB) (sections []section) {
 var cursorText = regexp.MustCompile(`w1:[0-9a-f:]+`)
 
 func (s section) run(t *testing.T) {
-	f, cursor := open(t), ""
+	f := open(t)
+	cursor := ""
 	for _, e := range s.exchanges {
 		if e.request == "restart" {
 			f.restart()
@@ -85,7 +88,8 @@ func (s section) run(t *testing.T) {
 		}
 		got := f.ask(strings.ReplaceAll(e.request, "<cursor>", cursor))
 		if found := cursorText.FindString(got); found != "" && strings.Contains(e.reply, "<cursor>") {
-			cursor, got = found, strings.Replace(got, found, "<cursor>", 1)
+			cursor = found
+			got = strings.Replace(got, found, "<cursor>", 1)
 		}
 		if !replyMatches(got, e.reply) {
 			t.Errorf("%s: %s\n got %s\nwant %s", e.place, e.request, got, e.reply)
@@ -102,7 +106,8 @@ func TestTranscripts(t *testing.T) {
 // The blocks marked "transcript" in a page are one transcript.
 func TestExamplesInDocs(t *testing.T) {
 	for _, file := range []string{"../../docs/templates.md", "../../docs/text-protocol.md"} {
-		lines, inside := readLines(t, file), false
+		lines := readLines(t, file)
+		inside := false
 		for i, line := range lines {
 			if strings.HasPrefix(line, "```") {
 				inside = line == "```transcript"

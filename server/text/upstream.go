@@ -7,28 +7,30 @@ import (
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
 
-// Upstream is where a server that holds a copy gets commits from, and sends writes to.
+// Upstream links a server that holds a copy to the source of its commits, and to the
+// server that carries out its writes.
 type Upstream interface {
-	// Relay sends a request, which asks for a dateline, to the server that writes. It
-	// returns nil if that is this one. Requests keep the order of the calls.
+	// Relay sends a request, which asks for a dateline, to the server that writes. It returns
+	// nil if this server is the one that writes. Requests keep the order of the calls.
 	Relay(ctx context.Context, request func() string) *Relayed
 	// Ready returns why the copy may be far behind, or nil.
 	Ready() error
-	// CatchUp returns once the copy has all that was committed before the call.
+	// CatchUp returns once the copy has everything that was committed before the call.
 	CatchUp(context.Context) error
-	// Hold stops or resumes the copying. A commit that has had its turn is still written.
+	// Hold pauses or resumes the copying. A commit that has already run is still written.
 	Hold(bool)
+	// Status describes the connections to other servers.
 	Status() Links
 }
 
-// Links are a replica's connections. Those of a cluster's node have no MasterURL.
+// Links describes a replica's connections. A member of a cluster has no MasterURL.
 type Links struct {
 	MasterURL, MasterPeer, MasterLocal string
 	WriteURL, WritePeer                string
 }
 
-// Relayed is a request that another server carries out. Its other fields are set when
-// Done is closed, and the copy then has all that the reply speaks of.
+// Relayed is a request that another server carries out. When Done is closed, the other
+// fields are set, and the copy has reached the reply's dateline.
 type Relayed struct {
 	Done chan struct{}
 	// Err is the other server's refusal, or why there is no reply.
@@ -37,12 +39,12 @@ type Relayed struct {
 	Cost, Body string
 }
 
-// Forwarder starts on what a replica has sent with forward, in the order of the calls,
-// and returns how to wait for the answer.
+// Forwarder starts a write that a replica has sent with forward, and returns a function
+// that waits for the outcome. Writes keep the order of the calls.
 type Forwarder func(ctx context.Context, header, payload string) (wait func() (code, result string))
 
-// Join gives the server its part among others. Upstream is nil if it has none. Call it
-// before the server is used.
+// Join connects the server to others. The upstream is nil if the server has none. Call
+// Join before the server is used.
 func (s *Server) Join(upstream Upstream, forwarded Forwarder) {
 	s.upstream = upstream
 	s.forwarder = forwarded
@@ -53,8 +55,8 @@ func (s *Server) Join(upstream Upstream, forwarded Forwarder) {
 	}
 }
 
-// relay returns the answer of the server that writes, or nil if that is this one. It
-// must be called in the request's turn to start.
+// relay sends r to the server that writes, and returns an answer that waits for its reply.
+// It returns nil if this server is the one that writes. Only a start function may call it.
 func (s *session) relay(r *request) answer {
 	if s.upstream == nil {
 		return nil
@@ -75,7 +77,7 @@ func (s *session) relay(r *request) answer {
 	}
 }
 
-// awaitRelayed lets a request see the connection's earlier writes.
+// awaitRelayed waits for the connection's relayed writes, so that the next request sees them.
 func (s *session) awaitRelayed() {
 	if s.lastRelayed != nil {
 		<-s.lastRelayed.Done
@@ -85,12 +87,13 @@ func (s *session) awaitRelayed() {
 
 func parseForward(s *session, r *request, l *protocol.Lexer) func() answer {
 	l.Expect("(")
-	header, payload := l.Quoted("a header").Text, l.Quoted("a payload").Text
+	header := l.Quoted("a header").Text
+	payload := l.Quoted("a payload").Text
 	l.Expect(")")
 	if s.forwarder == nil {
 		protocol.Semantics.Fail("this server takes no forwarded writes")
 	}
-	r.text = "forward (...)" // it may hold a token
+	r.text = "forward (...)" // The text may hold a token, which must not be logged.
 	return func() answer {
 		wait := s.forwarder(r.ctx, header, payload)
 		done := make(chan struct{})

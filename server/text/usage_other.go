@@ -2,7 +2,7 @@
 
 package text
 
-// Only Linux says what one thread has used.
+// Only Linux reports the usage of a single thread.
 const hasThreadUsage = false
 
 func threadUsage() (none [systemCounters]int64) { return none }

@@ -58,7 +58,8 @@ func TestAPeerThatHangsUpEndsItsReply(t *testing.T) {
 func TestCancelStopsOnlyRequestsWithItsID(t *testing.T) {
 	f := open(t)
 	endless := f.loadEndless()
-	c, release := f.connect(), f.holdWriter()
+	c := f.connect()
+	release := f.holdWriter()
 	defer release()
 	c.send("read id=a "+endless, `write id=a (name="dropped")`, `write id=b (name="kept")`, `read id=a dateline="@900" ()`, "cancel id=a")
 	release()

@@ -33,7 +33,8 @@ var (
 // primitives and index entries together. A scan would touch 8,000.
 func (f *fixture) expectWithin(most int, template, want string) (result string) {
 	f.t.Helper()
-	reply, work := f.ask(`read cost="" `+template), 0
+	reply := f.ask(`read cost="" ` + template)
+	work := 0
 	for _, counter := range readCounters.FindAllStringSubmatch(reply, -1) {
 		n, _ := strconv.Atoi(counter[1])
 		work += n

@@ -9,7 +9,8 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// commit queues a request's write, and returns the answer that waits for it.
+// commit queues a request's write, and returns the answer that waits for it. If the write
+// succeeds, the answer calls onSuccess to fill in the reply.
 func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.Writer) error, onSuccess func(*protocol.Reply)) answer {
 	var database uint64
 	if mode == repo.Unhurried {
@@ -18,14 +19,16 @@ func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.W
 	}
 	c := s.tree.SubmitAs(r.ctx, mode, func(x *tree.Txn) error {
 		return r.measure(func() error {
-			w, postings := template.NewWriter(txn{x}, &r.account.Meter), x.View().PostingsWritten()
-			err := errors.Join(write(txn{x}, w), w.Close())
+			w := template.NewWriter(txn{x}, &r.account.Meter)
+			postingsBefore := x.View().PostingsWritten()
+			err := write(txn{x}, w)
+			err = errors.Join(err, w.Close())
 			database = x.View().Database()
-			r.account.postingsWritten = int64(x.View().PostingsWritten() - postings)
-			if err == nil {
-				return r.account.check(r)
+			r.account.postingsWritten = int64(x.View().PostingsWritten() - postingsBefore)
+			if err != nil {
+				return err
 			}
-			return err
+			return r.account.check(r)
 		})
 	})
 	s.lastWrite = c

@@ -10,11 +10,12 @@ import (
 )
 
 func TestPipelinedReadsAreAnsweredAsIfOneByOne(t *testing.T) {
-	f, random := open(t), rand.New(rand.NewPCG(1, 1))
+	f := open(t)
+	random := rand.New(rand.NewPCG(1, 1))
 	f.load(numbered(400, `write (name="row" value="# `+strings.Repeat("v", 500)+`")`)...)
 	var reads []string
 	for i := range 300 {
-		// Replies that are stored, that wait whole, that stream, and errors.
+		// The mix has replies that are buffered, that are one chunk, that stream, and that fail.
 		rows := []int{1, 7, 9, 120, 400}[random.IntN(5)]
 		reads = append(reads, []string{
 			fmt.Sprintf(`read id=r%d (name="row" sort=guid start=%d pagesize=%d result=(count (guid value)))`, i, i, rows),
@@ -29,7 +30,8 @@ func TestPipelinedReadsAreAnsweredAsIfOneByOne(t *testing.T) {
 	}
 }
 
-// sendBehindStalledReply sends reads that are worked on ahead, since their turn does not come.
+// sendBehindStalledReply sends reads behind a large reply that is not being received, so
+// that the read pool evaluates them.
 func (f *fixture) sendBehindStalledReply(large string, reads ...string) *connection {
 	c := f.connect()
 	c.send(large)
@@ -38,7 +40,7 @@ func (f *fixture) sendBehindStalledReply(large string, reads ...string) *connect
 	return c
 }
 
-func TestAReadThatIsAheadOfItsTurnCanBeCancelled(t *testing.T) {
+func TestAPooledReadCanBeCancelled(t *testing.T) {
 	f := open(t)
 	endless := f.loadEndless()
 	large := f.loadLarge()
@@ -53,7 +55,7 @@ func TestAReadThatIsAheadOfItsTurnCanBeCancelled(t *testing.T) {
 	}
 }
 
-func TestAPeerThatHangsUpEndsTheReadsThatAreAhead(t *testing.T) {
+func TestAPeerThatHangsUpEndsItsPooledReads(t *testing.T) {
 	f := open(t)
 	endless := f.loadEndless()
 	large := f.loadLarge()

@@ -10,8 +10,8 @@ import (
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
 
-// A readPool works on a connection's pipelined reads ahead of their turn, on several cores.
-// Each read has its snapshot by then, so the order of the work does not show.
+// A readPool evaluates a connection's pipelined reads ahead of their turn, on several cores.
+// Each read already has its snapshot, so the order of evaluation cannot affect the replies.
 type readPool struct {
 	jobs    chan *readJob // nil until it is first needed
 	workers sync.WaitGroup
@@ -19,59 +19,61 @@ type readPool struct {
 
 const (
 	maxWorkers = 8
-	// maxBufferedReplyBytes is the longest reply that waits for its turn without its worker.
+	// maxBufferedReplyBytes is the longest reply that a worker leaves in its job, to go on
+	// to the next. With a longer reply, the worker waits for the read's turn.
 	maxBufferedReplyBytes = 4 << 10
 )
 
-// A readJob is a read that the crew answers.
+// A readJob is a read that the pool evaluates.
 type readJob struct {
 	*request
 	work answer
-	// chunks has the parts of a long reply. Once it is closed, rest and failure are set.
+	// chunks carries the parts of a long reply. It is unbuffered, which bounds the memory
+	// of replies that wait. Once it is closed, lastChunk and workErr are set.
 	chunks    chan replyChunk
 	lastChunk replyChunk
 	workErr   error
 }
 
-// A replyChunk is some of a reply, and how many lists are open after it.
+// A replyChunk is a part of a reply, and the number of lists that are open after it.
 type replyChunk struct {
 	bytes []byte
 	depth int
 }
 
-// submit has the crew work on r, whose answer then only passes on the result.
-func (c *readPool) submit(ctx context.Context, r *request) {
-	if c.jobs == nil {
-		c.jobs = make(chan *readJob, maxUnanswered)
+// submit hands r to the workers, and replaces r's answer with one that copies their result.
+func (p *readPool) submit(ctx context.Context, r *request) {
+	if p.jobs == nil {
+		p.jobs = make(chan *readJob, maxUnanswered)
 		for range min(maxWorkers, runtime.GOMAXPROCS(0)) {
-			c.workers.Go(func() { c.runWorker(ctx) })
+			p.workers.Go(func() { p.runWorker(ctx) })
 		}
 	}
 	j := &readJob{request: r, work: r.answer, chunks: make(chan replyChunk)}
 	r.answer = j.copyReply
 	r.pooled = true
-	c.jobs <- j
+	p.jobs <- j
 }
 
-// close waits for the workers, whose context must have ended.
-func (c *readPool) close() {
-	if c.jobs != nil {
-		close(c.jobs)
-		c.workers.Wait()
+// close waits for the workers to return. Their context must have ended.
+func (p *readPool) close() {
+	if p.jobs != nil {
+		close(p.jobs)
+		p.workers.Wait()
 	}
 }
 
-func (c *readPool) runWorker(ctx context.Context) {
+func (p *readPool) runWorker(ctx context.Context) {
 	var reader cachedReader
 	var reply protocol.Reply
 	defer reader.close()
 	for {
 		var j *readJob
 		select {
-		case j = <-c.jobs:
-		default:
+		case j = <-p.jobs:
+		default: // Release the reader before waiting.
 			reader.close()
-			j = <-c.jobs
+			j = <-p.jobs
 		}
 		if j == nil {
 			return
@@ -81,6 +83,7 @@ func (c *readPool) runWorker(ctx context.Context) {
 	}
 }
 
+// run evaluates the read, using reply as its buffer.
 func (j *readJob) run(ctx context.Context, reply *protocol.Reply) {
 	defer close(j.chunks)
 	spilled := false
@@ -107,15 +110,17 @@ func (j *readJob) run(ctx context.Context, reply *protocol.Reply) {
 	}
 }
 
+// copyReply is the answer of a pooled read. It adds the worker's chunks to the reply.
 func (j *readJob) copyReply(reply *protocol.Reply) error {
-	add := func(p replyChunk) {
-		reply.Bytes = append(reply.Bytes, p.bytes...)
-		reply.Depth = p.depth
+	add := func(chunk replyChunk) {
+		reply.Bytes = append(reply.Bytes, chunk.bytes...)
+		reply.Depth = chunk.depth
 	}
-	cancelled := j.ctx.Err() // before its turn, which counts whether or not the work is done
-	for p := range j.chunks {
+	// A read that was cancelled before its turn fails, even if a worker has finished it.
+	cancelled := j.ctx.Err()
+	for chunk := range j.chunks {
 		if cancelled == nil {
-			add(p)
+			add(chunk)
 			reply.Spill()
 		}
 	}

@@ -30,7 +30,7 @@ func parsePointInTime(l *protocol.Lexer) *pointInTime {
 	return &pointInTime{dateline: &d}
 }
 
-// clock returns the clock of m in a store. No moment is the present.
+// clock returns the clock of m in a store. A nil m stands for the present.
 func (m *pointInTime) clock(s template.Store, meter *template.Meter) (repo.Clock, error) {
 	view := s.View()
 	switch {
@@ -67,14 +67,14 @@ func (s *session) awaitDateline(r *request) error {
 	if r.timeout > 0 {
 		timedOut = time.After(r.timeout)
 	}
-	for upcoming := s.pendingWrites(r); ; upcoming = nil {
-		if upcoming != nil {
-			<-upcoming.Done()
-		}
+	if upcoming := s.pendingWrites(r); upcoming != nil {
+		<-upcoming.Done()
+	}
+	for {
 		latest := s.tree.Latest()
 		log := s.tree.Snapshot().View()
 		wanted, applies := r.dateline.Clock(log.Database())
-		// A copy that is still empty has yet to learn which database it is.
+		// A copy that is still empty does not know its database id, so the dateline may yet apply.
 		undecided := !applies && log.Clock() == 0 && s.upstream != nil && r.dateline.Counts()
 		if wanted <= latest.Clock() && !undecided {
 			return nil

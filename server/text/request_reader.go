@@ -17,23 +17,24 @@ const (
 	maxRestoreBytes = 1 << 30
 )
 
-// An requestReader cuts a stream into requests.
+// A requestReader splits a stream into requests.
 type requestReader struct {
 	from            io.Reader
-	limit           int  // on any request but a restore or a forward
-	unauthenticated bool // the peer has not been let in
+	limit           int  // on the size of any request but a restore or a forward
+	unauthenticated bool // the guard has not accepted the peer
 	buffer          []byte
-	unread          []byte
-	err             error
-	line            int // on which the next request starts
+	unread          []byte // the part of buffer that no request has taken yet
+	err             error  // from the last read, reported once unread is empty
+	line            int    // the line on which the next request starts
 }
 
 func newRequestReader(from io.Reader, limit int) *requestReader {
 	return &requestReader{from: from, limit: limit, buffer: make([]byte, 32<<10), line: 1}
 }
 
-// next returns the next request. One that is too long is skipped, and comes back
-// as its start with err set. The last needs no newline.
+// next returns the next request. The last request of the stream needs no newline. A
+// request that is too long is read to its end, but returned with only its start, and with
+// its err set.
 func (in *requestReader) next() (*request, error) {
 	var framer text.Framer
 	var held []byte
@@ -42,7 +43,8 @@ func (in *requestReader) next() (*request, error) {
 		if len(in.unread) == 0 {
 			if errors.Is(in.err, io.EOF) && len(held) > 0 {
 				break
-			} else if in.err != nil {
+			}
+			if in.err != nil {
 				return nil, in.err
 			}
 			var n int
@@ -53,11 +55,11 @@ func (in *requestReader) next() (*request, error) {
 		n, ended = framer.Scan(in.unread)
 		part := in.unread[:n]
 		in.unread = in.unread[n:]
-		in.line = in.line + bytes.Count(part, []byte("\n"))
-		r.size = r.size + n
+		in.line += bytes.Count(part, []byte("\n"))
+		r.size += n
 		switch {
 		case ended && held == nil:
-			held = part
+			held = part // The whole request is in the buffer, so it needs no copy here.
 		case r.err == nil:
 			held = append(held, part...)
 		}
@@ -72,6 +74,7 @@ func (in *requestReader) next() (*request, error) {
 
 var restoreVerb = regexp.MustCompile(`^(?i)\x{feff}?\s*(restore|forward)\b`)
 
+// limitFor returns the size limit of the request that begins with start.
 func (in *requestReader) limitFor(start []byte) int {
 	if in.unauthenticated {
 		return maxUnauthenticatedBytes
@@ -82,8 +85,8 @@ func (in *requestReader) limitFor(start []byte) int {
 	return in.limit
 }
 
-// httpRequest matches the first line from a browser. Any page can make one post
-// to this port, and the lines of its body must not be taken for requests.
+// httpRequest matches the first line of an HTTP request. Any web page can make a browser
+// post to this port, and the lines of the body must not be taken for requests.
 var httpRequest = regexp.MustCompile(`^[A-Z]+ /`)
 
 var errHTTP = errors.New("the peer speaks HTTP")
