@@ -6,23 +6,23 @@ import (
 	"strings"
 )
 
-// Call is a request whose reply may be yet to come.
+// Call is a request that has been queued or sent. Its reply may not have arrived yet.
 type Call struct {
 	done  chan struct{}
 	reply Reply
 	err   error
 
-	mutates bool
+	mutates bool   // the request is a write, a restore or a set
 	id      string // as in the request; "" if the call cannot be cancelled
-	addedID bool
+	addedID bool   // the client added the id, and hides it from the reply
 
 	// Guarded by the connection's lock.
-	text           string // until it is sent
+	text           string // dropped once the request is sent
 	sent, finished bool
-	stopWatching   func() bool
+	stopWatching   func() bool // stops watching the call's context
 }
 
-// Wait returns the reply. It ends with the context given to [Conn.Send].
+// Wait returns the reply. It returns early if the context given to [Conn.Send] ends.
 func (call *Call) Wait() (Reply, error) {
 	<-call.done
 	return call.reply, call.err
@@ -41,17 +41,19 @@ func (c *Conn) Send(ctx context.Context, request string, args ...any) *Call {
 	call := &Call{done: make(chan struct{})}
 	var err error
 	call.text, err = Format(request, args...)
-	if err == nil {
-		c.assignID(call, ctx.Done() != nil)
-		err = c.enqueue(ctx, call)
-	}
 	if err != nil {
+		call.finish(Reply{}, err)
+		return call
+	}
+	c.assignID(call, ctx.Done() != nil)
+	if err := c.enqueue(ctx, call); err != nil {
 		call.finish(Reply{}, err)
 	}
 	return call
 }
 
-// assignID finds a call's id, and adds one if it needs one to be cancelled by.
+// assignID records the id that a request has, and whether the request changes data. If a
+// cancellable request has no id, assignID adds one, since the server cancels by id.
 func (c *Conn) assignID(call *Call, cancellable bool) {
 	var verb, name, previous token
 	for t := range tokens(call.text) {
@@ -68,7 +70,7 @@ func (c *Conn) assignID(call *Call, cancellable bool) {
 	call.mutates = verb.is("write") || verb.is("restore") || verb.is("set")
 	switch {
 	case verb.is("cancel") || call.id == "(":
-		call.id = "" // it is not this request's own
+		call.id = "" // A cancel's id names another request, and a list is not an id.
 	case call.id == "" && cancellable && isWordByte(verb.text[0]):
 		call.id = fmt.Sprint("call-", c.lastID.Add(1))
 		call.addedID = true
@@ -76,7 +78,7 @@ func (c *Conn) assignID(call *Call, cancellable bool) {
 	}
 }
 
-// finish settles a call, unless that has happened already.
+// finish sets a call's outcome, unless it already has one.
 func (call *Call) finish(reply Reply, err error) {
 	if call.finished {
 		return
@@ -90,7 +92,7 @@ func (call *Call) finish(reply Reply, err error) {
 	close(call.done)
 }
 
-// abandon settles a call whose reply will not be seen.
+// abandon fails a call whose reply will not be delivered.
 func (call *Call) abandon(cause error) {
 	if call.sent && call.mutates {
 		cause = fmt.Errorf("%w: %w", ErrUnknownOutcome, cause)

@@ -19,15 +19,17 @@ const maxUnsent = 256
 type Conn struct {
 	conn        net.Conn
 	lastID      atomic.Uint64
-	unsentSlots chan struct{} // holds a token for each call in unsent
-	wake        chan struct{}
+	unsentSlots chan struct{} // a semaphore with one element for each call in unsent
+	wake        chan struct{} // tells transmit that there is something to send
 	closed      chan struct{}
-	running     sync.WaitGroup
+	running     sync.WaitGroup // the goroutines transmit and receive
 
+	// A call moves from unsent to unanswered when transmit takes it. The server replies in
+	// order, so each reply that receive reads belongs to the first call in unanswered.
 	mu         sync.Mutex
 	unsent     []*Call
-	cancels    []string // ids
-	unanswered []*Call  // in the order of their replies; nil for a cancel
+	cancels    []string // the ids for which a cancel request is to be sent
+	unanswered []*Call  // nil stands for a cancel request
 	err        error
 }
 
@@ -40,17 +42,21 @@ func Dial(ctx context.Context, address string, options ...DialOption) (*Conn, er
 	}
 	c := &Conn{conn: conn, unsentSlots: make(chan struct{}, maxUnsent), wake: make(chan struct{}, 1), closed: make(chan struct{})}
 	c.running.Go(c.transmit)
-	c.running.Go(func() { c.fail(fmt.Errorf("%w: %v", ErrClosed, c.receive())) })
+	c.running.Go(func() {
+		err := c.receive()
+		c.fail(fmt.Errorf("%w: %v", ErrClosed, err))
+	})
 	return c, nil
 }
 
-// Close ends the connection and fails the calls in flight, so wait for those first.
+// Close ends the connection and fails the calls in flight, so wait for their replies first.
 func (c *Conn) Close() error {
 	c.fail(ErrClosed)
 	c.running.Wait()
 	return nil
 }
 
+// fail closes the connection and fails every call with err. Only the first error counts.
 func (c *Conn) fail(err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -67,7 +73,7 @@ func (c *Conn) fail(err error) {
 	c.unsent = nil
 	c.cancels = nil
 	close(c.closed)
-	_ = c.conn.Close() // nothing more is wanted of it
+	_ = c.conn.Close() // The connection has already failed, so this error adds nothing.
 }
 
 func (c *Conn) enqueue(ctx context.Context, call *Call) error {
@@ -91,7 +97,8 @@ func (c *Conn) enqueue(ctx context.Context, call *Call) error {
 	return nil
 }
 
-// cancel leaves a call that was sent in its place, since its reply still comes.
+// cancel fails a call, and asks the server to stop it if it was sent. Such a call stays in
+// unanswered, because its reply still comes.
 func (c *Conn) cancel(call *Call, cause error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -109,8 +116,8 @@ func (c *Conn) wakeTransmitter() {
 	}
 }
 
-// transmit leaves a failure for receive to notice, which may first find replies
-// that a draining server has sent.
+// transmit sends requests until the connection closes or a write fails. It leaves the
+// failure for receive to notice, which may first read replies from a server that is stopping.
 func (c *Conn) transmit() {
 	out := bufio.NewWriterSize(c.conn, 32<<10)
 	for out.Flush() == nil {
@@ -120,12 +127,13 @@ func (c *Conn) transmit() {
 			return
 		}
 		for _, request := range c.takeUnsent() {
-			_, _ = out.WriteString(request) // an error stays with the writer
+			_, _ = out.WriteString(request) // The next Flush reports an error.
 			_ = out.WriteByte('\n')
 		}
 	}
 }
 
+// takeUnsent moves the queued calls to unanswered, and returns the requests to send.
 func (c *Conn) takeUnsent() (requests []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -147,15 +155,16 @@ func (c *Conn) takeUnsent() (requests []string) {
 	return requests
 }
 
-// receive never waits for a caller, so the server can always get rid of replies
-// and go on to read more requests.
+// receive delivers replies until the connection fails. It never waits for a caller, so
+// the server can always send its replies and go on to read more requests.
 func (c *Conn) receive() error {
 	in := bufio.NewReaderSize(c.conn, 32<<10)
 	for {
 		line, err := in.ReadString('\n')
 		if errors.Is(err, io.EOF) {
 			return errors.New("the server hung up")
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		line = strings.TrimSuffix(line, "\n")
@@ -168,6 +177,7 @@ func (c *Conn) receive() error {
 	}
 }
 
+// deliver gives a reply to the oldest unanswered call.
 func (c *Conn) deliver(line string) error {
 	c.mu.Lock()
 	if len(c.unanswered) == 0 {
@@ -175,11 +185,13 @@ func (c *Conn) deliver(line string) error {
 		return fmt.Errorf("the server sent %.60q unasked", line)
 	}
 	call := c.unanswered[0]
-	c.unanswered[0], c.unanswered = nil, c.unanswered[1:]
+	c.unanswered[0] = nil
+	c.unanswered = c.unanswered[1:]
 	wanted := call != nil && !call.finished
 	c.mu.Unlock()
 	if wanted {
-		reply, err := parseReply(line, call.addedID) // which can be long work
+		// Parsing a large reply takes long, so it is done without the lock.
+		reply, err := parseReply(line, call.addedID)
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		call.finish(reply, err)

@@ -21,7 +21,8 @@ type dialOptions struct {
 // WithTLS configures the connection to an address that starts with tls://.
 func WithTLS(config *tls.Config) DialOption { return func(d *dialOptions) { d.tls = config } }
 
-// WithToken shows an admin's token, unless it is empty, to a server that checks tokens.
+// WithToken authenticates with an admin's token, for a server that checks tokens. An empty
+// token has no effect.
 func WithToken(token string) DialOption { return func(d *dialOptions) { d.token = token } }
 
 // Stream is a connection whose sending half can be closed.
@@ -42,26 +43,30 @@ func Connect(ctx context.Context, address string, options ...DialOption) (Stream
 		dial = (&tls.Dialer{Config: d.tls}).DialContext
 	}
 	conn, err := dial(ctx, "tcp", address)
-	if err != nil || d.token == "" {
-		stream, _ := conn.(Stream)
-		return stream, err
+	if err != nil {
+		return nil, err
+	}
+	if d.token == "" {
+		return conn.(Stream), nil
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	err = authenticate(conn, d.token)
-	if !stop() {
+	stillOpen := stop()
+	if !stillOpen {
 		return nil, ctx.Err()
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return conn.(Stream), nil
 }
 
 func authenticate(conn net.Conn, token string) error {
-	_, err := conn.Write(append(AppendQuote([]byte("auth ("), token), ")\n"...))
-	// Byte by byte, so as to take nothing that follows the reply.
+	request := AppendQuote([]byte("auth ("), token)
+	_, err := conn.Write(append(request, ")\n"...))
 	var reply []byte
-	for b := []byte{0}; err == nil && b[0] != '\n' && len(reply) < 4096; reply = append(reply, b[0]) {
-		_, err = io.ReadFull(conn, b)
+	if err == nil {
+		reply, err = readLine(conn)
 	}
 	if err != nil {
 		return fmt.Errorf("no answer to the token; if the server speaks TLS, start its address with tls://: %w", err)
@@ -72,4 +77,17 @@ func authenticate(conn net.Conn, token string) error {
 	}
 	_, err = parseReply(line, false)
 	return err
+}
+
+// readLine reads one line, or its first 4096 bytes. It reads byte by byte, so that it
+// consumes nothing after the line.
+func readLine(r io.Reader) (line []byte, _ error) {
+	b := []byte{0}
+	for b[0] != '\n' && len(line) < 4096 {
+		if _, err := io.ReadFull(r, b); err != nil {
+			return nil, err
+		}
+		line = append(line, b[0])
+	}
+	return line, nil
 }

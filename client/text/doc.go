@@ -24,14 +24,14 @@
 // they were sent, so one that waits for a dateline holds up those after it.
 //
 // When a request's context ends, its call fails at once, the server is asked to
-// cancel it, and the connection stays usable. The cancellation goes by id, so an
-// id= of your own must be unique among the requests in flight. It travels behind
-// the requests already sent, and the server reads only so far ahead: put a timeout=
-// on a dateline that may never come if a long pipeline follows it.
+// cancel it, and the connection stays usable. The server cancels by id, so an id= of
+// your own must be unique among the requests in flight. The cancel request is queued
+// behind the requests already sent, and the server reads only a limited number ahead.
+// If a long pipeline follows a dateline that may never come, give that request a timeout=.
 //
-// A Conn does not reconnect. When it breaks, all calls fail with [ErrClosed]. A
-// write that was sent and then lost its reply, in either way, also matches
-// [ErrUnknownOutcome].
+// A Conn does not reconnect. When it breaks, all calls fail with [ErrClosed]. If a
+// write was sent before its context ended or the connection broke, its error also
+// matches [ErrUnknownOutcome].
 //
 // [AppendQuote] and [Framer] are for programs that handle the text themselves.
 package text

@@ -12,8 +12,8 @@ var (
 	ErrUnknownOutcome = errors.New("the request may or may not have taken effect")
 )
 
-// Label is the part of a refusal that programs go by. It is an error itself, for
-// errors.Is.
+// Label is the part of a refusal that programs test. It implements error, so that it can
+// be the target of errors.Is.
 type Label string
 
 // The labels.

@@ -23,9 +23,11 @@ func Format(request string, args ...any) (string, error) {
 	return string(filled), nil
 }
 
+// fillPlaceholders replaces each ? outside strings and comments with the next argument.
 func fillPlaceholders(request string, args []any) (b []byte, err error) {
-	var subject token
-	from, placeholders := 0, 0
+	var subject token // the last token other than =
+	copied := 0       // how much of request is in b
+	placeholders := 0
 	for t := range tokens(request) {
 		switch {
 		case t.depth < 0:
@@ -37,15 +39,17 @@ func fillPlaceholders(request string, args []any) (b []byte, err error) {
 			return nil, errors.New("literal= takes no placeholder, because the server repeats it without quotes")
 		default:
 			placeholders++
-			if placeholders <= len(args) {
-				b, err = appendArgument(appendSeparator(append(b, request[from:t.end-1]...)), args[placeholders-1], 0)
-				if err != nil {
-					return nil, fmt.Errorf("argument %d: %w", placeholders, err)
-				}
-				from = t.end
-				if from < len(request) && isWordByte(request[from]) {
-					b = append(b, ' ')
-				}
+			if placeholders > len(args) {
+				break // Keep counting, for the error below.
+			}
+			b = append(b, request[copied:t.end-1]...)
+			b, err = appendArgument(appendSeparator(b), args[placeholders-1], 0)
+			if err != nil {
+				return nil, fmt.Errorf("argument %d: %w", placeholders, err)
+			}
+			copied = t.end
+			if copied < len(request) && isWordByte(request[copied]) {
+				b = append(b, ' ')
 			}
 		}
 		subject = t
@@ -56,10 +60,10 @@ func fillPlaceholders(request string, args []any) (b []byte, err error) {
 	case placeholders != len(args):
 		return nil, fmt.Errorf("it has %d placeholders but %d arguments", placeholders, len(args))
 	}
-	return append(b, request[from:]...), nil
+	return append(b, request[copied:]...), nil
 }
 
-// appendSeparator keeps what is appended next from joining the last word of b.
+// appendSeparator appends a space if b ends in a word, which the next token would otherwise join.
 func appendSeparator(b []byte) []byte {
 	if len(b) > 0 && (isWordByte(b[len(b)-1]) || b[len(b)-1] == '$') {
 		return append(b, ' ')
@@ -67,8 +71,8 @@ func appendSeparator(b []byte) []byte {
 	return b
 }
 
-// checkFraming makes sure of one reply, without which all later calls would get
-// the replies of others.
+// checkFraming checks that the server will see exactly one request. If it sent more or
+// fewer than one reply, all later calls would get the wrong replies.
 func checkFraming(request []byte) error {
 	var f Framer
 	if _, ended := f.Scan(request); ended {
@@ -80,7 +84,7 @@ func checkFraming(request []byte) error {
 	return nil
 }
 
-// maxNesting stops an argument that contains itself.
+// maxNesting ends the recursion into an argument that contains itself.
 const maxNesting = 32
 
 func appendArgument(b []byte, arg any, depth int) (_ []byte, err error) {
@@ -112,7 +116,7 @@ func appendArgument(b []byte, arg any, depth int) (_ []byte, err error) {
 		if math.IsNaN(v.Float()) || math.IsInf(v.Float(), 0) {
 			return nil, fmt.Errorf("%v is not a finite number", arg)
 		}
-		// The default comparator knows no exponents.
+		// The default comparator does not understand exponents, so the format has none.
 		return AppendQuote(b, strconv.FormatFloat(v.Float(), 'f', -1, v.Type().Bits())), nil
 	case v.Kind() == reflect.Pointer && v.IsNil():
 		return append(b, "null"...), nil
@@ -136,7 +140,8 @@ func appendArgument(b []byte, arg any, depth int) (_ []byte, err error) {
 	return nil, fmt.Errorf("the protocol has no form for a %T", arg)
 }
 
-// checkAtoms refuses symbols, which meta and literal= can put into a reply.
+// checkAtoms refuses atoms that the server would read as syntax. meta and literal= can put
+// such atoms into a reply.
 func (v Value) checkAtoms() error {
 	if v.kind == Atom && (v.text[0] == ':' || strings.ContainsFunc(v.text, func(r rune) bool { return r > 127 || !isWordByte(byte(r)) })) {
 		return fmt.Errorf("the atom %.40q would be syntax", v.text)

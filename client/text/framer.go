@@ -55,13 +55,14 @@ func (f *Framer) step(c byte) (ended bool) {
 		f.state = outside
 		switch {
 		case c == ':' && opened:
+			// The parenthesis opened a comment, not a list.
 			f.state = inComment
-			f.depth = f.depth - 1
+			f.depth--
 		case c == '"':
 			f.state = inString
 		case c == '(':
 			f.state = afterParenthesis
-			f.depth = f.depth + 1
+			f.depth++
 		case c == ')':
 			f.depth = max(0, f.depth-1)
 		case c == '\n':

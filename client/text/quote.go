@@ -1,15 +1,19 @@
 package text
 
-// AppendQuote appends s as a string of the protocol. Any bytes may be in it.
+// AppendQuote appends s as a quoted string of the protocol. s may hold any bytes.
 func AppendQuote(b []byte, s string) []byte {
 	b = append(b, '"')
 	from := 0
 	for i := range len(s) {
 		switch s[i] {
 		case '"', '\\':
-			b, from = append(append(b, s[from:i]...), '\\'), i
+			b = append(b, s[from:i]...)
+			b = append(b, '\\')
+			from = i // The character itself is copied with the next part.
 		case '\n':
-			b, from = append(append(b, s[from:i]...), `\n`...), i+1
+			b = append(b, s[from:i]...)
+			b = append(b, `\n`...)
+			from = i + 1
 		}
 	}
 	return append(append(b, s[from:]...), '"')

@@ -19,7 +19,7 @@ type Reply struct {
 // if the request had a modifier of that name.
 type Modifiers struct {
 	ID string
-	// Dateline is the state that the reply speaks of, for dateline=? or asof=?.
+	// Dateline names the state that the reply describes. Pass it to dateline=? or asof=?.
 	Dateline string
 	// Cost holds counters by name, such as "dr" for the primitives read.
 	Cost map[string]int64
@@ -31,8 +31,8 @@ func isReply(line string) bool {
 	return line == "ok" || strings.HasPrefix(line, "ok ") || strings.HasPrefix(line, "error ")
 }
 
-// parseReply takes a line that isReply. The id that the client has added to the
-// request, if any, is none of the caller's business.
+// parseReply parses a line for which isReply holds. hideID leaves out the reply's id, for
+// a request whose id the client added.
 func parseReply(line string, hideID bool) (Reply, error) {
 	var r Reply
 	var label string
@@ -58,6 +58,7 @@ func parseReply(line string, hideID bool) (Reply, error) {
 	return r, nil
 }
 
+// parseModifiers reads the modifiers at the start of s into m, and returns the rest of s.
 func (m *Modifiers) parseModifiers(s string) (rest string) {
 	for {
 		s = strings.TrimLeft(s, " ")
@@ -75,7 +76,8 @@ func (m *Modifiers) parseModifiers(s string) (rest string) {
 		if !ended {
 			return s
 		}
-		switch value := unquote(rest[1 : 1+n]); name {
+		value := unquote(rest[1 : 1+n])
+		switch name {
 		case "id":
 			m.ID = value
 		case "dateline":
@@ -99,19 +101,21 @@ func parseCost(s string) map[string]int64 {
 }
 
 func parseValues(s string) (values []Value, _ error) {
-	var outer [][]Value
+	var outer [][]Value // for each open list, the values that came before it
 	for s != "" {
 		n := 1
 		switch s[0] {
 		case ' ':
 		case '(':
-			outer, values = append(outer, values), nil
+			outer = append(outer, values)
+			values = nil
 		case ')':
 			last := len(outer) - 1
 			if last < 0 {
 				return nil, errors.New("a ) closes nothing")
 			}
-			outer, values = outer[:last], append(outer[last], Value{kind: List, items: values})
+			values = append(outer[last], Value{kind: List, items: values})
+			outer = outer[:last]
 		case '"':
 			var ended bool
 			n, ended = quotedLength(s)

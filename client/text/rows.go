@@ -15,8 +15,8 @@ const lastCursor = "null:"
 // must have one list for each match, as in result=((guid value)), and may have a
 // pagesize. Rows adds the cursor.
 //
-// All rows are as of the first page, whatever is written meanwhile. No match is no
-// rows rather than an error, and an error ends the sequence.
+// All rows are as of the first page, whatever is written meanwhile. A read without
+// matches yields no rows and no error. An error ends the sequence.
 func (c *Conn) Rows(ctx context.Context, read string, args ...any) iter.Seq2[Value, error] {
 	return func(yield func(Value, error) bool) {
 		p, err := newPager(read, args)
@@ -35,7 +35,7 @@ func (c *Conn) Rows(ctx context.Context, read string, args ...any) iter.Seq2[Val
 	}
 }
 
-// A pager is a read that is cut where its additions go.
+// A pager holds a read, split at the places where each page's request adds to it.
 type pager struct {
 	verb, modifiers, clauses string
 	cursor, dateline         string
@@ -53,12 +53,12 @@ func newPager(read string, args []any) (*pager, error) {
 	if !all[0].is("read") {
 		return refuse("takes a read")
 	}
-	var template, result int
+	var template, result int // the offsets just inside the template and its result pattern
 	for i, t := range all {
 		rest := all[i+1:]
 		switch {
 		case t.depth == 0 && t.text == "(":
-			template = t.end // the last, since loglevel= can have a list too
+			template = t.end // The template is the last list, since loglevel= can have one too.
 		case t.depth != 1 || len(rest) < 3 || rest[0].text != "=":
 		case t.is("cursor") || t.is("start"):
 			return refuse("does the paging itself, so leave out " + t.text + "=")
@@ -82,11 +82,14 @@ func isRowPattern(pattern []token) bool {
 	return rest[closing+1].text == ")"
 }
 
+// next fetches the next page. The first request asks for a dateline, and later ones read as of it.
 func (p *pager) next(ctx context.Context, c *Conn) ([]Value, error) {
-	request, args := p.verb+` dateline=""`+p.modifiers+p.clauses, []any(nil)
+	request := p.verb + ` dateline=""` + p.modifiers + p.clauses
+	var args []any
 	if p.cursor != "" {
 		// The read's own asof, if it has one, comes later and wins.
-		request, args = p.verb+" asof=?"+p.modifiers+"cursor=? "+p.clauses, []any{p.dateline, p.cursor}
+		request = p.verb + " asof=?" + p.modifiers + "cursor=? " + p.clauses
+		args = []any{p.dateline, p.cursor}
 	}
 	reply, err := c.Do(ctx, request, args...)
 	if err != nil {

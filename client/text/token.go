@@ -5,18 +5,18 @@ import (
 	"strings"
 )
 
-// A token is a string with its quotes, a word, or any other single byte. That is
-// enough to find places in a request; judging it is left to the server.
+// A token is a string with its quotes, a word, or any other single byte. That is enough
+// to find positions in a request. Checking the syntax is left to the server.
 type token struct {
 	text string
 	end  int
-	// depth counts the lists around it. A parenthesis is outside its own.
+	// depth counts the lists around the token. A parenthesis is outside its own list.
 	depth int
 }
 
 func (t token) is(word string) bool { return strings.EqualFold(t.text, word) }
 
-// tokens skips blanks and comments.
+// tokens yields the tokens of s, skipping blanks and comments.
 func tokens(s string) iter.Seq[token] {
 	return func(yield func(token) bool) {
 		for at, depth := 0, 0; at < len(s); {
@@ -33,11 +33,13 @@ func tokens(s string) iter.Seq[token] {
 				n, _ := quotedLength(s[at:])
 				at += n
 			case isWordByte(c) || c == '$':
-				for at++; at < len(s) && isWordByte(s[at]); {
+				at++
+				for at < len(s) && isWordByte(s[at]) {
 					at++
 				}
 			case c == ')':
-				at, depth = at+1, depth-1
+				at++
+				depth--
 			default:
 				at++
 			}
@@ -55,7 +57,8 @@ func isWordByte(c byte) bool {
 	return 'a' <= c|0x20 && c|0x20 <= 'z' || '0' <= c && c <= '9' || strings.IndexByte("_-.:", c) >= 0
 }
 
-// quotedLength measures the string that s starts with.
+// quotedLength returns the length of the quoted string at the start of s, and whether
+// it has a closing quote.
 func quotedLength(s string) (n int, ended bool) {
 	for i := 1; i < len(s); i++ {
 		switch s[i] {

@@ -7,8 +7,8 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// Tuple is a primitive as a dump has it, with GUIDs for what it points to. The
-// zero GUID is none.
+// Tuple is a primitive as it appears in a dump, where links are GUIDs. The zero GUID
+// stands for no link.
 type Tuple struct {
 	repo.Primitive
 	TypeName repo.Text
@@ -22,7 +22,7 @@ type Version int
 // Latest is the version that is written.
 const Latest Version = 6
 
-// Versions has those that can be read, by name.
+// Versions holds the versions that can be read, by name.
 var Versions = map[string]Version{"1": 1, "2": 2, "5": 5, "6": Latest}
 
 // NamesTypes reports whether tuples have a TypeName in place of a link.
@@ -52,7 +52,9 @@ func (v Version) Parse(l *protocol.Lexer) (t Tuple) {
 	t.TxStart = !v.marksCommits() || l.Bool()
 	t.Timestamp = l.Timestamp()
 	t.Restored = true
-	t.links[repo.Left], t.links[repo.Right], t.previous = v.parseGUID(l), v.parseGUID(l), v.parseGUID(l)
+	t.links[repo.Left] = v.parseGUID(l)
+	t.links[repo.Right] = v.parseGUID(l)
+	t.previous = v.parseGUID(l)
 	l.Expect(")")
 	return t
 }
@@ -62,12 +64,12 @@ func (v Version) parseGUID(l *protocol.Lexer) repo.GUID {
 	if !v.hasOldGUIDs() || g == (repo.GUID{}) {
 		return g
 	}
-	// From the low end: 34 bits of serial, and 48 of database id.
+	// The old layout has, from the low end, 34 bits of serial and 48 bits of database id.
 	high, low := binary.BigEndian.Uint64(g[:]), binary.BigEndian.Uint64(g[8:])
 	return repo.NewGUID((high<<30|low>>34)&(1<<48-1), g.Serial())
 }
 
-// Resolve finds what t points to.
+// Resolve sets t's Links and Previous to the IDs of the primitives that its GUIDs name.
 func (t *Tuple) Resolve(view repo.View) {
 	find := func(g repo.GUID, id *repo.ID) {
 		if g == (repo.GUID{}) {
@@ -81,14 +83,18 @@ func (t *Tuple) Resolve(view repo.View) {
 	for l, g := range t.links {
 		if g != t.GUID {
 			find(g, &t.Links[l])
-		} else if t.Links[l] = protocol.Must(view.Resolve(g)); t.Links[l] == 0 {
-			t.Links[l] = repo.ID(view.Clock()) + 1 // its own place to be
+			continue
+		}
+		// The primitive points to itself. If the view does not hold it yet, it will be next.
+		t.Links[l] = protocol.Must(view.Resolve(g))
+		if t.Links[l] == 0 {
+			t.Links[l] = repo.ID(view.Clock()) + 1
 		}
 	}
 	find(t.previous, &t.Previous)
 }
 
-// Repeats reports whether a resolved tuple says the same as a primitive.
+// Repeats reports whether a resolved tuple describes the same primitive as stored.
 func (v Version) Repeats(t *Tuple, stored repo.Primitive) bool {
 	p := t.Primitive
 	p.ID = stored.ID

@@ -5,7 +5,7 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// Write adds the tuple of a primitive.
+// Write adds the tuple of a primitive to a reply.
 func Write(log *repo.Reader, id repo.ID, reply *protocol.Reply) {
 	var p, other repo.Primitive
 	link := func(id repo.ID, none string) {
@@ -34,8 +34,9 @@ func Write(log *repo.Reader, id repo.ID, reply *protocol.Reply) {
 	reply.Close()
 }
 
-// Commits returns the tuples of whole commits after a clock, and where they end: at
-// the end of the view, or as soon as there are enough bytes.
+// Commits returns the tuples of whole commits after the clock start, and the clock after
+// the last of them. It stops at the end of the view, or after the commit with which the
+// tuples reach enough bytes.
 func Commits(view repo.View, start repo.Clock, enough int) (tuples []byte, end repo.Clock, err error) {
 	var text protocol.Reply
 	log := view.NewReader()

@@ -16,7 +16,7 @@ func TestABugBecomesAFault(t *testing.T) {
 	}
 }
 
-func TestADeliberatePanicGoesOn(t *testing.T) {
+func TestADeliberatePanicIsNotRecovered(t *testing.T) {
 	defer func() {
 		if r := recover(); r != "the store is damaged" {
 			t.Errorf("recovered %v", r)

@@ -1,7 +1,9 @@
-// Package protocol holds what every request of the text protocol is made of:
-// its tokens, its quoting, its datelines and its errors.
+// Package protocol holds the parts that all requests of the text protocol share. A [Lexer]
+// reads tokens and operands, a [Reply] builds tuples, a [Dateline] names a state of the
+// log, and an [Error] is a refusal with a [Label].
 //
-// A [Lexer] and the parsers on it give up by panicking with an [Error], which
-// [Catch] turns back into a result where a request began. None is safe for
-// concurrent use.
+// A Lexer, and any parser built on it, abandons a request by panicking: see [Check].
+// [Catch] turns that panic back into an error at the point where the request began.
+//
+// A Lexer and a Reply are not safe for concurrent use.
 package protocol

@@ -8,8 +8,8 @@ import (
 	"github.com/winnow-sync/winnow/client/text"
 )
 
-// Label is the part of an error that programs go by. It is an error itself, for
-// errors.Is.
+// Label is the part of an error that programs test. It implements error, so that it can
+// be the target of errors.Is.
 type Label string
 
 // The labels, which are those that clients know.
@@ -56,6 +56,7 @@ func (e *Error) Error() string { return e.Message }
 // Unwrap returns the label.
 func (e *Error) Unwrap() error { return e.Label }
 
+// An abort is the value of the panic that abandons a request.
 type abort struct{ err error }
 
 // Check abandons the request if err is not nil.
@@ -74,7 +75,7 @@ func Must[T any](v T, err error) T {
 // Fail abandons the request with this label.
 func (l Label) Fail(format string, args ...any) { Check(l.Errorf(format, args...)) }
 
-// Fault is a bug that a request has run into.
+// Fault is a run-time error, and so a bug, that a request has run into.
 type Fault struct {
 	Cause runtime.Error
 	Stack string
@@ -83,8 +84,8 @@ type Fault struct {
 func (f *Fault) Error() string { return "the server has a bug: " + f.Cause.Error() }
 
 // Catch runs work and returns the error that it was abandoned with, if any. A
-// run-time error becomes a [Fault], so that it costs one request and not the server.
-// Other panics go on: the store uses them when it cannot continue safely.
+// run-time error becomes a [Fault], so that a bug fails one request and not the server.
+// Other panics are not recovered: the store uses them when it cannot continue safely.
 func Catch(work func()) (err error) {
 	defer func() {
 		switch r := recover().(type) {

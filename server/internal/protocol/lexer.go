@@ -39,7 +39,7 @@ func (t Token) Keyword() string {
 }
 
 // Lexer reads the tokens of one request. It looks ahead only when asked to, so
-// the first fault of a request is the one reported.
+// the error that is reported is the first one in the request.
 type Lexer struct {
 	source string
 	line   int
@@ -49,7 +49,7 @@ type Lexer struct {
 	tokens int
 }
 
-// NewLexer returns a lexer for a request that starts on a line of its input.
+// NewLexer returns a lexer for a request. Errors count its first line as line.
 func NewLexer(source string, line int) Lexer { return Lexer{source: source, line: line} }
 
 // Source returns the text from the start of one token to the end of another.
@@ -58,11 +58,11 @@ func (l *Lexer) Source(first, last Token) string { return l.source[first.Start:l
 // Tokens returns how many tokens have been read.
 func (l *Lexer) Tokens() int { return l.tokens }
 
-// Fail abandons the request, blaming a token.
+// Fail abandons the request with an error that points at a token.
 func (l *Lexer) Fail(label Label, t Token, format string, args ...any) {
 	before := l.source[:t.Start]
 	if t.Start == len(l.source) {
-		// Not past the newline that ends the request, which is the next one's line.
+		// Point before the request's final newline, since the next line belongs to the next request.
 		before = strings.TrimRight(before, "\r\n")
 	}
 	column := 1 + utf8.RuneCountInString(before[strings.LastIndexByte(before, '\n')+1:])

@@ -7,7 +7,7 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// Word takes an atom or a string. What says what it stands for.
+// Word takes an atom or a string. The argument names what is expected, for the error message.
 func (l *Lexer) Word(what string) Token {
 	t := l.Next()
 	if t.Kind != Atom && t.Kind != String {
@@ -25,7 +25,7 @@ func (l *Lexer) Quoted(what string) Token {
 	return t
 }
 
-// Number takes a whole number. One beyond 2^62 counts as that.
+// Number takes a whole number. It returns 2^62 for any larger one.
 func (l *Lexer) Number() int64 {
 	t := l.Word("a number")
 	n, err := strconv.ParseUint(t.Text, 10, 64)
@@ -70,7 +70,7 @@ func (l *Lexer) GUID() (g repo.GUID, given bool) {
 	return g, true
 }
 
-// Datatype takes the name or the number of one.
+// Datatype takes a datatype's name or number.
 func (l *Lexer) Datatype() repo.Datatype {
 	if l.acceptNull() {
 		return repo.DatatypeNull
@@ -78,7 +78,7 @@ func (l *Lexer) Datatype() repo.Datatype {
 	return Parsed(l, l.Word("a datatype"), Semantics, repo.ParseDatatype)
 }
 
-// Timestamp takes one.
+// Timestamp takes a timestamp.
 func (l *Lexer) Timestamp() repo.Timestamp {
 	return Parsed(l, l.Word("a timestamp"), Semantics, repo.ParseTimestamp)
 }
@@ -94,7 +94,8 @@ func (l *Lexer) Each(item func()) {
 	}
 }
 
-// Parsed returns what parse makes of a word, and blames the word if that fails.
+// Parsed applies parse to a token's text. If parse fails, Parsed abandons the request with
+// an error that points at the token.
 func Parsed[T any](l *Lexer, t Token, label Label, parse func(string) (T, error)) T {
 	v, err := parse(t.Text)
 	if err != nil {

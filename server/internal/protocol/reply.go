@@ -11,7 +11,7 @@ import (
 // Reply builds tuples, with a space between neighbours.
 type Reply struct {
 	Bytes []byte
-	// Spill, if set, is called between items once Bytes is long. It may take them.
+	// Spill, if set, is called between items once Bytes is long. It may send Bytes and empty it.
 	Spill func()
 	// Depth is the number of lists that are open.
 	Depth      int
@@ -32,7 +32,7 @@ func (r *Reply) separate() {
 
 // Reset empties r, and keeps its memory unless that is large.
 func (r *Reply) Reset() {
-	*r = (Reply{Bytes: r.Bytes[:0]})
+	*r = Reply{Bytes: r.Bytes[:0]}
 	if cap(r.Bytes) > 4*spillBytes {
 		r.Bytes = nil
 	}
@@ -53,7 +53,7 @@ func (r *Reply) Close() {
 	r.Depth--
 }
 
-// Nothing is an item that is not printed. The one after it still gets a space.
+// Nothing adds an item that is not printed. The next item still gets a space before it.
 func (r *Reply) Nothing() { r.needsSpace = true }
 
 // Atom adds text as it is.

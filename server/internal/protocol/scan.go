@@ -52,7 +52,7 @@ func (l *Lexer) scan() Token {
 	case c == '$' && isLetter(next):
 		t.Kind = Variable
 		t.End = l.atomEnd(l.offset + 1)
-	case next == '=' && strings.IndexByte("!~<>", c) >= 0, c == '-' && next == '>', c == '<' && next == '-', c == '|' && next == '|':
+	case isTwoByteSymbol(c, next):
 		t.End++
 	case strings.IndexByte("(){}=<>|+-", c) < 0:
 		_, size := utf8.DecodeRuneInString(l.source[l.offset:])
@@ -63,8 +63,16 @@ func (l *Lexer) scan() Token {
 	return t
 }
 
+func isTwoByteSymbol(c, next byte) bool {
+	return next == '=' && strings.IndexByte("!~<>", c) >= 0 ||
+		c == '-' && next == '>' || c == '<' && next == '-' || c == '|' && next == '|'
+}
+
+// atomEnd returns the end of the atom that starts at i. An atom that starts with a digit
+// may also hold the punctuation of timestamps and datelines.
 func (l *Lexer) atomEnd(i int) int {
-	for numeric := isDigit(l.source[i]); ; i++ {
+	numeric := isDigit(l.source[i])
+	for ; ; i++ {
 		switch c, next := l.byteAt(i), l.byteAt(i+1); {
 		case isLetter(c) || isDigit(c):
 		case c == '-' && (isLetter(next) || isDigit(next)):

@@ -26,8 +26,9 @@ func (n *Node) At(path ...string) *Node {
 	return n
 }
 
-// After returns what w makes of n, which is n itself if w writes nothing, and whether
-// w fits n. It takes no notice of conditions, and increments only integers.
+// After returns the node that results from applying w to n, and whether w can be applied.
+// The result is n itself if w writes nothing. After ignores conditions, and increments
+// only integers.
 func (n *Node) After(w graph.Write) (_ *Node, ok bool) {
 	switch {
 	case w.Op == graph.OpKeep:
@@ -52,17 +53,19 @@ func (n *Node) After(w graph.Write) (_ *Node, ok bool) {
 		children[k], ok = old[k].After(write)
 		if !ok {
 			return nil, false
-		} else if children[k] == nil {
+		}
+		if children[k] == nil {
 			delete(children, k)
 		}
 	}
-	if isNew := w.Op == graph.OpReplace || old == nil && len(w.Children) == 0; !isNew && maps.Equal(old, children) {
+	createsBranch := w.Op == graph.OpReplace || old == nil && len(w.Children) == 0
+	if !createsBranch && maps.Equal(old, children) {
 		return n, true
 	}
 	return &Node{Children: children}, true
 }
 
-// Graph returns all that is in a branch.
+// Graph returns the whole content of a branch.
 func (n *Node) Graph() *graph.Graph {
 	g := graph.New(graph.Range(key.Min, key.Max, 0))
 	for k, child := range n.Children {
