@@ -13,7 +13,7 @@ import (
 // Format returns a request with its placeholders filled, as one would write it in
 // a script. Its errors match [ErrBadRequest].
 func Format(request string, args ...any) (string, error) {
-	filled, err := fill(strings.TrimSpace(request), args)
+	filled, err := fillPlaceholders(strings.TrimSpace(request), args)
 	if err == nil {
 		err = checkFraming(filled)
 	}
@@ -23,9 +23,11 @@ func Format(request string, args ...any) (string, error) {
 	return string(filled), nil
 }
 
-func fill(request string, args []any) (b []byte, err error) {
-	var subject token
-	from, places := 0, 0
+// fillPlaceholders replaces each ? outside strings and comments with the next argument.
+func fillPlaceholders(request string, args []any) (b []byte, err error) {
+	var subject token // the last token other than =
+	copied := 0       // how much of request is in b
+	placeholders := 0
 	for t := range tokens(request) {
 		switch {
 		case t.depth < 0:
@@ -36,16 +38,18 @@ func fill(request string, args []any) (b []byte, err error) {
 		case subject.is("literal"):
 			return nil, errors.New("literal= takes no placeholder, because the server repeats it without quotes")
 		default:
-			places++
-			if places <= len(args) {
-				b, err = appendArgument(separated(append(b, request[from:t.end-1]...)), args[places-1], 0)
-				if err != nil {
-					return nil, fmt.Errorf("argument %d: %w", places, err)
-				}
-				from = t.end
-				if from < len(request) && isWordByte(request[from]) {
-					b = append(b, ' ')
-				}
+			placeholders++
+			if placeholders > len(args) {
+				break // Keep counting, for the error below.
+			}
+			b = append(b, request[copied:t.end-1]...)
+			b, err = appendArgument(appendSeparator(b), args[placeholders-1], 0)
+			if err != nil {
+				return nil, fmt.Errorf("argument %d: %w", placeholders, err)
+			}
+			copied = t.end
+			if copied < len(request) && isWordByte(request[copied]) {
+				b = append(b, ' ')
 			}
 		}
 		subject = t
@@ -53,22 +57,22 @@ func fill(request string, args []any) (b []byte, err error) {
 	switch {
 	case subject.text == "":
 		return nil, errors.New("it is empty")
-	case places != len(args):
-		return nil, fmt.Errorf("it has %d placeholders but %d arguments", places, len(args))
+	case placeholders != len(args):
+		return nil, fmt.Errorf("it has %d placeholders but %d arguments", placeholders, len(args))
 	}
-	return append(b, request[from:]...), nil
+	return append(b, request[copied:]...), nil
 }
 
-// separated keeps what is appended next from joining the last word of b.
-func separated(b []byte) []byte {
+// appendSeparator appends a space if b ends in a word, which the next token would otherwise join.
+func appendSeparator(b []byte) []byte {
 	if len(b) > 0 && (isWordByte(b[len(b)-1]) || b[len(b)-1] == '$') {
 		return append(b, ' ')
 	}
 	return b
 }
 
-// checkFraming makes sure of one reply, without which all later calls would get
-// the replies of others.
+// checkFraming checks that the server will see exactly one request. If it sent more or
+// fewer than one reply, all later calls would get the wrong replies.
 func checkFraming(request []byte) error {
 	var f Framer
 	if _, ended := f.Scan(request); ended {
@@ -80,7 +84,7 @@ func checkFraming(request []byte) error {
 	return nil
 }
 
-// maxNesting stops an argument that contains itself.
+// maxNesting ends the recursion into an argument that contains itself.
 const maxNesting = 32
 
 func appendArgument(b []byte, arg any, depth int) (_ []byte, err error) {
@@ -112,7 +116,7 @@ func appendArgument(b []byte, arg any, depth int) (_ []byte, err error) {
 		if math.IsNaN(v.Float()) || math.IsInf(v.Float(), 0) {
 			return nil, fmt.Errorf("%v is not a finite number", arg)
 		}
-		// The default comparator knows no exponents.
+		// The default comparator does not understand exponents, so the format has none.
 		return AppendQuote(b, strconv.FormatFloat(v.Float(), 'f', -1, v.Type().Bits())), nil
 	case v.Kind() == reflect.Pointer && v.IsNil():
 		return append(b, "null"...), nil
@@ -136,7 +140,8 @@ func appendArgument(b []byte, arg any, depth int) (_ []byte, err error) {
 	return nil, fmt.Errorf("the protocol has no form for a %T", arg)
 }
 
-// checkAtoms refuses symbols, which meta and literal= can put into a reply.
+// checkAtoms refuses atoms that the server would read as syntax. meta and literal= can put
+// such atoms into a reply.
 func (v Value) checkAtoms() error {
 	if v.kind == Atom && (v.text[0] == ':' || strings.ContainsFunc(v.text, func(r rune) bool { return r > 127 || !isWordByte(byte(r)) })) {
 		return fmt.Errorf("the atom %.40q would be syntax", v.text)

@@ -11,11 +11,16 @@ import (
 )
 
 // pageCache holds the most recently used pages, up to a number of bytes.
+//
+// An LRU list under a mutex decides which pages stay. So that a hit usually takes no
+// lock, a direct-mapped table of slots stands in front of the list. A hit in a slot
+// cannot move the page in the list, so it sets the slot's referenced flag instead, and
+// eviction gives a flagged page a second chance.
 type pageCache struct {
-	log   *history
-	limit int64
-	// A page is in the slot that the last bits of its number name, unless another is.
-	// Readers find it there without a lock. Slots change only under mu.
+	history *history
+	limit   int64
+	// slots is indexed by the low bits of a page's number. Of the pages that share a slot,
+	// it holds one. Readers need no lock; a slot's page changes only under mu.
 	slots []pageSlot
 
 	// loading is held shared from reading a page to caching it, and exclusively
@@ -28,13 +33,15 @@ type pageCache struct {
 }
 
 type pageSlot struct {
-	page atomic.Pointer[page]
-	read atomic.Bool // since the page's place in the order of use was settled
+	page       atomic.Pointer[page]
+	referenced atomic.Bool // the page was read since eviction last considered it
 }
 
-func newPageCache(log *history, limit int64) *pageCache {
+func newPageCache(h *history, limit int64) *pageCache {
 	const usualPageBytes, maxSlots = 2 << 10, 1 << 20
-	c := &pageCache{log: log, limit: limit, slots: make([]pageSlot, 1<<bits.Len64(uint64(min(limit/usualPageBytes, maxSlots)/2)))}
+	expectedPages := min(limit/usualPageBytes, maxSlots)
+	slots := 1 << bits.Len64(uint64(expectedPages/2)) // a power of two
+	c := &pageCache{history: h, limit: limit, slots: make([]pageSlot, slots)}
 	// The only error is a size that is not positive.
 	c.pages, _ = simplelru.NewLRU(math.MaxInt, func(number uint64, p *page) {
 		c.used -= p.memory()
@@ -48,8 +55,8 @@ func (c *pageCache) slot(number uint64) *pageSlot { return &c.slots[number&uint6
 func (c *pageCache) get(number uint64) (*page, error) {
 	s := c.slot(number)
 	if p := s.page.Load(); p != nil && p.number == number {
-		if !s.read.Load() {
-			s.read.Store(true)
+		if !s.referenced.Load() {
+			s.referenced.Store(true)
 		}
 		return p, nil
 	}
@@ -62,10 +69,15 @@ func (c *pageCache) get(number uint64) (*page, error) {
 	if cached {
 		return p, nil
 	}
+	return c.load(number)
+}
 
+// load reads a page from Pebble and caches it.
+func (c *pageCache) load(number uint64) (*page, error) {
 	c.loading.RLock()
 	defer c.loading.RUnlock()
-	stored, _, err := c.log.fetch(numberKey(pageSpace, number))
+	var p *page
+	stored, _, err := c.history.fetch(numberKey(pageSpace, number))
 	if err == nil {
 		p, err = decodePage(number, stored)
 	}
@@ -76,7 +88,8 @@ func (c *pageCache) get(number uint64) (*page, error) {
 	return p, nil
 }
 
-func (c *pageCache) install(pages map[uint64]*draft) {
+// install caches the pages that a group has changed, once the group is on disk.
+func (c *pageCache) install(pages map[uint64]*dirtyPage) {
 	c.loading.Lock()
 	defer c.loading.Unlock()
 	for _, d := range pages {
@@ -91,11 +104,22 @@ func (c *pageCache) put(p *page) {
 	c.pages.Add(p.number, p)
 	c.slot(p.number).page.Store(p)
 	c.used += p.memory()
-	for spared := 0; c.used > c.limit && c.pages.Len() > 1; {
+	c.evict()
+}
+
+// evict drops the oldest pages until the cache is within its limit. The caller holds mu.
+func (c *pageCache) evict() {
+	secondChances := 0 // bounded, because readers may keep setting flags
+	for c.used > c.limit && c.pages.Len() > 1 {
 		number, oldest, _ := c.pages.GetOldest()
-		if s := c.slot(number); spared < c.pages.Len() && s.page.Load() == oldest && s.read.Swap(false) {
-			c.pages.Get(number) // which makes it the newest
-			spared++
+		s := c.slot(number)
+		referenced := false
+		if secondChances < c.pages.Len() && s.page.Load() == oldest {
+			referenced = s.referenced.Swap(false)
+		}
+		if referenced {
+			c.pages.Get(number) // Get makes the page the newest.
+			secondChances++
 		} else {
 			c.pages.RemoveOldest()
 		}

@@ -26,7 +26,7 @@ var (
 	// ErrClosed is the outcome of a commit submitted after Close.
 	ErrClosed = errors.New("the repository is closed")
 	// ErrFailed is the outcome of every commit once a write to the disk has
-	// failed. Reads go on.
+	// failed. Reads still work.
 	ErrFailed = errors.New("the repository cannot write to its disk")
 	// ErrCorrupt is returned when stored bytes cannot be decoded.
 	ErrCorrupt = errors.New("stored data is damaged")
@@ -68,18 +68,18 @@ type Repo struct {
 	db      *pebble.DB
 	lock    *pebble.Lock
 
-	history atomic.Pointer[history]
-	role    atomic.Pointer[role]
-	erased  *frozenSet
-	tidier  *tidier
-	recent  recent // owned by the writer
+	history    atomic.Pointer[history]
+	role       atomic.Pointer[role]
+	snapshots  *snapshotSet // of erased histories
+	compactor  *compactor
+	indexCache indexCache // owned by the writer
 
 	observer atomic.Pointer[Observer]
 
 	closing sync.RWMutex // held exclusively to close queue
 	closed  bool
 	queue   chan *Commit
-	stopped chan struct{}
+	stopped chan struct{} // closed when the writer has returned
 }
 
 // Open opens the repository in dir, creating it if there is none.
@@ -97,16 +97,17 @@ func Open(dir string, o Options) (*Repo, error) {
 		return nil, fmt.Errorf("data folder %s: %w", dir, errors.Join(err, db.Close(), lock.Close()))
 	}
 	r := &Repo{
-		options: o, disk: d, db: db, lock: lock, erased: new(frozenSet), tidier: new(tidier),
+		options: o, disk: d, db: db, lock: lock, snapshots: new(snapshotSet), compactor: new(compactor),
 		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
 	}
-	r.history.Store(newHistory(db, r.tidier, h, o.CacheBytes/2))
+	r.history.Store(newHistory(db, r.compactor, h, o.CacheBytes/2))
 	r.role.Store(&role{following: o.Following})
-	go r.write()
-	r.tidier.start(r)
+	go r.runWriter()
+	r.compactor.start(r)
 	return r, nil
 }
 
+// loadHead reads the head, or writes the first one if the database is new.
 func loadHead(db *pebble.DB, d *disk, predictable bool) (head, error) {
 	stored, found, err := fetch(db, []byte{headSpace})
 	switch {
@@ -124,7 +125,7 @@ func loadHead(db *pebble.DB, d *disk, predictable bool) (head, error) {
 
 // Close finishes the commits that were submitted and releases the folder.
 func (r *Repo) Close() error {
-	r.tidier.close()
+	r.compactor.close()
 	r.closing.Lock()
 	defer r.closing.Unlock()
 	if r.closed {
@@ -133,12 +134,12 @@ func (r *Repo) Close() error {
 	r.closed = true
 	close(r.queue)
 	<-r.stopped
-	// Or else the next start would have to read Pebble's own log again.
+	// Without a flush, the next start would have to replay Pebble's write-ahead log.
 	const worthFlushing = 256 << 10
 	if r.db.Metrics().WAL.Size > worthFlushing {
-		_ = r.disk.write(r.db.Flush) // a failure is logged, and loses nothing
+		_ = r.disk.write(r.db.Flush) // The disk logs a failure, and no commit is lost.
 	}
-	return errors.Join(r.erased.close(), r.db.Close(), r.lock.Close())
+	return errors.Join(r.snapshots.close(), r.db.Close(), r.lock.Close())
 }
 
 // Latest returns a view of everything that is on disk.

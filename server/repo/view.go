@@ -24,7 +24,7 @@ func (v View) At(clock Clock) View {
 	return v
 }
 
-// Latest returns all that is on disk of the log that v reads.
+// Latest returns a view of everything that is on disk, in the same log as v.
 func (v View) Latest() View {
 	h := v.history.head.Load()
 	return View{history: v.history, clock: h.clock, database: h.database}
@@ -63,7 +63,7 @@ func (v View) Resolve(g GUID) (ID, error) {
 		if Clock(id) > v.clock {
 			return 0, nil
 		}
-		// The place may be held by a primitive that was restored.
+		// A restored primitive with another GUID may have this ID.
 		if p, err := v.Get(id); err != nil || p.GUID == g {
 			return p.ID, err
 		}
@@ -72,12 +72,13 @@ func (v View) Resolve(g GUID) (ID, error) {
 	if v.group != nil {
 		id = v.group.foreign[g]
 	}
-	if id == 0 && v.stored() > 0 {
+	if id == 0 && v.durableClock() > 0 {
 		stored, _, err := v.history.fetch(foreignKey(g))
 		if err != nil {
 			return 0, err
 		}
-		id = ID((&fields{rest: stored}).fixed(8)) // zero if not found
+		d := decoder{rest: stored}
+		id = ID(d.fixed(8)) // A missing key decodes as zero.
 	}
 	if Clock(id) > v.clock {
 		return 0, nil
@@ -85,8 +86,8 @@ func (v View) Resolve(g GUID) (ID, error) {
 	return id, nil
 }
 
-// stored returns how much of the view is on disk.
-func (v View) stored() Clock {
+// durableClock returns the clock up to which the view is on disk.
+func (v View) durableClock() Clock {
 	if v.group != nil {
 		return min(v.clock, v.group.start.clock)
 	}
@@ -106,7 +107,7 @@ func (v View) Settled() (View, error) {
 
 // Checksum returns a hash of the log up to the view's clock. Two logs with the
 // same checksum at a clock have the same history up to it. The view must not
-// be that of a Tx.
+// come from a Tx.
 func (v View) Checksum() (uint64, error) {
 	if h := v.history.head.Load(); h.clock == v.clock {
 		return h.checksum, nil
@@ -120,7 +121,7 @@ func (v View) Checksum() (uint64, error) {
 	}
 	sum := page.checksum
 	for i := range slot + 1 {
-		sum = chain(sum, xxhash.Sum64String(page.record(i)))
+		sum = chainChecksum(sum, xxhash.Sum64String(page.record(i)))
 	}
 	return sum, nil
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
 
-// activity is what status (conn) says of a connection.
+// activity holds what status (conn) reports about a connection.
 type activity struct {
 	number  uint64
 	peer    string
@@ -20,7 +20,7 @@ type activity struct {
 
 	mu                sync.Mutex
 	verb, command     string
-	acted             time.Time
+	lastActive        time.Time
 	bytesIn, bytesOut int
 	requests, replies int
 	worked            time.Duration
@@ -31,9 +31,9 @@ func (a *activity) noteRequest(r *request) {
 	defer a.mu.Unlock()
 	a.verb = r.verb
 	a.command = r.excerpt()
-	a.acted = r.received
+	a.lastActive = r.received
 	if r.size > 1<<16 {
-		a.command = strings.Clone(a.command) // so as not to keep the rest
+		a.command = strings.Clone(a.command) // A substring would keep the whole request in memory.
 	}
 	a.bytesIn += r.size
 	a.requests++
@@ -46,6 +46,7 @@ func (a *activity) noteReply(worked time.Duration) {
 	a.replies++
 }
 
+// A countingWriter adds the bytes that it writes to a connection's activity.
 type countingWriter struct {
 	io.Writer
 	activity *activity
@@ -59,7 +60,8 @@ func (w countingWriter) Write(b []byte) (int, error) {
 	return n, err
 }
 
-// report adds a tuple to a reply that has no Spill.
+// report adds the connection's tuple to a reply. The reply must have no Spill, which
+// could block while the lock is held.
 func (a *activity) report(reply *protocol.Reply) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -71,7 +73,7 @@ func (a *activity) report(reply *protocol.Reply) {
 	reply.Quote(a.peer)
 	reply.Quote(a.verb)
 	reply.Quote(state)
-	for _, t := range [...]time.Time{a.began, a.acted} {
+	for _, t := range [...]time.Time{a.began, a.lastActive} {
 		reply.Atom(t.UTC().Format("2006-01-02T15:04:05") + ".0000Z")
 	}
 	for _, n := range [...]int{a.bytesIn, a.bytesOut, a.requests, a.replies, int(a.worked.Milliseconds())} {

@@ -147,14 +147,14 @@ func (f *fixture) load(requests ...string) {
 
 func (f *fixture) expect(request, want string) {
 	f.t.Helper()
-	if got := f.ask(request); !agrees(got, want) {
+	if got := f.ask(request); !replyMatches(got, want) {
 		f.t.Errorf("%.300s\n got %.600s\nwant %.600s", request, got, want)
 	}
 }
 
-// agrees compares replies. In the wanted one, … stands for any text, and an
+// replyMatches compares replies. In the wanted one, … stands for any text, and an
 // error may leave out its message.
-func agrees(got, want string) bool {
+func replyMatches(got, want string) bool {
 	if strings.HasPrefix(want, "error") && !strings.Contains(want, "…") {
 		return got == want || strings.HasPrefix(got, want+` "`)
 	}
@@ -187,7 +187,10 @@ func (f *fixture) connect() *connection {
 	replies, out := io.Pipe()
 	ctx, cancel := context.WithCancel(context.Background())
 	c := &connection{fixture: f, requests: requests, replies: bufio.NewReader(replies), ended: make(chan error, 1)}
-	c.hangUp = func() { _, _ = requests.Close(), replies.Close() }
+	c.hangUp = func() {
+		_ = requests.Close()
+		_ = replies.Close()
+	}
 	go func() {
 		c.ended <- f.server.Serve(ctx, "10.0.0.1:4000", in, out)
 		close(c.ended)
@@ -195,7 +198,7 @@ func (f *fixture) connect() *connection {
 	f.t.Cleanup(func() {
 		cancel()
 		c.hangUp()
-		_ = <-c.ended //nolint:staticcheck // It reports only the hanging up.
+		_ = <-c.ended //nolint:staticcheck // The error only reports the hang-up.
 	})
 	return c
 }
@@ -225,7 +228,7 @@ func (c *connection) receive() string {
 
 func (c *connection) expectNext(want string) {
 	c.t.Helper()
-	if got := c.receive(); !agrees(got, want) {
+	if got := c.receive(); !replyMatches(got, want) {
 		c.t.Errorf("got %.300s, want %.300s", got, want)
 	}
 }

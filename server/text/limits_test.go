@@ -38,7 +38,8 @@ func TestSoftLimitsGiveEveryMatchInParts(t *testing.T) {
 			if found == nil || parts > 300 || found[1] == "null" && found[2] != `"null:"` {
 				t.Fatalf("part %d is %s", parts, reply)
 			}
-			cursor, rows = found[2], rows+found[3]
+			cursor = found[2]
+			rows += found[3]
 		}
 		if want := strings.Join(numbered(200, ` ("#")`), ""); rows != want || parts < 200/limit {
 			t.Errorf("with dr=%d, %d parts gave %s", limit, parts, rows)
@@ -86,7 +87,7 @@ func TestAnOversizedRequestIsSkippedUnlessItRestores(t *testing.T) {
 	f.server.LimitRequests(40 << 10)
 	padding := strings.Repeat(" ", 100<<10)
 	got := f.pipeline(`write id=big (value="`+padding+"\nwrite ()\n\")", "sync ()", `restore ("6" 0 0`+padding+")")
-	if !agrees(got[0], `error TOOBIG id="big"`) || got[1] != "ok 0" || got[2] != "ok" {
+	if !replyMatches(got[0], `error TOOBIG id="big"`) || got[1] != "ok 0" || got[2] != "ok" {
 		t.Errorf("got %q", got)
 	}
 }

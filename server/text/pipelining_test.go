@@ -60,7 +60,7 @@ func TestPipelinedReadsSeeEarlierWritesAndNoLaterOnes(t *testing.T) {
 			want = append(want, fmt.Sprintf("ok (@%d)", i), "error SEMANTICS", fmt.Sprintf(`ok id="%d" dateline="@%d" %[2]d`, i, i+1), "error SYNTAX")
 		}
 		for i, got := range f.pipeline(requests...) {
-			if !agrees(got, want[i]) {
+			if !replyMatches(got, want[i]) {
 				t.Fatalf("after %s, reply %d is %s, want %s", setting, i, got, want[i])
 			}
 		}
@@ -77,7 +77,8 @@ func TestPipelinedReadsForgetTypesThatHaveChanged(t *testing.T) {
 
 func TestPipelinedWritesShareASync(t *testing.T) {
 	f, d := openOnDisk(t)
-	c, release := f.connect(), f.holdWriter()
+	c := f.connect()
+	release := f.holdWriter()
 	defer release()
 	c.send(numbered(100, `write (value="#" unique=value)`)...)
 	c.send(`write (value="7" unique=value)`, `read (result=count)`, `write ()`)

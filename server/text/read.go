@@ -7,9 +7,10 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// horizon returns the point that a request must see up to, if that is not on
-// disk yet: the connection's earlier writes, and any that were answered early.
-func (s *session) horizon(r *request) *tree.Upcoming {
+// pendingWrites returns a marker behind the writes that r must see, or nil if all of them
+// are on disk. Those are the connection's earlier writes, and any connection's writes that
+// were answered before their sync.
+func (s *session) pendingWrites(r *request) *tree.Upcoming {
 	unsynced := s.unsynced.Load()
 	if (s.lastWrite == nil || isClosed(s.lastWrite.Done())) && (unsynced == nil || isClosed(unsynced.Done())) {
 		return nil
@@ -17,12 +18,13 @@ func (s *session) horizon(r *request) *tree.Upcoming {
 	return s.tree.Upcoming(r.ctx)
 }
 
-// reading starts a request that reads. It sees the writes before it and none of
-// those after it, however far ahead they are when its turn comes.
-func (s *session) reading(r *request, read func(template.Store, *protocol.Reply) error) func() answer {
+// readStarter returns the start function of a request that reads. The read sees the
+// connection's earlier writes and none of its later ones, even if those have been
+// committed by the time it is evaluated.
+func (s *session) readStarter(r *request, read func(template.Store, *protocol.Reply) error) func() answer {
 	return func() answer {
-		// In this order: a write that lands between the two is then in the snapshot.
-		upcoming := s.horizon(r)
+		// The order matters: a write that finishes between these calls is in the snapshot.
+		upcoming := s.pendingWrites(r)
 		snapshot := s.tree.Snapshot()
 		r.ready = upcoming == nil
 		return func(reply *protocol.Reply) error {
@@ -30,7 +32,7 @@ func (s *session) reading(r *request, read func(template.Store, *protocol.Reply)
 				s.await(upcoming.Done())
 				snapshot = upcoming.Snapshot()
 			}
-			r.stamp(snapshot.View().Database(), snapshot.View().Clock())
+			r.setReplyDateline(snapshot.View().Database(), snapshot.View().Clock())
 			return r.measure(func() error {
 				var from template.Store = store{snapshot}
 				clock, err := r.asOf.clock(from, &r.account.Meter)
@@ -48,30 +50,30 @@ func (s *session) reading(r *request, read func(template.Store, *protocol.Reply)
 
 func parseRead(s *session, r *request, l *protocol.Lexer) func() answer {
 	read := protocol.Must(template.ParseRead(l))
-	return s.reading(r, func(from template.Store, reply *protocol.Reply) error {
-		return r.reader.of(from).Read(read, &r.account.Meter, reply)
+	return s.readStarter(r, func(from template.Store, reply *protocol.Reply) error {
+		return r.reader.readerFor(from).Read(read, &r.account.Meter, reply)
 	})
 }
 
-// A keptReader serves one read after another while they are of the same view. It holds
-// on to files and memory of the store, so it is closed when no read is waiting.
-type keptReader struct {
+// A cachedReader reuses one template reader for consecutive reads of the same view. The
+// reader pins files and memory of the store, so it is closed whenever no read is waiting.
+type cachedReader struct {
 	reader *template.Reader
 	view   repo.View
 }
 
-func (k *keptReader) of(from template.Store) *template.Reader {
-	if view := from.View(); k.reader == nil || view != k.view {
-		k.close()
-		k.reader = template.NewReader(from)
-		k.view = view
+func (c *cachedReader) readerFor(from template.Store) *template.Reader {
+	if view := from.View(); c.reader == nil || view != c.view {
+		c.close()
+		c.reader = template.NewReader(from)
+		c.view = view
 	}
-	return k.reader
+	return c.reader
 }
 
-func (k *keptReader) close() {
-	if k.reader != nil {
-		_ = k.reader.Close() // it repeats the error that a read has had
-		*k = keptReader{}
+func (c *cachedReader) close() {
+	if c.reader != nil {
+		_ = c.reader.Close() // Close can only repeat an error that a read has reported.
+		*c = cachedReader{}
 	}
 }

@@ -10,15 +10,15 @@ import (
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
 
-// settings are what set changes. They are replaced whole, and last until the
-// server stops.
+// settings hold what the set request changes. Each change replaces the whole value, and
+// lasts until the server stops.
 type settings struct {
 	access     string
 	sync, core bool
 	instance   string
 	limits     limits
 	levels     []string
-	// Set cannot change these.
+	// The set request cannot change these two.
 	requestTime time.Duration
 	isReplica   bool
 }
@@ -34,8 +34,8 @@ const (
 	archive     = "archive"
 )
 
-// admit returns why the access mode refuses a verb, if it does.
-func (o *settings) admit(verb string) error {
+// checkAccess returns why the access mode refuses a verb, if it does.
+func (o *settings) checkAccess(verb string) error {
 	switch {
 	case o.access == shutdown:
 		return protocol.Shutdown.Errorf("the server's access is set to shutdown")
@@ -51,11 +51,11 @@ func (o *settings) admit(verb string) error {
 	return nil
 }
 
-// A change is one option of set. It is made under the server's lock.
-type change func(*settings) error
+// A settingChange applies one option of a set request. It runs under the server's lock.
+type settingChange func(*settings) error
 
 func parseSet(s *session, r *request, l *protocol.Lexer) func() answer {
-	var changes []change
+	var changes []settingChange
 	var effects []func()
 	open := l.Expect("(")
 	for !l.Peek().Is(")") {
@@ -70,17 +70,18 @@ func parseSet(s *session, r *request, l *protocol.Lexer) func() answer {
 	}
 	options := l.Source(open, l.Next())
 	return func() answer {
-		r.err = s.change(changes, &effects)
+		r.err = s.applySettings(changes, &effects)
 		if r.err == nil {
-			s.record(s.activity.peer, fmt.Sprintf("set %.200s", options))
+			s.logOperation(s.activity.peer, fmt.Sprintf("set %.200s", options))
 			r.settings = s.settings.Load()
 		}
 		return nil
 	}
 }
 
-// change makes all of some changes, and then their effects, or none.
-func (s *Server) change(changes []change, effects *[]func()) error {
+// applySettings applies the changes and then runs the effects that they have added. If
+// any change fails, nothing takes effect.
+func (s *Server) applySettings(changes []settingChange, effects *[]func()) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	old := s.settings.Load()
@@ -94,17 +95,21 @@ func (s *Server) change(changes []change, effects *[]func()) error {
 		effect()
 	}
 	if next.core != old.core {
-		debug.SetTraceback(map[bool]string{true: "crash", false: "single"}[next.core])
+		traceback := "single"
+		if next.core {
+			traceback = "crash"
+		}
+		debug.SetTraceback(traceback)
 	}
 	if next.isReplica {
 		s.upstream.Hold(next.access == replicaSync)
 	}
-	s.tree.RefuseWrites(next.admit("write"))
+	s.tree.RefuseWrites(next.checkAccess("write"))
 	s.settings.Store(&next)
 	return nil
 }
 
-func parseOption(l *protocol.Lexer, property protocol.Token, name string) change {
+func parseOption(l *protocol.Lexer, property protocol.Token, name string) settingChange {
 	var set func(*settings)
 	switch name {
 	case "access":
@@ -116,7 +121,7 @@ func parseOption(l *protocol.Lexer, property protocol.Token, name string) change
 		core := l.Bool()
 		set = func(o *settings) { o.core = core }
 	case "logflush":
-		l.Bool() // the log is never buffered
+		l.Bool() // The value is ignored, because the log is never buffered.
 		set = func(*settings) {}
 	case "cost":
 		ls := protocol.Parsed(l, l.Word("limits in double quotes"), protocol.Syntax, parseLimits)
@@ -136,7 +141,7 @@ func parseOption(l *protocol.Lexer, property protocol.Token, name string) change
 	}
 }
 
-func parseAccess(l *protocol.Lexer) change {
+func parseAccess(l *protocol.Lexer) settingChange {
 	t := l.Word("an access mode")
 	access := strings.ToLower(t.Text)
 	forReplicas := slices.Contains([]string{replica, replicaSync, archive}, access)

@@ -33,13 +33,14 @@ var (
 // primitives and index entries together. A scan would touch 8,000.
 func (f *fixture) expectWithin(most int, template, want string) (result string) {
 	f.t.Helper()
-	reply, work := f.ask(`read cost="" `+template), 0
+	reply := f.ask(`read cost="" ` + template)
+	work := 0
 	for _, counter := range readCounters.FindAllStringSubmatch(reply, -1) {
 		n, _ := strconv.Atoi(counter[1])
 		work += n
 	}
 	result = costModifier.ReplaceAllString(reply, "")
-	if !agrees(result, want) || work == 0 || work > most {
+	if !replyMatches(result, want) || work == 0 || work > most {
 		f.t.Errorf("%s took %d steps of at most %d\n got %.300s\nwant %s", template, work, most, reply, want)
 	}
 	return result

@@ -12,20 +12,20 @@ const maxPatternDepth = 2
 type needs uint8
 
 const (
-	needFirst needs = 1 << iota
-	needPage
-	needCount
-	needCursor
-	// needProgress accepts a part of the set if time runs out.
+	needFirst  needs = 1 << iota // the first row of the page
+	needPage                     // all rows of the page
+	needCount                    // the number of matches
+	needCursor                   // where the next page starts
+	// needProgress accepts a part of the set if a soft limit is reached.
 	needProgress
 )
 
-// A shape is what checking a pattern finds.
+// A shape summarizes a pattern that has been checked.
 type shape struct {
 	needs    needs
 	isList   bool
-	constant bool // it does not depend on a primitive
-	contents *pattern
+	constant bool     // the pattern does not depend on a primitive
+	contents *pattern // a use of contents inside the pattern, if there is one
 }
 
 // A sortKey is one level of a template's order.
@@ -36,80 +36,85 @@ type sortKey struct {
 }
 
 var defaultResult = func() *pattern {
-	row := &pattern{word: wordList}
-	for _, w := range []word{
-		wordMeta, wordGUID, wordType, wordName, wordDatatype, wordValue, wordScope,
-		wordLive, wordArchival, wordTimestamp, wordRight, wordLeft, wordContents,
+	row := &pattern{keyword: kwList}
+	for _, w := range []keyword{
+		kwMeta, kwGUID, kwType, kwName, kwDatatype, kwValue, kwScope,
+		kwLive, kwArchival, kwTimestamp, kwRight, kwLeft, kwContents,
 	} {
-		row.items = append(row.items, &pattern{word: w, linksOnly: w == wordMeta || w == wordRight || w == wordLeft})
+		row.items = append(row.items, &pattern{keyword: w, linksOnly: w == kwMeta || w == kwRight || w == kwLeft})
 	}
-	return &pattern{word: wordList, items: []*pattern{row}}
+	return &pattern{keyword: kwList, items: []*pattern{row}}
 }()
 
-// output checks the result and the sort of n and its subtemplates. The result
-// is shown if it is the reply, or part of contents that are used.
-func (c *compiler) output(n *node, shown bool) {
+// compileOutput checks the result and the sort of n and its subtemplates. The argument shown
+// says that n's result is evaluated: it is the reply, or the parent uses contents.
+func (c *compiler) compileOutput(n *node, shown bool) {
 	if n.result == nil {
 		n.result = defaultResult
 		n.needs = needPage
 		n.usesContents = n.usesContents || shown
-	} else if s := c.shape(n, n.result, 0); shown {
-		n.needs = s.needs
-		c.use(n, s)
+	} else {
+		s := c.shape(n, n.result, 0) // A result is checked even if it is not shown.
+		if shown {
+			n.needs = s.needs
+			c.useContents(n, s)
+		}
 	}
 	if n.sortClause != nil {
-		c.sorting(n)
+		c.compileSort(n)
 	}
 	if len(n.order) > 0 {
-		n.order[0].passDown(n)
+		n.order[0].pushDown(n)
 	}
 	for _, sub := range n.subs {
-		c.output(sub, n.usesContents)
+		c.compileOutput(sub, n.usesContents)
 	}
 }
 
-func (c *compiler) use(n *node, s shape) {
+// useContents records whether a pattern of n uses contents, and checks that n has some.
+func (c *compiler) useContents(n *node, s shape) {
 	if s.contents != nil && len(n.subs) == 0 {
 		c.Fail(protocol.Semantics, s.contents.token, "the template has no templates inside it")
 	}
 	n.usesContents = n.usesContents || s.contents != nil
 }
 
-// shape checks a pattern of n that lies inside a number of lists.
+// shape checks a pattern of n that lies inside depth lists.
 func (c *compiler) shape(n *node, pt *pattern, depth int) shape {
 	switch {
-	case pt.word == wordList:
+	case pt.keyword == kwList:
 		return c.listShape(n, pt, depth)
-	case pt.word == wordVariable:
+	case pt.keyword == kwVariable:
 		return c.variableShape(n, pt, depth)
-	case pt.word == wordContents:
+	case pt.keyword == kwContents:
 		return shape{needs: needFirst, contents: pt}
-	case pt.word.ofPrimitive():
+	case pt.keyword.ofPrimitive():
 		return shape{needs: needFirst}
-	case pt.word.ofSet() && depth == maxPatternDepth:
+	case pt.keyword.ofSet() && depth == maxPatternDepth:
 		c.Fail(protocol.Syntax, pt.token, "this is about the whole set, so it cannot be in the list for each primitive")
 	}
-	return shape{constant: true, needs: setNeeds[pt.word]}
+	return shape{constant: true, needs: setNeeds[pt.keyword]}
 }
 
-var setNeeds = map[word]needs{
-	wordCount: needCount, wordEstimateCount: needCount, wordCursor: needPage | needCursor, wordTimeout: needProgress,
+var setNeeds = map[keyword]needs{
+	kwCount: needCount, kwEstimateCount: needCount, kwCursor: needPage | needCursor, kwTimeout: needProgress,
 }
 
 func (c *compiler) listShape(n *node, list *pattern, depth int) shape {
 	if depth == maxPatternDepth {
 		c.Fail(protocol.Semantics, list.token, "lists in a pattern nest only two deep")
 	}
-	s, inner := shape{isList: true}, false
+	s := shape{isList: true}
 	if depth > 0 {
 		s.needs = needPage
 	}
+	hasInnerList := false
 	for _, item := range list.items {
 		part := c.shape(n, item, depth+1)
-		if part.isList && inner {
+		if part.isList && hasInnerList {
 			c.Fail(protocol.Syntax, item.token, "a pattern has only one list for each primitive")
 		}
-		inner = inner || part.isList
+		hasInnerList = hasInnerList || part.isList
 		s.include(part)
 	}
 	return s
@@ -124,16 +129,16 @@ func (s *shape) include(part shape) {
 
 func (c *compiler) variableShape(n *node, variable *pattern, depth int) (s shape) {
 	for _, a := range variable.assignments {
-		if a.node != n || len(a.guards) > 0 {
+		if a.node != n || len(a.branchPath) > 0 {
 			s.needs |= needFirst
 		}
 		if a.node != n {
-			c.use(a.node, c.assignedShape(a, 0))
+			c.useContents(a.node, c.assignedShape(a, 0))
 			continue
 		}
 		part := c.assignedShape(a, depth)
 		s.isList = s.isList || part.isList
-		s.constant = part.constant && len(a.guards) == 0
+		s.constant = part.constant && len(a.branchPath) == 0
 		s.include(part)
 	}
 	return s
@@ -146,9 +151,9 @@ func (c *compiler) assignedShape(a *assignment, depth int) shape {
 	return *a.shapes[depth]
 }
 
-func (c *compiler) sorting(n *node) {
+func (c *compiler) compileSort(n *node) {
 	keys := []*pattern{n.sortClause.pattern}
-	if list, _ := n.expand(keys[0]); list.word == wordList {
+	if list, _ := n.expand(keys[0]); list.keyword == kwList {
 		keys = list.items
 	}
 	if len(n.sortComparators) > len(keys) {
@@ -160,11 +165,11 @@ func (c *compiler) sorting(n *node) {
 		if i < len(n.sortComparators) {
 			k.comparator = n.sortComparators[i]
 		}
-		if k.pattern.word == wordList {
+		if k.pattern.keyword == kwList {
 			c.Fail(protocol.Syntax, written.token, "the keys of a sort are a flat list")
 		}
 		s := c.shape(n, k.pattern, 0)
-		c.use(n, s)
+		c.useContents(n, s)
 		if s.constant || s.needs != needFirst {
 			c.Fail(protocol.Semantics, written.token, "a key of a sort must depend on the primitive alone")
 		}
@@ -172,19 +177,20 @@ func (c *compiler) sorting(n *node) {
 	}
 }
 
-// passDown gives the first key of n's order to the mandatory subtemplate that
-// its value comes from, so that a parent ranks by the best of its set.
-func (k sortKey) passDown(n *node) {
+// pushDown applies to k, the first key of n's order, if k is a variable. A mandatory
+// subtemplate that supplies the variable and has no order gets k as its order, so that a
+// parent ranks by its best child.
+func (k sortKey) pushDown(n *node) {
 	variable := k.pattern
 	for _, a := range variable.assignments {
 		sub := a.node
 		for sub != n && sub.parent != n {
 			sub = sub.parent
 		}
-		if sub == n || sub.least == 0 || sub.sortClause != nil || sub.order != nil {
+		if sub == n || sub.minCount == 0 || sub.sortClause != nil || sub.order != nil {
 			continue
 		}
-		k.pattern = (&pattern{word: wordVariable, assignments: []*assignment{a}})
+		k.pattern = &pattern{keyword: kwVariable, assignments: []*assignment{a}}
 		if a.node == sub {
 			if s := a.shapes[0]; s.isList || s.needs != needFirst {
 				continue

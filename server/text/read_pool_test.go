@@ -10,11 +10,12 @@ import (
 )
 
 func TestPipelinedReadsAreAnsweredAsIfOneByOne(t *testing.T) {
-	f, random := open(t), rand.New(rand.NewPCG(1, 1))
+	f := open(t)
+	random := rand.New(rand.NewPCG(1, 1))
 	f.load(numbered(400, `write (name="row" value="# `+strings.Repeat("v", 500)+`")`)...)
 	var reads []string
 	for i := range 300 {
-		// Replies that are stored, that wait whole, that stream, and errors.
+		// The mix has replies that are buffered, that are one chunk, that stream, and that fail.
 		rows := []int{1, 7, 9, 120, 400}[random.IntN(5)]
 		reads = append(reads, []string{
 			fmt.Sprintf(`read id=r%d (name="row" sort=guid start=%d pagesize=%d result=(count (guid value)))`, i, i, rows),
@@ -29,8 +30,9 @@ func TestPipelinedReadsAreAnsweredAsIfOneByOne(t *testing.T) {
 	}
 }
 
-// behindAStalledReply sends reads that are worked on ahead, since their turn does not come.
-func (f *fixture) behindAStalledReply(large string, reads ...string) *connection {
+// sendBehindStalledReply sends reads behind a large reply that is not being received, so
+// that the read pool evaluates them.
+func (f *fixture) sendBehindStalledReply(large string, reads ...string) *connection {
 	c := f.connect()
 	c.send(large)
 	c.awaitFirstByte()
@@ -38,12 +40,12 @@ func (f *fixture) behindAStalledReply(large string, reads ...string) *connection
 	return c
 }
 
-func TestAReadThatIsAheadOfItsTurnCanBeCancelled(t *testing.T) {
+func TestAPooledReadCanBeCancelled(t *testing.T) {
 	f := open(t)
 	endless := f.loadEndless()
 	large := f.loadLarge()
 	whole := f.ask(large)
-	c := f.behindAStalledReply(large, "read id=a (guid=@0 result=guid)", "read id=a (result=((name value)))", "read id=a "+endless, "read (guid=@1 result=guid)")
+	c := f.sendBehindStalledReply(large, "read id=a (guid=@0 result=guid)", "read id=a (result=((name value)))", "read id=a "+endless, "read (guid=@1 result=guid)")
 	c.send("cancel id=a")
 	if got := c.receive(); got != whole {
 		t.Errorf("the first reply has %d of %d bytes", len(got), len(whole))
@@ -53,11 +55,11 @@ func TestAReadThatIsAheadOfItsTurnCanBeCancelled(t *testing.T) {
 	}
 }
 
-func TestAPeerThatHangsUpEndsTheReadsThatAreAhead(t *testing.T) {
+func TestAPeerThatHangsUpEndsItsPooledReads(t *testing.T) {
 	f := open(t)
 	endless := f.loadEndless()
 	large := f.loadLarge()
-	c := f.behindAStalledReply(large, large, "read "+endless, large)
+	c := f.sendBehindStalledReply(large, large, "read "+endless, large)
 	c.hangUp()
 	if err := <-c.ended; !errors.Is(err, io.ErrClosedPipe) {
 		t.Errorf("the connection ended with %v", err)
