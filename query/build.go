@@ -8,7 +8,7 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 )
 
-// Fields asks for the whole of each key.
+// Fields asks for the whole subtree at each key.
 func Fields(keys ...string) Query {
 	q := make(Query, len(keys))
 	for i, k := range keys {
@@ -19,15 +19,17 @@ func Fields(keys ...string) Query {
 
 // Under asks for fields inside the branch k, or for all of it if there are none.
 func Under(k string, fields ...Query) Query {
-	return Node{Key: k}.asking(fields)
+	return Node{Key: k}.withFields(fields)
 }
 
 // Alias is like [Under], but reads the node at path and gives it another name.
 func Alias(name string, path key.Path, fields ...Query) Query {
-	return Node{Key: name, Alias: append(key.Path{}, path...)}.asking(fields)
+	return Node{Key: name, Alias: append(key.Path{}, path...)}.withFields(fields)
 }
 
-func (n Node) asking(fields []Query) Query {
+// withFields returns the query of n with fields as its children, or of n as a leaf
+// if there are no fields.
+func (n Node) withFields(fields []Query) Query {
 	n.Children = Query(nil).Add(fields...)
 	if len(n.Children) == 0 {
 		n.Sum = 1
@@ -39,17 +41,17 @@ func (n Node) asking(fields []Query) Query {
 type Window struct {
 	from, to string // to is empty if unbounded
 	count    int
-	none     bool
+	empty    bool // the window selects no rows, which a count of zero cannot express
 }
 
 // All is the window of every row.
 func All() Window { return Window{} }
 
-// First is the window of the first n rows; of none if n is not positive.
-func First(n int) Window { return Window{count: n, none: n <= 0} }
+// First is the window of the first n rows. It is empty if n is not positive.
+func First(n int) Window { return Window{count: n, empty: n <= 0} }
 
-// Last is the window of the last n rows; of none if n is not positive.
-func Last(n int) Window { return Window{count: -n, none: n <= 0} }
+// Last is the window of the last n rows. It is empty if n is not positive.
+func Last(n int) Window { return Window{count: -n, empty: n <= 0} }
 
 // Since narrows w to k and the keys above it.
 func (w Window) Since(k string) Window {
@@ -66,7 +68,7 @@ func (w Window) Before(k string) Window {
 	if w.to == "" || k < w.to {
 		w.to = k
 	}
-	w.none = w.none || k == key.Min
+	w.empty = w.empty || k == key.Min
 	return w
 }
 
@@ -74,13 +76,13 @@ func (w Window) Before(k string) Window {
 func (w Window) Until(k string) Window { return w.Before(key.Through(k)) }
 
 // Of asks for fields of each row, or for whole rows if there are none.
-func (w Window) Of(fields ...Query) Query { return w.node().asking(fields) }
+func (w Window) Of(fields ...Query) Query { return w.node().withFields(fields) }
 
 // Keys asks only which rows there are.
 func (w Window) Keys() Query {
 	n := w.node()
 	n.Exists = true
-	return n.asking(nil)
+	return n.withFields(nil)
 }
 
 func (w Window) node() Node {
@@ -88,7 +90,7 @@ func (w Window) node() Node {
 	if n.End == "" {
 		n.End = key.Max
 	}
-	if w.none || n.End <= n.Key {
+	if w.empty || n.End <= n.Key {
 		// An empty range that is still a range, so that its result is a list.
 		return Node{Key: key.After(key.Min), End: key.After(key.Min)}
 	}
@@ -100,33 +102,45 @@ func (w Window) node() Node {
 // "since" and "until" with a key.
 func ParseWindow(options map[string]string) (Window, error) {
 	w, err := parseCount(options)
+	if err != nil {
+		return w, err
+	}
 	for name, text := range options {
-		if err != nil {
-			break
+		if name == "first" || name == "last" {
+			continue
 		}
-		if narrow, isBound := bounds[name]; isBound {
-			w, err = narrow(w, text), key.Check(text)
-		} else if name != "first" && name != "last" {
-			err = fmt.Errorf("%q is not an option of a window: use first, last, after, before, since or until", name)
+		narrow, isBound := boundOptions[name]
+		if !isBound {
+			return w, fmt.Errorf("%q is not an option of a window: use first, last, after, before, since or until", name)
+		}
+		w = narrow(w, text)
+		if err := key.Check(text); err != nil {
+			return w, err
 		}
 	}
-	return w, err
+	return w, nil
 }
 
-var bounds = map[string]func(Window, string) Window{
+var boundOptions = map[string]func(Window, string) Window{
 	"after": Window.After, "before": Window.Before, "since": Window.Since, "until": Window.Until,
 }
 
 func parseCount(options map[string]string) (Window, error) {
-	name, window := "first", First
-	text, counted := options[name]
-	if last, isLast := options["last"]; isLast && counted {
+	first, hasFirst := options["first"]
+	last, hasLast := options["last"]
+	switch {
+	case hasFirst && hasLast:
 		return Window{}, errors.New("a window takes first or last, not both")
-	} else if isLast {
-		name, window, text = "last", Last, last
-	} else if !counted {
-		return All(), nil
+	case hasFirst:
+		return countedWindow(First, "first", first)
+	case hasLast:
+		return countedWindow(Last, "last", last)
 	}
+	return All(), nil
+}
+
+// countedWindow calls window with the count that is the text of the named option.
+func countedWindow(window func(int) Window, name, text string) (Window, error) {
 	n, err := strconv.Atoi(text)
 	if err != nil || n < 0 {
 		return Window{}, fmt.Errorf("%s must be a whole number of rows, not %.40s", name, text)

@@ -49,8 +49,9 @@ func parseNode(form jsonform.Value, path key.Path) (Node, error) {
 	return Node{}, invalid(path, fmt.Errorf("expected 1, an object of fields or a window, not %s", form))
 }
 
+// parseFields reads an object, whose members are keys, $alias and $query.
 func parseFields(form jsonform.Value, path key.Path) (n Node, err error) {
-	var inner *jsonform.Value
+	var aliasQuery *jsonform.Value // the $query member
 	for _, member := range form.Items {
 		k, isKey := key.FromMember(member.Name)
 		switch {
@@ -67,33 +68,44 @@ func parseFields(form jsonform.Value, path key.Path) (n Node, err error) {
 				return n, invalid(path, fmt.Errorf("$alias: %w", err))
 			}
 		case member.Name == "$query":
-			inner = &member
+			aliasQuery = &member
 		default:
 			return n, invalid(path, fmt.Errorf("%.80q is not $alias or $query; write a key that starts with $ as %.80q", member.Name, "$"+member.Name))
 		}
 	}
-	switch {
-	case inner == nil && len(n.Children) == 0:
+	if aliasQuery != nil {
+		if n.Alias == nil || len(n.Children) > 0 {
+			return n, invalid(path, errors.New("$query goes with $alias and no other member"))
+		}
+		return parseAliasQuery(*aliasQuery, n.Alias, path)
+	}
+	if len(n.Children) == 0 {
 		n.Sum = 1
 		n.Exists = n.Alias == nil
-	case inner == nil:
-	case n.Alias == nil || len(n.Children) > 0:
-		return n, invalid(path, errors.New("$query goes with $alias and no other member"))
-	default:
-		alias := n.Alias
-		n, err = parseNode(*inner, path)
-		switch {
-		case err == nil && n.Alias != nil && inner.Kind == jsonform.Array:
-			alias = Search(n.Alias[1], alias...)
-		case err == nil && n.Alias != nil:
-			err = invalid(path, errors.New("$query cannot be another alias"))
-		}
-		n.Alias = alias
 	}
-	return n, err
+	return n, nil
 }
 
-// parseWindow returns the node that a window is over.
+// parseAliasQuery reads a $query member, which says what is asked of the node at alias.
+func parseAliasQuery(form jsonform.Value, alias, path key.Path) (Node, error) {
+	n, err := parseNode(form, path)
+	switch {
+	case err != nil:
+		return n, err
+	case n.Alias == nil:
+		n.Alias = alias
+	case form.Kind == jsonform.Array:
+		// A window has an alias only if it is a search. The index to search is at
+		// alias, not at path.
+		text := n.Alias[1]
+		n.Alias = Search(text, alias...)
+	default:
+		return n, invalid(path, errors.New("$query cannot be another alias"))
+	}
+	return n, nil
+}
+
+// parseWindow returns the node of a branch whose one child is the window's range.
 func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
 	if len(form.Items) != 2 || form.Items[0].Kind != jsonform.Object {
 		return Node{}, invalid(path, errors.New(`a window is [options, fields], as in [{"first": 10}, {"title": 1}]`))
@@ -101,16 +113,16 @@ func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
 	options := map[string]string{}
 	for _, option := range form.Items[0].Items {
 		options[option.Name] = option.String()
-		if _, isBound := bounds[option.Name]; isBound || option.Name == "search" {
+		if _, isBound := boundOptions[option.Name]; isBound || option.Name == "search" {
 			if option.Kind != jsonform.String {
 				return Node{}, invalid(path, fmt.Errorf("%s must be a key, which is a string, not %s", option.Name, option))
 			}
 			options[option.Name] = option.Text
 		}
 	}
-	var over Node
-	if text, searches := options["search"]; searches {
-		over.Alias = Search(text, path...)
+	var parent Node
+	if text, isSearch := options["search"]; isSearch {
+		parent.Alias = Search(text, path...)
 		delete(options, "search")
 	}
 	window, err := ParseWindow(options)
@@ -118,13 +130,16 @@ func parseWindow(form jsonform.Value, path key.Path) (Node, error) {
 		return Node{}, invalid(path, err)
 	}
 	n, err := parseNode(form.Items[1], path)
-	if err == nil && n.Alias != nil {
-		err = invalid(path, errors.New("the rows of a window cannot be an alias"))
+	if err != nil {
+		return Node{}, err
+	}
+	if n.Alias != nil {
+		return Node{}, invalid(path, errors.New("the rows of a window cannot be an alias"))
 	}
 	rows := window.node()
 	n.Key = rows.Key
 	n.End = rows.End
 	n.Count = rows.Count
-	over.Children = Query{n}
-	return over, err
+	parent.Children = Query{n}
+	return parent, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -34,8 +35,8 @@ type Node struct {
 	// names the result.
 	Alias key.Path
 
-	// Children are wanted of each key, following it if it is a link. Without
-	// them the node is a leaf, which asks for the whole subtree and does not
+	// Children is what is wanted inside each key, which is followed if it is a link.
+	// A node without children is a leaf: it asks for the whole subtree and does not
 	// follow links.
 	Children Query
 	// Exists makes a leaf ask only whether the key is there, following links.
@@ -50,7 +51,7 @@ func (n *Node) IsRange() bool { return n.End != "" }
 // IsWhole reports whether n asks for whole subtrees.
 func (n *Node) IsWhole() bool { return len(n.Children) == 0 && !n.Exists }
 
-// At returns a node that asks of the one key k what n asks of its keys.
+// At returns a node for the single key k, with n's clock, children and other options.
 func (n *Node) At(k string) Node {
 	return Node{Key: k, Clock: n.Clock, Children: n.Children, Exists: n.Exists, Sum: n.Sum}
 }
@@ -64,9 +65,9 @@ func (n Node) Under(path key.Path) Query {
 	return q
 }
 
-// Add returns the union of q and others, sorted by key. Only nodes that ask for
-// exactly the same are merged. A leaf and a branch at one key both stay, since
-// a leaf does not follow links, and so do nodes with different clocks.
+// Add returns the union of q and others, sorted by key. It merges only nodes that
+// ask for exactly the same data. A leaf and a branch at one key both stay, since a
+// leaf does not follow links. Nodes with different clocks also stay apart.
 func (q Query) Add(others ...Query) Query {
 	var terms []term
 	for _, operand := range append([]Query{q}, others...) {
@@ -81,9 +82,10 @@ func (q Query) Subtract(other Query) Query {
 	return sum(appendTerms(appendTerms(nil, q, 1), other, -1))
 }
 
+// A term is a node that is added to a sum or subtracted from it.
 type term struct {
 	*Node
-	sign int
+	sign int // 1 or -1
 }
 
 func appendTerms(terms []term, q Query, sign int) []term {
@@ -93,16 +95,22 @@ func appendTerms(terms []term, q Query, sign int) []term {
 	return terms
 }
 
+// sum merges each group of terms that compare equal into one node. It adds up the
+// references of leaves, sums the children of branches in the same way, and drops a
+// node that is left with neither.
 func sum(terms []term) (total Query) {
 	slices.SortFunc(terms, compare)
 	for len(terms) > 0 {
-		first, references, children := terms[0], 0, []term(nil)
-		for ; len(terms) > 0 && compare(first, terms[0]) == 0; terms = terms[1:] {
+		first := terms[0]
+		references := 0
+		var children []term
+		for len(terms) > 0 && compare(first, terms[0]) == 0 {
 			if t := terms[0]; len(t.Children) > 0 {
 				children = appendTerms(children, t.Children, t.sign)
 			} else {
 				references += t.sign * cmp.Or(t.Sum, 1)
 			}
+			terms = terms[1:]
 		}
 		n := *first.Node
 		n.Sum = references
@@ -122,7 +130,8 @@ func compare(a, b term) int {
 		cmp.Compare(a.form(), b.form()), slices.Compare(a.Alias, b.Alias))
 }
 
-// form tells apart the kinds of node that never merge.
+// form numbers the kinds of node that never merge with each other: a leaf, an
+// existence check and a branch, each with or without an alias.
 func (n *Node) form() (form int) {
 	switch {
 	case len(n.Children) > 0:
@@ -157,8 +166,8 @@ func (q Query) Plain() Query {
 	return plain.withoutAliases().Add(hoisted...).rewrite(func(n *Node) { n.Sum = min(n.Sum, 1) })
 }
 
-// Target returns the query from the root that asks of the node at path what n
-// asks of its key. It is how a link or an alias is followed.
+// Target returns the query, starting at the root, that applies n to the node at
+// path. Readers use it to follow a link or an alias.
 func (n *Node) Target(path key.Path) Query {
 	switch {
 	case len(path) > 0:
@@ -199,30 +208,39 @@ func (q Query) Check() error { return q.check(nil) }
 func (q Query) check(path key.Path) error {
 	for i := range q {
 		n := &q[i]
-		err := cmp.Or(key.Check(n.Key), n.Alias.Check())
-		switch {
-		case err != nil:
-		case len(path) >= key.MaxDepth:
-			err = fmt.Errorf("it is nested more than %d deep", key.MaxDepth)
-		case n.IsRange() && n.End < n.Key:
-			err = fmt.Errorf("the range from %q ends before it starts, at %q", n.Key, n.End)
-		case n.IsRange() && n.Alias != nil:
-			err = errors.New("a range cannot have an alias")
-		case !n.IsRange() && n.Count != 0:
-			err = fmt.Errorf("%q has a count but is not a range", n.Key)
-		case n.Count == -n.Count && n.Count != 0:
-			err = fmt.Errorf("the count %d is too large", n.Count)
-		case n.Sum < 0:
-			err = fmt.Errorf("%q has a negative sum", n.Key)
-		case n.End != key.Max:
-			err = key.Check(n.End)
-		}
-		if err != nil {
+		if err := n.check(len(path)); err != nil {
 			return invalid(path, err)
 		}
 		if err := n.Children.check(append(path, n.Key)); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// check checks n itself, without its children. Depth is the number of its ancestors.
+func (n *Node) check(depth int) error {
+	if err := key.Check(n.Key); err != nil {
+		return err
+	}
+	if err := n.Alias.Check(); err != nil {
+		return err
+	}
+	switch {
+	case depth >= key.MaxDepth:
+		return fmt.Errorf("it is nested more than %d deep", key.MaxDepth)
+	case n.IsRange() && n.End < n.Key:
+		return fmt.Errorf("the range from %q ends before it starts, at %q", n.Key, n.End)
+	case n.IsRange() && n.Alias != nil:
+		return errors.New("a range cannot have an alias")
+	case !n.IsRange() && n.Count != 0:
+		return fmt.Errorf("%q has a count but is not a range", n.Key)
+	case n.Count == math.MinInt: // Its negation overflows.
+		return fmt.Errorf("the count %d is too large", n.Count)
+	case n.Sum < 0:
+		return fmt.Errorf("%q has a negative sum", n.Key)
+	case n.End != key.Max:
+		return key.Check(n.End)
 	}
 	return nil
 }
@@ -234,7 +252,7 @@ func invalid(path key.Path, cause error) error {
 // String returns q in a compact notation. "a" is a leaf, "a?" asks whether a
 // exists, "a{b c}" is a branch, "[b..f]#-3" the last three rows of a range (see
 // [key.QuoteRange]) and "a=/x/y" an alias. "@5" is a clock and "*2" a sum.
-// Queries with equal strings ask for the same.
+// Queries with equal strings ask for the same data.
 func (q Query) String() string {
 	var b strings.Builder
 	q.write(&b)

@@ -41,7 +41,8 @@ func references(q query.Query, prefix string, counts map[string]int) map[string]
 		children, sum := n.Children, n.Sum
 		n.Children = nil
 		n.Sum = 0
-		if chain := prefix + "|" + (query.Query{n}).String(); len(children) > 0 {
+		chain := prefix + "|" + (query.Query{n}).String()
+		if len(children) > 0 {
 			references(children, chain, counts)
 		} else {
 			counts[chain] += sum

@@ -9,8 +9,9 @@ import (
 // SearchKey is the top-level key under which the server answers searches.
 const SearchKey = "$search"
 
-// Search returns the path of the branch that links to the rows which a text finds
-// in a word index. The index's path includes a key for each level of its groups.
+// Search returns the path of a search's result: a branch of links to the rows that
+// text matches in a word index. If the index is grouped, its path includes a key
+// for each level of groups.
 func Search(text string, index ...string) key.Path {
 	return slices.Concat(key.Path{SearchKey, text}, index)
 }

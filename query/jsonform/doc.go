@@ -1,5 +1,8 @@
-// Package jsonform reads the JSON text that queries and writes are given in, and
-// quotes the strings of whatever is written as JSON.
+// Package jsonform parses the JSON text of queries and writes into a [Value], and
+// quotes strings for the packages that write JSON.
+//
+// This package is part of Winnow's implementation. Its exported names keep working,
+// but programs should use packages client and server.
 //
 // [Parse] is strict where leniency would lose data: a repeated member, invalid UTF-8
 // and half a surrogate pair are errors, and numbers keep their digits.

@@ -54,28 +54,37 @@ func Parse(text []byte) (Value, error) {
 	}
 	p := parser{jsontext.NewDecoder(bytes.NewBuffer(text)), string(text)}
 	v, err := p.value()
-	if err == nil {
-		if _, end := p.ReadToken(); !errors.Is(end, io.EOF) {
-			err = errors.New("more text follows the value")
-		}
+	if err != nil {
+		return Value{}, locateError(text, p.InputOffset(), err)
 	}
-	if err == nil {
-		return v, nil
+	if _, err := p.ReadToken(); !errors.Is(err, io.EOF) {
+		return Value{}, locateError(text, p.InputOffset(), errors.New("more text follows the value"))
 	}
-	offset := p.InputOffset()
-	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		offset, err = syntax.ByteOffset, syntax.Err
-		if errors.Is(err, jsontext.ErrDuplicateName) {
-			err = fmt.Errorf("the member %.80q appears twice", syntax.JSONPointer.LastToken())
-		} else if isTrailingComma(text[min(int(offset), len(text)):]) {
-			err = errors.New("JSON allows no comma before a closing bracket; remove it")
-		}
-	}
-	return Value{}, errorAfter(text[:min(int(offset), len(text))], err)
+	return v, nil
 }
 
+// locateError adds a line and column to err, and rewords the two commonest syntax
+// errors. The position is that of offset, unless err has its own.
+func locateError(text []byte, offset int64, err error) error {
+	syntax, isSyntax := errors.AsType[*jsontext.SyntacticError](err)
+	if !isSyntax {
+		return errorAfter(text[:min(int(offset), len(text))], err)
+	}
+	at := min(int(syntax.ByteOffset), len(text))
+	cause := syntax.Err
+	if errors.Is(cause, jsontext.ErrDuplicateName) {
+		cause = fmt.Errorf("the member %.80q appears twice", syntax.JSONPointer.LastToken())
+	} else if isTrailingComma(text[at:]) {
+		cause = errors.New("JSON allows no comma before a closing bracket; remove it")
+	}
+	return errorAfter(text[:at], cause)
+}
+
+// errorAfter returns cause with the line and column at which the text before it ends.
 func errorAfter(before []byte, cause error) error {
-	line, column := 1+bytes.Count(before, []byte("\n")), 1+utf8.RuneCount(before[bytes.LastIndexByte(before, '\n')+1:])
+	line := 1 + bytes.Count(before, []byte("\n"))
+	lineStart := bytes.LastIndexByte(before, '\n') + 1
+	column := 1 + utf8.RuneCount(before[lineStart:])
 	return fmt.Errorf("bad JSON on line %d, column %d: %w", line, column, cause)
 }
 
@@ -129,7 +138,8 @@ func (p parser) items(kind Kind, closing jsontext.Kind) (Value, error) {
 	if p.StackDepth() > maxNesting {
 		return Value{}, fmt.Errorf("it is nested more than %d deep", maxNesting)
 	}
-	v, start := Value{Kind: kind}, p.InputOffset()-1
+	v := Value{Kind: kind}
+	start := p.InputOffset() - 1 // The opening bracket has been read.
 	for p.PeekKind() != closing {
 		var name Value
 		var err error
@@ -161,7 +171,7 @@ func (v Value) JSON() []byte {
 
 // AppendString appends s as a JSON string, with U+FFFD for what is not UTF-8.
 func AppendString(b []byte, s string) []byte {
-	b, _ = jsontext.AppendQuote(b, s) // the one error is invalid UTF-8, which it replaces
+	b, _ = jsontext.AppendQuote(b, s) // The only error reports the replacement.
 	return b
 }
 

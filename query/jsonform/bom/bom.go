@@ -11,20 +11,21 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// Decoder drops a mark, and turns the UTF-16 that it announces into UTF-8.
-// Other bytes pass as they are, so that a reader can name those that are invalid.
-// Unlike that of x/text, it fails on bad UTF-16 rather than replacing it.
+// Decoder returns a transformer that drops a byte-order mark and, if the mark says
+// UTF-16, converts the text to UTF-8. Other text passes unchanged, so that its reader
+// can report invalid bytes. Unlike the decoder in x/text, this one fails on invalid
+// UTF-16 rather than replacing it.
 func Decoder() transform.Transformer { return new(decoder) }
 
 type decoder struct {
-	begun bool
-	order binary.ByteOrder // nil unless it is UTF-16
+	started bool
+	order   binary.ByteOrder // nil unless the text is UTF-16
 }
 
 func (d *decoder) Reset() { *d = decoder{} }
 
 func (d *decoder) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
-	if !d.begun {
+	if !d.started {
 		switch {
 		case bytes.HasPrefix(src, []byte("\xff\xfe")):
 			d.order = binary.LittleEndian
@@ -37,7 +38,7 @@ func (d *decoder) Transform(dst, src []byte, atEOF bool) (written, read int, err
 		case len(src) < 3 && !atEOF && (len(src) == 0 || src[0] >= utf8.RuneSelf):
 			return 0, 0, transform.ErrShortSrc
 		}
-		d.begun = true
+		d.started = true
 	}
 	if d.order == nil {
 		written, n, err := transform.Nop.Transform(dst, src[read:], atEOF)
@@ -45,17 +46,19 @@ func (d *decoder) Transform(dst, src []byte, atEOF bool) (written, read int, err
 	}
 	for read < len(src) {
 		r, size, err := d.next(src[read:], atEOF)
-		if err == nil && written+utf8.RuneLen(r) > len(dst) {
-			err = transform.ErrShortDst
-		}
 		if err != nil {
 			return written, read, err
 		}
-		written, read = written+utf8.EncodeRune(dst[written:], r), read+size
+		if written+utf8.RuneLen(r) > len(dst) {
+			return written, read, transform.ErrShortDst
+		}
+		written += utf8.EncodeRune(dst[written:], r)
+		read += size
 	}
 	return written, read, nil
 }
 
+// next decodes the first character of UTF-16 text, and returns its size in bytes.
 func (d *decoder) next(units []byte, atEOF bool) (r rune, size int, _ error) {
 	size = 2
 	if len(units) >= size {
@@ -83,5 +86,6 @@ func Marked(text []byte) bool {
 	return bytes.HasPrefix(text, []byte("\ufeff")) || bytes.HasPrefix(text, []byte("\xff\xfe")) || bytes.HasPrefix(text, []byte("\xfe\xff"))
 }
 
-// Wide reports whether text starts as UTF-16 or UTF-32 does without a mark.
+// Wide reports whether text looks like UTF-16 or UTF-32 without a mark: one of its
+// first two bytes is zero.
 func Wide(text []byte) bool { return bytes.IndexByte(text[:min(2, len(text))], 0) >= 0 }
