@@ -31,103 +31,103 @@ func parseQuery(t *testing.T, text string) query.Query {
 	return q
 }
 
-// An origin is a cache and the graph behind it, as that was at each clock.
-type origin struct {
+// A fixture is a cache and its source, which keeps its graph for every clock.
+type fixture struct {
 	*cache.Cache
 	t      *testing.T
 	states []*graph.Graph
 	asked  []string
-	// during runs once, while the source is being read.
-	during func() error
+	// duringRead runs once, while the source is being read.
+	duringRead func() error
 }
 
-func newOrigin(t *testing.T, limit int, data string) *origin {
-	o := &origin{t: t, states: []*graph.Graph{parse(t, ".. "+data)}}
-	o.Cache = cache.New(o.read, 0, limit)
-	return o
+func newFixture(t *testing.T, limit int, data string) *fixture {
+	f := &fixture{t: t, states: []*graph.Graph{parse(t, ".. "+data)}}
+	f.Cache = cache.New(f.read, 0, limit)
+	return f
 }
 
-func (o *origin) read(_ context.Context, at graph.Clock, q query.Query) (*graph.Graph, error) {
-	o.asked = append(o.asked, q.String())
-	known, _, err := o.states[at].Get(q)
-	if during := o.during; during != nil {
-		o.during = nil
-		err = during()
+func (f *fixture) read(_ context.Context, at graph.Clock, q query.Query) (*graph.Graph, error) {
+	f.asked = append(f.asked, q.String())
+	known, _, err := f.states[at].Get(q)
+	if duringRead := f.duringRead; duringRead != nil {
+		f.duringRead = nil
+		err = duringRead()
 	}
 	return known, err
 }
 
-func (o *origin) commit(change string) {
-	next := o.states[len(o.states)-1].Snapshot()
-	next.Put(parse(o.t, change))
-	o.states = append(o.states, next)
-	o.Advance(graph.Clock(len(o.states)-1), parse(o.t, change))
+func (f *fixture) commit(change string) {
+	next := f.states[len(f.states)-1].Snapshot()
+	next.Put(parse(f.t, change))
+	f.states = append(f.states, next)
+	f.Advance(graph.Clock(len(f.states)-1), parse(f.t, change))
 }
 
 // expect checks the answer to a query, and what the source was asked for it.
-func (o *origin) expect(view *cache.View, q, want string, asked ...string) {
-	o.t.Helper()
-	o.asked = nil
-	got, err := view.Read(o.t.Context(), nil, parseQuery(o.t, q))
-	if err != nil || got.String() != want || !slices.Equal(o.asked, asked) {
-		o.t.Fatalf("%s is %v, %v after asking %q; want %s after asking %q", q, got, err, o.asked, want, asked)
+func (f *fixture) expect(view *cache.View, q, want string, asked ...string) {
+	f.t.Helper()
+	f.asked = nil
+	got, err := view.Read(f.t.Context(), nil, parseQuery(f.t, q))
+	if err != nil || got.String() != want || !slices.Equal(f.asked, asked) {
+		f.t.Fatalf("%s is %v, %v after asking %q; want %s after asking %q", q, got, err, f.asked, want, asked)
 	}
 }
 
 func TestOnlyTheUnknownPartIsAskedFor(t *testing.T) {
-	o := newOrigin(t, 1<<20, `me->/users/1 rows{a=1 b=2 c=3} users{1{age=3 name="Ann"}}`)
-	v := o.Latest()
-	o.expect(v, `{"users":{"1":{"name":1}},"x":1}`, `users{1{name="Ann"}} -x`, "users{1{name}} x")
-	o.expect(v, `{"users":{"1":{"name":1,"age":1}},"x":1}`, `users{1{age=3 name="Ann"}} -x`, "users{1{age}}")
-	o.expect(v, `{"me":1}`, `me->/users/1`, "me")
-	o.expect(v, `{"me":{"name":1}}`, `me->/users/1 users{1{name="Ann"}}`)
-	o.expect(v, `{"rows":[{"first":1},1]}`, `rows{..<a a=1}`, "rows{[..]#1}")
-	o.expect(v, `{"rows":[{"first":2},1]}`, `rows{..<a a=1 a<..<b b=2}`, "rows{[a<..]#1}")
+	f := newFixture(t, 1<<20, `me->/users/1 rows{a=1 b=2 c=3} users{1{age=3 name="Ann"}}`)
+	v := f.Latest()
+	f.expect(v, `{"users":{"1":{"name":1}},"x":1}`, `users{1{name="Ann"}} -x`, "users{1{name}} x")
+	f.expect(v, `{"users":{"1":{"name":1,"age":1}},"x":1}`, `users{1{age=3 name="Ann"}} -x`, "users{1{age}}")
+	f.expect(v, `{"me":1}`, `me->/users/1`, "me")
+	f.expect(v, `{"me":{"name":1}}`, `me->/users/1 users{1{name="Ann"}}`)
+	f.expect(v, `{"rows":[{"first":1},1]}`, `rows{..<a a=1}`, "rows{[..]#1}")
+	f.expect(v, `{"rows":[{"first":2},1]}`, `rows{..<a a=1 a<..<b b=2}`, "rows{[a<..]#1}")
 }
 
 func TestWhatTheCallerHasIsNotAskedFor(t *testing.T) {
-	o := newOrigin(t, 0, "a=1 b=2")
-	got, err := o.Latest().Read(t.Context(), parse(t, "a=1"), query.Fields("a", "b"))
-	if err != nil || got.String() != "a=1 b=2" || !slices.Equal(o.asked, []string{"b"}) {
-		t.Errorf("got %v, %v after asking %q", got, err, o.asked)
+	f := newFixture(t, 0, "a=1 b=2")
+	got, err := f.Latest().Read(t.Context(), parse(t, "a=1"), query.Fields("a", "b"))
+	if err != nil || got.String() != "a=1 b=2" || !slices.Equal(f.asked, []string{"b"}) {
+		t.Errorf("got %v, %v after asking %q", got, err, f.asked)
 	}
 }
 
 func TestCommitsUpdateWhatIsCachedAndAddNothing(t *testing.T) {
-	o := newOrigin(t, 1<<20, "a=1 b=1")
-	before := o.Latest()
-	o.expect(before, `{"a":1}`, "a=1", "a")
-	o.commit("a=2 b=2")
-	o.commit("c=3")
-	o.expect(o.Latest(), `{"a":1,"b":1}`, "a=2 b=2", "b")
-	o.expect(before, `{"a":1,"b":1}`, "a=1 b=1", "b")
-	o.expect(o.Latest(), `{"a":1,"b":1}`, "a=2 b=2")
-	if got := o.Latest().Since(before).String(); got != "a=2 b=2 c=3" {
+	f := newFixture(t, 1<<20, "a=1 b=1")
+	before := f.Latest()
+	f.expect(before, `{"a":1}`, "a=1", "a")
+	f.commit("a=2 b=2")
+	f.commit("c=3")
+	f.expect(f.Latest(), `{"a":1,"b":1}`, "a=2 b=2", "b")
+	f.expect(before, `{"a":1,"b":1}`, "a=1 b=1", "b")
+	f.expect(f.Latest(), `{"a":1,"b":1}`, "a=2 b=2")
+	if got := f.Latest().Since(before).String(); got != "a=2 b=2 c=3" {
 		t.Errorf("the changes are %s", got)
 	}
 }
 
 func TestAFillLosesNoCommitThatLandsDuringIt(t *testing.T) {
-	o := newOrigin(t, 1<<20, "rows{a=1 b=1}")
-	o.during = func() error {
-		o.commit("rows{a=2 -b}")
-		o.commit("rows{c=3}")
+	f := newFixture(t, 1<<20, "rows{a=1 b=1}")
+	f.duringRead = func() error {
+		f.commit("rows{a=2 -b}")
+		f.commit("rows{c=3}")
 		return nil
 	}
 	const old = "rows{..<a a=1 a<..<b b=1 b<..}"
-	before := o.Latest()
-	o.expect(before, `{"rows":1}`, old, "rows")
-	o.expect(o.Latest(), `{"rows":1}`, "rows{..<a a=2 a<..<c c=3 c<..}")
-	o.expect(before, `{"rows":1}`, old)
+	before := f.Latest()
+	f.expect(before, `{"rows":1}`, old, "rows")
+	f.expect(f.Latest(), `{"rows":1}`, "rows{..<a a=2 a<..<c c=3 c<..}")
+	f.expect(before, `{"rows":1}`, old)
 }
 
 func TestAFailedFillIsReportedAndNotCached(t *testing.T) {
-	o, broken := newOrigin(t, 1<<20, "a=1"), errors.New("broken")
-	o.during = func() error { return broken }
-	if _, err := o.Latest().Read(t.Context(), nil, query.Fields("a")); !errors.Is(err, broken) {
+	f, broken := newFixture(t, 1<<20, "a=1"), errors.New("broken")
+	f.duringRead = func() error { return broken }
+	if _, err := f.Latest().Read(t.Context(), nil, query.Fields("a")); !errors.Is(err, broken) {
 		t.Errorf("got %v", err)
 	}
-	o.expect(o.Latest(), `{"a":1}`, "a=1", "a")
+	f.expect(f.Latest(), `{"a":1}`, "a=1", "a")
 }
 
 func TestASourceThatMakesNoProgressIsAnError(t *testing.T) {
@@ -148,28 +148,28 @@ func TestASourceThatMakesNoProgressIsAnError(t *testing.T) {
 
 func TestTheSizeBoundHoldsAndWhatIsInUseStays(t *testing.T) {
 	const limit = 16 << 10
-	o := newOrigin(t, limit, `hot=1 rows{} huge="`+strings.Repeat("x", 2*limit)+`"`)
+	f := newFixture(t, limit, `hot=1 rows{} huge="`+strings.Repeat("x", 2*limit)+`"`)
 	check := func() {
 		t.Helper()
-		if size := o.Latest().Size(); size > limit {
+		if size := f.Latest().Size(); size > limit {
 			t.Fatalf("the cache holds %d bytes", size)
 		}
 	}
-	o.expect(o.Latest(), `{"hot":1}`, "hot=1", "hot")
+	f.expect(f.Latest(), `{"hot":1}`, "hot=1", "hot")
 	for i := range 500 {
 		k := fmt.Sprint("k", i)
-		o.expect(o.Latest(), `{"`+k+`":1}`, "-"+k, k)
-		o.expect(o.Latest(), `{"hot":1}`, "hot=1")
+		f.expect(f.Latest(), `{"`+k+`":1}`, "-"+k, k)
+		f.expect(f.Latest(), `{"hot":1}`, "hot=1")
 		check()
 	}
-	o.expect(o.Latest(), `{"k0":1}`, "-k0", "k0")
-	o.expect(o.Latest(), `{"huge":1}`, o.states[0].Lookup("huge").String(), "huge")
+	f.expect(f.Latest(), `{"k0":1}`, "-k0", "k0")
+	f.expect(f.Latest(), `{"huge":1}`, f.states[0].Lookup("huge").String(), "huge")
 	check()
 
 	// A branch that is known whole grows with commits alone.
-	o.expect(o.Latest(), `{"rows":1}`, "rows{..}", "rows")
+	f.expect(f.Latest(), `{"rows":1}`, "rows{..}", "rows")
 	for i := range 500 {
-		o.commit(fmt.Sprintf("rows{%d=1}", i))
+		f.commit(fmt.Sprintf("rows{%d=1}", i))
 		check()
 	}
 }

@@ -2,8 +2,8 @@ package cache
 
 import "sync/atomic"
 
-// Lookups counts how often a cache had all that it was asked for, and how often it
-// had to ask its source.
+// Lookups counts the look-ups that a cache answered in full (Hits), and those for
+// which it had to ask its source (Misses).
 type Lookups struct{ Hits, Misses atomic.Uint64 }
 
 func (l *Lookups) count(hit bool) {

@@ -7,16 +7,17 @@ import (
 	"github.com/winnow-sync/winnow/query"
 )
 
-// Result is the answer to one query, kept up to date by changes. Applying a
-// change costs only what the change holds: data that has left the answer, and
-// is no longer current, is cut away when it is next needed or has piled up.
+// Result is the answer to one query, kept up to date by changes. Applying a change
+// takes time in proportion to the change. Data that has left the answer is no longer
+// kept current. It is pruned when the exact answer is next needed, or when the changes
+// since the last pruning exceed half the size of the result.
 type Result struct {
 	query   query.Query
 	held    *graph.Graph
-	applied int // the size of the changes since held was exact
+	applied int // the size of the changes since held was last pruned
 }
 
-// NewResult starts from the whole answer to q.
+// NewResult returns a Result that starts with answer, the whole answer to q.
 func NewResult(q query.Query, answer *graph.Graph) Result {
 	return Result{query: q, held: answer.Snapshot()}
 }
@@ -37,7 +38,7 @@ func (r *Result) Snapshot() Result {
 	return Result{query: r.query, held: r.held.Snapshot(), applied: r.applied}
 }
 
-// Held returns the answer together with what has not been cut away yet.
+// Held returns the answer together with the stale data that has not been pruned yet.
 func (r *Result) Held() *graph.Graph { return r.held.Snapshot() }
 
 // Answer returns exactly what the query reads.
@@ -74,8 +75,8 @@ func (r *Result) Check(v *View) error {
 	return v.checkSize(answer)
 }
 
-// News returns what a change to a part of the result would alter.
+// News returns the part of change that differs from what r holds.
 func (r *Result) News(change *graph.Graph) *graph.Graph { return graph.Diff(r.held, change) }
 
-// Size estimates the bytes that r holds, at most about twice those of its answer.
+// Size estimates the bytes that r holds, which is at most about twice the size of its answer.
 func (r *Result) Size() int { return r.held.Size() }

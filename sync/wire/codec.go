@@ -19,7 +19,7 @@ var subprotocols = [...]string{"winnow.v1.msgpack", "winnow.v1.json"}
 func (c Codec) Subprotocol() string { return subprotocols[c] }
 
 // Both encodings carry the same tree of scalars, lists and maps. A writer and a
-// scanner handle it token by token, so that the messages are described once.
+// scanner handle that tree token by token, so one encoder and one decoder serve both.
 
 type writer interface {
 	// open starts a list of n values, or a map of n names and n values.
@@ -33,9 +33,10 @@ type writer interface {
 }
 
 type scanner interface {
-	// scan returns an error if the input is not well-formed.
+	// scan returns the next token, or an error if the input is not well-formed.
 	scan() (token, error)
-	exhausted() bool
+	// atEnd reports whether all of the input has been read.
+	atEnd() bool
 }
 
 type tokenKind uint8
@@ -50,7 +51,7 @@ const (
 type token struct {
 	kind  tokenKind
 	value graph.Value
-	// err is set for a scalar that is well-formed but cannot be held.
+	// err is set for a scalar that is well-formed but does not fit a graph.Value.
 	err error
 }
 

@@ -1,13 +1,11 @@
 package wire
 
 import (
-	"cmp"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -15,23 +13,28 @@ import (
 )
 
 // DecodeRequests reads a client's message: one request, or a list of them. A
-// request that is malformed has its Err set and does not affect the others; of
-// those without an id, only the first is returned. An error means that none can
-// be trusted.
+// malformed request has its Err set and does not affect the others. Of the requests
+// without an id, only the first is returned. An error means that no request in the
+// message can be trusted.
 func (c Codec) DecodeRequests(message []byte) (requests []Request, err error) {
 	d := c.decoder(message)
 	if t := d.next(); t.kind == mapToken {
 		requests = append(requests, d.request(t))
 	} else {
-		anonymous := false
+		sawMissingID := false
 		for t := range d.list("a request or a list of requests", t) {
 			if t.kind != mapToken {
 				d.expected("a request", t)
-				return nil, &Error{BadRequest, "malformed message: " + d.wrong.Error()}
+				return nil, &Error{BadRequest, "malformed message: " + d.invalid.Error()}
 			}
-			if r := d.request(t); r.ID != 0 || !anonymous {
-				requests, anonymous = append(requests, r), anonymous || r.ID == 0
+			r := d.request(t)
+			if r.ID == 0 {
+				if sawMissingID {
+					continue
+				}
+				sawMissingID = true
 			}
+			requests = append(requests, r)
 		}
 	}
 	if err := d.finish(); err != nil {
@@ -40,11 +43,10 @@ func (c Codec) DecodeRequests(message []byte) (requests []Request, err error) {
 	return requests, nil
 }
 
-// request refuses members that it does not know: one that a later version adds,
-// such as a condition, must not be ignored silently.
+// request reads one request. It rejects unknown members, because a member that a later
+// version adds, such as a condition, must not be ignored silently.
 func (d *decoder) request(t token) (r Request) {
 	var hasQuery, hasWrite bool
-	var cause error
 	for name, t := range d.members("a request", t) {
 		code := BadRequest
 		switch name {
@@ -56,7 +58,7 @@ func (d *decoder) request(t token) (r Request) {
 			r.Resume = ResumeToken(d.text("resume", t))
 		case "client":
 			r.Once.Client = d.text("client", t)
-			d.refuse(CheckClient(r.Once.Client))
+			d.reject(CheckClient(r.Once.Client))
 		case "auth":
 			r.Auth = d.text("auth", t)
 		case "seq":
@@ -67,7 +69,7 @@ func (d *decoder) request(t token) (r Request) {
 			r.Query = d.query(t)
 			hasQuery = true
 			code = BadQuery
-			if errors.Is(d.wrong, errManyNodes) {
+			if errors.Is(d.invalid, errTooManyNodes) {
 				code = TooLarge
 			}
 		case "write":
@@ -75,54 +77,71 @@ func (d *decoder) request(t token) (r Request) {
 			hasWrite = true
 			code = BadWrite
 		default:
-			d.unknown(name, "a request", t)
+			d.unknownMember(name, "a request", t)
 		}
-		if d.wrong != nil && cause == nil {
-			cause = &Error{code, fmt.Sprintf("in the member %.40q: %v", name, d.wrong)}
+		if d.invalid != nil && r.Err == nil {
+			r.Err = &Error{code, fmt.Sprintf("in the member %.40q: %v", name, d.invalid)}
 		}
 	}
-	d.wrong = nil
-	needsQuery := r.Op == OpRead || r.Op == OpWatch
-	switch {
-	case cause != nil:
-		r.Err = cause
-	case !slices.Contains([]Op{OpHello, OpRead, OpWrite, OpWatch, OpUnwatch}, r.Op):
-		r.Err = &Error{BadRequest, fmt.Sprintf("op must be hello, read, write, watch or unwatch, not %.40q", r.Op)}
-	case r.ID == 0:
-		r.Err = &Error{BadRequest, fmt.Sprintf("a %s needs an id", r.Op)}
-	case hasQuery != needsQuery:
-		r.Err = &Error{BadRequest, "a read or a watch needs a query, and nothing else takes one"}
-	case hasWrite != (r.Op == OpWrite):
-		r.Err = &Error{BadRequest, "a write needs a member write, and nothing else takes one"}
-	case r.Resume != "" && (r.Op == OpRead || r.Op == OpUnwatch):
-		r.Err = &Error{BadRequest, "only a hello, a watch or a write takes resume"}
-	case r.Auth != "" && r.Op != OpHello:
-		r.Err = &Error{BadRequest, "only a hello takes auth"}
-	case r.Once != (Once{}) && (r.Op != OpHello || r.Once.Client == "" || r.Once.After != 0) && (r.Op != OpWrite || r.Once.Client != "" || r.Once.After >= r.Once.Seq):
-		r.Err = &Error{BadRequest, "a hello takes client and seq, and a write takes seq and a lower after"}
-	default:
-		r.Err = cmp.Or(r.Query.Check(), r.Write.Check())
+	d.invalid = nil // The next request starts without an error.
+	if r.Err == nil {
+		r.Err = r.check(hasQuery, hasWrite)
 	}
 	return r
 }
 
-func (d *decoder) unknown(name, in string, t token) {
-	d.refuse(fmt.Errorf("%s has no member %.40q", in, name))
-	d.skip(t)
+// check returns an error if r's members do not suit its operation, or if its query or
+// its write is malformed.
+func (r *Request) check(hasQuery, hasWrite bool) error {
+	needsQuery := r.Op == OpRead || r.Op == OpWatch
+	switch {
+	case !slices.Contains([]Op{OpHello, OpRead, OpWrite, OpWatch, OpUnwatch}, r.Op):
+		return &Error{BadRequest, fmt.Sprintf("op must be hello, read, write, watch or unwatch, not %.40q", r.Op)}
+	case r.ID == 0:
+		return &Error{BadRequest, fmt.Sprintf("a %s needs an id", r.Op)}
+	case hasQuery != needsQuery:
+		return &Error{BadRequest, "a read or a watch needs a query, and nothing else takes one"}
+	case hasWrite != (r.Op == OpWrite):
+		return &Error{BadRequest, "a write needs a member write, and nothing else takes one"}
+	case r.Resume != "" && (r.Op == OpRead || r.Op == OpUnwatch):
+		return &Error{BadRequest, "only a hello, a watch or a write takes resume"}
+	case r.Auth != "" && r.Op != OpHello:
+		return &Error{BadRequest, "only a hello takes auth"}
+	case !r.Once.validFor(r.Op):
+		return &Error{BadRequest, "a hello takes client and seq, and a write takes seq and a lower after"}
+	}
+	if err := r.Query.Check(); err != nil {
+		return err
+	}
+	return r.Write.Check()
 }
 
-// A node can take one byte in a message, and takes over a hundred in memory.
+// validFor reports whether a request with the operation op may carry o.
+func (o Once) validFor(op Op) bool {
+	switch {
+	case o == Once{}:
+		return true
+	case op == OpHello:
+		return o.Client != "" && o.After == 0
+	case op == OpWrite:
+		return o.Client == "" && o.After < o.Seq
+	}
+	return false
+}
+
+// maxQueryNodes bounds the memory of a decoded message. A query node can take as little
+// as one byte in the message, but takes over a hundred in memory.
 const maxQueryNodes = 1 << 20
 
-var errManyNodes = fmt.Errorf("the queries of one message have more than %d nodes; send them in parts", maxQueryNodes)
+var errTooManyNodes = fmt.Errorf("the queries of one message have more than %d nodes; send them in parts", maxQueryNodes)
 
 func (d *decoder) query(t token) (q query.Query) {
 	for t := range d.list("a query, which is a list of nodes", t) {
-		d.nodes++
-		if d.nodes > maxQueryNodes {
-			d.refuse(errManyNodes)
+		d.queryNodes++
+		if d.queryNodes > maxQueryNodes {
+			d.reject(errTooManyNodes)
 		}
-		if d.wrong != nil {
+		if d.invalid != nil {
 			d.skip(t)
 			continue
 		}
@@ -134,7 +153,7 @@ func (d *decoder) query(t token) (q query.Query) {
 			case "end":
 				n.End = d.end(t)
 				if n.End == "" {
-					d.refuse(errors.New(`a range cannot end at ""`))
+					d.reject(errors.New(`a range cannot end at ""`))
 				}
 			case "count":
 				n.Count = int(d.number("a count", t, math.MinInt64))
@@ -142,7 +161,7 @@ func (d *decoder) query(t token) (q query.Query) {
 				n.Children = d.query(t)
 				n.Exists = len(n.Children) == 0
 			default:
-				d.unknown(name, "a query node", t)
+				d.unknownMember(name, "a query node", t)
 			}
 		}
 		q = append(q, n)
@@ -157,9 +176,12 @@ func (d *decoder) write(t token) (w graph.Write) {
 			continue
 		}
 		if w.Op != graph.OpKeep {
-			d.refuse(fmt.Errorf("a write has one operation, not %s and %.40s", opNames[w.Op], name))
+			d.reject(fmt.Errorf("a write has one operation, not %s and %.40s", opNames[w.Op], name))
 		}
-		w.Op = graph.Op(max(0, slices.Index(opNames[:], name)))
+		w.Op = graph.OpKeep
+		if i := slices.Index(opNames[:], name); i >= 0 {
+			w.Op = graph.Op(i)
+		}
 		switch w.Op {
 		case graph.OpMerge, graph.OpReplace:
 			w.Children = map[string]graph.Write{}
@@ -176,7 +198,7 @@ func (d *decoder) write(t token) (w graph.Write) {
 				d.expected("true after delete", t)
 			}
 		default:
-			d.unknown(name, "a write", t)
+			d.unknownMember(name, "a write", t)
 		}
 	}
 	return w
@@ -204,124 +226,12 @@ func (d *decoder) value(t token) (v graph.Value) {
 			b, err = base64.StdEncoding.DecodeString(d.text("bytes", t))
 			v = graph.Bytes(b)
 		default:
-			d.unknown(name, "a value", t)
+			d.unknownMember(name, "a value", t)
 		}
-		d.refuse(err)
+		d.reject(err)
 	}
 	if members != 1 {
-		d.refuse(errors.New("a value that is a map has one member: link, json or bytes"))
+		d.reject(errors.New("a value that is a map has one member: link, json or bytes"))
 	}
 	return v
-}
-
-// DecodeFrame reads a server's message. It skips members that it does not know.
-func (c Codec) DecodeFrame(message []byte) (*Frame, error) {
-	d, f := c.decoder(message), new(Frame)
-	for name, t := range d.members("a frame", d.next()) {
-		switch name {
-		case "clock":
-			f.Clock = graph.Clock(d.number("a clock", t, 0))
-		case "token":
-			f.Token = ResumeToken(d.text("a token", t))
-		case "reset":
-			f.Reset = t.value.Bool()
-			d.skip(t)
-		case "forget":
-			f.Forget = t.value.Bool()
-			d.skip(t)
-		case "heartbeat":
-			// Bounded, so that neither it nor a few times it overflows.
-			const year = 365 * 24 * 3600 * 1000
-			f.Heartbeat = time.Duration(min(d.number("a heartbeat", t, 1), year)) * time.Millisecond
-		case "maxMessage":
-			f.MaxMessage = int(d.number("a size", t, 1))
-		case "settled":
-			f.Settled = uint64(d.number("settled", t, 0))
-		case "chunks":
-			f.Chunks = int(d.number("chunks", t, 1))
-		case "parts":
-			for t := range d.list("a list of parts", t) {
-				f.Parts = append(f.Parts, d.part(t))
-			}
-		default:
-			d.skip(t)
-		}
-	}
-	return f, d.finish()
-}
-
-func (d *decoder) part(t token) (p Part) {
-	for name, t := range d.members("a part", t) {
-		switch name {
-		case "id":
-			p.ID = uint64(d.number("an id", t, 0))
-		case "result":
-			p.Result = &Payload{Graph: d.branch(t)}
-		case "change":
-			p.Change = &Payload{Graph: d.branch(t)}
-		case "written":
-			p.Written = new(graph.Clock(d.number("a clock", t, 0)))
-		case "error":
-			p.Err = new(Error)
-			for name, t := range d.members("an error", t) {
-				switch name {
-				case "code":
-					p.Err.Code = Code(d.text("a code", t))
-				case "message":
-					p.Err.Message = d.text("a message", t)
-				default:
-					d.skip(t)
-				}
-			}
-		default:
-			d.skip(t)
-		}
-	}
-	if p == (Part{ID: p.ID}) {
-		d.refuse(errors.New("a part needs a result, a change, written or an error"))
-	}
-	return p
-}
-
-func (d *decoder) branch(t token) *graph.Graph {
-	g := new(graph.Graph)
-	var spans []string // what is left of them, in pairs
-	// absentBelow records the keys below k that the spans say are absent.
-	absentBelow := func(k string) {
-		for len(spans) >= 2 && spans[0] <= k {
-			g.PutAt(nil, graph.Range(spans[0], min(k, spans[1]), 0))
-			if k < spans[1] {
-				spans[0] = key.After(k)
-				return
-			}
-			spans = spans[2:]
-		}
-	}
-	first := true
-	for t := range d.list("a branch", t) {
-		if first {
-			for t := range d.list("a list of spans", t) {
-				spans = append(spans, d.end(t))
-			}
-			first = false
-			if len(spans)%2 != 0 {
-				d.refuse(errors.New("the bounds of spans come in pairs"))
-			}
-			continue
-		}
-		k := d.text("a key", t)
-		d.refuse(key.Check(k))
-		absentBelow(k)
-		t = d.next()
-		switch t.kind {
-		case endToken:
-			d.broken = cmp.Or(d.broken, fmt.Errorf("the key %.80q has no value", k))
-		case listToken:
-			g.PutAt(nil, graph.Node{Kind: graph.KindBranch, Key: k, Children: d.branch(t)})
-		default:
-			g.PutAt(nil, graph.Leaf(k, d.value(t), 0))
-		}
-	}
-	absentBelow(key.Max)
-	return g
 }

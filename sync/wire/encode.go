@@ -11,13 +11,13 @@ import (
 )
 
 // AppendRequests appends the message that carries some requests, which the
-// server then answers in one frame. Their queries must be [query.Query.Plain].
+// server then answers in one frame. Their queries must come from [query.Query.Plain].
 func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 	e := c.encoder(b)
 	e.open(listToken, len(requests))
 	for _, r := range requests {
 		hasQuery := r.Op == OpRead || r.Op == OpWatch
-		e.object(true, true, hasQuery, r.Op == OpWrite, r.Resume != "", r.Once.Client != "", r.Once.Seq != 0, r.Once.After != 0, r.Auth != "")
+		e.openMap(true, true, hasQuery, r.Op == OpWrite, r.Resume != "", r.Once.Client != "", r.Once.Seq != 0, r.Once.After != 0, r.Auth != "")
 		e.name("op").text(string(r.Op))
 		e.name("id").number(int64(r.ID))
 		if hasQuery {
@@ -35,8 +35,8 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 		if r.Auth != "" {
 			e.name("auth").text(r.Auth)
 		}
-		e.unlessZero("seq", int64(r.Once.Seq))
-		e.unlessZero("after", int64(r.Once.After))
+		e.optionalNumber("seq", int64(r.Once.Seq))
+		e.optionalNumber("after", int64(r.Once.After))
 		e.close()
 	}
 	e.close()
@@ -47,12 +47,12 @@ func (c Codec) AppendRequests(b []byte, requests ...Request) []byte {
 func (c Codec) AppendFrame(b []byte, f *Frame) []byte {
 	e := c.encoder(b)
 	if f.Chunks != 0 {
-		e.object(true)
+		e.openMap(true)
 		e.name("chunks").number(int64(f.Chunks))
 		e.close()
 		return e.finish()
 	}
-	e.object(true, true, f.Reset, f.Forget, f.Heartbeat != 0, f.MaxMessage != 0, f.Settled != 0, len(f.Parts) > 0)
+	e.openMap(true, true, f.Reset, f.Forget, f.Heartbeat != 0, f.MaxMessage != 0, f.Settled != 0, len(f.Parts) > 0)
 	e.name("clock").number(int64(f.Clock))
 	e.name("token").text(string(f.Token))
 	if f.Reset {
@@ -64,8 +64,8 @@ func (c Codec) AppendFrame(b []byte, f *Frame) []byte {
 	if f.Heartbeat != 0 {
 		e.name("heartbeat").number(max(1, f.Heartbeat.Milliseconds()))
 	}
-	e.unlessZero("maxMessage", int64(f.MaxMessage))
-	e.unlessZero("settled", int64(f.Settled))
+	e.optionalNumber("maxMessage", int64(f.MaxMessage))
+	e.optionalNumber("settled", int64(f.Settled))
 	if len(f.Parts) > 0 {
 		e.name("parts").open(listToken, len(f.Parts))
 		for _, p := range f.Parts {
@@ -82,8 +82,9 @@ type encoder struct {
 	codec Codec
 }
 
-// object opens a map that has a member for each true argument.
-func (e encoder) object(members ...bool) {
+// openMap opens a map with one member for each true argument. MessagePack needs the
+// number of members in advance.
+func (e encoder) openMap(members ...bool) {
 	n := 0
 	for _, present := range members {
 		if present {
@@ -93,6 +94,7 @@ func (e encoder) object(members ...bool) {
 	e.open(mapToken, n)
 }
 
+// name writes the name of a member, and returns e for writing its value.
 func (e encoder) name(s string) encoder {
 	e.text(s)
 	return e
@@ -101,13 +103,14 @@ func (e encoder) name(s string) encoder {
 func (e encoder) text(s string)  { e.scalar(graph.String(s)) }
 func (e encoder) number(n int64) { e.scalar(graph.Int(n)) }
 
-func (e encoder) unlessZero(name string, n int64) {
+// optionalNumber writes a member unless its value is zero.
+func (e encoder) optionalNumber(name string, n int64) {
 	if n != 0 {
 		e.name(name).number(n)
 	}
 }
 
-// end writes the end of a range, which is null if there is none.
+// end writes the end of a range, or null if the range is unbounded.
 func (e encoder) end(bound string) {
 	if bound == key.Max {
 		e.scalar(graph.Value{})
@@ -135,39 +138,48 @@ func (e encoder) part(p Part) {
 	e.close()
 }
 
+// payload writes p, which is encoded only the first time that each codec needs it.
 func (e encoder) payload(p *Payload) {
 	encoded := &p.encoded[e.codec]
 	encoded.once.Do(func() {
-		own := e.codec.encoder(nil)
-		own.branch(p.Graph)
-		encoded.bytes = own.finish()
+		separate := e.codec.encoder(nil)
+		separate.branch(p.Graph)
+		encoded.bytes = separate.finish()
 	})
 	e.raw(encoded.bytes)
 }
 
-// branch writes the spans in which every present key is listed, and then those
-// keys. A window is thus one span rather than a range after each row.
-func (e encoder) branch(g *graph.Graph) {
-	var present []graph.Node
-	var spans []string
-	from, to, covers := key.Min, key.Min, false // a run of known keys, and whether any is absent
+// splitBranch returns the present nodes at g's top level, and the bounds of its spans
+// in pairs. A span is a longest run of known keys that includes an absent one. A window
+// is therefore one span, rather than a range after each row.
+func splitBranch(g *graph.Graph) (present []graph.Node, spans []string) {
+	from, to := key.Min, key.Min // the current run of known keys
+	hasAbsent := false
 	for n := range g.Nodes() {
 		if n.Key != to {
-			if covers {
+			if hasAbsent {
 				spans = append(spans, from, to)
 			}
-			from, covers = n.Key, false
+			from = n.Key
+			hasAbsent = false
 		}
-		to = n.End
 		if n.Kind == graph.KindAbsent {
-			covers = true
+			to = n.End
+			hasAbsent = true
 		} else {
-			present, to = append(present, n), key.After(n.Key)
+			to = key.After(n.Key)
+			present = append(present, n)
 		}
 	}
-	if covers {
+	if hasAbsent {
 		spans = append(spans, from, to)
 	}
+	return present, spans
+}
+
+// branch writes the list of g's spans, and then each present key with its node.
+func (e encoder) branch(g *graph.Graph) {
+	present, spans := splitBranch(g)
 	e.open(listToken, 1+2*len(present))
 	e.open(listToken, len(spans))
 	for _, bound := range spans {
@@ -212,12 +224,12 @@ func (e encoder) query(q query.Query) {
 	e.open(listToken, len(q))
 	for i := range q {
 		n := &q[i]
-		e.object(true, n.IsRange(), n.Count != 0, !n.IsWhole())
+		e.openMap(true, n.IsRange(), n.Count != 0, !n.IsWhole())
 		e.name("key").text(n.Key)
 		if n.IsRange() {
 			e.name("end").end(n.End)
 		}
-		e.unlessZero("count", int64(n.Count))
+		e.optionalNumber("count", int64(n.Count))
 		if !n.IsWhole() {
 			e.name("children").query(n.Children)
 		}
@@ -231,7 +243,7 @@ var opNames = [...]string{
 }
 
 func (e encoder) write(w graph.Write) {
-	e.object(w.Op != graph.OpKeep, w.Unchanged != nil)
+	e.openMap(w.Op != graph.OpKeep, w.Unchanged != nil)
 	switch w.Op {
 	case graph.OpMerge, graph.OpReplace:
 		e.name(opNames[w.Op]).open(mapToken, len(w.Children))

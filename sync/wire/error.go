@@ -11,7 +11,7 @@ import (
 	"github.com/winnow-sync/winnow/query"
 )
 
-// Code is the kind of a refusal. It is an error itself, so that
+// Code classifies an [Error]. It is an error itself, so that
 // errors.Is(err, wire.Conflict) holds on the server and in a client alike.
 type Code string
 
@@ -39,7 +39,7 @@ const (
 	TooMany Code = "too_many"
 	// Timeout is a read that took longer than is allowed.
 	Timeout Code = "timeout"
-	// LinkCycle is a query that met links without an end.
+	// LinkCycle is a query that met a cycle of links, or too many links in a row.
 	LinkCycle Code = "link_cycle"
 	// Unavailable is a server that is stopping or cannot write.
 	Unavailable Code = "unavailable"
@@ -70,7 +70,7 @@ func (c Code) Status() int {
 	return http.StatusInternalServerError
 }
 
-// Error is a refusal as it travels.
+// Error is the form in which a server sends an error to a client.
 type Error struct {
 	Code    Code   `json:"code"`
 	Message string `json:"message"`
@@ -81,7 +81,8 @@ func (e *Error) Error() string { return e.Message }
 // Unwrap returns the code.
 func (e *Error) Unwrap() error { return e.Code }
 
-var codes = []struct {
+// causeCodes gives the codes of errors from packages that do not import this one.
+var causeCodes = []struct {
 	cause error
 	code  Code
 }{
@@ -94,7 +95,7 @@ func ErrorOf(err error) *Error {
 	if code, ok := errors.AsType[Code](err); ok {
 		return &Error{code, err.Error()}
 	}
-	for _, c := range codes {
+	for _, c := range causeCodes {
 		if errors.Is(err, c.cause) {
 			return &Error{c.code, err.Error()}
 		}
@@ -102,10 +103,11 @@ func ErrorOf(err error) *Error {
 	return &Error{Internal, err.Error()}
 }
 
-// ErrorOfResponse returns the refusal that an HTTP response carries.
+// ErrorOfResponse returns the error that an HTTP response carries.
 func ErrorOfResponse(response *http.Response) error {
 	var body struct{ Error *Error }
-	if json.NewDecoder(response.Body).Decode(&body) == nil && body.Error != nil {
+	err := json.NewDecoder(response.Body).Decode(&body)
+	if err == nil && body.Error != nil {
 		return body.Error
 	}
 	if response.StatusCode == http.StatusBadRequest && response.TLS == nil {

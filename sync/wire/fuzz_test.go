@@ -11,8 +11,9 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// expectTrip checks that a sound request comes back the same from either codec.
-func expectTrip(t *testing.T, r wire.Request) {
+// expectRoundTrip checks that a valid request is unchanged by encoding and decoding it
+// with either codec.
+func expectRoundTrip(t *testing.T, r wire.Request) {
 	t.Helper()
 	want := wire.MessagePack.AppendRequests(nil, r)
 	for _, c := range codecs {
@@ -44,7 +45,7 @@ func FuzzRequests(f *testing.F) {
 			case r.ID == 0 || r.Query.Check() != nil || r.Write.Check() != nil:
 				t.Fatalf("%+v passes", r)
 			default:
-				expectTrip(t, r)
+				expectRoundTrip(t, r)
 			}
 		}
 	})
@@ -87,7 +88,7 @@ func FuzzQueryForm(f *testing.F) {
 	f.Add([]byte("\xff\xfe{\x00}\x00"))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		if q, err := query.ParseJSON(text); err == nil {
-			expectTrip(t, wire.Request{Op: wire.OpRead, ID: 1, Query: q.Plain()})
+			expectRoundTrip(t, wire.Request{Op: wire.OpRead, ID: 1, Query: q.Plain()})
 		} else if !errors.Is(err, query.ErrInvalid) {
 			t.Fatalf("got %v, which has no code", err)
 		}
@@ -103,7 +104,7 @@ func FuzzWriteForm(f *testing.F) {
 			err = w.Check()
 		}
 		if err == nil {
-			expectTrip(t, wire.Request{Op: wire.OpWrite, ID: 1, Write: w})
+			expectRoundTrip(t, wire.Request{Op: wire.OpWrite, ID: 1, Write: w})
 		} else if !errors.Is(err, graph.ErrInvalidWrite) {
 			t.Fatalf("got %v, which has no code", err)
 		}

@@ -19,9 +19,10 @@ type jsonWriter struct {
 	levels []jsonLevel
 }
 
+// A jsonLevel is an open list or map.
 type jsonLevel struct {
 	kind    tokenKind
-	written int
+	written int // In a map, names and values both count.
 }
 
 var jsonWriters = sync.Pool{New: func() any { return new(jsonWriter) }}
@@ -32,6 +33,7 @@ func newJSONWriter(b []byte) *jsonWriter {
 	return w
 }
 
+// separate writes the colon or comma, if any, that goes before the next token.
 func (w *jsonWriter) separate() {
 	if len(w.levels) == 0 {
 		return
@@ -47,13 +49,21 @@ func (w *jsonWriter) separate() {
 
 func (w *jsonWriter) open(kind tokenKind, _ int) {
 	w.separate()
-	w.b = append(w.b, "[{"[kind-listToken])
+	if kind == mapToken {
+		w.b = append(w.b, '{')
+	} else {
+		w.b = append(w.b, '[')
+	}
 	w.levels = append(w.levels, jsonLevel{kind: kind})
 }
 
 func (w *jsonWriter) close() {
 	last := len(w.levels) - 1
-	w.b = append(w.b, "]}"[w.levels[last].kind-listToken])
+	if w.levels[last].kind == mapToken {
+		w.b = append(w.b, '}')
+	} else {
+		w.b = append(w.b, ']')
+	}
 	w.levels = w.levels[:last]
 }
 
@@ -81,7 +91,8 @@ func (w *jsonWriter) finish() (b []byte) {
 type jsonScanner struct{ *jsontext.Decoder }
 
 func newJSONScanner(message []byte) jsonScanner {
-	// These faults are found further up, where they can be pinned on one request.
+	// An error from jsontext would fail the whole message. Repeated names and invalid
+	// UTF-8 are detected by the decoder and by text instead, and fail only one request.
 	return jsonScanner{jsontext.NewDecoder(bytes.NewBuffer(message), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))}
 }
 
@@ -124,7 +135,7 @@ func (s jsonScanner) scan() (token, error) {
 	return next, nil
 }
 
-func (s jsonScanner) exhausted() bool {
+func (s jsonScanner) atEnd() bool {
 	_, err := s.ReadToken()
 	return errors.Is(err, io.EOF)
 }

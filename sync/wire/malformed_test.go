@@ -17,17 +17,18 @@ import (
 type fault struct {
 	members string // of a request, apart from its id
 	code    wire.Code
-	says    string
+	mention string
 }
 
-// pinned checks a message of three requests, the second of which has a fault.
-func (f fault) pinned(t *testing.T, c wire.Codec, message string) {
+// expectIsolated checks that, in a message of three requests, only the second fails,
+// and with the expected error.
+func (f fault) expectIsolated(t *testing.T, c wire.Codec, message string) {
 	t.Helper()
 	got, err := c.DecodeRequests([]byte(message))
 	if err != nil || len(got) != 3 || got[0].Err != nil || got[2].Err != nil || got[2].ID != 3 {
 		t.Errorf("%.80q affects its neighbours: %v", f.members, err)
-	} else if r := got[1]; r.ID != 2 || r.Err == nil || wire.ErrorOf(r.Err).Code != f.code || !strings.Contains(r.Err.Error(), f.says) {
-		t.Errorf("%.80q gives id %d and %v, want %s: %s", f.members, r.ID, r.Err, f.code, f.says)
+	} else if r := got[1]; r.ID != 2 || r.Err == nil || wire.ErrorOf(r.Err).Code != f.code || !strings.Contains(r.Err.Error(), f.mention) {
+		t.Errorf("%.80q gives id %d and %v, want %s: %s", f.members, r.ID, r.Err, f.code, f.mention)
 	}
 }
 
@@ -78,7 +79,7 @@ func TestAFaultIsPinnedOnItsRequestInJSON(t *testing.T) {
 		{write(`{"set":-9223372036854775809}`), wire.BadWrite, "does not fit"},
 		{write(`{"set":1e999}`), wire.BadWrite, "beyond the range"},
 	} {
-		f.pinned(t, wire.JSON, `[{"op":"hello","id":1},{`+f.members+`,"id":2},{"op":"hello","id":3}]`)
+		f.expectIsolated(t, wire.JSON, `[{"op":"hello","id":1},{`+f.members+`,"id":2},{"op":"hello","id":3}]`)
 	}
 }
 
@@ -96,7 +97,7 @@ func TestAFaultIsPinnedOnItsRequestInMessagePack(t *testing.T) {
 		{"\xa2op\xa5hello", wire.BadRequest, `"op" appears twice`},
 	} {
 		const hello = "\x82\xa2op\xa5hello\xa2id"
-		f.pinned(t, wire.MessagePack, "\x93"+hello+"\x01\x83\xa2op\xa5write"+f.members+"\xa2id\x02"+hello+"\x03")
+		f.expectIsolated(t, wire.MessagePack, "\x93"+hello+"\x01\x83\xa2op\xa5write"+f.members+"\xa2id\x02"+hello+"\x03")
 	}
 }
 
@@ -123,12 +124,12 @@ func TestABrokenMessageIsRefusedWhole(t *testing.T) {
 }
 
 func TestMalformedFramesAreRefused(t *testing.T) {
-	for branch, says := range map[string]string{
+	for branch, mention := range map[string]string{
 		`{}`: "expected a branch", `["a"]`: "a list of spans", `[[],"a"]`: "has no value", `[[],1,1]`: "a key as a string",
 		`[[],"\u0000",1]`: "NUL", `[["a"]]`: "in pairs", `[[],"a",{"later":1}]`: `no member "later"`,
 	} {
-		if _, err := wire.JSON.DecodeFrame([]byte(`{"parts":[{"id":1,"result":` + branch + `}]}`)); err == nil || !strings.Contains(err.Error(), says) {
-			t.Errorf("%s gives %v, want %s", branch, err, says)
+		if _, err := wire.JSON.DecodeFrame([]byte(`{"parts":[{"id":1,"result":` + branch + `}]}`)); err == nil || !strings.Contains(err.Error(), mention) {
+			t.Errorf("%s gives %v, want %s", branch, err, mention)
 		}
 	}
 }
@@ -164,7 +165,7 @@ func TestLengthFieldsAllocateNothing(t *testing.T) {
 	}
 }
 
-// Each answer is a hundred times the size of the byte that would cause it.
+// Otherwise each one-byte request would cause an answer a hundred times its size.
 func TestRequestsWithoutIDsShareOneError(t *testing.T) {
 	message := "\xdc\x10\x01" + strings.Repeat("\x80", 0x1000) + "\x82\xa2op\xa5hello\xa2id\x01"
 	got, err := wire.MessagePack.DecodeRequests([]byte(message))
@@ -174,7 +175,7 @@ func TestRequestsWithoutIDsShareOneError(t *testing.T) {
 }
 
 func TestTheQueryNodesOfAMessageAreBounded(t *testing.T) {
-	// The first request uses up all but one, with nodes that are quick to refuse.
+	// The first request has one node fewer than the limit. Its nodes are quick to reject.
 	const read = "\x83\xa2op\xa4read\xa2id\x01\xa5query"
 	message := "\x93" + read + "\xdd\x00\x0f\xff\xff" + strings.Repeat("\x01", 1<<20-1) + read + "\x91\x80" + read + "\x91\x80"
 	got, err := wire.MessagePack.DecodeRequests([]byte(message))
@@ -203,7 +204,8 @@ func TestIntegersAreExactAndStayApartFromFloats(t *testing.T) {
 func TestDamagedMessagesAreRefusedOrSound(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		c := rapid.SampledFrom(codecs).Draw(t, "codec")
-		requests, frame := c.AppendRequests(nil, anyRequest.Draw(t, "request")), c.AppendFrame(nil, anyFrame.Draw(t, "frame"))
+		requests := c.AppendRequests(nil, anyRequest.Draw(t, "request"))
+		frame := c.AppendFrame(nil, anyFrame.Draw(t, "frame"))
 		_, requestsErr := c.DecodeRequests(requests[:rapid.IntRange(0, len(requests)-1).Draw(t, "cut")])
 		_, frameErr := c.DecodeFrame(frame[:rapid.IntRange(0, len(frame)-1).Draw(t, "cut")])
 		if requestsErr == nil || frameErr == nil {

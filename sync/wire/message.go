@@ -36,12 +36,12 @@ type Request struct {
 	ID    uint64
 	Query query.Query
 	Write graph.Write
-	// Resume, on a watch, says that the client holds the whole result as it was
-	// then, and needs only the difference. On a write, it names the history that
-	// the clocks of its conditions are from.
+	// Resume, on a watch, says that the client holds the whole result as of that token,
+	// and needs only the difference. On a write, it names the history that the clocks
+	// of the write's conditions belong to.
 	Resume ResumeToken
-	// Once, on a hello, has the Client and the greatest Seq that it may have sent.
-	// On a write it has Seq and After.
+	// Once, on a hello, has the Client and the greatest Seq that the client may have
+	// sent. On a write it has Seq and After.
 	Once Once
 	// Auth, on a hello, is a token that says who the client is from now on.
 	Auth string
@@ -53,7 +53,7 @@ type Request struct {
 type Once struct {
 	// Client is chosen by the client, at random.
 	Client string
-	// Seq grows with each of its writes, by any amount.
+	// Seq grows with each of the client's writes, by any amount.
 	Seq uint64
 	// After is the Seq of an earlier write that must have been carried out or
 	// refused for good, or zero.
@@ -63,7 +63,7 @@ type Once struct {
 // MaxClientBytes bounds the id of a client.
 const MaxClientBytes = 128
 
-// CheckClient reports why id cannot be that of a client.
+// CheckClient returns an error if id is not a valid client id.
 func CheckClient(id string) error {
 	if id == "" || len(id) > MaxClientBytes || key.Check(id) != nil {
 		return &Error{BadRequest, fmt.Sprintf("the id of a client is a key of 1 to %d bytes", MaxClientBytes)}
@@ -75,7 +75,7 @@ func CheckClient(id string) error {
 const CloseUnauthorized = 4401
 
 // Draining is the reason that a stopping server gives with the close code 1001.
-// It has then answered every write that it carried out.
+// By then the server has answered every write that it carried out.
 const Draining = "draining"
 
 // Frame is everything that a connection is told at one clock.
@@ -83,7 +83,7 @@ type Frame struct {
 	Clock graph.Clock
 	Token ResumeToken
 	// Reset says that a token was not from this server's history, or that the
-	// history has been replaced, so all that the client held is void.
+	// history has been replaced, so the client must discard all that it has cached.
 	Reset bool
 	// Forget says that the client has lost the right to some data, and is to drop all
 	// that it has cached outside the results of its watches.
@@ -95,11 +95,11 @@ type Frame struct {
 	// that the server accepts.
 	MaxMessage int
 	// Settled is the Seq of the client's last write that the frame reflects. It may
-	// be lower if the client has had the answers to all in between.
+	// be lower if all the writes in between have already been answered.
 	Settled uint64
 	Parts   []Part
-	// Chunks makes this no frame, but the news that one follows in that many binary
-	// messages.
+	// Chunks, if not zero, makes this message an announcement: the actual frame follows,
+	// split into that many binary messages. No other field is then sent.
 	Chunks int
 }
 
@@ -112,7 +112,7 @@ type Part struct {
 	Change *Payload
 	// Written is the clock at which a write was committed.
 	Written *graph.Clock
-	// Err ends the request. Its ID is zero if the request's could not be read.
+	// Err ends the request. The part's ID is zero if the request's id could not be read.
 	Err *Error
 }
 

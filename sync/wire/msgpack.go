@@ -70,9 +70,9 @@ func (w *msgpackWriter) finish() []byte {
 }
 
 type msgpackScanner struct {
-	in      *bytes.Buffer // which the decoder reads without a buffer of its own
-	decoder *msgpack.Decoder
-	left    []int // the values to come in each open list or map
+	in        *bytes.Buffer // The decoder does not read ahead, so take can read from it too.
+	decoder   *msgpack.Decoder
+	remaining []int // the number of tokens still to come in each open list or map
 }
 
 func newMsgpackScanner(message []byte) *msgpackScanner {
@@ -81,10 +81,10 @@ func newMsgpackScanner(message []byte) *msgpackScanner {
 }
 
 func (s *msgpackScanner) scan() (token, error) {
-	if last := len(s.left) - 1; last >= 0 {
-		s.left[last]--
-		if s.left[last] < 0 {
-			s.left = s.left[:last]
+	if last := len(s.remaining) - 1; last >= 0 {
+		s.remaining[last]--
+		if s.remaining[last] < 0 {
+			s.remaining = s.remaining[:last]
 			return token{kind: endToken}, nil
 		}
 	}
@@ -94,11 +94,11 @@ func (s *msgpackScanner) scan() (token, error) {
 		return token{}, err
 	case msgpcode.IsFixedArray(code) || code == msgpcode.Array16 || code == msgpcode.Array32:
 		n, err := s.decoder.DecodeArrayLen()
-		s.left = append(s.left, n)
+		s.remaining = append(s.remaining, n)
 		return token{kind: listToken}, err
 	case msgpcode.IsFixedMap(code) || code == msgpcode.Map16 || code == msgpcode.Map32:
 		n, err := s.decoder.DecodeMapLen()
-		s.left = append(s.left, 2*n)
+		s.remaining = append(s.remaining, 2*n)
 		return token{kind: mapToken}, err
 	case msgpcode.IsString(code) || msgpcode.IsBin(code):
 		return s.text(msgpcode.IsBin(code))
@@ -109,6 +109,11 @@ func (s *msgpackScanner) scan() (token, error) {
 		}
 		return token{kind: scalarToken, err: errExtension}, err
 	}
+	return s.scalar()
+}
+
+// scalar reads a null, a boolean or a number.
+func (s *msgpackScanner) scalar() (token, error) {
 	scalar, err := s.decoder.DecodeInterfaceLoose()
 	t := token{kind: scalarToken}
 	switch scalar := scalar.(type) {
@@ -141,7 +146,8 @@ func (s *msgpackScanner) text(binary bool) (token, error) {
 	return token{kind: scalarToken, value: graph.String(string(b))}, err
 }
 
-// take returns the next n bytes in place, so that a false length costs nothing.
+// take returns the next n bytes without copying them, so a length field that exceeds
+// the message allocates nothing.
 func (s *msgpackScanner) take(n int) ([]byte, error) {
 	if n < 0 || n > s.in.Len() {
 		return nil, io.ErrUnexpectedEOF
@@ -149,4 +155,4 @@ func (s *msgpackScanner) take(n int) ([]byte, error) {
 	return s.in.Next(n), nil
 }
 
-func (s *msgpackScanner) exhausted() bool { return s.in.Len() == 0 }
+func (s *msgpackScanner) atEnd() bool { return s.in.Len() == 0 }

@@ -100,7 +100,8 @@ func TestRequestsSurviveTheTrip(t *testing.T) {
 func drawGraph(t *rapid.T, depth int) *graph.Graph {
 	g := new(graph.Graph)
 	for range rapid.IntRange(0, 2*depth).Draw(t, "nodes") {
-		switch k := anyKey.Draw(t, "key"); rapid.IntRange(0, 3).Draw(t, "kind") {
+		k := anyKey.Draw(t, "key")
+		switch rapid.IntRange(0, 3).Draw(t, "kind") {
 		case 0:
 			g.PutAt(nil, graph.Range(k, anyEnd.Draw(t, "end"), 0))
 		case 1:
@@ -115,7 +116,7 @@ func drawGraph(t *rapid.T, depth int) *graph.Graph {
 }
 
 var anyFrame = rapid.Custom(func(t *rapid.T) *wire.Frame {
-	return &wire.Frame{
+	f := &wire.Frame{
 		Clock: anyClock.Draw(t, "clock"), Token: wire.ResumeToken(rapid.String().Draw(t, "token")), Reset: rapid.Bool().Draw(t, "reset"),
 		Heartbeat: time.Duration(rapid.Uint16().Draw(t, "heartbeat")) * time.Millisecond, MaxMessage: rapid.IntMin(0).Draw(t, "size"),
 		Parts: []wire.Part{
@@ -123,8 +124,11 @@ var anyFrame = rapid.Custom(func(t *rapid.T) *wire.Frame {
 			{ID: 2, Change: &wire.Payload{Graph: drawGraph(t, 2)}},
 			{ID: 3, Written: new(anyClock.Draw(t, "written"))},
 			{Err: &wire.Error{Code: "later_code", Message: rapid.String().Draw(t, "message")}},
-		}[:4-rapid.IntRange(0, 4).Draw(t, "fewer")],
+		},
 	}
+	fewer := rapid.IntRange(0, len(f.Parts)).Draw(t, "fewer")
+	f.Parts = f.Parts[:len(f.Parts)-fewer]
+	return f
 })
 
 func describe(f *wire.Frame) string {

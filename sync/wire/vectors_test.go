@@ -56,12 +56,14 @@ type typedValue struct {
 
 func (v typedValue) key() string {
 	switch {
+	case v.Bool != nil && *v.Bool:
+		return key.True
 	case v.Bool != nil:
-		return map[bool]string{false: key.False, true: key.True}[*v.Bool]
+		return key.False
 	case v.Int != nil:
 		return key.Int(*v.Int)
 	case v.Float != nil:
-		f, _ := strconv.ParseFloat(*v.Float, 64) // a mistake gives another key
+		f, _ := strconv.ParseFloat(*v.Float, 64) // A malformed number gives a wrong key, which fails the test.
 		return key.Float(f)
 	case v.Time != nil:
 		return key.Time(*v.Time)
@@ -80,12 +82,12 @@ func (v typedValue) key() string {
 func loadVectors(t *testing.T) (v vectors) {
 	t.Helper()
 	text, err := os.ReadFile("testdata/vectors.json")
-	if err == nil {
-		decoder := json.NewDecoder(bytes.NewReader(text))
-		decoder.DisallowUnknownFields()
-		err = decoder.Decode(&v)
-	}
 	if err != nil {
+		t.Fatal(err)
+	}
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&v); err != nil {
 		t.Fatal(err)
 	}
 	return v
@@ -128,7 +130,7 @@ func TestGetVectors(t *testing.T) {
 		}
 		expectBytes(t, []byte(known.String()), c.Known)
 		expectBytes(t, readOf(unknown), fmt.Sprintf(`[{"op":"read","id":1,"query":%s}]`, c.Unknown))
-		data, _ := known.JSON(q) // there is none if something is unknown
+		data, _ := known.JSON(q) // An incomplete result has no data, and neither has its vector.
 		expectBytes(t, data, string(c.Data))
 	}
 }
