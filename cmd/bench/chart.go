@@ -8,20 +8,29 @@ import (
 
 // drawChart shows, on a logarithmic scale, by what factor each goal is beaten or missed.
 func drawChart(figures []figure) []byte {
-	const width, top, rowHeight, axis, perDoubling, labelsEnd = 980, 48, 24, 690, 45, 590
+	// The layout, in pixels.
+	const (
+		width       = 980
+		top         = 48
+		rowHeight   = 24
+		labelsEnd   = 590
+		axis        = 690 // where a goal is met exactly
+		perDoubling = 45
+	)
 	var rows []byte
 	y := top
 	for _, f := range figures {
-		for _, o := range f.others {
-			margin := o.margin(f.winnow)
+		for _, base := range f.baselines {
+			margin := base.margin(f.winnow)
 			if margin == 0 {
 				continue
 			}
-			length, colour := max(-2, min(5, math.Log2(margin)))*perDoubling, "#2f855a"
+			length := max(-2, min(5, math.Log2(margin))) * perDoubling
+			colour := "#2f855a"
 			if margin < 1 {
 				colour = "#c53030"
 			}
-			rows = fmt.Appendf(rows, `<text x="%d" y="%d" text-anchor="end">%s <tspan fill="#667">(%s)</tspan></text>`, labelsEnd, y+13, html.EscapeString(f.what), html.EscapeString(o.name))
+			rows = fmt.Appendf(rows, `<text x="%d" y="%d" text-anchor="end">%s <tspan fill="#667">(%s)</tspan></text>`, labelsEnd, y+13, html.EscapeString(f.what), html.EscapeString(base.name))
 			rows = fmt.Appendf(rows, `<rect x="%.0f" y="%d" width="%.0f" height="17" fill="%s"/>`, axis+min(0, length), y, max(1, math.Abs(length)), colour)
 			rows = fmt.Appendf(rows, "<text x=\"%.0f\" y=\"%d\">%s×</text>\n", axis+max(0, length)+6, y+13, rounded(margin))
 			y += rowHeight

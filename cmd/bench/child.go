@@ -18,10 +18,10 @@ import (
 
 // This file is the server's side of a [process].
 
-// childVariable names the peer that a process is to be the server of.
+// childVariable is the environment variable that tells a child which peer to run.
 const childVariable = "WINNOW_BENCH_SERVER"
 
-// A report is a child's answer to each line of its input, and its first output.
+// A report is what a child writes when it starts, and after each command.
 type report struct {
 	Web, Text      string // addresses
 	CPU            time.Duration
@@ -34,31 +34,47 @@ func serveChild(name, dir string, in io.Reader, out io.Writer) error {
 	if !known {
 		return fmt.Errorf("there is no peer %q", name)
 	}
-	web, webErr := net.Listen("tcp", "127.0.0.1:0")
-	text, textErr := net.Listen("tcp", "127.0.0.1:0")
-	if err := errors.Join(webErr, textErr); err != nil {
+	web, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	text, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancelCause(context.Background())
 	go func() {
-		var err error
-		for lines, more := bufio.NewScanner(in), true; more && err == nil; more = lines.Scan() {
-			r := report{Web: web.Addr().String(), Text: text.Addr().String()}
-			err = errors.Join(obey(lines.Text()), r.measure())
-			if err == nil {
-				err = json.NewEncoder(out).Encode(r)
-			}
-		}
-		stop(err)
+		stop(answerCommands(in, out, report{Web: web.Addr().String(), Text: text.Addr().String()}))
 	}()
-	err := p.serve(ctx, dir, web, text)
+	err = p.serve(ctx, dir, web, text)
 	if cause := context.Cause(ctx); !errors.Is(cause, context.Canceled) {
 		return errors.Join(err, cause)
 	}
 	return err
 }
 
-func obey(line string) error {
+// answerCommands writes a first report, and then another after running each line of its
+// input. R has the server's addresses.
+func answerCommands(in io.Reader, out io.Writer, r report) error {
+	lines := bufio.NewScanner(in)
+	for {
+		if err := r.measure(); err != nil {
+			return err
+		}
+		if err := json.NewEncoder(out).Encode(r); err != nil {
+			return err
+		}
+		if !lines.Scan() {
+			return nil
+		}
+		if err := runCommand(lines.Text()); err != nil {
+			return err
+		}
+	}
+}
+
+// runCommand runs "collect", "profile FILE" or "heap FILE", and ignores any other line.
+func runCommand(line string) error {
 	switch command, name, _ := strings.Cut(line, " "); command {
 	case "collect":
 		// Each collection halves the stacks that are mostly unused, and ages the pools.
@@ -77,21 +93,35 @@ func obey(line string) error {
 		if err != nil {
 			return err
 		}
-		return errors.Join(pprof.WriteHeapProfile(f), f.Close())
+		err = pprof.WriteHeapProfile(f)
+		return errors.Join(err, f.Close())
 	}
 	return nil
 }
 
+// measure sets r's CPU time and memory to those of this process.
 func (r *report) measure() error {
-	var usage syscall.Rusage
 	status, err := os.ReadFile("/proc/self/status")
-	err = errors.Join(err, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	r.CPU = time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	for name, bytes := range map[string]*float64{"VmRSS:": &r.Resident, "VmHWM:": &r.Peak} {
-		_, rest, _ := strings.Cut(string(status), name)
-		_, scanErr := fmt.Sscan(rest, bytes)
-		*bytes = *bytes * 1024
-		err = errors.Join(err, scanErr)
+	if err != nil {
+		return err
 	}
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		return err
+	}
+	r.CPU = time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+	r.Resident, err = statusBytes(string(status), "VmRSS:")
+	if err != nil {
+		return err
+	}
+	r.Peak, err = statusBytes(string(status), "VmHWM:")
 	return err
+}
+
+// statusBytes returns a field of /proc/self/status, converted from KiB to bytes.
+func statusBytes(status, field string) (float64, error) {
+	_, rest, _ := strings.Cut(status, field)
+	var kibibytes float64
+	_, err := fmt.Sscan(rest, &kibibytes)
+	return kibibytes * 1024, err
 }

@@ -3,7 +3,7 @@
 //
 //	go -C cmd/bench run . [flags] [workload ...]
 //
-// Each server is a child process on loopback, and this one makes the load. Every
-// result is checked, and a wrong one ends the run. It is a module of its own so that
-// the peers stay out of Winnow's go.mod. It needs Linux, for its memory figures.
+// Each server is a child process on loopback, and the parent process generates the load.
+// Every result is checked, and a wrong one ends the run. Bench is a module of its own, so
+// that the peers stay out of Winnow's go.mod. It needs Linux for its memory figures.
 package main

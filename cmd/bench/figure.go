@@ -11,47 +11,49 @@ import (
 	"github.com/dustin/go-humanize"
 )
 
-// A figure is one measure of Winnow, beside those that it is held against.
+// A figure is one measurement of Winnow, with the baselines that it is compared to.
 type figure struct {
-	what   string
-	winnow float64
-	others []other
+	what      string
+	winnow    float64
+	baselines []baseline
 }
 
-// An other is a peer's value, or Winnow's own in an easier case. If least or most is
-// set, the goal is that Winnow's value is at least or at most that many times as much.
-type other struct {
-	name        string
-	value       float64
-	least, most float64
+// A baseline is a peer's value, or Winnow's own in an easier case. A minRatio or maxRatio
+// that is not zero sets a goal for the ratio of Winnow's value to the baseline's.
+type baseline struct {
+	name               string
+	value              float64
+	minRatio, maxRatio float64
 }
 
-// margin returns by what factor a value beats o's goal. That is below one if it falls
-// short, and zero if there is no goal.
-func (o other) margin(winnow float64) float64 {
-	if o.least != 0 {
-		return winnow / o.value / o.least
+// margin returns the factor by which Winnow's value beats the goal. It is below one if
+// the goal is missed, and zero if there is no goal.
+func (base baseline) margin(winnow float64) float64 {
+	if base.minRatio != 0 {
+		return winnow / base.value / base.minRatio
 	}
-	return o.most * o.value / winnow
+	return base.maxRatio * base.value / winnow
 }
 
-const tableHead = "| Workload | Measure | Winnow | Beside | Ratio | Goal |\n|---|---|--:|---|--:|---|\n"
+const tableHeader = "| Workload | Measure | Winnow | Beside | Ratio | Goal |\n|---|---|--:|---|--:|---|\n"
 
 func (f figure) row(workload string) string {
 	var beside, ratios, goals []string
-	for _, o := range f.others {
+	for _, base := range f.baselines {
 		goal := "none"
-		if o.least != 0 {
-			goal = fmt.Sprintf("≥ %g", o.least)
-		} else if o.most != 0 {
-			goal = fmt.Sprintf("≤ %.3g", o.most)
+		if base.minRatio != 0 {
+			goal = fmt.Sprintf("≥ %g", base.minRatio)
+		} else if base.maxRatio != 0 {
+			goal = fmt.Sprintf("≤ %.3g", base.maxRatio)
 		}
-		if margin := o.margin(f.winnow); margin >= 1 {
+		if margin := base.margin(f.winnow); margin >= 1 {
 			goal += ", met"
 		} else if margin > 0 {
 			goal += ", **missed**"
 		}
-		beside, ratios, goals = append(beside, o.name+": "+rounded(o.value)), append(ratios, rounded(f.winnow/o.value)), append(goals, goal)
+		beside = append(beside, base.name+": "+rounded(base.value))
+		ratios = append(ratios, rounded(f.winnow/base.value))
+		goals = append(goals, goal)
 	}
 	lines := func(cells []string) string { return strings.Join(cells, "<br>") }
 	return fmt.Sprintf("| `%s` | %s | %s | %s | %s | %s |", workload, f.what, rounded(f.winnow), lines(beside), lines(ratios), lines(goals))
@@ -74,7 +76,7 @@ func count(n int) string { return humanize.Comma(int64(n)) }
 
 func machine() string {
 	model := runtime.GOARCH
-	info, _ := os.ReadFile("/proc/cpuinfo") // or the architecture has to do
+	info, _ := os.ReadFile("/proc/cpuinfo") // Without this file, the architecture serves as the model.
 	if found := regexp.MustCompile(`model name\s*: (.+)`).FindSubmatch(info); found != nil {
 		model = string(found[1])
 	}

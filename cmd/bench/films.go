@@ -23,7 +23,8 @@ type catalog struct {
 const primitivesInAFilm = 5
 
 func newCatalog(films, people int) *catalog {
-	c, random := &catalog{films: films, people: make([]text.GUID, people)}, rand.New(rand.NewPCG(1, 1))
+	c := &catalog{films: films, people: make([]text.GUID, people)}
+	random := rand.New(rand.NewPCG(1, 1))
 	for range people {
 		word := make([]byte, 6)
 		for i := range word {
@@ -42,7 +43,7 @@ type film struct {
 	cast        [2]int
 }
 
-// film follows from its number, so that millions can be checked without being kept.
+// film generates a film from its index, so that millions can be checked without being stored.
 func (c *catalog) film(i int) film {
 	random := rand.New(rand.NewPCG(uint64(i), 2))
 	word := func() string { return c.words[random.IntN(len(c.words))] }
@@ -52,7 +53,7 @@ func (c *catalog) film(i int) film {
 	}
 }
 
-// A request is one of a job's, and what checks its reply.
+// A request is a request of the text protocol, with an optional check of its reply.
 type request struct {
 	text  string
 	check func(text.Value) error
@@ -60,7 +61,7 @@ type request struct {
 
 // pipeline sends n requests on one connection without waiting.
 func (p *process) pipeline(ctx context.Context, n int, next func(i int) request) error {
-	ctx, cancel := context.WithTimeout(ctx, 10*patience)
+	ctx, cancel := context.WithTimeout(ctx, 10*stepTimeout)
 	defer cancel()
 	conn, err := text.Dial(ctx, p.Text)
 	if err != nil {
@@ -76,10 +77,13 @@ func (p *process) pipeline(ctx context.Context, n int, next func(i int) request)
 	checker.Go(func() error {
 		for s := range calls {
 			reply, err := s.call.Wait()
-			if err == nil && s.check != nil {
-				err = s.check(reply.Data)
-			}
 			if err != nil {
+				return fmt.Errorf("%s: %w", s.text, err)
+			}
+			if s.check == nil {
+				continue
+			}
+			if err := s.check(reply.Data); err != nil {
 				return fmt.Errorf("%s: %w", s.text, err)
 			}
 		}
@@ -112,25 +116,26 @@ func (c *catalog) load(ctx context.Context, p *process) error {
 	err := unsynced(len(c.people), func(i int) request {
 		return request{fmt.Sprintf(`write (name="person" value="person%d")`, i), func(v text.Value) error { return v.Scan(&c.people[i]) }}
 	})
-	if err == nil {
-		err = unsynced(c.films, func(i int) request {
-			f := c.film(i)
-			return request{text: fmt.Sprintf(`write (name="film" value=%q (<-left name="title" value=%q) (<-left name="year" value="%d") (<-left name="cast" right=%s) (<-left name="cast" right=%s))`,
-				f.name, f.title, f.year, c.people[f.cast[0]], c.people[f.cast[1]])}
-		})
+	if err != nil {
+		return err
 	}
-	return err
+	return unsynced(c.films, func(i int) request {
+		f := c.film(i)
+		return request{text: fmt.Sprintf(`write (name="film" value=%q (<-left name="title" value=%q) (<-left name="year" value="%d") (<-left name="cast" right=%s) (<-left name="cast" right=%s))`,
+			f.name, f.title, f.year, c.people[f.cast[0]], c.people[f.cast[1]])}
+	})
 }
 
-// filmGUID follows from the order of the load, since a GUID ends in its serial.
+// filmGUID computes a film's GUID from the order of the load. A GUID ends in the
+// primitive's serial number.
 func (c *catalog) filmGUID(i int) string {
 	g := c.people[0]
 	binary.BigEndian.PutUint64(g[8:], binary.BigEndian.Uint64(g[8:])+uint64(len(c.people)+primitivesInAFilm*i))
 	return g.String()
 }
 
-// has checks that the strings and atoms in a reply are these, in this order.
-func has(want ...string) func(text.Value) error {
+// expectStrings returns a check that the strings and atoms in a reply are want, in order.
+func expectStrings(want ...string) func(text.Value) error {
 	return func(reply text.Value) error {
 		if got := appendStrings(nil, reply); !slices.Equal(got, want) {
 			return expect(fmt.Sprintf("%q", got), fmt.Sprintf("%q", want), nil)
@@ -153,13 +158,16 @@ func appendStrings(all []string, v text.Value) []string {
 func (c *catalog) lookup(int) request {
 	i := rand.IntN(c.films)
 	f := c.film(i)
-	return request{fmt.Sprintf(`read (value=%q result=((guid contents)) (<-left name="title" result=((value))))`, f.name), has(c.filmGUID(i), f.title)}
+	return request{fmt.Sprintf(`read (value=%q result=((guid contents)) (<-left name="title" result=((value))))`, f.name), expectStrings(c.filmGUID(i), f.title)}
 }
 
-// searches returns the makers of three kinds of random read, which need all films at hand.
+// searches returns generators for three kinds of random read. To know the right answers,
+// it indexes all films in memory.
 func (c *catalog) searches() (join, word, topTen func(int) request) {
 	type release struct{ year, film int }
-	playedIn, titles, releases := map[int][]string{}, map[string][]string{}, []release{}
+	playedIn := map[int][]string{}  // films by person
+	titles := map[string][]string{} // by word
+	var releases []release
 	for i := range c.films {
 		f := c.film(i)
 		for _, person := range slices.Compact(f.cast[:]) {
@@ -174,11 +182,11 @@ func (c *catalog) searches() (join, word, topTen func(int) request) {
 	slices.SortStableFunc(releases, byYear)
 	join = func(int) request {
 		person := rand.IntN(len(c.people))
-		return request{fmt.Sprintf(`read (name="film" sort=guid optional result=((value)) (<-left name="cast" right=%s))`, c.people[person]), has(playedIn[person]...)}
+		return request{fmt.Sprintf(`read (name="film" sort=guid optional result=((value)) (<-left name="cast" right=%s))`, c.people[person]), expectStrings(playedIn[person]...)}
 	}
 	word = func(int) request {
 		w := c.words[rand.IntN(len(c.words))]
-		return request{fmt.Sprintf(`read (name="title" value~=%q sort=guid optional result=((value)))`, w), has(titles[w]...)}
+		return request{fmt.Sprintf(`read (name="title" value~=%q sort=guid optional result=((value)))`, w), expectStrings(titles[w]...)}
 	}
 	topTen = func(int) request {
 		from := releases[rand.IntN(len(releases))]
@@ -187,7 +195,7 @@ func (c *catalog) searches() (join, word, topTen func(int) request) {
 		for _, r := range releases[first:min(len(releases), first+10)] {
 			want = append(want, c.filmGUID(r.film), fmt.Sprint(r.year))
 		}
-		return request{fmt.Sprintf(`read (name="year" value>="%d" sort=(value guid) pagesize=10 result=((left value)))`, from.year), has(want...)}
+		return request{fmt.Sprintf(`read (name="year" value>="%d" sort=(value guid) pagesize=10 result=((left value)))`, from.year), expectStrings(want...)}
 	}
 	return join, word, topTen
 }

@@ -24,7 +24,7 @@ var workloads = []workload{
 	{"put", put}, {"get", get}, {"text", textJob}, {"large", large},
 }
 
-// A bench is the settings of a run.
+// A bench holds the settings of a run.
 type bench struct {
 	rounds   int
 	shrink   int
@@ -54,7 +54,8 @@ func exit(err error) {
 }
 
 func run(ctx context.Context, args []string, out, log io.Writer) (err error) {
-	b, flags := new(bench), flag.NewFlagSet("bench", flag.ContinueOnError)
+	b := new(bench)
+	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
 	flags.SetOutput(log)
 	flags.IntVar(&b.rounds, "rounds", 5, "how often to measure; the median counts")
 	flags.IntVar(&b.shrink, "shrink", 1, "divide all sizes by this, for a quick check whose figures mean little")
@@ -68,18 +69,21 @@ func run(ctx context.Context, args []string, out, log io.Writer) (err error) {
 		return errors.New("-rounds and -shrink must be at least 1")
 	}
 	chosen, err := choose(flags.Args())
-	if err == nil && b.profiles != "" {
-		err = os.MkdirAll(b.profiles, 0o777)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		b.dir, err = os.MkdirTemp(b.dir, "winnow-bench-")
+	if b.profiles != "" {
+		if err := os.MkdirAll(b.profiles, 0o777); err != nil {
+			return err
+		}
 	}
+	b.dir, err = os.MkdirTemp(b.dir, "winnow-bench-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)
 
-	fmt.Fprintf(out, "%s\n\n%s", machine(), tableHead)
+	fmt.Fprintf(out, "%s\n\n%s", machine(), tableHeader)
 	var all []figure
 	for _, w := range chosen {
 		figures, err := w.measure(ctx, b)

@@ -10,14 +10,15 @@ import (
 	"github.com/gorilla/websocket"
 )
 
-// A peer is a server that fans changes out, and the messages that a client sends it.
+// A peer runs a server that fans changes out, and encodes the messages that clients send to it.
 type peer interface {
 	serve(ctx context.Context, dir string, web, text net.Listener) error
 	subprotocols() []string
-	// greeting returns the messages that subscribe a new connection to a topic. Each
-	// has one answer.
-	greeting(topic string) [][]byte
-	// change returns the message that sets a key of a topic. Its id is above 2.
+	// subscribeMessages returns the messages that subscribe a new connection to a topic.
+	// The server answers each with one message.
+	subscribeMessages(topic string) [][]byte
+	// change returns the message that sets a key of a topic. The id must be above 2,
+	// because subscribeMessages may use 1 and 2.
 	change(id int, topic, key string, payload []byte) []byte
 }
 
@@ -33,7 +34,7 @@ var peers = map[string]peer{
 }
 
 func serveHTTP(ctx context.Context, web net.Listener, handler http.Handler) error {
-	s := &http.Server{Handler: handler, ReadHeaderTimeout: patience}
+	s := &http.Server{Handler: handler, ReadHeaderTimeout: stepTimeout}
 	context.AfterFunc(ctx, func() { _ = s.Close() })
 	if err := s.Serve(web); !errors.Is(err, http.ErrServerClosed) {
 		return err
@@ -41,31 +42,34 @@ func serveHTTP(ctx context.Context, web net.Listener, handler http.Handler) erro
 	return nil
 }
 
-// patience is how long one step of a workload may take, so that a lost message ends the run.
-const patience = 3 * time.Minute
+// stepTimeout is how long one step of a workload may take, so that a lost message ends the run.
+const stepTimeout = 3 * time.Minute
 
 // dial opens a connection that is closed with the process.
 func (p *process) dial() (*websocket.Conn, error) {
-	dialer := websocket.Dialer{Subprotocols: p.subprotocols(), HandshakeTimeout: patience}
+	dialer := websocket.Dialer{Subprotocols: p.subprotocols(), HandshakeTimeout: stepTimeout}
 	conn, _, err := dialer.Dial("ws://"+p.Web+"/v1/sync", nil) //nolint:bodyclose // The library says that there is no need.
 	if err != nil {
 		return nil, err
 	}
-	p.closeWithIt(conn)
-	return conn, conn.SetReadDeadline(time.Now().Add(patience))
+	p.closeOnStop(conn)
+	return conn, conn.SetReadDeadline(time.Now().Add(stepTimeout))
 }
 
 func (p *process) subscribe(topic string) (*websocket.Conn, error) {
 	conn, err := p.dial()
-	for _, message := range p.greeting(topic) {
-		if err == nil {
-			err = conn.WriteMessage(websocket.BinaryMessage, message)
+	if err != nil {
+		return nil, err
+	}
+	for _, message := range p.subscribeMessages(topic) {
+		if err := conn.WriteMessage(websocket.BinaryMessage, message); err != nil {
+			return nil, err
 		}
-		if err == nil {
-			_, _, err = conn.ReadMessage()
+		if _, _, err := conn.ReadMessage(); err != nil {
+			return nil, err
 		}
 	}
-	return conn, err
+	return conn, nil
 }
 
 // publisher returns a function that sends changes without waiting for their answers.
@@ -84,7 +88,12 @@ func (p *process) publisher() (func(topic, key string, payload []byte) error, er
 
 // discard reads a connection until it ends.
 func discard(conn *websocket.Conn) {
-	for err := conn.SetReadDeadline(time.Time{}); err == nil; {
-		_, _, err = conn.NextReader()
+	if err := conn.SetReadDeadline(time.Time{}); err != nil {
+		return
+	}
+	for {
+		if _, _, err := conn.NextReader(); err != nil {
+			return
+		}
 	}
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/winnow-sync/winnow/cmd/internal/headroom"
 )
 
-// centrifugePeer speaks Protobuf, has its broker in memory, and keeps no history. Tuned,
-// it has Winnow's buffer sizes and collector settings, small stacks, and no limit on the
-// messages in a frame.
+// centrifugePeer speaks Protobuf, has its broker in memory, and keeps no history. If tuned
+// is set, it has Winnow's buffer sizes and collector settings, small stacks, and no limit
+// on the messages in a frame.
 type centrifugePeer struct{ tuned bool }
 
 func (c centrifugePeer) serve(ctx context.Context, _ string, web, _ net.Listener) error {
@@ -24,7 +24,8 @@ func (c centrifugePeer) serve(ctx context.Context, _ string, web, _ net.Listener
 	messagesInFrame := 0
 	if c.tuned {
 		headroom.Keep()
-		config, messagesInFrame = centrifuge.WebsocketConfig{ReadBufferSize: 512, UseWriteBufferPool: true, ProcessCommandsOffReadLoop: true}, -1
+		config = centrifuge.WebsocketConfig{ReadBufferSize: 512, UseWriteBufferPool: true, ProcessCommandsOffReadLoop: true}
+		messagesInFrame = -1
 	}
 	node.OnConnecting(func(context.Context, centrifuge.ConnectEvent) (centrifuge.ConnectReply, error) {
 		return centrifuge.ConnectReply{Credentials: &centrifuge.Credentials{}, MaxMessagesInFrame: messagesInFrame}, nil
@@ -48,7 +49,7 @@ var centrifugePing = []byte{0}
 
 func (centrifugePeer) subprotocols() []string { return []string{"centrifuge-protobuf"} }
 
-func (centrifugePeer) greeting(topic string) [][]byte {
+func (centrifugePeer) subscribeMessages(topic string) [][]byte {
 	return [][]byte{
 		encodeCommand(&protocol.Command{Id: 1, Connect: &protocol.ConnectRequest{}}),
 		encodeCommand(&protocol.Command{Id: 2, Subscribe: &protocol.SubscribeRequest{Channel: topic}}),
@@ -60,6 +61,6 @@ func (centrifugePeer) change(id int, topic, _ string, payload []byte) []byte {
 }
 
 func encodeCommand(c *protocol.Command) []byte {
-	message, _ := protocol.NewProtobufCommandEncoder().Encode(c) // strings and numbers cannot fail
+	message, _ := protocol.NewProtobufCommandEncoder().Encode(c) // Encoding strings and numbers cannot fail.
 	return message
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/gorilla/websocket"
 )
 
-// gorilla is the least that fan-out can cost with that library: one loop that writes a
+// gorilla is the cheapest possible fan-out with gorilla/websocket: one loop that writes a
 // prepared frame to each subscriber. It stores nothing, and one slow reader stops it.
 type gorilla struct {
 	mu     sync.Mutex
@@ -30,7 +30,10 @@ func (g *gorilla) serve(ctx context.Context, _ string, web, _ net.Listener) erro
 			defer conn.Close()
 			for {
 				_, message, err := conn.ReadMessage()
-				if err != nil || g.take(conn, message) != nil {
+				if err != nil {
+					return
+				}
+				if err := g.handle(conn, message); err != nil {
 					return
 				}
 			}
@@ -38,8 +41,8 @@ func (g *gorilla) serve(ctx context.Context, _ string, web, _ net.Listener) erro
 	}))
 }
 
-// take carries out a message, which is a topic to subscribe to, or one and a payload.
-func (g *gorilla) take(conn *websocket.Conn, message []byte) error {
+// handle carries out a message: "TOPIC" subscribes, and "TOPIC PAYLOAD" publishes.
+func (g *gorilla) handle(conn *websocket.Conn, message []byte) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	topic, payload, isChange := bytes.Cut(message, []byte(" "))
@@ -48,17 +51,20 @@ func (g *gorilla) take(conn *websocket.Conn, message []byte) error {
 		return conn.WriteMessage(websocket.BinaryMessage, topic)
 	}
 	prepared, err := websocket.NewPreparedMessage(websocket.BinaryMessage, payload)
+	if err != nil {
+		return err
+	}
 	for _, subscriber := range g.topics[string(topic)] {
-		if err == nil {
-			err = subscriber.WritePreparedMessage(prepared)
+		if err := subscriber.WritePreparedMessage(prepared); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 func (*gorilla) subprotocols() []string { return nil }
 
-func (*gorilla) greeting(topic string) [][]byte { return [][]byte{[]byte(topic)} }
+func (*gorilla) subscribeMessages(topic string) [][]byte { return [][]byte{[]byte(topic)} }
 
 func (*gorilla) change(_ int, topic, _ string, payload []byte) []byte {
 	return fmt.Appendf(nil, "%s %s", topic, payload)

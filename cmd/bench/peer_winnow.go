@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"net"
 	"os"
@@ -31,7 +30,7 @@ func (winnow) serve(ctx context.Context, dir string, web, text net.Listener) err
 
 func (winnow) subprotocols() []string { return []string{wire.MessagePack.Subprotocol()} }
 
-func (winnow) greeting(topic string) [][]byte {
+func (winnow) subscribeMessages(topic string) [][]byte {
 	return [][]byte{wire.MessagePack.AppendRequests(nil, watch(1, query.Under("topics", query.Fields(topic))))}
 }
 
@@ -46,8 +45,11 @@ func watch(id int, q query.Query) wire.Request {
 
 // exchange sends requests to Winnow, and returns the next frame with any parts, and its size.
 func exchange(conn *websocket.Conn, requests ...wire.Request) (*wire.Frame, int, error) {
-	err := errors.Join(conn.SetReadDeadline(time.Now().Add(patience)), conn.WriteMessage(websocket.BinaryMessage, wire.MessagePack.AppendRequests(nil, requests...)))
-	if err != nil {
+	if err := conn.SetReadDeadline(time.Now().Add(stepTimeout)); err != nil {
+		return nil, 0, err
+	}
+	message := wire.MessagePack.AppendRequests(nil, requests...)
+	if err := conn.WriteMessage(websocket.BinaryMessage, message); err != nil {
 		return nil, 0, err
 	}
 	return nextFrame(conn)
@@ -74,7 +76,7 @@ func nextFrame(conn *websocket.Conn) (*wire.Frame, int, error) {
 	}
 }
 
-// fill writes n rows under a top-level key, some hundreds a commit.
+// fill writes n rows under a top-level key, in commits of 500 rows.
 func fill(conn *websocket.Conn, under string, n int, row func(int) (string, graph.Write)) error {
 	const perCommit = 500
 	for first := 0; first < n; first += perCommit {

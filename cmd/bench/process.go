@@ -15,7 +15,7 @@ import (
 // A process is a peer's server, and the connections that were opened to it.
 type process struct {
 	peer
-	report   // the last one
+	report   // the child's latest report
 	name     string
 	dir      string
 	profiles string
@@ -27,8 +27,8 @@ type process struct {
 	conns []io.Closer
 }
 
-// with runs use on a new server, which it then stops and removes the data of.
-func (b *bench) with(ctx context.Context, name string, use func(*process) error) error {
+// withServer calls use with a new server. It then stops the server and removes its data.
+func (b *bench) withServer(ctx context.Context, name string, use func(*process) error) error {
 	dir, err := os.MkdirTemp(b.dir, "data-")
 	if err != nil {
 		return err
@@ -46,10 +46,10 @@ func (b *bench) with(ctx context.Context, name string, use func(*process) error)
 	return nil
 }
 
-// on returns a trial that has a new server each time.
-func (b *bench) on(ctx context.Context, name string, measure func(*process) ([]float64, error)) trial {
+// serverTrial returns a trial that measures a new server each time it runs.
+func (b *bench) serverTrial(ctx context.Context, name string, measure func(*process) ([]float64, error)) trial {
 	return func() (values []float64, err error) {
-		err = b.with(ctx, name, func(p *process) (err error) {
+		err = b.withServer(ctx, name, func(p *process) (err error) {
 			values, err = measure(p)
 			return err
 		})
@@ -57,10 +57,10 @@ func (b *bench) on(ctx context.Context, name string, measure func(*process) ([]f
 	}
 }
 
-// withTwo runs use on two servers of Winnow.
-func (b *bench) withTwo(ctx context.Context, use func(first, second *process) error) error {
-	return b.with(ctx, winnowName, func(first *process) error {
-		return b.with(ctx, winnowName, func(second *process) error { return use(first, second) })
+// withTwoServers calls use with two new Winnow servers.
+func (b *bench) withTwoServers(ctx context.Context, use func(first, second *process) error) error {
+	return b.withServer(ctx, winnowName, func(first *process) error {
+		return b.withServer(ctx, winnowName, func(second *process) error { return use(first, second) })
 	})
 }
 
@@ -72,9 +72,15 @@ func (p *process) start(ctx context.Context) error {
 	cmd := exec.CommandContext(ctx, self, p.dir)
 	cmd.Env = append(os.Environ(), childVariable+"="+p.name)
 	cmd.Stderr = os.Stderr
-	in, inErr := cmd.StdinPipe()
-	out, outErr := cmd.StdoutPipe()
-	if err := errors.Join(inErr, outErr, cmd.Start()); err != nil {
+	in, err := cmd.StdinPipe()
+	if err != nil {
+		return err
+	}
+	out, err := cmd.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	if err := cmd.Start(); err != nil {
 		return err
 	}
 	p.cmd = cmd
@@ -85,7 +91,7 @@ func (p *process) start(ctx context.Context) error {
 
 func (p *process) stop() error {
 	for _, conn := range p.conns {
-		_ = conn.Close() // it may have ended already
+		_ = conn.Close() // The connection may already be closed.
 	}
 	cmd := p.cmd
 	p.conns = nil
@@ -93,47 +99,51 @@ func (p *process) stop() error {
 	if cmd == nil {
 		return nil
 	}
-	return errors.Join(p.in.Close(), cmd.Wait())
+	err := p.in.Close() // The child exits when its input ends.
+	return errors.Join(err, cmd.Wait())
 }
 
 func (p *process) kill() {
-	_ = p.cmd.Process.Kill() // it can only have ended already
-	_ = p.stop()             // which reports the kill
+	_ = p.cmd.Process.Kill() // Kill fails only if the child has already exited.
+	_ = p.stop()             // The error only says that the child was killed.
 }
 
-func (p *process) closeWithIt(conn io.Closer) {
+func (p *process) closeOnStop(conn io.Closer) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.conns = append(p.conns, conn)
 }
 
-// ask has the child obey a command, which may be empty, and report.
-func (p *process) ask(command string) error {
+// command sends the child a command, and reads its next report. An empty command only
+// refreshes the report.
+func (p *process) command(command string) error {
 	if _, err := fmt.Fprintln(p.in, command); err != nil {
 		return err
 	}
 	return p.out.Decode(&p.report)
 }
 
-// during runs work, under the profiler if that is wanted, and returns the report from
-// before it. The process has the one from after.
-func (p *process) during(label string, work func() error) (before report, err error) {
+// observe runs work, and profiles the server meanwhile if -profiles is set. It returns the
+// report from before the work, and leaves the report from after it in p.
+func (p *process) observe(label string, work func() error) (before report, err error) {
 	start, end := "", ""
 	if p.profiles != "" {
 		file := filepath.Join(p.profiles, label+"-"+p.name)
-		start, end = "profile "+file+".cpu", "heap "+file+".heap"
+		start = "profile " + file + ".cpu"
+		end = "heap " + file + ".heap"
 	}
-	if err := p.ask(start); err != nil {
+	if err := p.command(start); err != nil {
 		return before, err
 	}
 	before = p.report
-	return before, errors.Join(work(), p.ask(end))
+	err = work()
+	return before, errors.Join(err, p.command(end))
 }
 
-// profiled is try, under the profiler if that is wanted.
+// profiled returns a trial that runs try inside observe.
 func (p *process) profiled(label string, try trial) trial {
 	return func() (values []float64, err error) {
-		_, err = p.during(label, func() (err error) {
+		_, err = p.observe(label, func() (err error) {
 			values, err = try()
 			return err
 		})

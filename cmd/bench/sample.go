@@ -8,8 +8,8 @@ import (
 // A trial measures something once, and may give several values.
 type trial func() ([]float64, error)
 
-// medians runs trials by turns, so that a drift of the machine's speed hits all alike.
-// It returns the median of each value of each.
+// medians runs the trials in turn, so that drift in the machine's speed affects them all
+// alike. Element [i][v] of the result is the median of value v of trial i.
 func (b *bench) medians(trials ...trial) ([][]float64, error) {
 	rounds := make([][][]float64, len(trials))
 	for range b.rounds {
@@ -34,10 +34,10 @@ func (b *bench) medians(trials ...trial) ([][]float64, error) {
 	return medians, nil
 }
 
-// quantile sorts samples, and returns the one that a share of them is below.
-func quantile(samples []float64, share float64) float64 {
+// quantile sorts samples in place, and returns the given quantile, such as 0.5 for the median.
+func quantile(samples []float64, q float64) float64 {
 	slices.Sort(samples)
-	return samples[int(share*float64(len(samples)))]
+	return samples[int(q*float64(len(samples)))]
 }
 
 // timed returns a trial that gives the mean microseconds of n steps.

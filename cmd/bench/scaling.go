@@ -15,20 +15,31 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// scale compares a step on a server of a large size with one on a small server. Most of its
-// time is the disk's, so the server's CPU is shown too.
-func (b *bench) scale(ctx context.Context, label, noun, what string, small, large int, most float64, prepare func(p *process, size int) (step func() error, _ error)) (figures []figure, err error) {
+// A scaling is a workload that times the same step on a small and on a large server.
+type scaling struct {
+	label        string // for the names of profiles
+	what         string // describes the step, with %s for the size
+	noun         string // names the step in one word
+	small, large int
+	maxRatio     float64
+	prepare      func(p *process, size int) (step func() error, _ error)
+}
+
+// scale runs s. Most of a step's time is spent waiting for the disk, so the server's CPU
+// time is reported too.
+func (b *bench) scale(ctx context.Context, s scaling) (figures []figure, err error) {
 	steps := b.size(4000)
-	err = b.withTwo(ctx, func(first, second *process) error {
+	sizes := []int{s.small, s.large}
+	err = b.withTwoServers(ctx, func(first, second *process) error {
 		var trials []trial
 		for i, p := range []*process{first, second} {
-			size := []int{small, large}[i]
-			step, err := prepare(p, size)
+			size := sizes[i]
+			step, err := s.prepare(p, size)
 			if err != nil {
 				return err
 			}
 			trials = append(trials, func() (took []float64, err error) {
-				before, err := p.during(fmt.Sprint(label, "-", size), func() (err error) {
+				before, err := p.observe(fmt.Sprint(s.label, "-", size), func() (err error) {
 					took, err = timed(steps, step)()
 					return err
 				})
@@ -36,50 +47,56 @@ func (b *bench) scale(ctx context.Context, label, noun, what string, small, larg
 			})
 		}
 		m, err := b.medians(trials...)
-		if err == nil {
-			figures = []figure{
-				{fmt.Sprintf(what, count(large)) + ", µs", m[1][0], []other{{name: "with " + count(small), value: m[0][0], most: most}}},
-				{"server CPU for that " + noun + ", µs", m[1][1], []other{{name: "with " + count(small), value: m[0][1], most: most}}},
-			}
+		if err != nil {
+			return err
 		}
-		return err
+		small, large := m[0], m[1]
+		smallName := "with " + count(s.small)
+		figures = []figure{
+			{fmt.Sprintf(s.what, count(s.large)) + ", µs", large[0], []baseline{{name: smallName, value: small[0], maxRatio: s.maxRatio}}},
+			{"server CPU for that " + s.noun + ", µs", large[1], []baseline{{name: smallName, value: small[1], maxRatio: s.maxRatio}}},
+		}
+		return nil
 	})
 	return figures, err
 }
 
-// A follower is a connection with one watch, and its result.
-type follower struct {
+// A watcher is a connection with one watch, and its result.
+type watcher struct {
 	conn   *websocket.Conn
 	query  query.Query
 	result cache.Result
 }
 
-func follow(conn *websocket.Conn, q query.Query) (*follower, error) {
+func startWatcher(conn *websocket.Conn, q query.Query) (*watcher, error) {
 	frame, _, err := exchange(conn, watch(1, q))
 	if err != nil {
 		return nil, err
 	}
-	return &follower{conn, q, cache.NewResult(q.Plain(), frame.Parts[0].Result.Graph)}, nil
+	return &watcher{conn, q, cache.NewResult(q.Plain(), frame.Parts[0].Result.Graph)}, nil
 }
 
-// write returns the result, as JSON, after a write that changes it.
-func (f *follower) write(w graph.Write) (string, error) {
-	frame, _, err := exchange(f.conn, wire.Request{Op: wire.OpWrite, ID: 2, Write: w})
-	for written := false; err == nil; frame, _, err = nextFrame(f.conn) {
+// write sends a write, applies changes until it is acknowledged, and returns the result as JSON.
+func (w *watcher) write(write graph.Write) (string, error) {
+	frame, _, err := exchange(w.conn, wire.Request{Op: wire.OpWrite, ID: 2, Write: write})
+	for err == nil {
+		written := false
 		for _, part := range frame.Parts {
-			written = written || part.Written != nil
-			if part.Change != nil && err == nil {
-				err = f.result.Apply(part.Change.Graph)
+			if part.Written != nil {
+				written = true
+			}
+			if part.Change != nil {
+				if err := w.result.Apply(part.Change.Graph); err != nil {
+					return "", err
+				}
 			}
 		}
-		if err != nil || written {
-			break
+		if written {
+			return resultJSON(&w.result, w.query)
 		}
+		frame, _, err = nextFrame(w.conn)
 	}
-	if err != nil {
-		return "", err
-	}
-	return resultJSON(&f.result, f.query)
+	return "", err
 }
 
 func resultJSON(result *cache.Result, q query.Query) (string, error) {
@@ -91,7 +108,7 @@ func resultJSON(result *cache.Result, q query.Query) (string, error) {
 	return string(text), err
 }
 
-// expect returns err, or else an error if a result is not the one that is wanted.
+// expect returns err if it is not nil, and otherwise an error if got is not want.
 func expect(got, want string, err error) error {
 	if err == nil && got != want {
 		return fmt.Errorf("the result is %.300s, and should be %.300s", got, want)
@@ -99,55 +116,73 @@ func expect(got, want string, err error) error {
 	return err
 }
 
-// unrelated times a write, until its own watcher has it, among watches on its siblings.
+// unrelated times a write until its one watcher has it, while other watches cover the
+// sibling keys.
 func unrelated(ctx context.Context, b *bench) ([]figure, error) {
-	small, large := b.size(100), b.size(100_000)
-	counter := func(k string) query.Query { return query.Under("users", query.Under(k, query.Fields("n"))) }
-	return b.scale(ctx, "unrelated", "write", "a write among %s other subscriptions", small, large, 1.25, func(p *process, size int) (func() error, error) {
-		conn, err := p.dial()
-		if err == nil {
-			err = fill(conn, "users", large, func(i int) (string, graph.Write) { return rowKey(i), graph.Set(graph.Int(0)).At("n") })
-		}
-		const perConnection = 1000
-		var lost atomic.Bool
-		for first := 0; first < size && err == nil; first += perConnection {
-			var requests []wire.Request
-			for i := first; i < min(size, first+perConnection); i++ {
-				requests = append(requests, watch(1+i, counter(rowKey(i))))
-			}
-			err = p.keepWatching(requests, &lost)
-		}
-		if err != nil {
-			return nil, err
-		}
-		own, n := rowKey(size/2)+"x", 0
-		f, err := follow(conn, counter(own))
-		return func() error {
-			n++
-			if lost.Load() {
-				return errors.New("the other subscriptions have lost a connection")
-			}
-			got, err := f.write(graph.Increment(graph.Int(1)).At("users", own, "n"))
-			return expect(got, fmt.Sprintf(`{"users":{%q:{"n":%d}}}`, own, n), err)
-		}, err
+	users := b.size(100_000)
+	return b.scale(ctx, scaling{
+		label: "unrelated", what: "a write among %s other subscriptions", noun: "write",
+		small: b.size(100), large: users, maxRatio: 1.25,
+		prepare: func(p *process, watches int) (func() error, error) { return prepareUnrelated(p, users, watches) },
 	})
 }
 
-// keepWatching starts watches on a connection of their own, which goes on answering pings.
+func prepareUnrelated(p *process, users, watches int) (step func() error, _ error) {
+	counter := func(k string) query.Query { return query.Under("users", query.Under(k, query.Fields("n"))) }
+	conn, err := p.dial()
+	if err != nil {
+		return nil, err
+	}
+	err = fill(conn, "users", users, func(i int) (string, graph.Write) { return rowKey(i), graph.Set(graph.Int(0)).At("n") })
+	if err != nil {
+		return nil, err
+	}
+	const perConnection = 1000
+	var lost atomic.Bool
+	for first := 0; first < watches; first += perConnection {
+		var requests []wire.Request
+		for i := first; i < min(watches, first+perConnection); i++ {
+			requests = append(requests, watch(1+i, counter(rowKey(i))))
+		}
+		if err := p.keepWatching(requests, &lost); err != nil {
+			return nil, err
+		}
+	}
+	user := rowKey(watches/2) + "x"
+	w, err := startWatcher(conn, counter(user))
+	if err != nil {
+		return nil, err
+	}
+	n := 0
+	return func() error {
+		n++
+		if lost.Load() {
+			return errors.New("the other subscriptions have lost a connection")
+		}
+		got, err := w.write(graph.Increment(graph.Int(1)).At("users", user, "n"))
+		return expect(got, fmt.Sprintf(`{"users":{%q:{"n":%d}}}`, user, n), err)
+	}, nil
+}
+
+// keepWatching starts watches on a new connection, and keeps reading it so that pings are
+// answered. It sets lost when the connection ends.
 func (p *process) keepWatching(requests []wire.Request, lost *atomic.Bool) error {
 	conn, err := p.dial()
 	if err != nil {
 		return err
 	}
 	frame, _, err := exchange(conn, requests...)
-	if err == nil && len(frame.Parts) != len(requests) {
+	if err != nil {
+		return err
+	}
+	if len(frame.Parts) != len(requests) {
 		return fmt.Errorf("%d of %d watches have started", len(frame.Parts), len(requests))
 	}
 	go func() {
 		discard(conn)
 		lost.Store(true)
 	}()
-	return err
+	return nil
 }
 
 const authors = 1000
@@ -157,7 +192,7 @@ var (
 	firstTenPosts = query.Under("posts", query.First(10).Of(postFields...))
 )
 
-// firstTenFrom is the result of that query if the posts start at first.
+// firstTenFrom returns the result of firstTenPosts if the posts start at first.
 func firstTenFrom(first int) string {
 	var rows []string
 	for i := first; i < first+10; i++ {
@@ -176,37 +211,44 @@ func postRow(i int) (string, graph.Write) {
 	})
 }
 
-// window times the write of a row that comes first, until its watcher has it with its author.
+// window times the write of a new first row, until a watcher has the row and its author.
 func window(ctx context.Context, b *bench) ([]figure, error) {
-	small, large := b.size(10_000), b.size(1_000_000)
-	return b.scale(ctx, "window", "row", "a row entering a first-10 with a join, of %s", small, large, 1.5, func(p *process, size int) (func() error, error) {
-		first := 50_000_000
-		conn, err := p.dial()
-		if err == nil {
-			err = fill(conn, "users", authors, authorRow)
-		}
-		if err == nil {
-			err = fill(conn, "posts", size, func(i int) (string, graph.Write) { return postRow(first + i) })
-		}
-		if err != nil {
-			return nil, err
-		}
-		// Not before the other server is filled, which takes longer than a client may be silent.
-		var f *follower
-		return func() (err error) {
-			if f == nil {
-				conn, err = p.dial()
-				if err == nil {
-					f, err = follow(conn, firstTenPosts)
-				}
-				if err != nil {
-					return err
-				}
-			}
-			first--
-			k, w := postRow(first)
-			got, err := f.write(w.At("posts", k))
-			return expect(got, firstTenFrom(first), err)
-		}, nil
+	return b.scale(ctx, scaling{
+		label: "window", what: "a row entering a first-10 with a join, of %s", noun: "row",
+		small: b.size(10_000), large: b.size(1_000_000), maxRatio: 1.5,
+		prepare: prepareWindow,
 	})
+}
+
+func prepareWindow(p *process, posts int) (step func() error, _ error) {
+	first := 50_000_000 // Each step writes the post before this one.
+	writer, err := p.dial()
+	if err != nil {
+		return nil, err
+	}
+	if err := fill(writer, "users", authors, authorRow); err != nil {
+		return nil, err
+	}
+	if err := fill(writer, "posts", posts, func(i int) (string, graph.Write) { return postRow(first + i) }); err != nil {
+		return nil, err
+	}
+	// The watcher connects in the first step. Filling the other server comes before that,
+	// and takes longer than a server lets a client stay silent.
+	var w *watcher
+	return func() error {
+		if w == nil {
+			conn, err := p.dial()
+			if err != nil {
+				return err
+			}
+			w, err = startWatcher(conn, firstTenPosts)
+			if err != nil {
+				return err
+			}
+		}
+		first--
+		k, post := postRow(first)
+		got, err := w.write(post.At("posts", k))
+		return expect(got, firstTenFrom(first), err)
+	}, nil
 }

@@ -18,105 +18,131 @@ import (
 
 const inFlight = 8
 
-// writes keeps some durable writes under way, to keys that each have one watcher.
+// writes keeps inFlight durable writes under way, to keys that each have one watcher.
 func writes(ctx context.Context, b *bench) ([]figure, error) {
 	watchers := b.size(200)
 	all := newPayloads(watchers * b.size(150))
 	topic := func(i int) string { return rowKey(i % watchers) }
-	through := func(label string, write func(*process, *stopwatch) error) trial {
-		return b.on(ctx, winnowName, func(p *process) ([]float64, error) {
-			watch := newStopwatch(watchers, len(all))
-			a := &audience{payloads: all, arrived: watch.arrived}
-			err := a.seat(p, watchers, func(i int) (string, due) {
-				return topic(i), due{first: i, last: len(all) - watchers + i, step: watchers, merged: true}
+	trialOf := func(label string, write func(*process, *latencyRecorder) error) trial {
+		return b.serverTrial(ctx, winnowName, func(p *process) ([]float64, error) {
+			latencies := newLatencyRecorder(watchers, len(all))
+			subs := &subscribers{payloads: all, arrived: latencies.arrived}
+			err := subs.connect(p, watchers, func(i int) (string, expectation) {
+				return topic(i), expectation{first: i, last: len(all) - watchers + i, step: watchers, merged: true}
 			})
 			if err != nil {
 				return nil, err
 			}
 			return p.profiled(label, func() ([]float64, error) {
 				began := time.Now()
-				if err := write(p, watch); err != nil {
+				if err := write(p, latencies); err != nil {
 					return nil, err
 				}
-				if err := a.Wait(); err != nil {
+				if err := subs.Wait(); err != nil {
 					return nil, err
 				}
-				return []float64{perSecond(len(all), began), quantile(slices.Concat(watch.taken...), 0.99)}, nil
+				return []float64{perSecond(len(all), began), quantile(slices.Concat(latencies.samples...), 0.99)}, nil
 			})()
 		})
 	}
-	plain := through("writes", func(p *process, watch *stopwatch) error {
-		conn, err := p.dial()
-		for sent, answered := 0, 0; answered < len(all) && err == nil; {
-			if sent < min(len(all), answered+inFlight) {
-				watch.send(sent)
-				err = conn.WriteMessage(websocket.BinaryMessage, p.change(3+sent, topic(sent), "latest", all[sent]))
-				sent++
-				continue
-			}
-			frame, _, err := nextFrame(conn)
-			if err != nil {
-				return err
-			}
-			answered += len(frame.Parts)
-		}
-		return err
+	plain := trialOf("writes", func(p *process, latencies *latencyRecorder) error {
+		return writeOverSocket(p, all, topic, latencies)
 	})
-	once := through("writes-once", func(p *process, watch *stopwatch) error {
-		c, err := client.Dial(ctx, p.Web)
-		if err != nil {
-			return err
-		}
-		defer c.Close()
-		var queue []*client.Pending
-		for i := 0; i < len(all) && err == nil; i++ {
-			if len(queue) == inFlight {
-				_, err = queue[0].Wait(ctx)
-				queue = queue[1:]
-			}
-			watch.send(i)
-			pending, queueErr := c.Queue(string(all[i]), "topics", topic(i), "latest")
-			queue, err = append(queue, pending), errors.Join(err, queueErr)
-		}
-		return errors.Join(err, c.Flush(ctx))
+	once := trialOf("writes-once", func(p *process, latencies *latencyRecorder) error {
+		return writeThroughClient(ctx, p, all, topic, latencies)
 	})
 	m, err := b.medians(plain, once, func() ([]float64, error) { return barePebble(b.dir, all, topic) })
 	if err != nil {
 		return nil, err
 	}
 	return []figure{
-		{fmt.Sprintf("durable writes/s, %d in flight, %d watchers", inFlight, watchers), m[0][0], []other{{name: graffyName, value: graffyWrites, least: 20}, {name: "bare Pebble", value: m[2][0]}}},
-		{"write to watcher, p99, ms", m[0][1], []other{{name: graffyName, value: graffyWriteP99}}},
-		{"the same writes/s through the Go client, exactly once", m[1][0], []other{{name: graffyName, value: graffyWrites}}},
+		{fmt.Sprintf("durable writes/s, %d in flight, %d watchers", inFlight, watchers), m[0][0], []baseline{{name: graffyName, value: graffyWrites, minRatio: 20}, {name: "bare Pebble", value: m[2][0]}}},
+		{"write to watcher, p99, ms", m[0][1], []baseline{{name: graffyName, value: graffyWriteP99}}},
+		{"the same writes/s through the Go client, exactly once", m[1][0], []baseline{{name: graffyName, value: graffyWrites}}},
 	}, nil
 }
 
-// barePebble makes the same writes, synced, in this process and with nobody to tell.
-func barePebble(in string, all payloads, key func(int) string) ([]float64, error) {
-	dir, err := os.MkdirTemp(in, "pebble-")
+// writeOverSocket sends the payloads as unnumbered writes on a bare WebSocket.
+func writeOverSocket(p *process, all payloads, topic func(int) string, latencies *latencyRecorder) error {
+	conn, err := p.dial()
+	if err != nil {
+		return err
+	}
+	sent, answered := 0, 0
+	for answered < len(all) {
+		for sent < min(len(all), answered+inFlight) {
+			latencies.send(sent)
+			if err := conn.WriteMessage(websocket.BinaryMessage, p.change(3+sent, topic(sent), "latest", all[sent])); err != nil {
+				return err
+			}
+			sent++
+		}
+		frame, _, err := nextFrame(conn)
+		if err != nil {
+			return err
+		}
+		answered += len(frame.Parts)
+	}
+	return nil
+}
+
+// writeThroughClient sends the payloads through the Go client, which numbers its writes.
+func writeThroughClient(ctx context.Context, p *process, all payloads, topic func(int) string, latencies *latencyRecorder) error {
+	c, err := client.Dial(ctx, p.Web)
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	var queue []*client.Pending
+	for i, payload := range all {
+		if len(queue) == inFlight {
+			if _, err := queue[0].Wait(ctx); err != nil {
+				return err
+			}
+			queue = queue[1:]
+		}
+		latencies.send(i)
+		pending, err := c.Queue(string(payload), "topics", topic(i), "latest")
+		if err != nil {
+			return err
+		}
+		queue = append(queue, pending)
+	}
+	return c.Flush(ctx)
+}
+
+// barePebble makes the same synced writes directly to Pebble, in this process and without watchers.
+func barePebble(parentDir string, all payloads, key func(int) string) ([]float64, error) {
+	dir, err := os.MkdirTemp(parentDir, "pebble-")
 	if err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
-	db, err := pebble.Open(dir, &pebble.Options{Logger: quiet{pebble.DefaultLogger}})
+	db, err := pebble.Open(dir, &pebble.Options{Logger: quietLogger{pebble.DefaultLogger}})
 	if err != nil {
 		return nil, err
 	}
 	var writers errgroup.Group
-	var taken atomic.Int64
+	var started atomic.Int64
 	began := time.Now()
 	for range inFlight {
-		writers.Go(func() (err error) {
-			for i := int(taken.Add(1)); i <= len(all) && err == nil; i = int(taken.Add(1)) {
-				err = db.Set([]byte(key(i-1)), all[i-1], pebble.Sync)
+		writers.Go(func() error {
+			for {
+				i := int(started.Add(1)) - 1
+				if i >= len(all) {
+					return nil
+				}
+				if err := db.Set([]byte(key(i)), all[i], pebble.Sync); err != nil {
+					return err
+				}
 			}
-			return err
 		})
 	}
 	err = writers.Wait()
-	return []float64{perSecond(len(all), began)}, errors.Join(err, db.Close())
+	rate := perSecond(len(all), began)
+	return []float64{rate}, errors.Join(err, db.Close())
 }
 
-type quiet struct{ pebble.Logger }
+type quietLogger struct{ pebble.Logger }
 
-func (quiet) Infof(string, ...any) {}
+func (quietLogger) Infof(string, ...any) {}
