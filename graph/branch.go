@@ -10,17 +10,20 @@ import (
 // to the next slot, so a row in a known range costs one slot rather than two.
 // Keys before the first slot are unknown, as is all of a nil branch.
 //
-// Most branches have a few fields and live in a slice; large ones move to a
-// B-tree. A branch is changed in place only by the graph that owns it.
+// Most branches have only a few slots, and keep them in a sorted slice. A branch that
+// outgrows maxEntries moves them to a B-tree. Only the graph that owns a branch may
+// change it in place; see [owner].
 type branch struct {
-	owner owner
-	size  int // of all slots
-	few   []entry
-	many  *btree.Map[string, *slot] // to slots that never change, so that copying a node is cheap
+	owner   owner
+	size    int // the sum of the slots' sizes
+	entries []entry
+	// tree, if not nil, replaces entries. It holds pointers so that its nodes are cheap
+	// to copy. Copies share the slots, which must therefore never be changed.
+	tree *btree.Map[string, *slot]
 }
 
 const (
-	maxFew      = 16
+	maxEntries  = 16
 	btreeDegree = 16
 )
 
@@ -30,83 +33,83 @@ type entry struct {
 }
 
 type slot struct {
-	fact
+	state
 	gap  gap
 	size int // estimated bytes, with everything below
 }
 
-// A fact is what is known about one key. The clock of a branch is never below
+// A state is what is known about one key. The clock of a branch is never below
 // any clock inside it.
-type fact struct {
-	kind  Kind
-	clock Clock
-	value Value
-	kids  *branch
+type state struct {
+	kind     Kind
+	clock    Clock
+	value    Value
+	children *branch
 }
 
-// A gap is the state of the keys between two slots: unknown, or absent.
+// A gap describes the keys between two slots, which are all unknown or all absent.
 type gap struct {
 	known bool
 	clock Clock
 }
 
-func (g gap) fact() fact {
+func (g gap) state() state {
 	if g.known {
-		return fact{kind: KindAbsent, clock: g.clock}
+		return state{kind: KindAbsent, clock: g.clock}
 	}
-	return fact{}
+	return state{}
 }
 
-func (f *fact) present() bool { return f.kind >= KindLeaf }
+func (st *state) present() bool { return st.kind >= KindLeaf }
 
-// newBranch returns an empty branch with room for n slots. Small ones are the most
-// common, and take one allocation.
+// newBranch returns an empty branch with room for n slots. Branches of one or two
+// slots are the most common, so each is allocated together with its entries.
 func newBranch(o owner, n int) *branch {
 	switch n {
 	case 1:
-		with := &struct {
+		block := &struct {
 			branch
-			room [1]entry
+			array [1]entry
 		}{}
-		with.owner = o
-		with.few = with.room[:0]
-		return &with.branch
+		block.owner = o
+		block.entries = block.array[:0]
+		return &block.branch
 	case 2:
-		with := &struct {
+		block := &struct {
 			branch
-			room [2]entry
+			array [2]entry
 		}{}
-		with.owner = o
-		with.few = with.room[:0]
-		return &with.branch
+		block.owner = o
+		block.entries = block.array[:0]
+		return &block.branch
 	}
-	return &branch{owner: o, few: make([]entry, 0, min(n, maxFew))}
+	return &branch{owner: o, entries: make([]entry, 0, min(n, maxEntries))}
 }
 
-// ownedBy returns b if o owns it, and otherwise a copy that o does.
+// ownedBy returns b if o owns it, and otherwise a copy that o owns.
 func (b *branch) ownedBy(o owner) *branch {
 	switch {
 	case b == nil:
 		return newBranch(o, 1)
 	case b.owner == o:
 		return b
-	case b.many == nil:
-		own := newBranch(o, len(b.few))
+	case b.tree == nil:
+		own := newBranch(o, len(b.entries))
 		own.size = b.size
-		own.few = append(own.few, b.few...)
+		own.entries = append(own.entries, b.entries...)
 		return own
 	}
 	// Copy writes to its receiver, which other goroutines may be reading.
-	shared := *b.many
-	return &branch{owner: o, size: b.size, many: shared.Copy()}
+	shared := *b.tree
+	return &branch{owner: o, size: b.size, tree: shared.Copy()}
 }
 
 func (b *branch) empty() bool { return b == nil || b.size == 0 }
 
-// above returns the number of entries of few whose key is at most k.
-func (b *branch) above(k string) int {
-	i := len(b.few)
-	for i > 0 && b.few[i-1].key > k {
+// countUpTo returns the number of entries whose key is at most k.
+func (b *branch) countUpTo(k string) int {
+	i := len(b.entries)
+	for i > 0 && b.entries[i-1].key > k {
 		i--
 	}
 	return i
@@ -116,84 +119,90 @@ func (b *branch) above(k string) int {
 func (b *branch) floor(k string) (at string, found *slot) {
 	switch {
 	case b == nil:
-	case b.many != nil:
-		b.many.Descend(k, func(k string, s *slot) bool {
-			at, found = k, s
+	case b.tree != nil:
+		b.tree.Descend(k, func(k string, s *slot) bool {
+			at = k
+			found = s
 			return false
 		})
 	default:
-		if i := b.above(k); i > 0 {
-			return b.few[i-1].key, &b.few[i-1].slot
+		if i := b.countUpTo(k); i > 0 {
+			return b.entries[i-1].key, &b.entries[i-1].slot
 		}
 	}
 	return at, found
 }
 
-// at returns the slot that k has, or the one that it would have.
+// at returns a copy of k's slot. If k has none, it returns the slot that the
+// surrounding gap implies.
 func (b *branch) at(k string) slot {
-	if b != nil {
-		// Equality is quicker to test than order, and most keys that are asked for are there.
-		for i := range b.few {
-			if b.few[i].key == k {
-				return b.few[i].slot
-			}
-		}
-	}
 	switch at, s := b.floor(k); {
 	case s == nil:
 		return slot{}
 	case at == k:
 		return *s
 	default:
-		return slot{fact: s.gap.fact(), gap: s.gap}
+		return slot{state: s.gap.state(), gap: s.gap}
 	}
 }
 
-// factOf is the fact of at, and quicker if k has a slot.
-func (b *branch) factOf(k string) fact {
-	if b != nil && b.many != nil {
-		if s, found := b.many.Get(k); found {
-			return s.fact
+// stateOf returns at(k).state. Most keys that are read have a slot, so it first looks for
+// an exact match, which is quicker than the ordered search in at.
+func (b *branch) stateOf(k string) state {
+	if b == nil {
+		return state{}
+	}
+	if b.tree != nil {
+		if s, found := b.tree.Get(k); found {
+			return s.state
 		}
 	}
-	return b.at(k).fact
+	for i := range b.entries {
+		if e := &b.entries[i]; e.key == k {
+			return e.state
+		}
+	}
+	return b.at(k).state
 }
 
-func (b *branch) slots() int {
+func (b *branch) slotCount() int {
 	switch {
 	case b == nil:
 		return 0
-	case b.many != nil:
-		return b.many.Len()
+	case b.tree != nil:
+		return b.tree.Len()
 	}
-	return len(b.few)
+	return len(b.entries)
 }
 
+// ascend visits the slots whose keys are at least from, until visit returns false.
 func (b *branch) ascend(from string, visit func(string, *slot) bool) {
 	if b == nil {
 		return
 	}
-	if b.many != nil {
-		b.many.Ascend(from, visit)
+	if b.tree != nil {
+		b.tree.Ascend(from, visit)
 		return
 	}
-	for i := range b.few {
-		if e := &b.few[i]; e.key >= from && !visit(e.key, &e.slot) {
+	for i := range b.entries {
+		if e := &b.entries[i]; e.key >= from && !visit(e.key, &e.slot) {
 			return
 		}
 	}
 }
 
+// descend visits the slots whose keys are at most from, in descending order, until
+// visit returns false.
 func (b *branch) descend(from string, visit func(string, *slot) bool) {
 	if b == nil {
 		return
 	}
-	if b.many != nil {
-		b.many.Descend(from, visit)
+	if b.tree != nil {
+		b.tree.Descend(from, visit)
 		return
 	}
-	for i := b.above(from) - 1; i >= 0; i-- {
-		if !visit(b.few[i].key, &b.few[i].slot) {
+	for i := b.countUpTo(from) - 1; i >= 0; i-- {
+		if !visit(b.entries[i].key, &b.entries[i].slot) {
 			return
 		}
 	}
@@ -205,80 +214,89 @@ const (
 	branchBytes = 48
 )
 
-func (f *fact) slotSize(k string) int {
-	if f.kids != nil {
-		return slotBytes + len(k) + branchBytes + f.kids.size
+func (st *state) slotSize(k string) int {
+	if st.children != nil {
+		return slotBytes + len(k) + branchBytes + st.children.size
 	}
-	return slotBytes + len(k) + len(f.value.text)
+	return slotBytes + len(k) + len(st.value.text)
 }
 
-// learn gives k a fact, if it is unknown and no later key has a slot. So it goes when an
-// answer is built. It reports whether that was so.
-func (b *branch) learn(k string, f *fact) bool {
-	n := len(b.few)
+// appendKey is a fast path for building an answer, whose keys arrive in ascending
+// order. It sets the state of k if k is unknown, no later key has a slot, and the slice
+// has room. It reports whether it did so.
+func (b *branch) appendKey(k string, st *state) bool {
+	i := len(b.entries)
 	switch {
-	case n > 0 && b.few[n-1].kind == KindUnknown && b.few[n-1].key == k:
-		n--
-	case b.many != nil || n == maxFew || n > 0 && (b.few[n-1].gap.known || b.few[n-1].key >= k):
+	case i > 0 && b.entries[i-1].kind == KindUnknown && b.entries[i-1].key == k:
+		i-- // The slot that ends the preceding range is k's own.
+	case b.tree != nil || i == maxEntries:
+		return false
+	case i > 0 && (b.entries[i-1].gap.known || b.entries[i-1].key >= k):
 		return false
 	default:
 		b.grow()
 	}
-	e, size := &b.few[n], f.slotSize(k)
+	e := &b.entries[i]
+	size := st.slotSize(k)
 	b.size += size - e.size
 	e.key = k
-	e.fact = *f
+	e.state = *st
 	e.size = size
 	return true
 }
 
+// set adds or replaces the slot of k, and computes its size.
 func (b *branch) set(k string, s slot) {
 	s.size = s.slotSize(k)
 	b.size += s.size
-	if b.many == nil {
-		i := b.above(k)
-		if i > 0 && b.few[i-1].key == k {
-			b.size -= b.few[i-1].size
-			b.few[i-1].slot = s
+	if b.tree == nil {
+		i := b.countUpTo(k)
+		if i > 0 && b.entries[i-1].key == k {
+			b.size -= b.entries[i-1].size
+			b.entries[i-1].slot = s
 			return
 		}
-		if n := len(b.few); n < maxFew {
+		if n := len(b.entries); n < maxEntries {
 			b.grow()
 			if i < n {
-				copy(b.few[i+1:], b.few[i:])
+				copy(b.entries[i+1:], b.entries[i:])
 			}
-			b.few[i].key, b.few[i].slot = k, s
+			e := &b.entries[i]
+			e.key = k
+			e.slot = s
 			return
 		}
-		b.many = btree.NewMap[string, *slot](btreeDegree)
-		for _, e := range b.few {
-			b.many.Load(e.key, new(e.slot))
+		b.tree = btree.NewMap[string, *slot](btreeDegree)
+		for _, e := range b.entries {
+			b.tree.Load(e.key, new(e.slot))
 		}
-		b.few = nil
+		b.entries = nil
 	}
-	if old, replaced := b.many.Set(k, new(s)); replaced {
+	if old, replaced := b.tree.Set(k, new(s)); replaced {
 		b.size -= old.size
 	}
 }
 
-// grow adds a zero entry to few.
+// grow adds a zero entry to the end of the slice.
 func (b *branch) grow() {
-	if n := len(b.few); n < cap(b.few) {
-		b.few = b.few[:n+1]
+	if n := len(b.entries); n < cap(b.entries) {
+		b.entries = b.entries[:n+1]
 		return
 	}
-	old := b.few
-	b.few = append(old, entry{})
-	clear(old) // which may be part of b, and would keep what it points to
+	old := b.entries
+	b.entries = append(old, entry{})
+	// The old array may be part of b's own allocation (see newBranch), where it would
+	// keep its keys and children from being freed.
+	clear(old)
 }
 
 func (b *branch) remove(k string) {
-	if b.many != nil {
-		if old, found := b.many.Delete(k); found {
+	if b.tree != nil {
+		if old, found := b.tree.Delete(k); found {
 			b.size -= old.size
 		}
-	} else if i := b.above(k); i > 0 && b.few[i-1].key == k {
-		b.size -= b.few[i-1].size
-		b.few = slices.Delete(b.few, i-1, i)
+	} else if i := b.countUpTo(k); i > 0 && b.entries[i-1].key == k {
+		b.size -= b.entries[i-1].size
+		b.entries = slices.Delete(b.entries, i-1, i)
 	}
 }

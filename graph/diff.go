@@ -1,8 +1,8 @@
 package graph
 
-// Diff returns the part of now that then does not say in the same way, clocks
-// aside. If now is the later state, then putting the difference into then makes
-// it agree with now wherever now knows anything.
+// Diff returns the nodes of now that are different or unknown in then, ignoring
+// clocks. If now is the later state, putting the difference into then makes it agree
+// with now on every key that now knows.
 func Diff(then, now *Graph) *Graph {
 	return &Graph{root: merger{owner: newOwner()}.diff(then.share(), now.share())}
 }
@@ -21,12 +21,13 @@ func (m merger) diff(then, now *branch) (changes *branch) {
 	return changes
 }
 
+// diffSpan returns the part of s that differs from then, and whether there is any.
 func (m merger) diffSpan(then *branch, s span) (_ span, differs bool) {
 	switch s.kind {
 	case KindUnknown:
 		return s, false
 	case KindAbsent:
-		// One range from the first difference to the last is the least to send.
+		// One range from the first difference to the last is smaller to send than several.
 		then.walk(s.from, s.to, false, func(old span) bool {
 			if old.kind != KindAbsent {
 				if !differs {
@@ -39,10 +40,10 @@ func (m merger) diffSpan(then *branch, s span) (_ span, differs bool) {
 		})
 		return s, differs
 	}
-	old := then.at(s.key())
+	old := then.stateOf(s.key())
 	if s.kind == KindBranch && old.kind == KindBranch {
-		s.kids = m.diff(old.kids, s.kids)
-		return s, s.kids != nil
+		s.children = m.diff(old.children, s.children)
+		return s, s.children != nil
 	}
 	return s, old.kind != s.kind || old.value != s.value
 }

@@ -1,4 +1,5 @@
-// Package graph is the clocked range tree that every Winnow cache is made of.
+// Package graph implements the data structure behind every Winnow cache: a tree that
+// also records which ranges of keys are absent, and as of which clock.
 //
 // A [Graph] holds what is known about a tree. Each key of a branch is in one of
 // three states: present (a [Value] or another branch), known to be absent
@@ -17,7 +18,8 @@
 // [Graph.String] and [Parse] use a small notation: a=1@5 is a value, a->/b/c@5
 // a link, a{x=1@5}@5 a branch, and b..f@3 a range of absent keys.
 //
-// Any number of goroutines may read a graph that none is changing.
-// [Graph.Snapshot] takes constant time and gives a copy to read, without locks,
-// while the original changes. Graphs share memory, never changes.
+// Any number of goroutines may read a graph while none is changing it.
+// [Graph.Snapshot] takes constant time, and returns a copy that can be read without
+// locks while the original changes. Graphs share memory by copy-on-write, so a change
+// to one graph is never visible in another.
 package graph

@@ -3,21 +3,19 @@ package graph
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
 )
 
-// ErrCycle is returned when following links leads to no end.
+// ErrCycle is returned when following links never ends, or takes too many hops.
 var ErrCycle = errors.New("link cycle")
 
 // MaxHops is the longest chain of links that is followed to reach one node.
 const MaxHops = 256
 
-// Budget bounds a read. The zero Budget allows MaxHops, and any time.
+// Budget bounds a read. The zero Budget allows MaxHops links in a row, and has no
+// time limit.
 type Budget struct {
 	Hops int
 	// Shallow leaves links and aliases unfollowed.
@@ -26,12 +24,12 @@ type Budget struct {
 	Poll func() error
 }
 
-// Get answers q. Known holds the nodes that match, links and their targets
-// each at their own path. Unknown asks for the rest, and is empty if the answer
-// is complete. Data older than a node of q accepts is unknown.
+// Get answers q. Known holds the nodes that match, with each link and each link's
+// target at its own path. Unknown asks for the rest, and is empty if the answer is
+// complete. Data that is older than the clock of its query node counts as unknown.
 //
-// A counted range ends at its last row, or at the first keys that are unknown;
-// all that follows is then unknown. A range at the top level passes over the
+// A counted range ends at its last row or at its first unknown key. In the second
+// case the whole remainder of the range is unknown. A range at the top level skips the
 // keys that start with $. The only error is [ErrCycle].
 func (g *Graph) Get(q query.Query) (known *Graph, unknown query.Query, err error) {
 	return g.GetWithin(q, Budget{})
@@ -42,35 +40,50 @@ func (g *Graph) GetWithin(q query.Query, budget Budget) (known *Graph, unknown q
 	root := g.share()
 	budget.Hops = cmp.Or(budget.Hops, MaxHops)
 	r := getter{merger: merger{owner: newOwner()}, root: root, Budget: budget}
-	found, unknown := r.children(root, q)
-	for i := 0; i < len(r.follows) && r.step(); i++ {
-		f := r.follows[i]
-		if f.hops > r.Hops {
-			return nil, nil, r.cycle(i)
+	found, unknown := r.readChildren(root, q)
+	// Reading a target may add to r.links.
+	for i := 0; i < len(r.links) && r.step(); i++ {
+		link := r.links[i]
+		if link.hops > r.Hops {
+			return nil, nil, r.cycleError(i)
 		}
-		unknown = append(unknown, r.target(root, f.target, f.want, i, found)...)
+		missing := r.readTarget(root, link.path, link.want, i, found)
+		unknown = append(unknown, missing...)
 	}
 	if r.err != nil {
 		return nil, nil, r.err
 	}
 	if len(unknown) > 0 {
-		unknown = unknown.Add()
+		unknown = unknown.Add() // Add sorts the nodes and merges duplicates.
 	}
 	return &Graph{root: found}, unknown, nil
 }
 
+// A getter is the state of one Get, which has two phases.
+//
+// The first phase walks the query and the graph together. It copies what is known into
+// the answer, and builds the query for what is not. Where a branch is exactly what the
+// query asks for, the answer shares it. Links and aliases are not followed, but queued.
+//
+// The second phase reads the target of each queued link from the root, and merges it
+// into the answer at the target's own path. That may queue more links. A link that is
+// met on the way to a target, or at its end, adds a hop to the chain. A cycle shows
+// as a chain with too many hops.
+//
+// In the methods, want is the query node being answered, and found is the branch of
+// the answer that corresponds to the branch being read.
 type getter struct {
 	merger
-	root    *branch
-	follows []follow
-	started map[start]bool // beyond the first few
+	root   *branch
+	links  []queuedLink
+	queued map[linkTarget]bool // the targets queued after the first maxScannedLinks links
 
 	Budget
 	steps int
 	err   error
 }
 
-// step accounts for one node, and reports whether the read goes on.
+// step counts one node against the budget, and reports whether the read may continue.
 func (r *getter) step() bool {
 	r.steps++
 	if r.steps%1024 == 0 && r.Poll != nil && r.err == nil {
@@ -79,234 +92,154 @@ func (r *getter) step() bool {
 	return r.err == nil
 }
 
-// A follow is a link or an alias that is yet to be read from the root.
-type follow struct {
-	start
-	hops int
-	from int // the follow that met this link, if hops > 1
-	met  int // how much of that one's target led to it
-}
-
-type start struct {
-	target string // in the form of a link's text
-	want   *query.Node
-}
-
-// begin queues a link that a query met. Doing so once for each target keeps
-// the work linear when many links lead to one place.
-func (r *getter) begin(link Value, want *query.Node) {
-	if r.Shallow || r.begun(start{link.text, want}) {
-		return
+// readChildren answers q from b.
+func (r *getter) readChildren(b *branch, q query.Query) (found *branch, unknown query.Query) {
+	capacity := len(q)
+	if len(q) == 1 && q[0].Count != 0 {
+		// A window needs a slot for each row, and one for each end.
+		rows := max(q[0].Count, -q[0].Count)
+		capacity = min(rows, b.slotCount()) + 2
 	}
-	if r.follows == nil {
-		r.follows = make([]follow, 0, fewFollows)
-	}
-	r.follows = append(r.follows, follow{start: start{link.text, want}, hops: 1})
-}
-
-// fewFollows are quicker to search than to put in a map.
-const fewFollows = 12
-
-// begun reports whether s has been queued, which it is about to be if not.
-func (r *getter) begun(s start) bool {
-	for i := range min(len(r.follows), fewFollows) {
-		if f := &r.follows[i]; f.hops == 1 && f.start == s {
-			return true
-		}
-	}
-	if len(r.follows) < fewFollows {
-		return false
-	}
-	if r.started == nil {
-		r.started = map[start]bool{}
-	}
-	begun := r.started[s]
-	r.started[s] = true
-	return begun
-}
-
-// cycle describes the chain of links that led to a follow.
-func (r *getter) cycle(i int) error {
-	var links []string
-	for f := r.follows[i]; f.hops > 1; f = r.follows[f.from] {
-		links = append(links, Value{typ: TypeLink, text: r.follows[f.from].target[:f.met]}.String())
-	}
-	slices.Reverse(links)
-	for end, link := range links {
-		if first := slices.Index(links, link); first < end {
-			return fmt.Errorf("%w: %s; point one of these links elsewhere", ErrCycle, strings.Join(links[first:end+1], " -> "))
-		}
-	}
-	return fmt.Errorf("%w: more than %d links in a row from %s", ErrCycle, r.Hops, links[0])
-}
-
-func (r *getter) children(b *branch, q query.Query) (found *branch, unknown query.Query) {
-	room := len(q)
-	if room == 1 && q[0].Count != 0 {
-		room += min(max(q[0].Count, -q[0].Count), b.slots()) + 1
-	}
-	found = newBranch(r.owner, room)
+	found = newBranch(r.owner, capacity)
 	for i := range q {
 		switch want := &q[i]; {
 		case want.Alias != nil:
-			r.begin(Link(want.Alias...), want)
+			r.queueLink(Link(want.Alias...), want)
 		case want.IsRange():
-			unknown = r.rows(b, want, found, unknown)
+			unknown = r.readRange(b, want, found, unknown)
 		default:
-			unknown = r.key(want.Key, b.factOf(want.Key), want, found, unknown)
+			unknown = r.readKey(want.Key, b.stateOf(want.Key), want, found, unknown)
 		}
 	}
 	return found, unknown
 }
 
-func (f *fact) satisfies(want *query.Node) bool {
-	return f.kind != KindUnknown && f.clock >= want.Clock
+// satisfies reports whether st is known, and recent enough for want.
+func (st *state) satisfies(want *query.Node) bool {
+	return st.kind != KindUnknown && st.clock >= want.Clock
 }
 
-// key answers what is wanted of the key k, about which f is known.
-func (r *getter) key(k string, f fact, want *query.Node, found *branch, unknown query.Query) query.Query {
+// readKey answers want for the key k, whose state is st. It returns unknown with any
+// missing part appended.
+func (r *getter) readKey(k string, st state, want *query.Node, found *branch, unknown query.Query) query.Query {
+	if !r.step() {
+		return unknown
+	}
 	var missing query.Query
 	switch {
-	case !r.step():
-		return unknown
-	case !f.satisfies(want):
+	case !st.satisfies(want):
 		return append(unknown, want.At(k))
-	case f.kind == KindBranch:
-		f.kids, missing = r.inside(f.kids, want)
-	case f.value.typ == TypeLink && !want.IsWhole():
-		r.begin(f.value, want)
+	case st.kind == KindBranch:
+		st.children, missing = r.readBranch(st.children, want)
+	case st.value.typ == TypeLink && !want.IsWhole():
+		r.queueLink(st.value, want)
 	}
-	r.note(found, k, f)
+	r.put(found, keySpan(k, st))
 	if len(missing) > 0 {
 		unknown = append(unknown, query.Node{Key: k, Clock: want.Clock, Children: missing})
 	}
 	return unknown
 }
 
-// note puts what is known of k into an answer.
-func (r *getter) note(found *branch, k string, f fact) {
-	if f.present() {
-		r.putKey(found, k, f)
-	} else {
-		r.putRange(found, before(k), after(k), f.clock)
+// readBranch answers want for a key that is the branch b. It returns b itself if b is
+// exactly the answer.
+func (r *getter) readBranch(b *branch, want *query.Node) (*branch, query.Query) {
+	if want.IsWhole() {
+		// The root cannot be shared, since the answer leaves out its keys that start with $.
+		if b != r.root && r.knowsSubtree(b, want) {
+			return b, nil
+		}
+		return r.readChildren(b, want.Target(nil))
 	}
+	q := want.Children
+	if !b.hasExactly(q) {
+		return r.readChildren(b, q)
+	}
+	for i := range q {
+		if !r.step() {
+			break
+		}
+		if v := &b.entries[i].value; v.typ == TypeLink && !q[i].IsWhole() {
+			r.queueLink(*v, &q[i])
+		}
+	}
+	return b, nil
 }
 
-// inside answers what is wanted of a branch.
-func (r *getter) inside(b *branch, want *query.Node) (*branch, query.Query) {
-	switch {
-	case !want.IsWhole() && r.exactly(b, want.Children):
-		return b, nil
-	case !want.IsWhole():
-		return r.children(b, want.Children)
-	case b != r.root && r.wholly(b, want):
-		return b, nil
-	}
-	return r.children(b, want.Target(nil))
-}
-
-// exactly reports whether b is just the leaves that q asks for, as the rows in a cache
-// mostly are. Then b itself is the answer, and its links have been queued.
-func (r *getter) exactly(b *branch, q query.Query) bool {
-	if len(q) == 0 || b.slots() != len(q) || len(b.onlyKeys()) != len(q) {
+// hasExactly reports whether b holds the leaves that q asks for and nothing else. Most
+// rows in a cache do, because the same query put them there.
+func (b *branch) hasExactly(q query.Query) bool {
+	if len(q) == 0 || b.slotCount() != len(q) || len(b.presentEntries()) != len(q) {
 		return false
 	}
 	for i := range q {
-		want, e := &q[i], &b.few[i]
+		want, e := &q[i], &b.entries[i]
 		if e.key != want.Key || e.kind != KindLeaf || want.IsRange() || want.Alias != nil || !e.satisfies(want) {
 			return false
-		}
-	}
-	for i := range q {
-		if v := b.few[i].value; r.step() && v.typ == TypeLink && !q[i].IsWhole() {
-			r.begin(v, &q[i])
 		}
 	}
 	return true
 }
 
-// wholly reports whether b and everything in it satisfies want.
-func (r *getter) wholly(b *branch, want *query.Node) bool {
-	all := true
+// knowsSubtree reports whether every key in b, at any depth, satisfies want.
+func (r *getter) knowsSubtree(b *branch, want *query.Node) bool {
+	known := true
 	b.each(func(s span) bool {
-		all = r.step() && s.satisfies(want) && (s.kind != KindBranch || r.wholly(s.kids, want))
-		return all
+		if !r.step() || !s.satisfies(want) {
+			known = false
+		} else if s.kind == KindBranch {
+			known = r.knowsSubtree(s.children, want)
+		}
+		return known
 	})
-	return all
+	return known
 }
 
-func (r *getter) rows(b *branch, want *query.Node, found *branch, unknown query.Query) query.Query {
-	from, to, left := before(key.Ceil(want.Key)), before(key.Ceil(want.End)), want.Count
-	rest := -1 // the node of unknown that the next unknown span would extend
-	b.walk(from, to, left < 0, func(s span) bool {
+// readRange answers the range want from b. It returns unknown with the missing parts
+// appended.
+//
+// Without a count, each run of unknown keys becomes a range of its own. With a count, the
+// walk ends at the first unknown key, since there is no telling how many rows the unknown
+// keys hold. The rest of the range is then unknown, with the count that remains.
+func (r *getter) readRange(b *branch, want *query.Node, found *branch, unknown query.Query) query.Query {
+	from, to := before(key.Ceil(want.Key)), before(key.Ceil(want.End))
+	remaining := want.Count // It is negative for a walk from the end.
+	open := -1              // the index in unknown of the range that the next unknown span extends
+	b.walk(from, to, remaining < 0, func(s span) bool {
 		switch {
 		case r.err != nil:
 			return false
 		case b == r.root && s.reserved() && (s.present() || !s.satisfies(want)):
+			// The server's own keys are not rows, and need not be known.
 			return true
 		case s.satisfies(want) && s.present():
-			unknown = r.key(s.key(), s.fact, want, found, unknown)
-			rest = -1
-			if left > 0 {
-				left--
-			} else if left < 0 {
-				left++
+			unknown = r.readKey(s.key(), s.state, want, found, unknown)
+			open = -1
+			if remaining > 0 {
+				remaining--
+			} else if remaining < 0 {
+				remaining++
 			}
-			return want.Count == 0 || left != 0
+			return want.Count == 0 || remaining != 0
 		case s.satisfies(want):
 			r.put(found, s)
-			rest = -1
+			open = -1
 			return true
-		case rest >= 0:
-			unknown[rest].End = s.to.bound()
+		case open >= 0:
+			unknown[open].End = s.to.bound()
 			return true
-		case left > 0:
+		}
+		if remaining > 0 {
 			s.to = to
-		case left < 0:
+		} else if remaining < 0 {
 			s.from = from
 		}
-		n := want.At(s.from.bound())
-		n.End = s.to.bound()
-		n.Count = left
-		rest, unknown = len(unknown), append(unknown, n)
-		return left == 0
+		missing := want.At(s.from.bound())
+		missing.End = s.to.bound()
+		missing.Count = remaining
+		open = len(unknown)
+		unknown = append(unknown, missing)
+		return remaining == 0
 	})
-	return unknown
-}
-
-// target adds to found what is wanted of the node at path inside b, for the follow i.
-func (r *getter) target(b *branch, path string, want *query.Node, i int, found *branch) (unknown query.Query) {
-	if path == "" {
-		more, unknown := r.inside(b, want)
-		r.merge(found, more)
-		return unknown
-	}
-	k, rest, _ := strings.Cut(path, "\x00")
-	f := b.factOf(k)
-	switch {
-	case !f.satisfies(want):
-		return want.Target(Value{typ: TypeLink, text: path}.Path())
-	case f.kind == KindBranch && rest == "":
-		f.kids, unknown = r.inside(f.kids, want)
-		r.note(found, k, f)
-	case f.kind == KindBranch:
-		// Targets share most of their paths, so each is added to what the others have left.
-		s := found.at(k)
-		if s.kids == nil {
-			s.kids = newBranch(r.owner, min(len(r.follows)-i, f.kids.slots()))
-		}
-		s.fact = fact{kind: KindBranch, clock: f.clock, kids: s.kids.ownedBy(r.owner)}
-		unknown = r.target(f.kids, rest, want, i, s.kids)
-		found.set(k, s)
-	case f.value.typ == TypeLink && (rest != "" || !want.IsWhole()):
-		from := r.follows[i]
-		r.follows = append(r.follows, follow{start{f.value.text + rest, want}, from.hops + 1, i, len(from.target) - len(rest)})
-		fallthrough
-	default:
-		r.note(found, k, f)
-	}
-	if len(unknown) > 0 {
-		unknown = query.Query{{Key: k, Clock: want.Clock, Children: unknown}}
-	}
 	return unknown
 }

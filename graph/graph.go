@@ -59,11 +59,14 @@ func Range(from, to string, clock Clock) Node {
 // one can be read like it. A Graph must not be copied; see [Graph.Snapshot].
 type Graph struct {
 	root *branch
-	// owner marks the branches that no other graph can see. It is zero once
-	// any were shared, and atomic because reading can share.
+	// owner is zero if g owns no branches. It is atomic because reads reset it.
 	owner atomic.Uint64
 }
 
+// An owner is the id that makes copy-on-write work. A graph stamps each branch that it
+// creates or copies with its id, and changes in place only branches with that id. When
+// any of its branches may become visible elsewhere, the graph gives up its id. Its next
+// change takes a new one, and so copies each branch on the way to the changed key.
 type owner uint64
 
 var lastOwner atomic.Uint64
@@ -79,7 +82,7 @@ func New(nodes ...Node) *Graph {
 	return g
 }
 
-// share returns g's root for use by another graph.
+// share returns g's root for use outside g, which gives up ownership of its branches.
 func (g *Graph) share() *branch {
 	if g == nil {
 		return nil
@@ -90,7 +93,7 @@ func (g *Graph) share() *branch {
 	return g.root
 }
 
-// edit returns the merger that may change g's root.
+// edit makes g the owner of its root, and returns a merger that may change the root.
 func (g *Graph) edit() merger {
 	if g.owner.Load() == 0 {
 		g.owner.Store(uint64(newOwner()))
@@ -116,9 +119,9 @@ func (g *Graph) Size() int {
 }
 
 // Put merges a change into g, key by key. The higher clock wins, and the change
-// wins a tie. A branch is as new as the newest thing in it. A leaf or a range
-// that is older than a branch it meets still removes what is older inside, and
-// says that the rest is absent.
+// wins a tie. A branch is as new as the newest node in it. If a leaf or a range is
+// older than a branch at its key, the branch stays, but every key inside it that is
+// unknown or no newer than the leaf or range becomes absent.
 func (g *Graph) Put(change *Graph) {
 	from := change.share()
 	g.edit().merge(g.root, from)
@@ -135,45 +138,50 @@ func (g *Graph) Update(change *Graph) {
 
 // PutAt merges one node into the branch at parent, as Put would.
 func (g *Graph) PutAt(parent key.Path, n Node) {
-	f := fact{kind: n.Kind, clock: n.Clock}
+	st := state{kind: n.Kind, clock: n.Clock}
 	switch n.Kind {
 	case KindUnknown:
 		return
 	case KindLeaf:
-		f.value = n.Value
+		st.value = n.Value
 	case KindBranch:
-		f.kids = n.Children.share()
-		f.kids.each(func(s span) bool {
-			f.clock = max(f.clock, s.clock)
+		st.children = n.Children.share()
+		st.children.each(func(s span) bool {
+			st.clock = max(st.clock, s.clock)
 			return true
 		})
 	}
-	s := span{before(n.Key), after(n.Key), f}
+	s := keySpan(n.Key, st)
 	if n.Kind == KindAbsent {
 		s.from = before(key.Ceil(n.Key))
 		s.to = before(key.Ceil(n.End))
 	}
 	m := g.edit()
 	for _, k := range slices.Backward(parent) {
-		kids := newBranch(m.owner, 1)
-		m.put(kids, s)
-		s = span{before(k), after(k), fact{kind: KindBranch, clock: f.clock, kids: kids}}
+		children := newBranch(m.owner, 1)
+		m.put(children, s)
+		s = keySpan(k, state{kind: KindBranch, clock: st.clock, children: children})
 	}
 	m.put(g.root, s)
 }
 
-// Nodes yields what g knows at its top level, in ascending order. Neighbouring
-// ranges with one clock come as one. It yields g as it was at the call.
+// Nodes yields what g knows at its top level, in ascending order. Adjacent
+// ranges with the same clock are joined. It yields g as it was at the call.
 func (g *Graph) Nodes() iter.Seq[Node] {
 	root := g.share()
 	return func(yield func(Node) bool) {
-		root.each(func(s span) bool { return s.kind == KindUnknown || yield(s.node()) })
+		root.each(func(s span) bool {
+			if s.kind == KindUnknown {
+				return true
+			}
+			return yield(s.node())
+		})
 	}
 }
 
 // Rows yields the present keys in [from, to) at g's top level, in ascending
 // order: the first count of them, the last -count, or all if count is zero.
-// If g is the root of a tree, those that start with $ are not among them.
+// If g is the root of a tree, keys that start with $ are left out.
 func (g *Graph) Rows(from, to string, count int, isRoot bool) iter.Seq[Node] {
 	root := g.share()
 	return func(yield func(Node) bool) {
@@ -184,16 +192,17 @@ func (g *Graph) Rows(from, to string, count int, isRoot bool) iter.Seq[Node] {
 // Lookup returns the node at a path, without following links. The root is a
 // branch, and whatever is below a leaf or an absent key is absent.
 func (g *Graph) Lookup(path ...string) Node {
-	f, k := fact{kind: KindBranch, kids: g.share()}, key.Min
+	st := state{kind: KindBranch, children: g.share()}
+	k := key.Min
 	for _, k = range path {
-		switch f.kind {
+		switch st.kind {
 		case KindBranch:
-			f = f.kids.at(k).fact
+			st = st.children.stateOf(k)
 		case KindLeaf:
-			f = fact{kind: KindAbsent, clock: f.clock}
+			st = state{kind: KindAbsent, clock: st.clock}
 		}
 	}
-	return span{before(k), after(k), f}.node()
+	return keySpan(k, st).node()
 }
 
 func (s span) node() Node {
@@ -201,13 +210,12 @@ func (s span) node() Node {
 	case KindLeaf:
 		return Leaf(s.key(), s.value, s.clock)
 	case KindBranch:
-		return Node{Kind: KindBranch, Key: s.key(), Clock: s.clock, Children: &Graph{root: s.kids}}
+		return Node{Kind: KindBranch, Key: s.key(), Clock: s.clock, Children: &Graph{root: s.children}}
 	}
 	return Node{Kind: s.kind, Key: s.from.bound(), End: s.to.bound(), Clock: s.clock}
 }
 
-// Complete reports whether g knows of every key at its top level whether it is
-// present.
+// Complete reports whether no key at g's top level is unknown.
 func (g *Graph) Complete() bool {
 	complete := true
 	g.share().each(func(s span) bool {
@@ -223,11 +231,11 @@ func (g *Graph) Stamp(clock Clock) *Graph {
 }
 
 func (m merger) stamp(b *branch, clock Clock) *branch {
-	stamped := newBranch(m.owner, b.slots())
+	stamped := newBranch(m.owner, b.slotCount())
 	b.each(func(s span) bool {
 		s.clock = clock
 		if s.kind == KindBranch {
-			s.kids = m.stamp(s.kids, clock)
+			s.children = m.stamp(s.children, clock)
 		}
 		m.put(stamped, s)
 		return true
@@ -235,8 +243,8 @@ func (m merger) stamp(b *branch, clock Clock) *branch {
 	return stamped
 }
 
-// Sieve returns a query that matches every change that may alter what g knows:
-// a change matters to g only if its Get of the sieve finds something.
+// Sieve returns a query that matches every change that may alter what g knows. A
+// change matters to g only if change.Get(g.Sieve()) finds something.
 func (g *Graph) Sieve() query.Query { return sieve(g.share()) }
 
 func sieve(b *branch) (q query.Query) {
@@ -247,7 +255,7 @@ func sieve(b *branch) (q query.Query) {
 		case KindLeaf:
 			q = append(q, query.Node{Key: s.key(), Sum: 1})
 		case KindBranch:
-			n := query.Node{Key: s.key(), Children: sieve(s.kids)}
+			n := query.Node{Key: s.key(), Children: sieve(s.children)}
 			if len(n.Children) == 0 {
 				n.Exists = true
 				n.Sum = 1

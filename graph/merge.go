@@ -1,16 +1,18 @@
 package graph
 
-// A merger changes branches on behalf of their owner.
+// A merger merges changes into branches, by the rules of [Graph.Put]. The branch that
+// is passed to it as a destination must belong to owner. It copies the branches below
+// that one as it needs to change them.
 type merger struct {
 	owner owner
-	// knownOnly drops whatever lands on unknown keys.
+	// knownOnly ignores changes to keys that are unknown in the destination.
 	knownOnly bool
 }
 
 func (m merger) merge(into, from *branch) {
-	if keys := from.onlyKeys(); keys != nil {
+	if keys := from.presentEntries(); keys != nil {
 		for i := range keys {
-			m.putKey(into, keys[i].key, keys[i].fact)
+			m.putKey(into, keys[i].key, keys[i].state)
 		}
 		return
 	}
@@ -20,18 +22,19 @@ func (m merger) merge(into, from *branch) {
 	})
 }
 
-// put merges one span into b, which m owns. The span's children become shared.
+// put merges one span into b. The span's children become shared with b.
 func (m merger) put(b *branch, s span) {
 	switch {
 	case s.present():
-		m.putKey(b, s.key(), s.fact)
+		m.putKey(b, s.key(), s.state)
 	case s.kind == KindAbsent:
 		m.putRange(b, s.from, s.to, s.clock)
 	}
 }
 
-func (m merger) putKey(b *branch, k string, in fact) {
-	if !m.knownOnly && b.learn(k, &in) {
+// putKey merges a leaf or a branch into b at k.
+func (m merger) putKey(b *branch, k string, incoming state) {
+	if !m.knownOnly && b.appendKey(k, &incoming) {
 		return
 	}
 	s := b.at(k)
@@ -39,42 +42,46 @@ func (m merger) putKey(b *branch, k string, in fact) {
 	case s.kind == KindUnknown && m.knownOnly:
 		return
 	case s.kind == KindUnknown:
-		s.fact = in
-	case s.kind == KindBranch && in.kind == KindBranch:
-		s.clock = max(s.clock, in.clock)
-		if s.kids != in.kids && !in.kids.empty() {
-			s.kids = s.kids.ownedBy(m.owner)
-			m.merge(s.kids, in.kids)
+		s.state = incoming
+	case s.kind == KindBranch && incoming.kind == KindBranch:
+		s.clock = max(s.clock, incoming.clock)
+		if s.children != incoming.children && !incoming.children.empty() {
+			s.children = s.children.ownedBy(m.owner)
+			m.merge(s.children, incoming.children)
 		}
-	case s.clock > in.clock && s.kind == KindBranch:
-		s.kids = m.cleared(s.kids, in.clock)
-	case s.clock > in.clock:
+	case s.clock > incoming.clock && s.kind == KindBranch:
+		// The older leaf loses, but shows that k had no children at its clock.
+		s.children = m.cleared(s.children, incoming.clock)
+	case s.clock > incoming.clock:
 		return
-	case in.kind == KindBranch:
-		// What the branch replaces had no children, and that stays known.
-		kids := &branch{owner: m.owner}
-		kids.paint(minCut, maxCut, s.clock)
-		m.merge(kids, in.kids)
-		s.fact = fact{kind: KindBranch, clock: in.clock, kids: kids}
+	case incoming.kind == KindBranch:
+		// The branch replaces a leaf or an absent key, which had no children. The
+		// keys that the branch does not mention are therefore absent, not unknown.
+		children := &branch{owner: m.owner}
+		children.setAbsent(minCut, maxCut, s.clock)
+		m.merge(children, incoming.children)
+		s.state = state{kind: KindBranch, clock: incoming.clock, children: children}
 	default:
-		s.fact = in
+		s.state = incoming
 	}
 	b.set(k, s)
 }
 
-// cleared returns b merged with the news that it was empty at a clock.
+// cleared returns b merged with a range that makes all keys absent at a clock.
 func (m merger) cleared(b *branch, clock Clock) *branch {
 	b = b.ownedBy(m.owner)
 	m.putRange(b, minCut, maxCut, clock)
 	return b
 }
 
+// putRange merges the absent range [from, to) into b. A walk must not change its
+// branch, so putRange first collects the affected spans and then changes them.
 func (m merger) putRange(b *branch, from, to cut, clock Clock) {
-	if !m.knownOnly && b.extend(from, to, clock) {
+	if !m.knownOnly && b.appendAbsent(from, to, clock) {
 		return
 	}
 	var buffer [2]span
-	affected := buffer[:0] // runs that lose to the range, and newer branches
+	affected := buffer[:0] // runs of keys that become absent, and newer branches to clear
 	b.walk(from, to, false, func(s span) bool {
 		last := len(affected) - 1
 		switch {
@@ -86,17 +93,17 @@ func (m merger) putRange(b *branch, from, to cut, clock Clock) {
 		case last >= 0 && affected[last].kind == KindAbsent && affected[last].to == s.from:
 			affected[last].to = s.to
 		default:
-			affected = append(affected, span{s.from, s.to, fact{kind: KindAbsent}})
+			affected = append(affected, span{s.from, s.to, state{kind: KindAbsent}})
 		}
 		return true
 	})
 	for _, s := range affected {
 		if s.kind == KindAbsent {
-			b.paint(s.from, s.to, clock)
+			b.setAbsent(s.from, s.to, clock)
 			continue
 		}
 		newer := b.at(s.key())
-		newer.kids = m.cleared(newer.kids, clock)
+		newer.children = m.cleared(newer.children, clock)
 		b.set(s.key(), newer)
 	}
 }

@@ -18,7 +18,8 @@ func init() {
 	_ = flag.Set("rapid.checks", "400")
 }
 
-// The keys include direct neighbours. The probes add one key from each gap.
+// Some of the keys are adjacent, with no key between them. The probes are the keys that
+// tests look up, and add one key from each gap.
 var (
 	keys   = []string{"", "a", "a\x01", "a\x01\x01", "b"}
 	bounds = append(slices.Clone(keys), "\x01", "b\x01", key.Max)
@@ -41,8 +42,8 @@ func build(statements ...statement) *graph.Graph {
 	return g
 }
 
-func drawPath(t *rapid.T, least, most int) key.Path {
-	return rapid.SliceOfN(rapid.SampledFrom(keys), least, most).Draw(t, "path")
+func drawPath(t *rapid.T, minLen, maxLen int) key.Path {
+	return rapid.SliceOfN(rapid.SampledFrom(keys), minLen, maxLen).Draw(t, "path")
 }
 
 func drawRange(t *rapid.T) (from, to string) {
@@ -51,7 +52,8 @@ func drawRange(t *rapid.T) (from, to string) {
 }
 
 func drawStatement(t *rapid.T, clock graph.Clock) statement {
-	s, k := statement{parent: drawPath(t, 0, 2)}, rapid.SampledFrom(keys).Draw(t, "key")
+	s := statement{parent: drawPath(t, 0, 2)}
+	k := rapid.SampledFrom(keys).Draw(t, "key")
 	switch rapid.IntRange(0, 5).Draw(t, "kind") {
 	case 0, 1:
 		s.node = graph.Leaf(k, graph.Int(int64(rapid.IntRange(0, 2).Draw(t, "value"))), clock)
@@ -112,9 +114,9 @@ func eachPath(depth int, parent key.Path, visit func(key.Path)) {
 
 func state(n graph.Node) string { return fmt.Sprintf("kind %d, %v", n.Kind, n.Value) }
 
-// naive finds the state of one path from the statements alone: the one with the
-// highest clock that says anything about it, and the last of those.
-func naive(history []statement, path key.Path) (winner graph.Node) {
+// modelLookup finds the state of one path from the statements alone. Of the statements
+// that cover the path, the highest clock wins, and the last statement wins a tie.
+func modelLookup(history []statement, path key.Path) (winner graph.Node) {
 	for _, s := range history {
 		n, depth := s.node, len(s.parent)
 		switch {
@@ -144,12 +146,13 @@ func TestPutAgreesWithTheModel(t *testing.T) {
 		for range rapid.IntRange(1, 10).Draw(t, "length") {
 			s := drawStatement(t, graph.Clock(rapid.IntRange(0, 4).Draw(t, "clock")))
 			g.Put(build(s))
-			history, snapshots = append(history, s), append(snapshots, g.Snapshot())
+			history = append(history, s)
+			snapshots = append(snapshots, g.Snapshot())
 		}
 		// An earlier snapshot must not have seen what came after it.
 		i := rapid.IntRange(0, len(history)-1).Draw(t, "snapshot")
 		eachPath(3, nil, func(path key.Path) {
-			if got, want := snapshots[i].Lookup(path...), naive(history[:i+1], path); state(got) != state(want) || got.Clock != want.Clock {
+			if got, want := snapshots[i].Lookup(path...), modelLookup(history[:i+1], path); state(got) != state(want) || got.Clock != want.Clock {
 				t.Fatalf("%v gives %v, where %s is %v, not %v", history[:i+1], snapshots[i], path, got, want)
 			}
 		})
@@ -172,8 +175,9 @@ func TestOrderAndGroupingOfChangesDoNotMatter(t *testing.T) {
 	})
 }
 
-// naiveGet collects the present paths that q reads in a world, one key at a time.
-func naiveGet(world *graph.Graph, at key.Path, q query.Query, read map[string]bool) (ok bool) {
+// modelGet collects the present paths that q reads in a world, one key at a time. It
+// returns false if it meets a cycle.
+func modelGet(world *graph.Graph, at key.Path, q query.Query, read map[string]bool) (ok bool) {
 	for _, n := range q {
 		var targets []key.Path
 		for _, k := range slices.Sorted(slices.Values(keys)) {
@@ -197,7 +201,9 @@ func naiveGet(world *graph.Graph, at key.Path, q query.Query, read map[string]bo
 				}
 				read[path[:i].String()] = true
 				if node.Value.Type() == graph.TypeLink && (i < len(path) || !n.IsWhole()) {
-					path, i, hops = slices.Concat(node.Value.Path(), path[i:]), 0, hops+1
+					path = slices.Concat(node.Value.Path(), path[i:])
+					i = 0
+					hops++
 					if hops > 300 {
 						return false
 					}
@@ -209,7 +215,7 @@ func naiveGet(world *graph.Graph, at key.Path, q query.Query, read map[string]bo
 			if n.IsWhole() {
 				children = query.All().Of()
 			}
-			if !naiveGet(world, path, children, read) {
+			if !modelGet(world, path, children, read) {
 				return false
 			}
 		}
@@ -229,11 +235,14 @@ func presentPaths(g *graph.Graph, at key.Path, paths map[string]bool) map[string
 
 func TestGetAgreesWithTheModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		world, q, want := drawWorld(t), drawQuery(t, 2), map[string]bool{}
+		world, q := drawWorld(t), drawQuery(t, 2)
+		want := map[string]bool{}
 		known, unknown, err := world.Get(q)
-		if ok := naiveGet(world, nil, q, want); ok == errors.Is(err, graph.ErrCycle) {
+		cyclic := !modelGet(world, nil, q, want)
+		if cyclic != errors.Is(err, graph.ErrCycle) {
 			t.Fatalf("%v of %v: %v", q, world, err)
-		} else if !ok {
+		}
+		if cyclic {
 			return
 		}
 		if got := presentPaths(known, nil, map[string]bool{}); len(unknown) > 0 || fmt.Sprint(got) != fmt.Sprint(want) {
@@ -281,7 +290,8 @@ func TestKnownPlusTheAnswerToUnknownIsTheFullAnswer(t *testing.T) {
 func TestSieveMatchesEveryChangeThatAltersWhatIsKnown(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		g, change := build(drawHistory(t, 1)...), build(drawStatement(t, 50))
-		merged, updated, altered := g.Snapshot(), g.Snapshot(), false
+		merged, updated := g.Snapshot(), g.Snapshot()
+		altered := false
 		merged.Put(change)
 		updated.Update(change)
 		eachPath(3, nil, func(path key.Path) {
@@ -325,8 +335,10 @@ func TestDiffTakesOneResultToTheNext(t *testing.T) {
 func TestLargeBranchesAgreeWithAMap(t *testing.T) {
 	name := func(i int) string { return fmt.Sprintf("%03d", i) }
 	rapid.Check(t, func(t *rapid.T) {
-		g, model := graph.New(graph.Range(key.Min, key.Max, 0)), map[string]bool{}
-		empty, frozen := g.Size(), map[*graph.Graph]string{}
+		g := graph.New(graph.Range(key.Min, key.Max, 0))
+		emptySize := g.Size()
+		model := map[string]bool{}
+		frozen := map[*graph.Graph]string{}
 		for range 6 {
 			from, n, step := rapid.IntRange(0, 200).Draw(t, "from"), rapid.IntRange(1, 80).Draw(t, "n"), rapid.IntRange(0, 3).Draw(t, "step")
 			if step == 0 {
@@ -349,7 +361,7 @@ func TestLargeBranchesAgreeWithAMap(t *testing.T) {
 		for k := range model {
 			g.PutAt(nil, graph.Absent(k, 0))
 		}
-		if g.String() != ".." || g.Size() != empty {
+		if g.String() != ".." || g.Size() != emptySize {
 			t.Fatalf("deleted keys leave %v, %d bytes", g, g.Size())
 		}
 		for snapshot, want := range frozen {

@@ -53,7 +53,7 @@ func (n Node) String() string {
 //
 // A node is followed by its clock, as in a=1@5, unless that is zero.
 func Parse(text string) (*Graph, error) {
-	p := notation{rest: text}
+	p := notationParser{rest: text}
 	g := p.graph()
 	if p.rest != "" && p.err == nil {
 		p.err = errors.New("unexpected text")
@@ -64,7 +64,8 @@ func Parse(text string) (*Graph, error) {
 	return g, nil
 }
 
-type notation struct {
+// A notationParser consumes rest, and records its first error.
+type notationParser struct {
 	rest string
 	err  error
 }
@@ -76,13 +77,14 @@ var (
 	valueToken = regexp.MustCompile(`^(?:` + quotedPattern + `|[\w.+-]+)`)
 )
 
-func (p *notation) accept(prefix string) (found bool) {
+// accept consumes prefix if it is next, and reports whether it was.
+func (p *notationParser) accept(prefix string) (found bool) {
 	p.rest, found = strings.CutPrefix(p.rest, prefix)
 	return found
 }
 
 // token reads a word or a quoted string, if one is next.
-func (p *notation) token(pattern *regexp.Regexp) (text string, found bool) {
+func (p *notationParser) token(pattern *regexp.Regexp) (text string, found bool) {
 	token := pattern.FindString(p.rest)
 	p.rest = p.rest[len(token):]
 	if strings.HasPrefix(token, `"`) {
@@ -93,13 +95,13 @@ func (p *notation) token(pattern *regexp.Regexp) (text string, found bool) {
 	return token, token != ""
 }
 
-func (p *notation) fail(err error) {
+func (p *notationParser) fail(err error) {
 	if p.err == nil {
 		p.err = err
 	}
 }
 
-func (p *notation) graph() *Graph {
+func (p *notationParser) graph() *Graph {
 	g := new(Graph)
 	for {
 		p.rest = strings.TrimSpace(p.rest)
@@ -117,31 +119,42 @@ func (p *notation) graph() *Graph {
 	}
 }
 
-func (p *notation) node() Node {
+func (p *notationParser) node() Node {
 	absent := p.accept("-")
 	k, named := p.token(keyToken)
+	if !named {
+		return p.rangeFrom(key.Min)
+	}
 	switch {
-	case named && absent:
+	case absent:
 		return Absent(k, 0)
-	case named && p.accept("="):
+	case p.accept("="):
 		return Leaf(k, p.value(), 0)
-	case named && p.accept("->"):
-		var path key.Path
-		for p.accept("/") {
-			if k, found := p.token(keyToken); found {
-				path = append(path, k)
-			}
-		}
-		return Leaf(k, Link(path...), 0)
-	case named && p.accept("{"):
+	case p.accept("->"):
+		return Leaf(k, Link(p.path()...), 0)
+	case p.accept("{"):
 		n := Node{Kind: KindBranch, Key: k, Children: p.graph()}
 		if !p.accept("}") {
 			p.fail(errors.New("expected }"))
 		}
 		return n
-	case named && p.accept("<"):
-		k = key.After(k)
+	case p.accept("<"):
+		return p.rangeFrom(key.After(k))
 	}
+	return p.rangeFrom(k)
+}
+
+func (p *notationParser) path() (path key.Path) {
+	for p.accept("/") {
+		if k, found := p.token(keyToken); found {
+			path = append(path, k)
+		}
+	}
+	return path
+}
+
+// rangeFrom reads the rest of a range whose start has been read.
+func (p *notationParser) rangeFrom(start string) Node {
 	if !p.accept("..") {
 		p.fail(errors.New("expected a node"))
 	}
@@ -152,12 +165,13 @@ func (p *notation) node() Node {
 	} else if !exclusive {
 		end = key.Through(end)
 	}
-	return Range(k, end, 0)
+	return Range(start, end, 0)
 }
 
-func (p *notation) value() Value {
-	isString, isBytes := strings.HasPrefix(p.rest, `"`), p.accept("bytes")
-	p.accept("json")
+func (p *notationParser) value() Value {
+	isString := strings.HasPrefix(p.rest, `"`)
+	isBytes := p.accept("bytes")
+	p.accept("json") // The quoted text after this prefix is parsed like any other JSON.
 	text, _ := p.token(valueToken)
 	switch {
 	case isString:

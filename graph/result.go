@@ -9,7 +9,7 @@ import (
 )
 
 var (
-	// ErrIncomplete is returned for shaping a result from a graph that does not
+	// ErrIncomplete is returned when a result is requested from a graph that does not
 	// know all of it.
 	ErrIncomplete = errors.New("the result is not fully known")
 	// ErrTooLarge is returned for a result with too many nodes.
@@ -27,15 +27,25 @@ func TooLarge(nodes int) error {
 }
 
 // Exceeds reports whether g has more than a number of present keys, at any depth.
-// It takes constant time unless g is near that.
-func (g *Graph) Exceeds(nodes int) bool { return g.Size()/slotBytes > nodes && !g.share().fits(&nodes) }
+// It takes constant time if g's size alone rules that out.
+func (g *Graph) Exceeds(nodes int) bool {
+	if g.Size()/slotBytes <= nodes {
+		return false // Each present key takes at least slotBytes.
+	}
+	return !g.share().fits(&nodes)
+}
 
+// fits subtracts the present keys in b, at any depth, from *room. It stops and reports
+// false as soon as *room is negative.
 func (b *branch) fits(room *int) bool {
 	b.each(func(s span) bool {
 		if s.present() {
 			*room--
 		}
-		return *room >= 0 && (s.kind != KindBranch || s.kids.fits(room))
+		if *room >= 0 && s.kind == KindBranch {
+			return s.children.fits(room)
+		}
+		return *room >= 0
 	})
 	return *room >= 0
 }
@@ -43,68 +53,77 @@ func (b *branch) fits(room *int) bool {
 // A shaper gives a graph the shape of a query.
 type shaper struct {
 	root  *branch
-	nodes int
-	path  key.Path // of the part being shaped, in the result
+	nodes int      // visited so far
+	path  key.Path // of the current node, in the result
 }
 
-// A part is a node of the result: what is there, once links and aliases are
-// followed, and what was asked of it.
-type part struct {
-	fact
+// A resultNode is the state of a key after links and aliases have been followed,
+// together with the query node that asked for it.
+type resultNode struct {
+	state
 	want *query.Node
 }
 
 var everyRow = &query.Node{End: key.Max}
 
-// shape returns the root of the result of q.
-func shape(g *Graph, q query.Query) (*shaper, part, error) {
+// shape reads q from g, and returns a shaper for the answer and the result's root.
+func shape(g *Graph, q query.Query) (*shaper, resultNode, error) {
 	known, unknown, err := g.Get(q)
-	if err == nil && len(unknown) > 0 {
-		err = fmt.Errorf("%w: it lacks %.200s", ErrIncomplete, unknown)
+	if err != nil {
+		return nil, resultNode{}, err
 	}
-	root := known.share()
-	return &shaper{root: root}, part{fact{kind: KindBranch, kids: root}, &query.Node{Children: q, Exists: true}}, err
+	if len(unknown) > 0 {
+		return nil, resultNode{}, fmt.Errorf("%w: it lacks %.200s", ErrIncomplete, unknown)
+	}
+	s := &shaper{root: known.share()}
+	root := resultNode{
+		state: state{kind: KindBranch, children: s.root},
+		want:  &query.Node{Children: q, Exists: true},
+	}
+	return s, root, nil
 }
 
 // window returns the range that was asked of p, if its result is a list.
-func (p part) window() *query.Node {
+func (p resultNode) window() *query.Node {
 	if q := p.want.Children; len(q) == 1 && q[0].IsRange() {
 		return &q[0]
 	}
 	return nil
 }
 
-// resolve follows f if it is a link that want follows. Get has shown that the
-// links end.
-func (s *shaper) resolve(f fact, want *query.Node) part {
+// resolve follows want's alias, or st if it is a link that want follows, to the end of
+// the chain. The loop ends because Get has already checked for cycles.
+func (s *shaper) resolve(st state, want *query.Node) resultNode {
 	path := want.Alias
 	if path != nil {
-		f = fact{kind: KindBranch, kids: s.root}
+		st = state{kind: KindBranch, children: s.root}
 	}
 	for {
 		switch {
-		case f.value.typ == TypeLink && (len(path) > 0 || !want.IsWhole()):
-			f, path = fact{kind: KindBranch, kids: s.root}, append(f.value.Path(), path...)
+		case st.value.typ == TypeLink && (len(path) > 0 || !want.IsWhole()):
+			path = append(st.value.Path(), path...)
+			st = state{kind: KindBranch, children: s.root}
 		case len(path) == 0:
-			return part{f, want}
-		case f.kind != KindBranch:
-			return part{fact{kind: KindAbsent}, want}
+			return resultNode{st, want}
+		case st.kind != KindBranch:
+			return resultNode{state{kind: KindAbsent}, want}
 		default:
-			f, path = f.kids.at(path[0]).fact, path[1:]
+			st = st.children.stateOf(path[0])
+			path = path[1:]
 		}
 	}
 }
 
-// children visits the rows of a window, the fields that were asked for, or all
-// that is in a whole branch. Only fields can be absent, and rows that dangle.
-func (s *shaper) children(p part, visit func(k string, child part) error) (err error) {
-	enter := func(k string, f fact, want *query.Node) error {
+// eachChild visits the rows of a window, the fields that were asked for, or every key
+// of a whole branch. A child can be absent only if it is a field or a dangling link.
+func (s *shaper) eachChild(p resultNode, visit func(k string, child resultNode) error) (err error) {
+	enter := func(k string, st state, want *query.Node) error {
 		s.nodes++
 		if s.nodes > MaxResultNodes {
 			return TooLarge(MaxResultNodes)
 		}
 		s.path = append(s.path, k)
-		err := visit(k, s.resolve(f, want))
+		err := visit(k, s.resolve(st, want))
 		s.path = s.path[:len(s.path)-1]
 		return err
 	}
@@ -113,19 +132,19 @@ func (s *shaper) children(p part, visit func(k string, child part) error) (err e
 		window = everyRow
 	}
 	if window != nil {
-		p.kids.rows(window.Key, window.End, window.Count, p.kids == s.root, func(row span) bool {
-			err = enter(row.key(), row.fact, window)
+		p.children.rows(window.Key, window.End, window.Count, p.children == s.root, func(row span) bool {
+			err = enter(row.key(), row.state, window)
 			return err == nil
 		})
 		return err
 	}
 	for i := range p.want.Children {
 		want := &p.want.Children[i]
-		// Add, the one way to make overlapping nodes, sorts them together.
+		// Only Query.Add makes overlapping nodes, and it sorts them next to each other.
 		if want.IsRange() || i > 0 && p.want.Children[i-1].Key == want.Key {
 			return fmt.Errorf("%w at %s: parts that overlap have no one shape; give each an alias", query.ErrInvalid, s.path)
 		}
-		if err := enter(want.Key, p.kids.at(want.Key).fact, want); err != nil {
+		if err := enter(want.Key, p.children.stateOf(want.Key), want); err != nil {
 			return err
 		}
 	}

@@ -15,49 +15,56 @@ func (g *Graph) JSON(q query.Query) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.appendPart(nil, root)
+	return s.appendNode(nil, root)
 }
 
-func (s *shaper) appendPart(b []byte, p part) (_ []byte, err error) {
+func (s *shaper) appendNode(b []byte, p resultNode) (_ []byte, err error) {
 	switch {
 	case p.window() != nil:
 		b = append(b, '[')
-		err = s.children(p, func(k string, row part) error {
+		err = s.eachChild(p, func(k string, row resultNode) error {
 			b, err = s.appendRow(appendComma(b), k, row)
 			return err
 		})
 		return append(b, ']'), err
 	case p.kind == KindBranch:
-		b, err = s.appendMembers(append(b, '{'), p)
+		b = append(b, '{')
+		b, err = s.appendMembers(b, p)
 		return append(b, '}'), err
 	case p.kind == KindAbsent:
 		return append(b, "null"...), nil
 	case p.value.needsOperator():
-		return append(p.value.appendOperator(append(b, '{')), '}'), nil
+		b = append(b, '{')
+		b = p.value.appendOperator(b)
+		return append(b, '}'), nil
 	}
 	return p.value.appendJSON(b), nil
 }
 
-func (s *shaper) appendMembers(b []byte, p part) (_ []byte, err error) {
-	err = s.children(p, func(k string, child part) error {
-		b = append(jsonform.AppendString(appendComma(b), key.Member(k)), ':')
-		b, err = s.appendPart(b, child)
+func (s *shaper) appendMembers(b []byte, p resultNode) (_ []byte, err error) {
+	err = s.eachChild(p, func(k string, child resultNode) error {
+		b = appendComma(b)
+		b = jsonform.AppendString(b, key.Member(k))
+		b = append(b, ':')
+		b, err = s.appendNode(b, child)
 		return err
 	})
 	return b, err
 }
 
-func (s *shaper) appendRow(b []byte, k string, row part) (_ []byte, err error) {
+func (s *shaper) appendRow(b []byte, k string, row resultNode) (_ []byte, err error) {
 	b = jsonform.AppendString(append(b, `{"$key":`...), k)
 	switch {
 	case row.window() != nil:
-		b, err = s.appendPart(append(b, `,"$value":`...), row)
+		b, err = s.appendNode(append(b, `,"$value":`...), row)
 	case row.kind == KindLeaf:
 		b = row.value.appendOperator(append(b, ','))
 	case row.kind == KindAbsent:
 		// A link that dangles still holds its place, with every field null.
 		for _, field := range row.want.Children {
-			b = append(jsonform.AppendString(append(b, ','), key.Member(field.Key)), ":null"...)
+			b = append(b, ',')
+			b = jsonform.AppendString(b, key.Member(field.Key))
+			b = append(b, ":null"...)
 		}
 	default:
 		b, err = s.appendMembers(b, row)
@@ -75,7 +82,9 @@ func (v Value) needsOperator() bool {
 func (v Value) appendOperator(b []byte) []byte {
 	switch v.typ {
 	case TypeBytes:
-		return append(base64.StdEncoding.AppendEncode(append(b, `"$bytes":"`...), []byte(v.text)), '"')
+		b = append(b, `"$bytes":"`...)
+		b = base64.StdEncoding.AppendEncode(b, []byte(v.text))
+		return append(b, '"')
 	case TypeLink:
 		return v.appendJSON(append(b, `"$link":`...))
 	}

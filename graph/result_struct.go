@@ -15,12 +15,13 @@ import (
 // ErrMismatch is returned when data does not fit the Go type it is read into.
 var ErrMismatch = errors.New("the data does not fit the type")
 
-// Decode stores what want asks of the node at path in the variable that into
-// points to, by the rules of [QueryFor]. What is absent leaves its zero value.
-// A json.RawMessage receives the JSON form, and an interface receives maps,
-// slices and the Go types of values. As a field or a row, a json.RawMessage
-// receives a whole value as it was written, without $value. The graph must know the whole answer to
-// want.Target(path), of whatever age.
+// Decode reads want from the node at path, and stores the result in the variable that
+// into points to, by the rules of [QueryFor]. An absent node leaves a zero value. The
+// graph must know the whole answer to want.Target(path), at any clock.
+//
+// An interface receives maps, slices and the Go types of values. A json.RawMessage
+// receives the JSON form of the result. As a field or a row, however, it receives a
+// whole JSON value as it was written, without $value.
 func (g *Graph) Decode(path key.Path, want query.Node, into any) error {
 	target := reflect.ValueOf(into)
 	if target.Kind() != reflect.Pointer || target.IsNil() {
@@ -30,30 +31,31 @@ func (g *Graph) Decode(path key.Path, want query.Node, into any) error {
 	if err != nil {
 		return err
 	}
+	// As an alias, the path is resolved from the root, through any links on the way.
 	want.Alias = append(key.Path{}, path...)
 	s.path = append(key.Path{}, path...)
 	target.Elem().SetZero()
-	p := s.resolve(fact{}, &want)
+	p := s.resolve(state{}, &want)
 	if target.Elem().Type() == rawType {
-		return s.decodeForm(p, target.Elem())
+		return s.decodeJSON(p, target.Elem())
 	}
 	return s.decode(p, target.Elem())
 }
 
-func (s *shaper) decodeForm(p part, v reflect.Value) error {
-	text, err := s.appendPart(nil, p)
+func (s *shaper) decodeJSON(p resultNode, v reflect.Value) error {
+	text, err := s.appendNode(nil, p)
 	v.SetBytes(text)
 	return err
 }
 
-func (s *shaper) decode(p part, v reflect.Value) error {
+func (s *shaper) decode(p resultNode, v reflect.Value) error {
 	t := v.Type()
 	switch {
 	case t == rawType && p.kind == KindLeaf && (p.value.typ == TypeJSON || p.value.typ == TypeNull):
 		v.SetBytes(p.value.appendJSON(nil))
 		return nil
 	case t == rawType && (p.present() || p.window() != nil):
-		return s.decodeForm(p, v)
+		return s.decodeJSON(p, v)
 	case !p.present() || p.kind == KindLeaf && p.value.typ == TypeNull:
 		return nil
 	case t.Kind() == reflect.Pointer:
@@ -67,10 +69,17 @@ func (s *shaper) decode(p part, v reflect.Value) error {
 		return s.decodeLeaf(p.value, v)
 	case isLeaf(t) || t.Kind() != reflect.Slice && t.Kind() != reflect.Map:
 		return s.mismatch("a branch", t)
-	case t.Kind() == reflect.Map:
+	}
+	return s.decodeRows(p, v)
+}
+
+// decodeRows stores the children of a branch in a slice or a map.
+func (s *shaper) decodeRows(p resultNode, v reflect.Value) error {
+	t := v.Type()
+	if t.Kind() == reflect.Map {
 		v.Set(reflect.MakeMap(t))
 	}
-	return s.children(p, func(k string, child part) error {
+	return s.eachChild(p, func(k string, child resultNode) error {
 		row := reflect.New(t.Elem()).Elem()
 		err := s.decodeRow(k, child, row)
 		if t.Kind() == reflect.Slice {
@@ -83,45 +92,45 @@ func (s *shaper) decode(p part, v reflect.Value) error {
 }
 
 // decodeRow gives a row its key even if it is a link that dangles.
-func (s *shaper) decodeRow(k string, p part, v reflect.Value) error {
+func (s *shaper) decodeRow(k string, p resultNode, v reflect.Value) error {
 	if v.Kind() == reflect.Pointer && v.Type().Elem().Kind() == reflect.Struct && !isLeaf(v.Type().Elem()) {
 		v.Set(reflect.New(v.Type().Elem()))
 		v = v.Elem()
 	}
 	if v.Kind() == reflect.Struct && !isLeaf(v.Type()) {
 		if layout, err := layoutOf(v.Type()); err == nil && layout.key != nil {
-			layout.key.makeIn(v).SetString(k)
+			layout.key.getOrAllocate(v).SetString(k)
 		}
 	}
 	return s.decode(p, v)
 }
 
-func (s *shaper) decodeStruct(p part, v reflect.Value) error {
+func (s *shaper) decodeStruct(p resultNode, v reflect.Value) error {
 	layout, err := layoutOf(v.Type())
 	if err != nil {
 		return err
 	}
 	if layout.key != nil && len(s.path) > 0 {
-		layout.key.makeIn(v).SetString(s.path[len(s.path)-1])
+		layout.key.getOrAllocate(v).SetString(s.path[len(s.path)-1])
 	}
 	switch {
 	case layout.value != nil:
-		return s.decode(p, layout.value.makeIn(v))
+		return s.decode(p, layout.value.getOrAllocate(v))
 	case len(layout.fields) == 0:
 		return nil
 	case p.kind == KindLeaf:
 		return s.decodeLeaf(p.value, v)
 	}
-	return s.children(p, func(k string, child part) error {
+	return s.eachChild(p, func(k string, child resultNode) error {
 		if f := layout.byKey[k]; f != nil && child.present() {
-			return s.decode(child, f.makeIn(v))
+			return s.decode(child, f.getOrAllocate(v))
 		}
 		return nil
 	})
 }
 
-// natural is the Go type that an interface receives for each type of value.
-var natural = map[Type]reflect.Type{
+// defaultTypes gives the Go type that an interface receives for each type of value.
+var defaultTypes = map[Type]reflect.Type{
 	TypeBool: reflect.TypeFor[bool](), TypeInt: reflect.TypeFor[int64](), TypeFloat: reflect.TypeFor[float64](),
 	TypeString: reflect.TypeFor[string](), TypeBytes: reflect.TypeFor[[]byte](), TypeLink: pathType,
 }
@@ -132,7 +141,7 @@ type Row struct {
 	Value any    `winnow:"$value"`
 }
 
-func (s *shaper) decodeAny(p part, v reflect.Value) error {
+func (s *shaper) decodeAny(p resultNode, v reflect.Value) error {
 	t := reflect.TypeFor[map[string]any]()
 	switch {
 	case p.value.typ == TypeJSON:
@@ -140,7 +149,7 @@ func (s *shaper) decodeAny(p part, v reflect.Value) error {
 		v.Set(reflect.ValueOf(json.RawMessage(p.value.text)))
 		return nil
 	case p.kind == KindLeaf:
-		t = natural[p.value.typ]
+		t = defaultTypes[p.value.typ]
 	case p.window() != nil:
 		t = reflect.TypeFor[[]Row]()
 	}
@@ -152,10 +161,7 @@ func (s *shaper) decodeAny(p part, v reflect.Value) error {
 
 func (s *shaper) decodeLeaf(leaf Value, v reflect.Value) error {
 	t := v.Type()
-	n, whole := leaf.Int(), leaf.typ == TypeInt
-	if f := leaf.Float(); leaf.typ == TypeFloat && f == math.Trunc(f) && math.Abs(f) <= 1<<53 {
-		n, whole = int64(f), true
-	}
+	n, whole := leaf.wholeNumber()
 	switch {
 	case t == valueType:
 		v.Set(reflect.ValueOf(leaf))
@@ -165,9 +171,9 @@ func (s *shaper) decodeLeaf(leaf Value, v reflect.Value) error {
 		v.SetBytes([]byte(leaf.text))
 	case leaf.typ == TypeLink || leaf.typ == TypeBytes || t == pathType:
 		return s.mismatch(leaf.describe(), t)
-	case leaf.typ == TypeJSON || codesItself(t) || t == digitsType:
+	case leaf.typ == TypeJSON || marshalsItself(t) || t == numberType:
 		decoder := json.NewDecoder(bytes.NewReader(leaf.appendJSON(nil)))
-		decoder.UseNumber() // a float64 would round a large integer
+		decoder.UseNumber() // A float64 would round a large integer.
 		if err := decoder.Decode(v.Addr().Interface()); err != nil {
 			return fmt.Errorf("%w: %w", s.mismatch(leaf.describe(), t), err)
 		}
@@ -185,6 +191,14 @@ func (s *shaper) decodeLeaf(leaf Value, v reflect.Value) error {
 		return s.mismatch(leaf.describe(), t)
 	}
 	return nil
+}
+
+// wholeNumber returns v if it is an integer, or a whole float within ±2^53.
+func (v Value) wholeNumber() (n int64, ok bool) {
+	if f := v.Float(); v.typ == TypeFloat && f == math.Trunc(f) && math.Abs(f) <= 1<<53 {
+		return int64(f), true
+	}
+	return v.Int(), v.typ == TypeInt
 }
 
 func (v Value) describe() string {

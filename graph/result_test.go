@@ -115,16 +115,16 @@ func TestTypesThatDoNotFit(t *testing.T) {
 	type typo struct {
 		Rows []int `winnow:",frist=1"`
 	}
-	failure := func(_ any, _ query.Node, err error) error { return err }
+	errorOf := func(_ any, _ query.Node, err error) error { return err }
 	for want, err := range map[string]error{
-		`/users/1/name is the string "Ann", which cannot be read into int`: failure(decode[struct{ Name int }](t, key.Path{"users", "1"}, nil)),
-		"/odd/big is the integer":  failure(decode[int32](t, key.Path{"odd", "big"}, nil)),
-		"/users is a branch":       failure(decode[string](t, key.Path{"users"}, nil)),
-		"is the link /users/1":     failure(decode[string](t, key.Path{"posts", "1", "author"}, nil)),
-		"contains itself":          failure(decode[loop](t, nil, nil)),
-		"already has the key":      failure(decode[twice](t, nil, nil)),
-		`"frist" is not an option`: failure(decode[typo](t, nil, nil)),
-		"a window needs a slice":   failure(decode[user](t, nil, new(query.All()))),
+		`/users/1/name is the string "Ann", which cannot be read into int`: errorOf(decode[struct{ Name int }](t, key.Path{"users", "1"}, nil)),
+		"/odd/big is the integer":  errorOf(decode[int32](t, key.Path{"odd", "big"}, nil)),
+		"/users is a branch":       errorOf(decode[string](t, key.Path{"users"}, nil)),
+		"is the link /users/1":     errorOf(decode[string](t, key.Path{"posts", "1", "author"}, nil)),
+		"contains itself":          errorOf(decode[loop](t, nil, nil)),
+		"already has the key":      errorOf(decode[twice](t, nil, nil)),
+		`"frist" is not an option`: errorOf(decode[typo](t, nil, nil)),
+		"a window needs a slice":   errorOf(decode[user](t, nil, new(query.All()))),
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

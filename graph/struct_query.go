@@ -3,13 +3,9 @@ package graph
 import (
 	"encoding"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"reflect"
 	"slices"
-	"strings"
-	"sync"
-	"unicode"
 
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/query"
@@ -44,6 +40,7 @@ func QueryFor[T any](rows *query.Window) (query.Node, error) {
 	return queryFor(reflect.TypeFor[T](), rows, nil)
 }
 
+// queryFor is QueryFor for a type inside the types in outer, which detect recursion.
 func queryFor(t reflect.Type, rows *query.Window, outer []reflect.Type) (query.Node, error) {
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
@@ -61,7 +58,9 @@ func queryFor(t reflect.Type, rows *query.Window, outer []reflect.Type) (query.N
 	case rows != nil:
 		row, err := queryFor(t.Elem(), nil, outer)
 		window := rows.Of()
-		window[0].Children, window[0].Exists, window[0].Sum = row.Children, row.Exists, row.Sum
+		window[0].Children = row.Children
+		window[0].Exists = row.Exists
+		window[0].Sum = row.Sum
 		return query.Node{Children: window}, err
 	case t.Kind() == reflect.Struct && !isLeaf(t):
 		return queryForStruct(t, outer)
@@ -98,29 +97,29 @@ var (
 	writeType  = reflect.TypeFor[Write]()
 	pathType   = reflect.TypeFor[key.Path]()
 	rawType    = reflect.TypeFor[json.RawMessage]()
-	digitsType = reflect.TypeFor[json.Number]()
+	numberType = reflect.TypeFor[json.Number]()
 
-	selfCoding = []reflect.Type{
+	marshalingInterfaces = []reflect.Type{
 		reflect.TypeFor[json.Marshaler](), reflect.TypeFor[json.Unmarshaler](),
 		reflect.TypeFor[encoding.TextMarshaler](), reflect.TypeFor[encoding.TextUnmarshaler](),
 	}
 )
 
-func codesItself(t reflect.Type) bool {
-	return t.PkgPath() != "" && slices.ContainsFunc(selfCoding, reflect.PointerTo(t).Implements)
+func marshalsItself(t reflect.Type) bool {
+	return t.PkgPath() != "" && slices.ContainsFunc(marshalingInterfaces, reflect.PointerTo(t).Implements)
 }
 
 func isBytes(t reflect.Type) bool {
 	return t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Uint8
 }
 
-// isLeaf reports whether t is stored as one value although Go gives it parts.
+// isLeaf reports whether t is stored as one value even if it is a struct, a slice or a map.
 func isLeaf(t reflect.Type) bool {
-	return t == valueType || t == writeType || t == pathType || isBytes(t) || codesItself(t) ||
+	return t == valueType || t == writeType || t == pathType || isBytes(t) || marshalsItself(t) ||
 		t.Kind() == reflect.Map && t.Key().Kind() != reflect.String
 }
 
-// isRows reports whether t is a slice whose elements know their keys.
+// isRows reports whether t is a slice of structs that have a $key field.
 func isRows(t reflect.Type) bool {
 	if t.Kind() != reflect.Slice || isLeaf(t) {
 		return false
@@ -132,154 +131,8 @@ func isRows(t reflect.Type) bool {
 		return false
 	}
 	layout, err := layoutOf(t)
-	return err != nil || layout.key != nil // so that the error is met and reported
-}
-
-// A layout is how a struct maps to a branch.
-type layout struct {
-	fields     []*field
-	byKey      map[string]*field
-	key, value *field // tagged $key and $value
-}
-
-type field struct {
-	name      string
-	key       string
-	index     []int
-	typ       reflect.Type
-	rows      *query.Window
-	alias     key.Path
-	omitEmpty bool
-}
-
-var layouts sync.Map // reflect.Type → *layout
-
-func layoutOf(t reflect.Type) (*layout, error) {
-	if cached, ok := layouts.Load(t); ok {
-		return cached.(*layout), nil
+	if err != nil {
+		return true // The caller then uses the layout, and reports the error.
 	}
-	l := &layout{byKey: map[string]*field{}}
-	if err := l.add(t, nil, nil); err != nil {
-		return nil, err
-	}
-	if l.value != nil && len(l.fields) > 0 {
-		return nil, fmt.Errorf("%s has a $value field, so it can have no other but $key", t)
-	}
-	layouts.Store(t, l)
-	return l, nil
-}
-
-func (l *layout) add(t reflect.Type, index []int, outer []reflect.Type) error {
-	if slices.Contains(outer, t) {
-		return nil // it embeds itself, and each of these fields is hidden
-	}
-	for sf := range t.Fields() {
-		tag, own := sf.Tag.Lookup("winnow")
-		if !own {
-			tag = sf.Tag.Get("json")
-		}
-		f := &field{name: sf.Name, typ: sf.Type, index: slices.Concat(index, sf.Index)}
-		embedded := sf.Type
-		if embedded.Kind() == reflect.Pointer && sf.IsExported() { // or it could not be set
-			embedded = embedded.Elem()
-		}
-		var err error
-		switch {
-		case tag == "-":
-		case sf.Anonymous && tag == "" && embedded.Kind() == reflect.Struct && !isLeaf(embedded):
-			err = l.add(embedded, f.index, append(outer, t))
-		case sf.IsExported():
-			err = l.addField(f, tag, own)
-		}
-		if err != nil {
-			return fmt.Errorf("%s.%s: %w", t, sf.Name, err)
-		}
-	}
-	return nil
-}
-
-func (l *layout) addField(f *field, tag string, ownTag bool) error {
-	options := strings.Split(tag, ",")
-	f.key = options[0]
-	if f.key == "" {
-		f.key = lowerInitials(f.name)
-	}
-	window, isWindow := map[string]string{}, false
-	for _, option := range options[1:] {
-		switch name, argument, _ := strings.Cut(option, "="); {
-		case name == "omitempty" || name == "omitzero":
-			f.omitEmpty = true
-		case !ownTag:
-		case name == "alias":
-			f.alias = strings.Split(strings.TrimPrefix(argument, "/"), "/")
-		case name == "all":
-			isWindow = true
-		default:
-			window[name] = argument
-			isWindow = true
-		}
-	}
-	if isWindow {
-		rows, err := query.ParseWindow(window)
-		if err != nil {
-			return err
-		}
-		f.rows = &rows
-	}
-	switch other := l.byKey[f.key]; {
-	case f.key == "$key" && f.typ.Kind() != reflect.String:
-		return errors.New("a $key field must be a string")
-	case f.key == "$key":
-		l.key = shallower(l.key, f)
-	case f.key == "$value":
-		l.value = shallower(l.value, f)
-	case other == nil:
-		l.fields = append(l.fields, f)
-		l.byKey[f.key] = f
-	case len(other.index) == len(f.index):
-		return fmt.Errorf("%s already has the key %q", other.name, f.key)
-	default:
-		*other = *shallower(other, f)
-	}
-	return nil
-}
-
-// shallower returns the field that hides the other. The first may be nil.
-func shallower(a, b *field) *field {
-	if a != nil && len(a.index) < len(b.index) {
-		return a
-	}
-	return b
-}
-
-// in returns f's part of a struct, which is invalid behind a nil embedded pointer.
-func (f *field) in(v reflect.Value) reflect.Value {
-	part, _ := v.FieldByIndexErr(f.index)
-	return part
-}
-
-// makeIn is like in, but allocates the embedded structs on the way.
-func (f *field) makeIn(v reflect.Value) reflect.Value {
-	for _, i := range f.index {
-		if v.Kind() == reflect.Pointer {
-			if v.IsNil() {
-				v.Set(reflect.New(v.Type().Elem()))
-			}
-			v = v.Elem()
-		}
-		v = v.Field(i)
-	}
-	return v
-}
-
-// lowerInitials turns Title into title, ID into id and URLPath into urlPath.
-func lowerInitials(name string) string {
-	runes := []rune(name)
-	for i := 0; i < len(runes) && unicode.IsUpper(runes[i]); i++ {
-		if i > 0 && i+1 < len(runes) && unicode.IsLower(runes[i+1]) {
-			break
-		}
-		runes[i] = unicode.ToLower(runes[i])
-	}
-	return string(runes)
+	return layout.key != nil
 }

@@ -39,8 +39,8 @@ func (t Type) String() string {
 // The zero Value is null.
 type Value struct {
 	typ  Type
-	bits uint64
-	text string // a link's keys each end in NUL
+	bits uint64 // a boolean or a number
+	text string // a string, bytes, JSON text, or a link's keys with a NUL after each
 }
 
 // Bool returns a boolean value.
@@ -67,7 +67,7 @@ func Bytes(b []byte) Value { return Value{typ: TypeBytes, text: string(b)} }
 func Link(path ...string) Value {
 	var b strings.Builder
 	for _, k := range path {
-		// A NUL would split the key; as invalid UTF-8 it fails Check instead.
+		// A NUL would split the key in two. It is stored as invalid UTF-8, which Check reports.
 		b.WriteString(strings.ReplaceAll(k, "\x00", "\xc0\x80"))
 		b.WriteByte(0)
 	}
@@ -140,8 +140,8 @@ func (v Value) Float() float64 {
 }
 
 // Text returns the content of a string or bytes value, and the JSON text of any
-// other. That of a link is the list of its keys, and that of a float always
-// has a fraction or an exponent.
+// other. The text of a link is the list of its keys. The text of a float always has a
+// fraction or an exponent.
 func (v Value) Text() string {
 	switch v.typ {
 	case TypeNull:
@@ -156,7 +156,7 @@ func (v Value) Text() string {
 			format = 'e'
 		}
 		text := strconv.FormatFloat(v.Float(), format, -1, 64)
-		if !strings.ContainsAny(text, ".eIN") {
+		if !strings.ContainsAny(text, ".eIN") { // I and N match Inf and NaN.
 			text += ".0"
 		}
 		return text

@@ -19,8 +19,8 @@ type Op uint8
 const (
 	// OpKeep changes nothing. It serves to carry a condition.
 	OpKeep Op = iota
-	// OpMerge applies the children to the branch, which it creates if need be,
-	// unless they only delete.
+	// OpMerge applies the children to the branch. It creates the branch if there is
+	// none, unless the children only delete.
 	OpMerge
 	// OpReplace makes the node a branch with exactly these children.
 	OpReplace
@@ -83,26 +83,32 @@ func (w Write) At(path ...string) Write {
 
 // Check reports why w is malformed as a write to the root.
 func (w Write) Check() error {
-	if w.Op > OpReplace {
+	if w.Op != OpKeep && w.Op != OpMerge && w.Op != OpReplace {
 		return InvalidWrite(nil, errors.New(`the root is a branch, so a write to it is an object such as {"key": "value"}`))
 	}
 	return w.check(nil)
 }
 
-func (w Write) check(path key.Path) error {
-	err := w.Value.Check()
-	switch {
-	case err != nil:
-	case len(path) > key.MaxDepth:
-		err = path.Check()
-	case w.Op > OpIncrement:
-		err = fmt.Errorf("there is no operation %d", w.Op)
-	case w.Op == OpIncrement && w.Value.typ != TypeInt && w.Value.typ != TypeFloat:
-		err = fmt.Errorf("an increment must be a number, not %.40s", w.Value)
-	case len(w.Children) > 0 && w.Op != OpMerge && w.Op != OpReplace:
-		err = errors.New("only a merge or a replacement has children")
+// checkNode checks w itself, without its children.
+func (w Write) checkNode(path key.Path) error {
+	if err := w.Value.Check(); err != nil {
+		return err
 	}
-	if err != nil {
+	switch {
+	case len(path) > key.MaxDepth:
+		return path.Check()
+	case w.Op > OpIncrement:
+		return fmt.Errorf("there is no operation %d", w.Op)
+	case w.Op == OpIncrement && w.Value.typ != TypeInt && w.Value.typ != TypeFloat:
+		return fmt.Errorf("an increment must be a number, not %.40s", w.Value)
+	case len(w.Children) > 0 && w.Op != OpMerge && w.Op != OpReplace:
+		return errors.New("only a merge or a replacement has children")
+	}
+	return nil
+}
+
+func (w Write) check(path key.Path) error {
+	if err := w.checkNode(path); err != nil {
 		return InvalidWrite(path, err)
 	}
 	for k, child := range w.Children {

@@ -52,7 +52,7 @@ func parseObject(form jsonform.Value, path key.Path) (w Write, err error) {
 				return w, InvalidWrite(path, fmt.Errorf("$if takes a clock, which is a whole number, not %s", member))
 			}
 			unchanged = new(Clock(clock))
-		case operators[member.Name] == nil && member.Name != "$replace":
+		case leafOperators[member.Name] == nil && member.Name != "$replace":
 			return w, InvalidWrite(path, fmt.Errorf("%.80q is not $link, $value, $replace, $inc, $bytes or $if; write a key that starts with $ as %.80q", member.Name, "$"+member.Name))
 		case operator != nil:
 			return w, InvalidWrite(path, fmt.Errorf("%s and %s exclude each other", operator.Name, member.Name))
@@ -66,8 +66,9 @@ func parseObject(form jsonform.Value, path key.Path) (w Write, err error) {
 	case operator != nil:
 		w, err = parseOperator(*operator, path)
 	case unchanged != nil && len(w.Children) == 0:
-		w = Write{}
+		w = Write{} // $if alone checks its path and writes nothing.
 	}
+	// The operand of $replace may have a $if of its own. The earlier clock is the stricter.
 	if unchanged != nil && (w.Unchanged == nil || *unchanged < *w.Unchanged) {
 		w.Unchanged = unchanged
 	}
@@ -75,25 +76,33 @@ func parseObject(form jsonform.Value, path key.Path) (w Write, err error) {
 }
 
 func parseOperator(operator jsonform.Value, path key.Path) (Write, error) {
-	if operator.Name != "$replace" {
-		w, err := operators[operator.Name](operator)
-		if err != nil {
-			err = InvalidWrite(path, fmt.Errorf("%s: %w", operator.Name, err))
-		}
-		return w, err
+	if operator.Name == "$replace" {
+		return parseReplace(operator, path)
 	}
-	w, err := parseWrite(operator, path)
-	if err == nil && w.Op != OpMerge && w.Op != OpKeep && w.Op != OpDelete {
-		err = InvalidWrite(path, fmt.Errorf("$replace takes an object of children, or null, not %s", operator))
+	w, err := leafOperators[operator.Name](operator)
+	if err != nil {
+		return w, InvalidWrite(path, fmt.Errorf("%s: %w", operator.Name, err))
 	}
-	if w.Op == OpKeep {
-		w.Op = OpMerge
-	}
-	return w.Replacing(), err
+	return w, nil
 }
 
-// operators are those that make a leaf.
-var operators = map[string]func(jsonform.Value) (Write, error){
+func parseReplace(operand jsonform.Value, path key.Path) (Write, error) {
+	w, err := parseWrite(operand, path)
+	if err != nil {
+		return w, err
+	}
+	switch w.Op {
+	case OpMerge, OpKeep: // An object with only $if is parsed as OpKeep.
+		w.Op = OpReplace
+	case OpDelete:
+	default:
+		return w, InvalidWrite(path, fmt.Errorf("$replace takes an object of children, or null, not %s", operand))
+	}
+	return w, nil
+}
+
+// leafOperators has the parser for each operator that writes a leaf.
+var leafOperators = map[string]func(jsonform.Value) (Write, error){
 	"$link": func(form jsonform.Value) (Write, error) {
 		path, err := form.Path()
 		return Set(Link(path...)), err

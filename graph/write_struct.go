@@ -13,7 +13,7 @@ import (
 
 // WriteOf returns the write that stores a Go value, by the rules of [QueryFor].
 // Structs, maps and slices of rows merge into their branch, nil deletes, and a
-// nil map changes nothing. A [Write] or a [Value] may stand anywhere inside.
+// nil map changes nothing. A [Write] or a [Value] may appear anywhere inside v.
 // Fields with an alias are left out. Errors match [ErrInvalidWrite].
 func WriteOf(v any) (Write, error) { return writeOf(reflect.ValueOf(v), nil) }
 
@@ -32,7 +32,7 @@ func writeOf(v reflect.Value, path key.Path) (Write, error) {
 		return Write{}, InvalidWrite(path, path.Check())
 	case t == writeType:
 		return v.Interface().(Write), nil
-	case isLeaf(t):
+	case isLeaf(t): // It is stored whole, below.
 	case t.Kind() == reflect.Struct:
 		return writeOfStruct(v, path)
 	case t.Kind() == reflect.Map || isRows(t):
@@ -54,11 +54,11 @@ func writeOfStruct(v reflect.Value, path key.Path) (Write, error) {
 		return Write{}, InvalidWrite(path, err)
 	}
 	if layout.value != nil {
-		return writeOf(layout.value.in(v), path)
+		return writeOf(layout.value.get(v), path)
 	}
 	w := Merge(make(map[string]Write, len(layout.fields)))
 	for _, f := range layout.fields {
-		child := f.in(v)
+		child := f.get(v)
 		if !child.IsValid() || f.alias != nil || f.omitEmpty && child.IsZero() {
 			continue
 		}
@@ -108,7 +108,7 @@ func keyOfRow(row reflect.Value) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	k := layout.key.in(row)
+	k := layout.key.get(row)
 	if !k.IsValid() {
 		return "", errors.New("a row's $key is in an embedded struct that is nil")
 	}
@@ -121,12 +121,14 @@ func leafOf(v reflect.Value) (Value, error) {
 		return v.Interface().(Value), nil
 	case t == pathType:
 		return Link(v.Interface().(key.Path)...), nil
-	case codesItself(t):
+	case marshalsItself(t):
+		return leafOfJSON(v)
 	case isBytes(t):
 		return Bytes(v.Bytes()), nil
 	case t.Kind() == reflect.Bool:
 		return Bool(v.Bool()), nil
-	case t == digitsType:
+	case t == numberType:
+		return leafOfJSON(v)
 	case t.Kind() == reflect.String:
 		return String(v.String()), nil
 	case v.CanInt():
@@ -136,11 +138,16 @@ func leafOf(v reflect.Value) (Value, error) {
 	case v.CanUint():
 		return Int(int64(v.Uint())), nil
 	case v.CanFloat():
-		// Through its digits, so that float32(0.1) is stored as 0.1.
+		// Convert by way of the shortest decimal form, so that float32(0.1) is stored as 0.1.
 		f, err := strconv.ParseFloat(strconv.FormatFloat(v.Float(), 'g', -1, t.Bits()), 64)
 		return Float(f), err
 	}
-	// Through a pointer, which has all of the type's methods.
+	return leafOfJSON(v)
+}
+
+// leafOfJSON returns the value that encoding/json gives for v.
+func leafOfJSON(v reflect.Value) (Value, error) {
+	// Marshal a pointer, so that methods with pointer receivers are found too.
 	pointer := reflect.New(v.Type())
 	pointer.Elem().Set(v)
 	text, err := json.Marshal(pointer.Interface())

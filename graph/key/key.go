@@ -14,7 +14,7 @@ import (
 const (
 	// Min is the least key.
 	Min = ""
-	// Max is above every key. It is no key itself, only the end of a range.
+	// Max is above every key. It is not a valid key, and serves only as the end of a range.
 	Max = "\xff"
 )
 
@@ -69,7 +69,7 @@ var entropy = &ulid.LockedMonotonicReader{MonotonicReader: ulid.Monotonic(rand.R
 // they were made.
 func NewID() string {
 	for {
-		// The only error is a millisecond whose random part has run out.
+		// New fails only if this millisecond's ids have run out, so a retry soon succeeds.
 		if id, err := ulid.New(ulid.Now(), entropy); err == nil {
 			return id.String()
 		}
@@ -111,13 +111,16 @@ func (p Path) String() string {
 // Quote returns k as it is if it consists of ASCII letters, digits, '_' and
 // '$', and as a Go string literal otherwise.
 func Quote(k string) string {
-	unusual := func(r rune) bool {
-		return r != '_' && r != '$' && (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z')
-	}
-	if k == "" || strings.ContainsFunc(k, unusual) {
+	if k == "" || strings.ContainsFunc(k, needsQuotes) {
 		return strconv.Quote(k)
 	}
 	return k
+}
+
+func needsQuotes(r rune) bool {
+	isLetter := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'
+	isDigit := '0' <= r && r <= '9'
+	return !isLetter && !isDigit && r != '_' && r != '$'
 }
 
 // QuoteRange returns the range [from, to) in the notation of graphs and
@@ -138,9 +141,9 @@ func QuoteRange(from, to string) string {
 	return left + ".." + right
 }
 
-// FromMember returns the key that a member name of Winnow's JSON forms stands
-// for. There a key that starts with '$' is written with "$$"; ok is false for
-// a name with a single '$', which is an operator.
+// FromMember returns the key that a member name stands for in Winnow's JSON forms,
+// where a key that starts with '$' is written with "$$". A name with a single '$' is
+// an operator, for which ok is false.
 func FromMember(name string) (k string, ok bool) {
 	if !strings.HasPrefix(name, "$") {
 		return name, true

@@ -33,6 +33,8 @@ const signBit = 1 << 63
 // Float returns the key of f. Numbers sort by value, whether they came from
 // Float or [Int], and equal numbers have equal keys. NaN sorts above +Inf.
 func Float(f float64) string {
+	// The bits of a float sort by value once those of a negative number are inverted
+	// and the sign bit of any other is set.
 	bits := math.Float64bits(f)
 	switch {
 	case math.IsNaN(f):
@@ -40,13 +42,13 @@ func Float(f float64) string {
 	case f < 0:
 		bits = ^bits
 	default:
-		bits |= signBit // also makes -0 equal to 0
+		bits |= signBit // This also gives -0 the key of 0.
 	}
 	return fmt.Sprintf("%s%016x", numberTag, bits)
 }
 
-// Int returns the key of n, exactly: that of the greatest float64 not above n,
-// followed by the remainder if there is one.
+// Int returns the key of n, without rounding. It is the key of the greatest float64
+// that is not above n, followed by the remainder if there is one.
 func Int(n int64) string {
 	floor := float64(n)
 	if floor >= signBit || int64(floor) > n {
@@ -136,7 +138,8 @@ func decode(k string) (value any, canonical string) {
 	return k, String(k)
 }
 
-// splitHex reads sixteen hexadecimal digits and those after them.
+// splitHex parses the first sixteen hexadecimal digits and the remaining ones as two
+// numbers. It ignores errors, which Decode detects by encoding the value again.
 func splitHex(digits string) (head, tail uint64) {
 	cut := min(16, len(digits))
 	head, _ = strconv.ParseUint(digits[:cut], 16, 64)
