@@ -136,6 +136,15 @@ func (b *branch) floor(k string) (at string, found *slot) {
 // at returns a copy of k's slot. If k has none, it returns the slot that the
 // surrounding gap implies.
 func (b *branch) at(k string) slot {
+	if b != nil {
+		// Most look-ups are for keys that have a slot, and testing for equality is quicker
+		// than the ordered search in floor.
+		for i := range b.entries {
+			if b.entries[i].key == k {
+				return b.entries[i].slot
+			}
+		}
+	}
 	switch at, s := b.floor(k); {
 	case s == nil:
 		return slot{}
@@ -146,23 +155,27 @@ func (b *branch) at(k string) slot {
 	}
 }
 
-// stateOf returns at(k).state. Most keys that are read have a slot, so it first looks for
-// an exact match, which is quicker than the ordered search in at.
+// stateOf returns at(k).state, without copying the slot. It also tries an exact look-up
+// in the B-tree first. That pays for reads, but would not in at, since a key that is put
+// is often new.
 func (b *branch) stateOf(k string) state {
 	if b == nil {
 		return state{}
-	}
-	if b.tree != nil {
-		if s, found := b.tree.Get(k); found {
-			return s.state
-		}
 	}
 	for i := range b.entries {
 		if e := &b.entries[i]; e.key == k {
 			return e.state
 		}
 	}
-	return b.at(k).state
+	if b.tree != nil {
+		if s, found := b.tree.Get(k); found {
+			return s.state
+		}
+	}
+	if _, previous := b.floor(k); previous != nil {
+		return previous.gap.state()
+	}
+	return state{}
 }
 
 func (b *branch) slotCount() int {
@@ -261,9 +274,7 @@ func (b *branch) set(k string, s slot) {
 			if i < n {
 				copy(b.entries[i+1:], b.entries[i:])
 			}
-			e := &b.entries[i]
-			e.key = k
-			e.slot = s
+			b.entries[i] = entry{k, s}
 			return
 		}
 		b.tree = btree.NewMap[string, *slot](btreeDegree)
