@@ -4,7 +4,6 @@ import (
 	"context"
 	"log/slog"
 	"net"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -16,34 +15,13 @@ import (
 	"github.com/winnow-sync/winnow/server"
 )
 
-// A oneConnListener accepts one connection in memory, so that a test can run on synctest's clock.
-type oneConnListener struct {
-	conns chan net.Conn
-	close func()
-}
-
-func (l oneConnListener) Accept() (net.Conn, error) {
-	conn, open := <-l.conns
-	if !open {
-		return nil, net.ErrClosed
-	}
-	return conn, nil
-}
-
-func (l oneConnListener) Close() error {
-	l.close()
-	return nil
-}
-
-func (oneConnListener) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv6loopback} }
-
 // dialInMemory starts a server and connects to it. Wrap may replace the server's end of the connection.
 func dialInMemory(t *testing.T, wrap func(net.Conn) net.Conn) peer {
 	s, err := server.Open(server.Config{Data: "data", Logger: slog.New(slog.DiscardHandler)}.On(vfs.NewMem()))
 	must(t, err)
 	clientEnd, serverEnd := net.Pipe()
-	l := oneConnListener{conns: make(chan net.Conn, 1)}
-	l.close = sync.OnceFunc(func() { close(l.conns) })
+	l := pipeListener{conns: make(chan net.Conn, 1)}
+	l.closed, l.close = context.WithCancel(context.Background())
 	l.conns <- wrap(serverEnd)
 	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
 	served := make(chan error)

@@ -94,7 +94,7 @@ func (r *Repo) writeGroup(first *Commit) (leftOver *Commit) {
 func (r *Repo) fillGroup(g *group, c *Commit) (commits []*Commit, leftOver *Commit, err error) {
 	mayLinger := true
 	var lingerEnd <-chan time.Time
-	for c != nil && err == nil {
+	for c != nil {
 		if c.mode == Erasing && len(commits) > 0 {
 			return commits, c, nil
 		}
@@ -106,7 +106,7 @@ func (r *Repo) fillGroup(g *group, c *Commit) (commits []*Commit, leftOver *Comm
 			mayLinger = false
 		}
 		switch {
-		case c.mode == Erasing || len(commits) == maxGroupCommits || g.full():
+		case err != nil || c.mode == Erasing || len(commits) == maxGroupCommits || g.full():
 			c = nil
 		case len(r.queue) > 0:
 			c = <-r.queue

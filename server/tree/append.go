@@ -10,8 +10,8 @@ import (
 	"github.com/winnow-sync/winnow/server/repo"
 )
 
-// Append writes a primitive as [repo.Tx.Append] does. One whose left is a branch
-// becomes a node, and versions the child of that name if there is one. What
+// Append writes a primitive as [repo.Tx.Append] does. If its left is a branch, it
+// becomes a node, and a new version of any child of that name. A primitive that
 // would damage the tree is refused with an error that matches
 // [graph.ErrInvalidWrite].
 func (x *Txn) Append(p repo.Primitive) (repo.Primitive, error) {
@@ -90,7 +90,7 @@ func (x *Txn) recordChecked(p repo.Primitive, parent *place) (repo.Primitive, er
 }
 
 // Place writes p as the node at path, creating the branches above it. If p has
-// no value and a branch is there already, it returns that and writes nothing.
+// no value and a branch is there already, Place returns that branch and writes nothing.
 // A tombstone for a node that does not exist changes nothing in the tree.
 func (x *Txn) Place(path key.Path, p repo.Primitive) (repo.Primitive, error) {
 	if err := path.Check(); err != nil {
@@ -127,8 +127,8 @@ func (x *Txn) Place(path key.Path, p repo.Primitive) (repo.Primitive, error) {
 	return x.Append(p)
 }
 
-// checkReuse refuses to let a branch stand for a primitive that says more than it
-// does, since that would be lost.
+// checkReuse refuses to return an existing branch in place of p if p has fields that the
+// branch lacks, since those would be lost.
 func checkReuse(path key.Path, branch, p *repo.Primitive) error {
 	differs := ""
 	for _, l := range [...]struct {
@@ -148,8 +148,8 @@ func checkReuse(path key.Path, branch, p *repo.Primitive) error {
 	return graph.InvalidWrite(path, fmt.Errorf("the branch that is here has another %s, and a branch cannot change; leave that out, or replace the branch", differs))
 }
 
-// branchAt returns the place of the node at path, creating what is missing as
-// branches. Under a leaf that fails.
+// branchAt returns the place of the node at path, and creates the branches that are
+// missing. It fails if the path leads under a leaf.
 func (x *Txn) branchAt(path key.Path) (*place, error) {
 	root, err := x.rootID()
 	if err == nil && root == 0 {
@@ -170,8 +170,8 @@ func (x *Txn) branchAt(path key.Path) (*place, error) {
 	return at, err
 }
 
-// newBranch makes an empty branch the child of parent, in place of old if that
-// has an ID.
+// newBranch makes an empty branch the child of parent, in place of the child old.
+// The ID of old is zero if there is no such child.
 func (x *Txn) newBranch(parent *place, old entry) (*place, error) {
 	p, err := x.recordChecked(nextVersion(parent.id, old), parent)
 	return parent.child(p.ID, old.key, true), err

@@ -28,7 +28,7 @@ func (x *Txn) checkUnchanged(path key.Path, since graph.Clock) error {
 	if since > x.tx.Clock() {
 		return graph.InvalidWrite(path, fmt.Errorf("the condition's clock %d is in the future: the tree is at %d", since, x.tx.Clock()))
 	}
-	// A clock inside a commit has seen none of it.
+	// A reader at a clock inside a commit has seen none of that commit.
 	wholeCommits, err := x.tx.At(since).Settled()
 	if err != nil {
 		return err
@@ -45,8 +45,8 @@ func (x *Txn) checkUnchanged(path key.Path, since graph.Clock) error {
 }
 
 // changed reports whether anything at or under path, inside the node id, was
-// written or removed after a clock. Ended says that the node itself has ended
-// since, and so has whatever it held. The cost follows the length of the path
+// written or removed after a clock. Ended says that the node itself has been deleted
+// or replaced since, and with it all that it held. The cost follows the length of the path
 // and how often its branches were replaced, not the size of the subtree.
 func (x *Txn) changed(id repo.ID, ended bool, path key.Path, since repo.ID) (bool, error) {
 	if len(path) == 0 {

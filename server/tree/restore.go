@@ -11,7 +11,7 @@ import (
 // Adopt is [repo.Tx.Adopt].
 func (x *Txn) Adopt(database uint64) error { return x.tx.Adopt(database) }
 
-// Restore is like Append for a primitive from another log. It writes that and
+// Restore is like Append for a primitive from another log. It writes that primitive and
 // nothing else, since the log has the versions and tombstones that went with it.
 func (x *Txn) Restore(p repo.Primitive) (repo.Primitive, error) {
 	x.restoring = true
@@ -21,7 +21,7 @@ func (x *Txn) Restore(p repo.Primitive) (repo.Primitive, error) {
 		return p, err
 	}
 	if old != nil && old.parent != nil && !old.parent.attached && !p.Live {
-		return x.record(p, old.parent) // from a sweep
+		return x.record(p, old.parent) // the other log's sweep has written this tombstone
 	}
 	stored, err := x.Append(p)
 	if err == nil && stored.Previous != p.Previous {
@@ -44,7 +44,7 @@ func (x *Txn) postponeSweeps() error {
 		}
 	}
 	if x.copying {
-		return nil // a follower does not sweep, and one that takes over must
+		return nil // A follower never sweeps. If it becomes the leader, it must not wait to.
 	}
 	return x.tx.SetIndex([]byte{restoredSpace}, appendID(nil, x.reader.now()))
 }

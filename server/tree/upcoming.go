@@ -14,7 +14,8 @@ type Upcoming struct {
 	view repo.View
 }
 
-// Upcoming returns the present end of the queue of writes, and hurries them.
+// Upcoming returns the present end of the queue of writes, and has the writes before it
+// synced without lingering.
 func (t *Tree) Upcoming(ctx context.Context) *Upcoming {
 	u := &Upcoming{tree: t}
 	u.Commit = t.repo.Submit(ctx, func(tx *repo.Tx) error {
