@@ -9,8 +9,9 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 )
 
-// _internal has two tables, whose entries are users and groups. What a node there
-// means follows from its path, so no link may give it a second one.
+// The node _internal has two tables, users and groups. An entry is one user or one group. The
+// meaning of a node under _internal follows from its path, so no link may give such a node a
+// second path.
 const (
 	internalSlot = "_internal"
 	usersSlot    = "users"
@@ -18,42 +19,50 @@ const (
 	privateSlot  = "private"
 	passwordSlot = "password"
 
+	// The lengths of the paths _internal/users/<name> and
+	// _internal/users/<name>/private/password.
 	entryDepth    = 3
 	passwordDepth = 5
 
-	// maskedPassword is what a password's node holds.
+	// maskedPassword is stored in a password's node in place of the password.
 	maskedPassword = "*"
 
+	// The keys of a user's record under passwordsPath.
 	hashKey = "hash"
 	nodeKey = "node"
 )
 
-// passwordPaths lead from a user to the password. Clients use both.
+// passwordPaths are the paths from a user to the user's password. Clients use both.
 var passwordPaths = [][]string{{privateSlot, passwordSlot}, {passwordSlot}}
 
 var errAlias = errors.New("no link may lead to a node under _internal")
 
+// isTable reports whether n is _internal/users or _internal/groups.
 func (n *node) isTable() bool {
-	return len(n.inside) == entryDepth-1 && (n.inside[1] == usersSlot || n.inside[1] == groupsSlot)
+	return len(n.internalPath) == entryDepth-1 && (n.internalPath[1] == usersSlot || n.internalPath[1] == groupsSlot)
 }
 
-func (n *node) isUnderUser() bool { return n.entry != nil && n.inside[1] == usersSlot }
+// isUnderUser reports whether n is a user's node or lies below one.
+func (n *node) isUnderUser() bool { return n.entry != nil && n.internalPath[1] == usersSlot }
 
 func (n *node) isPassword() bool {
-	return n.isUnderUser() && slices.ContainsFunc(passwordPaths, func(p []string) bool { return slices.Equal(p, n.inside[entryDepth:]) })
+	return n.isUnderUser() && slices.ContainsFunc(passwordPaths, func(p []string) bool { return slices.Equal(p, n.internalPath[entryDepth:]) })
 }
 
-// checkMovable refuses to put an existing node into a slot that means something. It
-// could be reached in another way, or hold a password that was never hashed.
+// checkMovable refuses to put an existing node into a slot that has a special meaning. The
+// node could be reachable by another path, or hold a password that was never hashed.
 func checkMovable(parent *node, name string) error {
 	n := parent.child(name, "")
-	if n.inside != nil && len(n.inside) <= entryDepth || n.isPassword() || n.isUnderUser() && slices.Equal(n.inside[entryDepth:], []string{privateSlot}) {
+	isEntryOrAbove := n.internalPath != nil && len(n.internalPath) <= entryDepth
+	isPrivate := n.isUnderUser() && slices.Equal(n.internalPath[entryDepth:], []string{privateSlot})
+	if isEntryOrAbove || isPrivate || n.isPassword() {
 		return fmt.Errorf("only mk can make %s", n)
 	}
 	return nil
 }
 
-// lookUp returns the node that some slots lead to, whatever the rules and permissions say.
+// lookUp follows the named slots from a node and returns the id of the node at the end. It
+// ignores rules and permissions.
 func (t *attempt) lookUp(id string, names ...string) (_ string, found bool) {
 	for _, name := range names {
 		id, found = t.target(id, name)
@@ -64,28 +73,30 @@ func (t *attempt) lookUp(id string, names ...string) (_ string, found bool) {
 	return id, true
 }
 
-// logIn settles who the user is. With wrong credentials that is nobody.
+// logIn sets t.user from the request's credentials. Wrong credentials leave the request
+// anonymous.
 func (t *attempt) logIn() error {
 	name := t.secrets.username
 	if name == "" {
 		return nil
 	}
-	right, err := t.secrets.matches(t.hashOf(name))
-	if right {
+	valid, err := t.secrets.matches(t.hashOf(name))
+	if valid {
 		t.user = name
 	}
 	return cmp.Or(t.failure(), err)
 }
 
-// hashOf returns that of a user's password, unless there is none or it has been removed.
+// hashOf returns the hash of a user's password, or "" if the password was never set or has
+// been removed.
 func (t *attempt) hashOf(name string) string {
 	user, found := t.lookUp(rootID, internalSlot, usersSlot, name)
 	if !found {
 		return ""
 	}
-	holder, _ := t.text(append(passwordsPath.Child(user), nodeKey))
+	passwordNode, _ := t.text(append(passwordsPath.Child(user), nodeKey))
 	for _, path := range passwordPaths {
-		if id, found := t.lookUp(user, path...); found && id == holder && t.root.Get(metaPath(id, dataSlot)...).Exists() {
+		if id, found := t.lookUp(user, path...); found && id == passwordNode && t.root.Get(metaPath(id, dataSlot)...).Exists() {
 			hash, _ := t.text(append(passwordsPath.Child(user), hashKey))
 			return hash
 		}
@@ -93,7 +104,8 @@ func (t *attempt) hashOf(name string) string {
 	return ""
 }
 
-// hasHadPassword is also true of a user who has come from an export, which has no hashes.
+// hasHadPassword reports whether a password was ever set for a user's node. An imported user
+// has no hash, because exports omit hashes, so the password's node counts too.
 func (t *attempt) hasHadPassword(user string) bool {
 	return t.root.Get(passwordsPath.Child(user)...).Exists() || slices.ContainsFunc(passwordPaths, func(path []string) bool {
 		id, found := t.lookUp(user, path...)
@@ -102,7 +114,7 @@ func (t *attempt) hasHadPassword(user string) bool {
 }
 
 func (t *attempt) setPassword(n *node, password string) {
-	t.founded[n.entry.id] = true
+	t.ownedEntries[n.entry.id] = true
 	t.put(metaPath(n.id, dataSlot), graph.Set(graph.String(maskedPassword)))
 	t.putAsServer(passwordsPath.Child(n.entry.id), graph.Merge(map[string]graph.Write{
 		hashKey: graph.Set(graph.String(t.secrets.hash(n.entry.name, password))),
@@ -118,9 +130,9 @@ func (t *attempt) isMember(group string) bool {
 	return found
 }
 
-// mayEnrol reports whether the user may add to a table. A server without authentication
-// has no admin to do that, so there anybody may.
-func (t *attempt) mayEnrol(table *node) bool {
+// mayAddEntry reports whether the user may add an entry to a table. If the table has no mode
+// and the server has no authentication, anybody may, because there is no admin to do it.
+func (t *attempt) mayAddEntry(table *node) bool {
 	if t.isSuperuser() {
 		return true
 	}
@@ -134,50 +146,51 @@ func (t *attempt) mayEnrol(table *node) bool {
 
 func (t *attempt) mayCreate(n *node) bool {
 	switch {
-	case len(n.inside) == 1 || n.isTable():
+	case len(n.internalPath) == 1 || n.isTable():
 		return t.isSuperuser() || !t.authenticates()
 	case n.entry == n:
-		return t.mayEnrol(n.parent)
+		return t.mayAddEntry(n.parent)
 	}
 	return t.require(n.parent, mayWrite) == nil
 }
 
-// found makes a new entry its founder's.
-func (t *attempt) found(entry *node) {
-	t.founded[entry.id] = true
+// claimEntry makes a new entry belong to the request that created it. A new group also gets
+// the logged-in user as its owner.
+func (t *attempt) claimEntry(entry *node) {
+	t.ownedEntries[entry.id] = true
 	if !entry.isUnderUser() && t.user != "" {
 		t.put(metaPath(entry.id, userSlot), graph.Set(graph.String(t.user)))
 	}
 }
 
-// holds reports whether an entry, which may be nil, is the user's.
-func (t *attempt) holds(entry *node) bool {
+// ownsEntry reports whether an entry belongs to the user. The entry may be nil.
+func (t *attempt) ownsEntry(entry *node) bool {
 	switch {
 	case entry == nil || entry.id == "":
 		return false
-	case t.founded[entry.id]:
+	case t.ownedEntries[entry.id]:
 		return true
 	case entry.isUnderUser():
 		// Clients make a user in one request and set the password in the next.
-		return entry.name == t.user || !t.hasHadPassword(entry.id) && t.mayEnrol(entry.parent)
+		return entry.name == t.user || !t.hasHadPassword(entry.id) && t.mayAddEntry(entry.parent)
 	}
 	owner, _ := t.text(metaPath(entry.id, userSlot))
 	return owner != "" && owner == t.user
 }
 
-// requireRemoval checks the right to take a slot from a node.
+// requireRemoval checks that the user may remove a slot from a node.
 func (t *attempt) requireRemoval(n *node, name string) error {
 	if n.id == rootID && name == internalSlot && !t.isSuperuser() {
 		return errWrite
 	}
-	if id, found := t.target(n.id, name); found && n.isTable() && t.holds(n.child(name, id).entry) {
+	if id, found := t.target(n.id, name); found && n.isTable() && t.ownsEntry(n.child(name, id).entry) {
 		return nil
 	}
 	return t.require(n, mayWrite)
 }
 
-// checkStays refuses to give _internal a name under which nothing would protect it.
-func checkStays(parent *node, name string) error {
+// checkRenamable refuses to rename _internal, which would be unprotected under any other name.
+func checkRenamable(parent *node, name string) error {
 	if parent.id == rootID && name == internalSlot {
 		return fmt.Errorf("%w: %s cannot be renamed", errWrite, internalSlot)
 	}

@@ -7,35 +7,39 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
-// A performer carries out an action whose arguments are sound.
-type performer func() (result any, _ error)
+// An actionFunc runs an action whose arguments have been parsed and found valid.
+type actionFunc func() (result any, _ error)
 
-// A definition is one of the actions of vertex.js.
-type definition struct {
+// A builtInAction is one of the actions of vertex.js.
+type builtInAction struct {
 	writes bool
-	parse  func(*attempt, *arguments) performer
+	parse  func(*attempt, *arguments) actionFunc
 }
 
-var builtIn = map[string]definition{
-	"mk": {true, func(t *attempt, a *arguments) performer {
-		path, meta := a.path("path"), map[string]string{}
+var builtIn = map[string]builtInAction{
+	"mk": {true, func(t *attempt, a *arguments) actionFunc {
+		path := a.path("path")
+		meta := map[string]string{}
 		for _, m := range a.object("meta").Items {
 			meta[m.Name] = a.text(m)
 		}
 		return func() (any, error) { return nil, t.mk(path, meta) }
 	}},
-	"link": {true, func(t *attempt, a *arguments) performer {
-		dest, slot, source := a.path("dest"), a.slot("slot"), a.path("source")
+	"link": {true, func(t *attempt, a *arguments) actionFunc {
+		dest := a.path("dest")
+		slot := a.slot("slot")
+		source := a.path("source")
 		if slot == "" {
-			a.expect(a.get("slot"), "a name that is not empty")
+			a.reject(a.get("slot"), "a name that is not empty")
 		}
 		return func() (any, error) { return nil, t.link(dest, slot, source) }
 	}},
-	"mwrite": {true, func(t *attempt, a *arguments) performer {
+	"mwrite": {true, func(t *attempt, a *arguments) actionFunc {
 		path := a.path("path")
 		return func() (any, error) {
 			n, err := t.walk(path, nil)
-			if n == nil || err != nil { // which vertex.js reports ahead of a missing member
+			// vertex.js reports a bad path before it reports a missing member.
+			if n == nil || err != nil {
 				return nil, cmp.Or(err, errInvalidPath)
 			}
 			meta := map[string]string{a.slot("slot"): a.text(a.get("value"))}
@@ -45,56 +49,57 @@ var builtIn = map[string]definition{
 			return nil, t.setMeta(n, meta)
 		}
 	}},
-	"rm":      removal((*attempt).rm),
-	"mrm":     removal((*attempt).mrm),
-	"rename":  renaming((*attempt).rename),
-	"mrename": renaming((*attempt).mrename),
+	"rm":      removeAction((*attempt).rm),
+	"mrm":     removeAction((*attempt).mrm),
+	"rename":  renameAction((*attempt).rename),
+	"mrename": renameAction((*attempt).mrename),
 
-	"ls": {false, func(t *attempt, a *arguments) performer {
+	"ls": {false, func(t *attempt, a *arguments) actionFunc {
 		page := pageOf(a)
-		return t.reading(a, nil, func(n *node) any { return t.ls(n, page) })
+		return t.readAction(a, nil, func(n *node) any { return t.ls(n, page) })
 	}},
-	"mread": {false, func(t *attempt, a *arguments) performer {
+	"mread": {false, func(t *attempt, a *arguments) actionFunc {
 		if a.get("slot").Kind == jsonform.Null {
-			return t.reading(a, nil, t.mlsread)
+			return t.readAction(a, nil, t.mlsread)
 		}
 		slot := a.slot("slot")
-		return t.reading(a, nil, func(n *node) any { return t.mread(n, slot) })
+		return t.readAction(a, nil, func(n *node) any { return t.mread(n, slot) })
 	}},
-	"mls":     {false, func(t *attempt, a *arguments) performer { return t.reading(a, errInvalidPath, t.mls) }},
-	"mlsread": {false, func(t *attempt, a *arguments) performer { return t.reading(a, errInvalidPath, t.mlsread) }},
-	"obj":     {false, func(t *attempt, a *arguments) performer { return t.reading(a, nil, t.obj) }},
-	"dbinfo":  {false, func(t *attempt, _ *arguments) performer { return t.api.info }},
+	"mls":     {false, func(t *attempt, a *arguments) actionFunc { return t.readAction(a, errInvalidPath, t.mls) }},
+	"mlsread": {false, func(t *attempt, a *arguments) actionFunc { return t.readAction(a, errInvalidPath, t.mlsread) }},
+	"obj":     {false, func(t *attempt, a *arguments) actionFunc { return t.readAction(a, nil, t.obj) }},
+	"dbinfo":  {false, func(t *attempt, _ *arguments) actionFunc { return t.api.info }},
 
-	// A sync has had its effect in the choice of how to commit.
-	"sync": {false, func(_ *attempt, a *arguments) performer {
+	// A sync only affects how the request is committed, which has been decided by now. Its
+	// delay is parsed here to report a bad value.
+	"sync": {false, func(_ *attempt, a *arguments) actionFunc {
 		a.delay()
-		return nothing
+		return noOp
 	}},
-	"nop":    {false, func(*attempt, *arguments) performer { return nothing }},
-	"vanish": {false, func(*attempt, *arguments) performer { return nothing }},
+	"nop":    {false, func(*attempt, *arguments) actionFunc { return noOp }},
+	"vanish": {false, func(*attempt, *arguments) actionFunc { return noOp }},
 }
 
-func nothing() (any, error) { return nil, nil }
+func noOp() (any, error) { return nil, nil }
 
-// reading shows the node at an action's path. If there is none, the result is null or
-// the error is absent.
-func (t *attempt) reading(a *arguments, absent error, show func(*node) any) performer {
+// readAction returns an action that applies show to the node at the action's path. If there is
+// no such node, the action fails with errMissing, or gives null if errMissing is nil.
+func (t *attempt) readAction(a *arguments, errMissing error, show func(*node) any) actionFunc {
 	path := a.path("path")
 	return func() (any, error) {
-		switch n, err := t.open(path, mayRead); {
-		case err != nil:
+		n, err := t.open(path, mayRead)
+		if err != nil {
 			return nil, err
-		case n == nil:
-			return nil, absent
-		default:
-			return show(n), nil
 		}
+		if n == nil {
+			return nil, errMissing
+		}
+		return show(n), nil
 	}
 }
 
-// editing changes the node at a path, if there is one.
-func (t *attempt) editing(path []string, edit func(*node) error) performer {
+// editAction returns an action that applies edit to the node at a path, if there is one.
+func (t *attempt) editAction(path []string, edit func(*node) error) actionFunc {
 	return func() (any, error) {
 		n, err := t.walk(path, nil)
 		if n == nil || err != nil {
@@ -104,20 +109,23 @@ func (t *attempt) editing(path []string, edit func(*node) error) performer {
 	}
 }
 
-func removal(remove func(t *attempt, n *node, slot string) error) definition {
-	return definition{true, func(t *attempt, a *arguments) performer {
-		path, slot := a.path("path"), a.slot("slot")
-		return t.editing(path, func(n *node) error { return remove(t, n, slot) })
+func removeAction(remove func(t *attempt, n *node, slot string) error) builtInAction {
+	return builtInAction{true, func(t *attempt, a *arguments) actionFunc {
+		path := a.path("path")
+		slot := a.slot("slot")
+		return t.editAction(path, func(n *node) error { return remove(t, n, slot) })
 	}}
 }
 
-func renaming(rename func(t *attempt, n *node, from, to string) error) definition {
-	return definition{true, func(t *attempt, a *arguments) performer {
-		path, from, to := a.path("path"), a.slot("old"), a.slot("new")
+func renameAction(rename func(t *attempt, n *node, from, to string) error) builtInAction {
+	return builtInAction{true, func(t *attempt, a *arguments) actionFunc {
+		path := a.path("path")
+		from := a.slot("old")
+		to := a.slot("new")
 		if from == to {
-			return nothing
+			return noOp
 		}
-		return t.editing(path, func(n *node) error { return rename(t, n, from, to) })
+		return t.editAction(path, func(n *node) error { return rename(t, n, from, to) })
 	}}
 }
 

@@ -15,19 +15,19 @@ import (
 
 func TestMkMakesAncestorsAndMergesMeta(t *testing.T) {
 	v := start(t, server.Config{})
-	v.gets(`{do:'ls', path:[]}, {do:'mls', path:[]}`, `[],[]`)
-	v.gets(`{do:'mk', path:['a','b/c'], meta:{type:'String', data:'x'}}, {do:'mread', path:['a','b/c']}`, `null,{data:'x',type:'String'}`)
+	v.expectResults(`{do:'ls', path:[]}, {do:'mls', path:[]}`, `[],[]`)
+	v.expectResults(`{do:'mk', path:['a','b/c'], meta:{type:'String', data:'x'}}, {do:'mread', path:['a','b/c']}`, `null,{data:'x',type:'String'}`)
 	v.do(`{do:'mk', path:['a','b/c']}, {do:'mk', path:['','a','b/c'], meta:{data:1.50, big:12345678901234567890, on:true, list:[1, 2]}}`)
-	v.gets(`{do:'mlsread', path:['a','b/c']}`, `{big:'12345678901234567890',data:'1.5',list:'[1,2]',on:'true',type:'String'}`)
-	v.gets(`{do:'mk', path:['a',7,'$link']}, {do:'ls', path:['a','','ignored']}, {do:'ls', path:['a','7']}`, `null,['7','b/c'],['$link']`)
-	v.gets(`{do:'mk', path:[], meta:{k:'v'}}, {do:'mread', path:[''], slot:'k'}`, `null,'v'`)
+	v.expectResults(`{do:'mlsread', path:['a','b/c']}`, `{big:'12345678901234567890',data:'1.5',list:'[1,2]',on:'true',type:'String'}`)
+	v.expectResults(`{do:'mk', path:['a',7,'$link']}, {do:'ls', path:['a','','ignored']}, {do:'ls', path:['a','7']}`, `null,['7','b/c'],['$link']`)
+	v.expectResults(`{do:'mk', path:[], meta:{k:'v'}}, {do:'mread', path:[''], slot:'k'}`, `null,'v'`)
 }
 
 func TestLinksShareNodesAndMayFormCycles(t *testing.T) {
 	v := start(t, server.Config{})
 	v.do(`{do:'mk', path:['a','b']}, {do:'mk', path:['c']}, {do:'link', dest:[], slot:'c', source:['a','b']}, {do:'link', dest:['c'], slot:'up', source:[]}`)
-	v.gets(`{do:'mwrite', path:['c'], slot:'k', value:'v'}, {do:'mread', path:['a','b'], slot:'k'}`, `null,'v'`)
-	v.gets(`{do:'rm', path:[], slot:'a'}, {do:'mread', path:[`+strings.Repeat(`'c','up',`, 300)+`'c'], slot:'k'}`, `null,'v'`)
+	v.expectResults(`{do:'mwrite', path:['c'], slot:'k', value:'v'}, {do:'mread', path:['a','b'], slot:'k'}`, `null,'v'`)
+	v.expectResults(`{do:'rm', path:[], slot:'a'}, {do:'mread', path:[`+strings.Repeat(`'c','up',`, 300)+`'c'], slot:'k'}`, `null,'v'`)
 }
 
 func TestSlotsAndMetaSlotsAreRemovedAndRenamedApart(t *testing.T) {
@@ -47,25 +47,25 @@ func TestSlotsAndMetaSlotsAreRemovedAndRenamedApart(t *testing.T) {
 		{`{do:'rename', path:[], old:'c', new:''}`, `['b'],{b:'2',c:'1'}`},
 		{`{do:'mrm', path:[], slot:'b'}`, `['b'],{c:'1'}`},
 	} {
-		v.gets(step[0]+show, "null,"+step[1])
+		v.expectResults(step[0]+show, "null,"+step[1])
 	}
-	v.gets(`{do:'ls', path:['b']}, {do:'rm', path:[], slot:'b'}, {do:'ls', path:['b']}, {do:'mls', path:[]}`, `['child'],null,null,['c']`)
+	v.expectResults(`{do:'ls', path:['b']}, {do:'rm', path:[], slot:'b'}, {do:'ls', path:['b']}, {do:'mls', path:[]}`, `['child'],null,null,['c']`)
 }
 
 func TestAMissingPathFailsOnlySomeActions(t *testing.T) {
 	v := start(t, server.Config{})
 	const members = `path:['no','where'], slot:'s', old:'a', new:'b', value:'v'}`
 	for _, name := range []string{"ls", "mread", "obj", "rm", "mrm", "rename", "mrename", "nop"} {
-		v.gets(`{do:'`+name+`', `+members, `null`)
+		v.expectResults(`{do:'`+name+`', `+members, `null`)
 	}
 	for _, name := range []string{"mwrite", "mls", "mlsread"} {
-		v.fails(`{do:'`+name+`', `+members, "invalid path")
+		v.expectError(`{do:'`+name+`', `+members, "invalid path")
 	}
-	v.fails(`{do:'mwrite', path:['no']}`, "invalid path")
-	v.fails(`{do:'link', dest:['no'], slot:'s', source:[]}`, "invalid path")
-	v.fails(`{do:'link', dest:[], slot:'s', source:['no']}`, "invalid path")
+	v.expectError(`{do:'mwrite', path:['no']}`, "invalid path")
+	v.expectError(`{do:'link', dest:['no'], slot:'s', source:[]}`, "invalid path")
+	v.expectError(`{do:'link', dest:[], slot:'s', source:['no']}`, "invalid path")
 	// None of that has written, and neither has the server.
-	v.answers("/v1/read", `{}`, 200, `'clock':0}`)
+	v.expectReply("/v1/read", `{}`, 200, `'clock':0}`)
 }
 
 func TestLsPages(t *testing.T) {
@@ -88,14 +88,14 @@ func TestLsPages(t *testing.T) {
 		`{justCount:1, start:'b'}`:         `2`,
 		`{returnCount:1, max:2, inline:1}`: `2`,
 	} {
-		v.gets(`{do:'ls', path:[], options:`+options+`}`, want)
+		v.expectResults(`{do:'ls', path:[], options:`+options+`}`, want)
 	}
 	var many []string
 	for i := range 700 {
 		many = append(many, fmt.Sprintf(`{do:'mk', path:['a','%03d']}`, i))
 	}
 	v.do(strings.Join(many, ","))
-	v.gets(`{do:'ls', path:['a'], options:{justCount:1}}, {do:'ls', path:['a'], options:{justCount:1, reverse:1, start:'599'}}`, `700,600`)
+	v.expectResults(`{do:'ls', path:['a'], options:{justCount:1}}, {do:'ls', path:['a'], options:{justCount:1, reverse:1, start:'599'}}`, `700,600`)
 }
 
 func TestInlineAndObjGiveValuesTheirTypes(t *testing.T) {
@@ -107,8 +107,8 @@ func TestInlineAndObjGiveValuesTheirTypes(t *testing.T) {
 		v.do(`{do:'mk', path:['people','john','` + name + `'], meta:` + meta + `}`)
 	}
 	const john = `{age:30,born:1500,name:'30',odd:null}`
-	v.gets(`{do:'mk', path:['people','zoe']}, {do:'obj', path:['people','john']}`, `null,`+john)
-	v.gets(`{do:'ls', path:['people'], options:{inline:1}}`, `[['john',`+john+`],['zoe',{}]]`)
+	v.expectResults(`{do:'mk', path:['people','zoe']}, {do:'obj', path:['people','john']}`, `null,`+john)
+	v.expectResults(`{do:'ls', path:['people'], options:{inline:1}}`, `[['john',`+john+`],['zoe',{}]]`)
 }
 
 func TestAFailureNamesItsActionAndUndoesTheRequest(t *testing.T) {
@@ -116,14 +116,14 @@ func TestAFailureNamesItsActionAndUndoesTheRequest(t *testing.T) {
 	v.do(`{do:'mk', path:['a'], meta:{old:'0'}}`)
 	const bad = `{do:'mwrite',path:['b'],slot:'k',value:'v'}`
 	const request = `[{do:'mk',path:['a','c'],meta:{k:'1'}},{do:'mk',path:['a'],meta:{k:'1',old:'1'}},{do:'mk',path:['a'],meta:{k:'2'}},{do:'sync',dt:0},` + bad + `]`
-	v.answers("/vertex", request, 500, `{message:'invalid path',action:`+bad+`,actionIndex:4,request:`+request+`}`)
-	v.gets(`{do:'mlsread', path:['a']}, {do:'ls', path:['a']}`, `{old:'0'},[]`)
+	v.expectReply("/vertex", request, 500, `{message:'invalid path',action:`+bad+`,actionIndex:4,request:`+request+`}`)
+	v.expectResults(`{do:'mlsread', path:['a']}, {do:'ls', path:['a']}`, `{old:'0'},[]`)
 }
 
 func TestATriggerCanRefuseARequest(t *testing.T) {
 	v := start(t, server.Config{Triggers: []tree.Trigger{{Path: "vertex/nodes/{id}/meta/banned", Run: func(*tree.Event) error { return errors.New("no") }}}})
-	v.answers("/vertex", `[{do:'mk', path:['a']}, {do:'mk', path:['b'], meta:{banned:1}}]`, 500, `/meta/banned: no',request:`)
-	v.gets(`{do:'ls', path:[]}`, `[]`)
+	v.expectReply("/vertex", `[{do:'mk', path:['a']}, {do:'mk', path:['b'], meta:{banned:1}}]`, 500, `/meta/banned: no',request:`)
+	v.expectResults(`{do:'ls', path:[]}`, `[]`)
 }
 
 func TestBadRequestsSayWhatIsWrong(t *testing.T) {
@@ -148,23 +148,23 @@ func TestBadRequestsSayWhatIsWrong(t *testing.T) {
 		`{do:'link', dest:[], slot:'', source:[]}`: "not empty",
 		`{do:'mwrite', path:[], slot:'k', value:'` + strings.Repeat("x", 101) + `'}`: "the limit is 100",
 	} {
-		v.fails(`{do:'mk', path:['first']}, `+action, message)
+		v.expectError(`{do:'mk', path:['first']}, `+action, message)
 	}
-	if reply := v.answers("/vertex", " ", 500, ""); reply != `"no json found in request"` {
+	if reply := v.expectReply("/vertex", " ", 500, ""); reply != `"no json found in request"` {
 		t.Errorf("an empty body gave %s", reply)
 	}
-	v.answers("/vertex", `[{do:`, 500, "bad JSON on line 1")
-	v.answers("/vertex", `{do:'nop'}`, 500, "a list of actions")
-	v.answers("/vertex", strings.Repeat(" ", 10_001), 413, "too_large")
-	v.gets(``, ``)
-	v.answers("/v1/read", `{}`, 200, `'clock':0}`)
+	v.expectReply("/vertex", `[{do:`, 500, "bad JSON on line 1")
+	v.expectReply("/vertex", `{do:'nop'}`, 500, "a list of actions")
+	v.expectReply("/vertex", strings.Repeat(" ", 10_001), 413, "too_large")
+	v.expectResults(``, ``)
+	v.expectReply("/v1/read", `{}`, 200, `'clock':0}`)
 }
 
 func TestARequestIsBoundedInTimeAndInItsResults(t *testing.T) {
-	start(t, server.Config{Limits: server.Limits{RequestTime: time.Nanosecond}}).answers("/vertex", `[{do:'ls', path:[]}]`, 500, "took more than 1ns")
+	start(t, server.Config{Limits: server.Limits{RequestTime: time.Nanosecond}}).expectReply("/vertex", `[{do:'ls', path:[]}]`, 500, "took more than 1ns")
 	v := start(t, server.Config{})
 	v.do(`{do:'mk', path:['a'], meta:{type:'Number', data:'` + strings.Repeat(" ", 1<<20-1) + `1'}}`)
-	v.fails(strings.Repeat(`{do:'obj', path:[]},`, 255)+`{do:'obj', path:[]}`, "ask for less")
+	v.expectError(strings.Repeat(`{do:'obj', path:[]},`, 255)+`{do:'obj', path:[]}`, "ask for less")
 }
 
 func TestTheMethodAndTheRestOfTheURLAreIgnored(t *testing.T) {
@@ -189,7 +189,7 @@ func TestConcurrentRequestsAreNeverSeenInPart(t *testing.T) {
 		})
 	}
 	clients.Wait()
-	v.gets(`{do:'ls', path:['all'], options:{justCount:1}}`, `100`)
+	v.expectResults(`{do:'ls', path:['all'], options:{justCount:1}}`, `100`)
 }
 
 func BenchmarkRequests(b *testing.B) {

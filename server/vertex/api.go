@@ -27,8 +27,8 @@ type Options struct {
 	Actions map[string]Action
 	// RequestTime bounds the work on one request; 30 seconds if zero.
 	RequestTime time.Duration
-	// Writes, if set, reports whether this is the server that carries out writes. If it is
-	// not, the error of a request that writes is [repo.ErrFollowing].
+	// Writes, if set, reports whether this server carries out writes. While it reports false,
+	// a request that writes fails with [repo.ErrFollowing].
 	Writes func() bool
 	// Logger is slog's default if nil.
 	Logger *slog.Logger
@@ -41,11 +41,12 @@ type API struct {
 	hasher    *hasher
 	collector *collector
 	requests  atomic.Int64
-	// unsynced counts the writes that may have been answered and that no view shows yet.
+	// unsynced counts the writes that may have been answered but are not yet visible in a
+	// view.
 	unsynced atomic.Int64
 }
 
-// New returns the API of a tree. It must be closed before the tree is.
+// New returns the API of a tree. Close the API before closing the tree.
 func New(t *tree.Tree, o Options) (*API, error) {
 	for name, action := range o.Actions {
 		if _, taken := builtIn[name]; taken || action == nil {
@@ -55,24 +56,26 @@ func New(t *tree.Tree, o Options) (*API, error) {
 	o.RequestTime = cmp.Or(o.RequestTime, 30*time.Second)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
 	a := &API{tree: t, options: o, hasher: newHasher(), collector: newCollector(t, o.Logger)}
-	a.collector.elsewhere = a.elsewhere
+	a.collector.isFollower = a.isFollower
 	a.collector.start()
 	return a, nil
 }
 
-func (a *API) elsewhere() bool { return a.options.Writes != nil && !a.options.Writes() }
+// isFollower reports whether another server carries out the writes.
+func (a *API) isFollower() bool { return a.options.Writes != nil && !a.options.Writes() }
 
 // Close stops the collection of unreachable nodes. All requests must have ended.
 func (a *API) Close() { a.collector.stop() }
 
-// Answer returns the status and the JSON body of the reply to a request. It calls viewer
-// for the sender's rights once it has chosen what to read, so that they are not older
-// than that. An error is the viewer's or the server's, and no fault of the request.
+// Answer returns the status and the JSON body of the reply to a request. It calls viewer for
+// the sender's rights after it has chosen the view to read, so the rights are never older than
+// the data. A fault in the request is reported in the reply. A returned error comes from
+// viewer or from the server.
 func (a *API) Answer(ctx context.Context, header http.Header, body []byte, viewer func() (*access.Viewer, error)) (status int, reply []byte, _ error) {
 	a.requests.Add(1)
 	actions, err := parseRequest(body)
 	if errors.Is(err, errEmpty) {
-		reply, err = json.Marshal(err.Error()) // not an object, as clients know it
+		reply, err = json.Marshal(err.Error()) // Clients expect a bare string here, not an object.
 		return http.StatusInternalServerError, reply, err
 	}
 	var results []json.RawMessage
@@ -94,34 +97,38 @@ func (a *API) Answer(ctx context.Context, header http.Header, body []byte, viewe
 	return http.StatusInternalServerError, reply, err
 }
 
-// A failure is the body of an error reply.
-type failure struct {
+// An errorReply is the body of the reply to a request that failed.
+type errorReply struct {
 	Message     string          `json:"message"`
 	Action      json.RawMessage `json:"action,omitempty"`
 	ActionIndex *int            `json:"actionIndex,omitempty"`
 	Request     json.RawMessage `json:"request,omitempty"`
 }
 
-func (a *API) describe(err error, request jsonform.Value) failure {
-	f := failure{Message: err.Error()}
+func (a *API) describe(err error, request jsonform.Value) errorReply {
+	f := errorReply{Message: err.Error()}
 	if errors.Is(err, context.DeadlineExceeded) {
 		f.Message = fmt.Sprintf("the request took more than %v; ask for less at a time", a.options.RequestTime)
 	}
 	if request.Kind == jsonform.Array {
 		f.Request = request.JSON()
 	}
-	if blamed, ok := errors.AsType[*actionError](err); ok {
-		f.Action = request.Items[blamed.index].JSON()
-		f.ActionIndex = &blamed.index
+	if failed, ok := errors.AsType[*actionError](err); ok {
+		f.Action = request.Items[failed.index].JSON()
+		f.ActionIndex = &failed.index
 	}
 	return f
 }
 
-// errAgain ends an attempt that cannot do what the request turns out to need.
-var errAgain = errors.New("the request has to be run again")
+// errRetry ends an attempt that lacks something the request turns out to need. See [API.run].
+var errRetry = errors.New("the request has to be run again")
 
-// run tries a request until an attempt has all that it needs: the writer, if it writes,
-// and its slow hashes, which are made in between so that the writer never waits for one.
+// run makes attempts at a request until one ends with something other than errRetry.
+//
+// An attempt asks for a retry in two cases. An added action may try to write while the attempt
+// is on a read-only view; the next attempt then runs in a commit. Or the attempt may need a
+// password hashed or verified. That work is slow, so it is done between attempts, where it
+// does not hold up the tree's writer.
 func (a *API) run(ctx context.Context, r *request, viewer func() (*access.Viewer, error)) ([]json.RawMessage, error) {
 	r.writes = slices.ContainsFunc(r.actions, func(action jsonform.Value) bool { return builtIn[nameOf(action)].writes })
 	for {
@@ -130,16 +137,17 @@ func (a *API) run(ctx context.Context, r *request, viewer func() (*access.Viewer
 			attempt = a.write
 		}
 		results, err := attempt(ctx, r, viewer)
-		if !errors.Is(err, errAgain) {
+		if !errors.Is(err, errRetry) {
 			return results, err
 		}
-		if err := r.secrets.prepare(ctx); err != nil {
+		if err := r.secrets.runPending(ctx); err != nil {
 			return nil, err
 		}
 	}
 }
 
 func (a *API) read(ctx context.Context, r *request, viewer func() (*access.Viewer, error)) ([]json.RawMessage, error) {
+	// A client must see the writes that were answered before they reached the disk.
 	if a.unsynced.Load() > 0 {
 		if _, err := a.tree.Upcoming(ctx).Wait(); err != nil {
 			return nil, err
@@ -159,11 +167,11 @@ func (a *API) write(ctx context.Context, r *request, viewer func() (*access.View
 	if err != nil {
 		return nil, err
 	}
-	if a.elsewhere() {
+	if a.isFollower() {
 		return nil, repo.ErrFollowing
 	}
 	mode := repo.Prompt
-	if r.canWait() {
+	if r.allowsDelayedSync() {
 		mode = repo.Unhurried
 		a.unsynced.Add(1)
 	}

@@ -10,15 +10,15 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
-// Action is one that a program adds. Its result is sent as JSON, and an error fails the
-// request. It may hold up all other writes, so it must be quick and must not call the
-// server. It may be run more than once for a request, of which only the last run
-// counts, so it must change nothing but through its Call.
+// Action is an action that a program adds to the built-in ones. Its result is sent as JSON,
+// and an error fails the request. It may hold up all other writes, so it must be quick and
+// must not call the server. It may run more than once for a request, and only the last run
+// counts, so it must make all of its changes through its Call.
 type Action func(*Call) (result any, _ error)
 
-// Call is one use of an [Action]. It is valid until that returns.
+// Call is one run of an [Action]. It is valid until the action returns.
 type Call struct {
-	// User has logged in, or is empty.
+	// User is the name of the logged-in user, or empty.
 	User string
 
 	attempt *attempt
@@ -28,7 +28,7 @@ type Call struct {
 // Args are the members of an action besides "do".
 type Args map[string]any
 
-// Context ends when the request has had its time.
+// Context returns a context that ends when the request's time limit is reached.
 func (c *Call) Context() context.Context { return c.attempt.ctx }
 
 // Decode reads the action's members, as [json.Unmarshal] does.
@@ -74,9 +74,10 @@ func (t *attempt) call(run Action, action jsonform.Value) (result any, err error
 	}()
 	result, err = run(&Call{t.user, t, action})
 	if err != nil {
-		return nil, errors.New(err.Error()) // whatever it wraps, it is the action that failed
+		// Drop the error's chain, so that Answer cannot mistake it for a failure of the server.
+		return nil, errors.New(err.Error())
 	}
-	// Here, since marshalling may run the program's code too.
+	// Marshalling may run the program's code too, so it happens under the recover above.
 	encoded, err := json.Marshal(result)
 	return json.RawMessage(encoded), err
 }

@@ -30,8 +30,8 @@ func TestAddedActionsArePartOfTheRequest(t *testing.T) {
 	}})
 	nobody.do(`{do:'relay', to:'mk', path:['_internal','users','ann','password'], meta:{data:'pw'}}, ` + annsHome)
 	ann := nobody.as("ann", "pw")
-	ann.gets(`{do:'relay', to:'whoami'}, {do:'relay', to:'mk', path:['home','a']}, {do:'relay', to:'ls', path:['home']}`, `'ann',null,['a']`)
-	nobody.gets(`{do:'whoami'}, {do:'relay', to:'ls', path:['home']}`, `'','`+noRead+` /home'`)
+	ann.expectResults(`{do:'relay', to:'whoami'}, {do:'relay', to:'mk', path:['home','a']}, {do:'relay', to:'ls', path:['home']}`, `'ann',null,['a']`)
+	nobody.expectResults(`{do:'whoami'}, {do:'relay', to:'ls', path:['home']}`, `'','`+noRead+` /home'`)
 
 	const first = `{do:'relay', to:'mk', path:['undone']}, `
 	for action, message := range map[string]string{
@@ -41,9 +41,9 @@ func TestAddedActionsArePartOfTheRequest(t *testing.T) {
 		`{do:'relay', to:'relay'}`: "more than 1000 deep",
 		`{do:'relay', to:'mk', path:['half'], meta:{_mode:'bad'}}`: "_mode must be",
 	} {
-		ann.fails(first+action, message)
+		ann.expectError(first+action, message)
 	}
-	ann.gets(`{do:'ls', path:[]}`, `['_internal','home']`)
+	ann.expectResults(`{do:'ls', path:[]}`, `['_internal','home']`)
 }
 
 func TestAnAddedActionCannotReplaceABuiltInOne(t *testing.T) {

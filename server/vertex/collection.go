@@ -10,29 +10,36 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// sweepNodes is the most nodes that one commit deletes.
+// sweepNodes is the largest number of nodes that one commit deletes.
 const sweepNodes = 100
 
 var errRestored = errors.New("the log is being restored")
 
-// A collection deletes the nodes that no path led to in one snapshot.
+// A collection is one mark-and-sweep pass. It deletes the nodes that were unreachable in one
+// snapshot.
 //
-// Actions reach nodes only by paths, so none of these can come back through them, and
-// marking needs neither the writer nor anything on disk. After a crash it starts again.
-// Other interfaces can link to a node by its id, so a sweep first looks through the log
-// for the links that have been written since.
+// Marking starts with every node of the snapshot as garbage, and removes the nodes that are
+// reachable from the root. Sweeping deletes the rest in batches, one commit for each.
+//
+// Actions reach nodes only by paths, so no action can make garbage reachable again. Marking
+// therefore does not block the writer, and stores nothing on disk; after a crash the
+// collection starts over. Other interfaces can link to a node by its id, though. Before each
+// batch, the sweep searches the log for links written since the snapshot, and keeps their
+// targets.
 type collection struct {
 	tree     *tree.Tree
 	snapshot *tree.Snapshot
 	garbage  map[string]struct{}
-	// checked is the clock up to which no link leads to garbage.
+	// checked is the clock up to which the log has been searched for links to garbage.
 	checked graph.Clock
 }
 
+// mark starts a collection by finding the unreachable nodes of a snapshot.
 func mark(ctx context.Context, t *tree.Tree, snapshot *tree.Snapshot) (*collection, error) {
-	k := &collection{t, snapshot, map[string]struct{}{}, snapshot.View().Clock()}
+	k := &collection{tree: t, snapshot: snapshot, garbage: map[string]struct{}{}, checked: snapshot.View().Clock()}
 	root := snapshot.Root()
-	// No action removes the root, so without it somebody is loading or clearing the graph.
+	// No action removes the root node. If it is missing, another interface is loading or
+	// clearing the graph, and nothing may be collected.
 	if !root.Get(nodePath(rootID)...).Exists() {
 		return k, root.Err()
 	}
@@ -42,11 +49,14 @@ func mark(ctx context.Context, t *tree.Tree, snapshot *tree.Snapshot) (*collecti
 			break
 		}
 	}
-	return k, cmp.Or(root.Err(), ctx.Err(), k.keep(ctx, []string{rootID}))
+	if err := cmp.Or(root.Err(), ctx.Err()); err != nil {
+		return k, err
+	}
+	return k, k.markReachable(ctx, []string{rootID})
 }
 
-// keep takes some nodes, and all that they lead to, out of the garbage.
-func (k *collection) keep(ctx context.Context, ids []string) error {
+// markReachable removes the given nodes, and all nodes that they lead to, from the garbage.
+func (k *collection) markReachable(ctx context.Context, ids []string) error {
 	root := k.snapshot.Root()
 	var pending []string
 	reach := func(id string) {
@@ -70,8 +80,9 @@ func (k *collection) keep(ctx context.Context, ids []string) error {
 	return cmp.Or(root.Err(), ctx.Err())
 }
 
-// revived returns the garbage that links have been written to, up to a later snapshot.
-func (k *collection) revived(later *tree.Snapshot) (ids []string, _ error) {
+// relinkedGarbage returns the garbage nodes that are targets of links written between
+// k.checked and a later snapshot.
+func (k *collection) relinkedGarbage(later *tree.Snapshot) (ids []string, _ error) {
 	if !later.View().SameLog(k.snapshot.View()) {
 		return nil, errRestored
 	}
@@ -84,25 +95,25 @@ func (k *collection) revived(later *tree.Snapshot) (ids []string, _ error) {
 	return ids, err
 }
 
-// sweep deletes some of the garbage, unless it finds that it has to keep some.
+// sweep deletes one batch of garbage. If it finds new links to garbage, it marks their targets
+// as reachable instead and deletes nothing.
 func (k *collection) sweep(ctx context.Context) error {
-	// Most of the log is read here, to leave the writer only what it has added since.
+	// Search most of the log before the commit, so that the writer only has to search
+	// what is added in between.
 	latest := k.tree.Snapshot()
-	revived, err := k.revived(latest)
+	relinked, err := k.relinkedGarbage(latest)
+	if err != nil {
+		return err
+	}
 	k.checked = latest.View().Clock()
-	if err != nil || len(revived) > 0 {
-		return cmp.Or(err, k.keep(ctx, revived))
+	if len(relinked) > 0 {
+		return k.markReachable(ctx, relinked)
 	}
-	batch := map[string]graph.Write{}
-	for id := range k.garbage {
-		batch[id] = graph.Delete()
-		if len(batch) == sweepNodes {
-			break
-		}
-	}
+
+	batch := k.nextBatch()
 	err = k.commit(ctx, func(x *tree.Txn) (err error) {
-		revived, err = k.revived(&x.Snapshot)
-		if err != nil || len(revived) > 0 {
+		relinked, err = k.relinkedGarbage(&x.Snapshot)
+		if err != nil || len(relinked) > 0 {
 			return err
 		}
 		if err := x.ServerStep(graph.Merge(batch).At(nodesPath...)); err != nil {
@@ -110,8 +121,11 @@ func (k *collection) sweep(ctx context.Context) error {
 		}
 		return x.ServerStep(graph.Merge(batch).At(passwordsPath...))
 	})
-	if err != nil || len(revived) > 0 {
-		return cmp.Or(err, k.keep(ctx, revived))
+	if err != nil {
+		return err
+	}
+	if len(relinked) > 0 {
+		return k.markReachable(ctx, relinked)
 	}
 	for id := range batch {
 		delete(k.garbage, id)
@@ -119,7 +133,20 @@ func (k *collection) sweep(ctx context.Context) error {
 	return nil
 }
 
-// finish records that nothing is due, if in the writer's turn that is so.
+// nextBatch returns deletions, by id, for up to sweepNodes garbage nodes.
+func (k *collection) nextBatch() map[string]graph.Write {
+	batch := map[string]graph.Write{}
+	for id := range k.garbage {
+		batch[id] = graph.Delete()
+		if len(batch) == sweepNodes {
+			break
+		}
+	}
+	return batch
+}
+
+// finish deletes the marker at duePath if complete reports true. It calls complete inside the
+// commit, so that no slot can be unlinked between the check and the deletion.
 func (k *collection) finish(ctx context.Context, complete func() bool) error {
 	return k.commit(ctx, func(x *tree.Txn) error {
 		if !complete() {
@@ -129,10 +156,16 @@ func (k *collection) finish(ctx context.Context, complete func() bool) error {
 	})
 }
 
+// commit runs write in a commit, unless a restore is under way or has replaced the log that
+// the snapshot came from.
 func (k *collection) commit(ctx context.Context, write func(*tree.Txn) error) error {
 	_, err := k.tree.Submit(ctx, func(x *tree.Txn) error {
-		if restored, err := x.JustRestored(); restored || err != nil || !x.View().SameLog(k.snapshot.View()) {
-			return cmp.Or(err, errRestored)
+		restored, err := x.JustRestored()
+		if err != nil {
+			return err
+		}
+		if restored || !x.View().SameLog(k.snapshot.View()) {
+			return errRestored
 		}
 		return write(x)
 	}).Wait()

@@ -37,7 +37,8 @@ func (v *vertex) reachable() (nodes []*vertex, paths map[*vertex][]string) {
 	for i := 0; i < len(nodes); i++ {
 		for _, name := range slices.Sorted(maps.Keys(nodes[i].slots)) {
 			if child := nodes[i].slots[name]; paths[child] == nil {
-				nodes, paths[child] = append(nodes, child), append(slices.Clone(paths[nodes[i]]), name)
+				nodes = append(nodes, child)
+				paths[child] = append(slices.Clone(paths[nodes[i]]), name)
 			}
 		}
 	}
@@ -46,9 +47,12 @@ func (v *vertex) reachable() (nodes []*vertex, paths map[*vertex][]string) {
 
 func TestCollectionLeavesExactlyWhatAPathLeadsTo(t *testing.T) {
 	for seed := range uint64(5) {
-		f, random, root := newFixture(t), rand.New(rand.NewPCG(seed, 0)), &vertex{0, map[string]*vertex{}}
+		f := newFixture(t)
+		random := rand.New(rand.NewPCG(seed, 0))
+		root := &vertex{0, map[string]*vertex{}}
 		f.do(act("mk", "path", at(""), "meta", Args{"n": 0}))
-		k, made := f.mark(), 1
+		k := f.mark()
+		made := 1
 		for step := range 400 {
 			nodes, paths := root.reachable()
 			v, other := nodes[random.IntN(len(nodes))], nodes[random.IntN(len(nodes))]
@@ -69,14 +73,14 @@ func TestCollectionLeavesExactlyWhatAPathLeadsTo(t *testing.T) {
 				delete(v.slots, name)
 				f.do(act("rm", "path", paths[v], "slot", name))
 			}
-			if step%20 == 0 { // so writes come between each mark and its sweep
+			if step%20 == 0 { // This puts writes between each mark and its sweep.
 				f.sweepAll(k)
 				k = f.mark()
 			}
 		}
 		f.must(f.collector.collect(t.Context()))
 		nodes, paths := root.reachable()
-		f.holds(len(nodes))
+		f.expectNodes(len(nodes))
 		if len(nodes) == made || f.isDue() {
 			t.Errorf("seed %d: %d nodes of %d are left, and a collection is due: %v", seed, len(nodes), made, f.isDue())
 		}
@@ -100,7 +104,7 @@ func TestEachWayToCutASlotMakesACollectionDue(t *testing.T) {
 		}
 		f.do(cut)
 		f.must(f.collector.collect(t.Context()))
-		f.holds(2)
+		f.expectNodes(2)
 	}
 }
 
@@ -111,22 +115,22 @@ func TestACollectionGoesInStepsAndOutlivesACrash(t *testing.T) {
 	f.do(act("rm", "path", at(""), "slot", "old"))
 	k := f.mark()
 	f.must(k.sweep(t.Context()))
-	f.holds(302 - sweepNodes)
+	f.expectNodes(302 - sweepNodes)
 	f.do(act("mk", "path", at("kept/new")))
 
 	after := f.crashed()
-	for giveUp := time.After(time.Minute); ; {
+	for timeout := time.After(time.Minute); ; {
 		superseded := after.tree.Latest().Superseded()
 		if !after.isDue() {
 			break
 		}
 		select {
 		case <-superseded:
-		case <-giveUp:
+		case <-timeout:
 			t.Fatal("the collection does not go on")
 		}
 	}
-	after.holds(4)
+	after.expectNodes(4)
 	if got := after.do(act("obj", "path", at("kept")), act("ls", "path", at("kept"))); got != `[{"n":3},["n","new"]]` {
 		t.Errorf("what is left is %s", got)
 	}
@@ -135,13 +139,14 @@ func TestACollectionGoesInStepsAndOutlivesACrash(t *testing.T) {
 func TestACutDuringACollectionLeavesAnotherDue(t *testing.T) {
 	f := newFixture(t)
 	f.do(act("mk", "path", at("a")), act("mk", "path", at("b")), act("rm", "path", at(""), "slot", "a"))
-	// The cut joins the queue while the sweep has the writer.
+	// The removal is queued while the sweep's commit is running.
 	queued := false
 	r, err := parseRequest([]byte(`[{"do":"rm","path":[],"slot":"b"}]`))
 	f.must(err)
 	f.must(f.tree.On(tree.Trigger{Path: "vertex/nodes/{id}", Run: func(e *tree.Event) error {
-		if v, _ := owner(); !e.New.Exists() && !queued {
+		if !e.New.Exists() && !queued {
 			queued = true
+			v, _ := owner()
 			f.tree.Submit(t.Context(), func(x *tree.Txn) error {
 				_, err := f.newAttempt(t.Context(), &request{actions: r.Items, secrets: newSecrets(f.hasher, nil)}, v, x.Root(), x).run()
 				return err
@@ -150,9 +155,9 @@ func TestACutDuringACollectionLeavesAnotherDue(t *testing.T) {
 		return nil
 	}}))
 	f.must(f.collector.collect(t.Context()))
-	f.holds(2)
+	f.expectNodes(2)
 	f.must(f.collector.collect(t.Context()))
-	f.holds(1)
+	f.expectNodes(1)
 }
 
 func TestALinkFromAnotherInterfaceSavesANodeFromTheSweep(t *testing.T) {
@@ -161,15 +166,16 @@ func TestALinkFromAnotherInterfaceSavesANodeFromTheSweep(t *testing.T) {
 		f.do(act("mk", "path", at("a/b/c")), act("mk", "path", at("lost")))
 		link := f.slot(rootID, "a")
 		f.do(act("rm", "path", at(""), "slot", "a"), act("rm", "path", at(""), "slot", "lost"))
-		k, relink := f.mark(), graph.Set(link).At(slotPath(rootID, "back")...)
-		if queued { // and so in no view until the sweep's own commit hurries it
+		k := f.mark()
+		relink := graph.Set(link).At(slotPath(rootID, "back")...)
+		if queued { // The link is in no view until the sweep's own commit forces a sync.
 			<-f.tree.SubmitAs(t.Context(), repo.Unhurried, func(x *tree.Txn) error { return x.ServerStep(relink) }).Applied()
 		} else {
 			_, err := f.tree.Write(t.Context(), relink).Wait()
 			f.must(err)
 		}
 		f.sweepAll(k)
-		f.holds(4)
+		f.expectNodes(4)
 		if f.do(act("ls", "path", at("back/b"))) != `[["c"]]` {
 			t.Error("the node has lost its children")
 		}
@@ -181,7 +187,7 @@ func TestNothingIsCollectedWithoutARoot(t *testing.T) {
 	_, err := f.tree.Write(t.Context(), graph.Merge(nil).At(nodePath("loading")...)).Wait()
 	f.must(err)
 	f.sweepAll(f.mark())
-	f.holds(1)
+	f.expectNodes(1)
 }
 
 func TestAHashGoesWithItsUser(t *testing.T) {

@@ -11,32 +11,34 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// The collector rests before each collection, to gather more for it, and for
-// restFactor times as long as the last took, since each reads the whole graph.
+// The collector pauses before each collection, so that more garbage accumulates. A collection
+// reads the whole graph, so the pause is at least pauseFactor times as long as the last
+// collection took.
 const (
-	leastRest  = time.Second
-	restFactor = 10
+	minPause    = time.Second
+	pauseFactor = 10
 )
 
-// A collector runs a [collection] whenever slots have been cut.
+// A collector runs a [collection] in the background after slots have been removed or replaced.
 type collector struct {
 	tree *tree.Tree
 	log  *slog.Logger
-	// cuts counts those of this process. Only the writer adds to it.
-	cuts           atomic.Uint64
+	// unlinks counts the slots that this process has removed or replaced. Only the tree's
+	// writer increments it.
+	unlinks        atomic.Uint64
 	wake           chan struct{}
 	started, ended atomic.Pointer[time.Time]
 	stop           func()
-	elsewhere      func() bool // another server does the writing
+	isFollower     func() bool // reports whether another server carries out the writes
 }
 
 func newCollector(t *tree.Tree, log *slog.Logger) *collector {
-	return &collector{tree: t, log: log, elsewhere: func() bool { return false }, wake: make(chan struct{}, 1)}
+	return &collector{tree: t, log: log, isFollower: func() bool { return false }, wake: make(chan struct{}, 1)}
 }
 
 func (c *collector) start() {
 	if c.tree.Snapshot().Root().Get(duePath...).Exists() {
-		c.remind()
+		c.schedule()
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan struct{})
@@ -50,12 +52,13 @@ func (c *collector) start() {
 	}()
 }
 
-func (c *collector) noteCut() {
-	c.cuts.Add(1)
-	c.remind()
+func (c *collector) noteUnlink() {
+	c.unlinks.Add(1)
+	c.schedule()
 }
 
-func (c *collector) remind() {
+// schedule asks for a collection. It never blocks.
+func (c *collector) schedule() {
 	select {
 	case c.wake <- struct{}{}:
 	default:
@@ -65,6 +68,7 @@ func (c *collector) remind() {
 // last returns when the last collection started, and when the last one ended.
 func (c *collector) last() (start, end *time.Time) { return c.started.Load(), c.ended.Load() }
 
+// receive waits for a value from a channel. It returns false if ctx ends first.
 func receive[T any](ctx context.Context, from <-chan T) bool {
 	select {
 	case <-from:
@@ -75,41 +79,53 @@ func receive[T any](ctx context.Context, from <-chan T) bool {
 }
 
 func (c *collector) work(ctx context.Context) {
-	for rest := leastRest; receive(ctx, c.wake) && receive(ctx, time.After(rest)); {
-		if c.elsewhere() {
-			c.remind() // in case this one takes over
+	pause := minPause
+	for {
+		if !receive(ctx, c.wake) {
+			return
+		}
+		if !receive(ctx, time.After(pause)) {
+			return
+		}
+		if c.isFollower() {
+			c.schedule() // This server may become the writer later.
 			continue
 		}
 		start := time.Now()
 		err := c.collect(ctx)
 		if err == nil {
-			rest = max(leastRest, restFactor*time.Since(start))
+			pause = max(minPause, pauseFactor*time.Since(start))
 			continue
 		}
 		if ctx.Err() == nil && !errors.Is(err, errRestored) && !errors.Is(err, wire.Unavailable) {
 			c.log.Error("cannot collect unreachable vertex nodes", "error", err)
 		}
-		rest = max(min(2*rest, time.Hour), restFactor*time.Since(start))
-		c.remind()
+		pause = max(min(2*pause, time.Hour), pauseFactor*time.Since(start))
+		c.schedule()
 	}
 }
 
+// collect runs one whole collection, if one is due.
 func (c *collector) collect(ctx context.Context) error {
-	// Before the snapshot, which then has all the cuts that are counted.
-	cuts, snapshot := c.cuts.Load(), c.tree.Upcoming(ctx).Snapshot()
+	// Read the count first, so that the snapshot includes every unlink that was counted.
+	unlinks := c.unlinks.Load()
+	snapshot := c.tree.Upcoming(ctx).Snapshot()
 	if root := snapshot.Root(); !root.Get(duePath...).Exists() {
 		return root.Err()
 	}
 	c.started.Store(new(time.Now().UTC()))
 	k, err := mark(ctx, c.tree, snapshot)
-	for err == nil && len(k.garbage) > 0 {
-		err = k.sweep(ctx)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		err = k.finish(ctx, func() bool { return c.cuts.Load() == cuts })
+	for len(k.garbage) > 0 {
+		if err := k.sweep(ctx); err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		c.ended.Store(new(time.Now().UTC()))
+	if err := k.finish(ctx, func() bool { return c.unlinks.Load() == unlinks }); err != nil {
+		return err
 	}
-	return err
+	c.ended.Store(new(time.Now().UTC()))
+	return nil
 }

@@ -24,7 +24,8 @@ type fixture struct {
 
 func open(t *testing.T, disk *vfs.MemFS) fixture {
 	t.Helper()
-	f, quiet := fixture{t: t, disk: disk}, slog.New(slog.DiscardHandler)
+	f := fixture{t: t, disk: disk}
+	quiet := slog.New(slog.DiscardHandler)
 	opened, err := tree.Open("data", repo.Options{FS: disk, Logger: quiet})
 	f.must(err)
 	f.API, err = New(opened, Options{Logger: quiet})
@@ -93,7 +94,7 @@ func (f fixture) count(path ...string) (n int) {
 	return n
 }
 
-func (f fixture) holds(nodes int) {
+func (f fixture) expectNodes(nodes int) {
 	f.t.Helper()
 	if got := f.count(nodesPath...); got != nodes {
 		f.t.Fatalf("there are %d nodes, want %d", got, nodes)

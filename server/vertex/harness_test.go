@@ -34,15 +34,15 @@ func must(t testing.TB, err error) {
 	}
 }
 
-// A visitor is a client of a server on a loopback port.
-type visitor struct {
+// A testClient is a client of a server on a loopback port.
+type testClient struct {
 	t             testing.TB
 	server        *server.Server
 	web           *httptest.Server
 	token, cookie string
 }
 
-func start(t testing.TB, config server.Config) visitor {
+func start(t testing.TB, config server.Config) testClient {
 	t.Helper()
 	config.Data = t.TempDir()
 	config.Logger = slog.New(slog.DiscardHandler)
@@ -53,10 +53,10 @@ func start(t testing.TB, config server.Config) visitor {
 		must(t, s.Close())
 		web.Close()
 	})
-	return visitor{t: t, server: s, web: web}
+	return testClient{t: t, server: s, web: web}
 }
 
-func configured(t testing.TB, yaml string) visitor {
+func configured(t testing.TB, yaml string) testClient {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "winnow.yaml")
 	must(t, os.WriteFile(path, []byte(yaml), 0o600))
@@ -65,15 +65,15 @@ func configured(t testing.TB, yaml string) visitor {
 	return start(t, server.Config{Application: &a})
 }
 
-// bearing returns v with a token. That of the user root is an admin's.
-func (v visitor) bearing(user string) visitor {
+// withToken returns v with a user's token. The user "root" is an admin.
+func (v testClient) withToken(user string) testClient {
 	var err error
 	v.token, err = access.JWT{Secret: []byte(secret)}.Mint(user, time.Hour, access.Claims{"admin": user == "root"})
 	must(v.t, err)
 	return v
 }
 
-func (v visitor) as(user, password string) visitor {
+func (v testClient) as(user, password string) testClient {
 	v.cookie = "theme=dark; username=" + user + "; password=" + password
 	return v
 }
@@ -83,14 +83,14 @@ func signUp(user, password string) string {
 	return `{do:'mk', path:['_internal','users','` + user + `','private','password'], meta:{data:` + string(quoted) + `}}`
 }
 
-// enrol makes a user, and returns that user's client.
-func (v visitor) enrol(user string) visitor {
+// addUser makes a user, and returns that user's client.
+func (v testClient) addUser(user string) testClient {
 	v.t.Helper()
 	v.do(signUp(user, user+"-secret"))
 	return v.as(user, user+"-secret")
 }
 
-func (v visitor) send(method, route, body string) (status int, reply string) {
+func (v testClient) send(method, route, body string) (status int, reply string) {
 	v.t.Helper()
 	request, err := http.NewRequestWithContext(context.Background(), method, v.web.URL+route, strings.NewReader(body))
 	must(v.t, err)
@@ -112,49 +112,49 @@ func (v visitor) send(method, route, body string) (status int, reply string) {
 
 var bareName = regexp.MustCompile(`([{,] ?)(\w+):`)
 
-// strict makes JSON of JavaScript's shorter way to write it.
-func strict(text string) string {
+// toJSON converts JavaScript's shorter object notation to JSON.
+func toJSON(text string) string {
 	return strings.ReplaceAll(bareName.ReplaceAllString(text, `$1"$2":`), "'", `"`)
 }
 
 // do sends actions that must succeed, and returns their results without the brackets.
-func (v visitor) do(actions string) string {
+func (v testClient) do(actions string) string {
 	v.t.Helper()
-	status, reply := v.send(http.MethodPost, "/vertex", "["+strict(actions)+"]")
+	status, reply := v.send(http.MethodPost, "/vertex", "["+toJSON(actions)+"]")
 	if status != http.StatusOK {
 		v.t.Fatalf("%.300s: %d %.300s", actions, status, reply)
 	}
 	return reply[1 : len(reply)-1]
 }
 
-func (v visitor) gets(actions, results string) {
+func (v testClient) expectResults(actions, results string) {
 	v.t.Helper()
-	if got := v.do(actions); got != strict(results) {
-		v.t.Errorf("%.300s\n got %.300s\nwant %.300s", actions, got, strict(results))
+	if got := v.do(actions); got != toJSON(results) {
+		v.t.Errorf("%.300s\n got %.300s\nwant %.300s", actions, got, toJSON(results))
 	}
 }
 
-// fails checks that the last of some actions is refused.
-func (v visitor) fails(actions, message string) {
+// expectError checks that the last of some actions is refused.
+func (v testClient) expectError(actions, message string) {
 	v.t.Helper()
 	var sent []json.RawMessage
-	body := "[" + strict(actions) + "]"
+	body := "[" + toJSON(actions) + "]"
 	must(v.t, json.Unmarshal([]byte(body), &sent))
 	status, reply := v.send(http.MethodPost, "/vertex", body)
 	var f struct {
 		Message     string
 		ActionIndex *int
 	}
-	_ = json.Unmarshal([]byte(reply), &f) // a success is a list
+	_ = json.Unmarshal([]byte(reply), &f) // This fails for a successful reply, which is a list.
 	if status != http.StatusInternalServerError || !strings.Contains(f.Message, message) || f.ActionIndex == nil || *f.ActionIndex != len(sent)-1 {
 		v.t.Errorf("%.300s: got %d %.400s, want a failure with %q", actions, status, reply, message)
 	}
 }
 
-func (v visitor) answers(route, body string, status int, mention string) string {
+func (v testClient) expectReply(route, body string, status int, mention string) string {
 	v.t.Helper()
-	got, reply := v.send(http.MethodPost, route, strict(body))
-	if got != status || !strings.Contains(reply, strict(mention)) {
+	got, reply := v.send(http.MethodPost, route, toJSON(body))
+	if got != status || !strings.Contains(reply, toJSON(mention)) {
 		v.t.Errorf("%s %.300s: got %d %.400s, want %d with %s", route, body, got, reply, status, mention)
 	}
 	return reply

@@ -12,7 +12,7 @@ const (
 	slotsKey = "slots"
 	metaKey  = "meta"
 
-	// The meta slots that mean something.
+	// The meta slots that have a special meaning.
 	typeSlot  = "type"
 	dataSlot  = "data"
 	userSlot  = "_user"
@@ -22,7 +22,8 @@ const (
 
 var (
 	nodesPath = key.Path{"vertex", "nodes"}
-	// Under passwordsPath, the id of a user's node has the password's hash and node.
+	// passwordsPath has a record for each user, under the id of the user's node. The record
+	// holds the password's hash and the id of the password's node.
 	passwordsPath = key.Path{"$vertex", "passwords"}
 	// duePath exists while there may be nodes to collect.
 	duePath = key.Path{"$vertex", "collect"}
@@ -32,8 +33,8 @@ func nodePath(id string) key.Path       { return nodesPath.Child(id) }
 func slotPath(id, name string) key.Path { return append(nodePath(id), slotsKey, name) }
 func metaPath(id, name string) key.Path { return append(nodePath(id), metaKey, name) }
 
-// idAt returns the node that is at a path of the tree. Other interfaces can point a
-// slot anywhere, and it then leads nowhere.
+// idAt returns the id of the node at a path of the tree. Other interfaces can point a slot at
+// a path that is not a node's, and such a slot leads nowhere.
 func idAt(path key.Path) (id string, isNode bool) {
 	if len(path) != 3 || path[0] != nodesPath[0] || path[1] != nodesPath[1] {
 		return "", false
@@ -41,7 +42,7 @@ func idAt(path key.Path) (id string, isNode bool) {
 	return path[2], true
 }
 
-// targetOf returns the node that a slot's value names.
+// targetOf returns the id of the node that a slot's value links to.
 func targetOf(v graph.Value) (id string, isNode bool) {
 	if v.Type() != graph.TypeLink {
 		return "", false

@@ -12,7 +12,7 @@ import (
 )
 
 // await watches a path with a Go client, and returns a function that waits for a value.
-func await[T any](v visitor, options ...client.Option) func(want string) {
+func await[T any](v testClient, options ...client.Option) func(want string) {
 	// The limit only turns a hang into a failure.
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	v.t.Cleanup(cancel)
@@ -51,17 +51,17 @@ func TestTheServerCollectsByItself(t *testing.T) {
 	shows := await[[]struct{ Meta struct{ Name string } }](v, client.At("vertex", "nodes"), client.Rows(query.All()))
 	v.do(`{do:'mk', path:['a'], meta:{name:'a'}}, {do:'mk', path:['a','b'], meta:{name:'b'}}, {do:'link', dest:['a','b'], slot:'a', source:['a']}, {do:'mk', path:[], meta:{name:'root'}}`)
 	shows("[{{a}} {{b}} {{root}}]")
-	v.answers("/vertex", `[{do:'dbinfo'}]`, 200, `[{collector:{endDate:null,startDate:null},requestCount:2,sizeInBytes:`)
+	v.expectReply("/vertex", `[{do:'dbinfo'}]`, 200, `[{collector:{endDate:null,startDate:null},requestCount:2,sizeInBytes:`)
 	v.do(`{do:'rm', path:[], slot:'a'}`)
 	shows("[{{root}}]")
-	v.answers("/vertex", `[{do:'dbinfo'}]`, 200, `'startDate':'2`)
+	v.expectReply("/vertex", `[{do:'dbinfo'}]`, 200, `'startDate':'2`)
 }
 
 func TestWhatOtherInterfacesWriteIsRead(t *testing.T) {
 	v := start(t, server.Config{})
-	v.answers("/v1/write", `{vertex:{nodes:{
+	v.expectReply("/v1/write", `{vertex:{nodes:{
 		'root':{slots:{a:{'$link':['vertex','nodes','a']}, gone:{'$link':['vertex','nodes','gone']}, odd:1}},
 		'a':{meta:{n:5, branch:{k:1}}}}}}`, 200, "clock")
-	v.gets(`{do:'mlsread', path:['a']}, {do:'ls', path:['gone']}, {do:'ls', path:['odd']}`, `{n:'5'},null,null`)
-	v.gets(`{do:'mk', path:['gone','x']}, {do:'mk', path:['odd','y']}, {do:'ls', path:['gone']}, {do:'ls', path:['odd']}`, `null,null,['x'],['y']`)
+	v.expectResults(`{do:'mlsread', path:['a']}, {do:'ls', path:['gone']}, {do:'ls', path:['odd']}`, `{n:'5'},null,null`)
+	v.expectResults(`{do:'mk', path:['gone','x']}, {do:'mk', path:['odd','y']}, {do:'ls', path:['gone']}, {do:'ls', path:['odd']}`, `null,null,['x'],['y']`)
 }

@@ -16,37 +16,39 @@ import (
 	"golang.org/x/sync/semaphore"
 )
 
-// hashFormat has the rounds, the salt and the key.
+// hashFormat is the stored form of a hash: the number of rounds, the salt and the derived key.
 const hashFormat = "pbkdf2-sha256 %d %s %s"
 
-// hashRounds is lower in most tests.
+// hashRounds is a variable so that tests can lower it.
 var hashRounds = 600_000
 
-// A hasher does the slow work on passwords. Cookies come with every request, so it
-// remembers its verdicts, under digests that are worthless outside this process.
+// A hasher hashes and verifies passwords, which is slow. A client sends its password with
+// every request, so the hasher caches the result of each verification. The cache keys are
+// digests under a random pepper, and are useless outside this process.
 type hasher struct {
 	rounds   int
-	turns    *semaphore.Weighted // so that guessing leaves processors for other work
+	limiter  *semaphore.Weighted // keeps password guessing from using every processor
 	pepper   []byte
 	verdicts *lru.Cache[string, bool]
 }
 
 func newHasher() *hasher {
-	verdicts, _ := lru.New[string, bool](10_000) // it fails only for a size below one
-	turns := semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)/2)))
-	return &hasher{rounds: hashRounds, turns: turns, pepper: []byte(rand.Text()), verdicts: verdicts}
+	verdicts, _ := lru.New[string, bool](10_000) // New fails only for a size below one.
+	limiter := semaphore.NewWeighted(int64(max(1, runtime.GOMAXPROCS(0)/2)))
+	return &hasher{rounds: hashRounds, limiter: limiter, pepper: []byte(rand.Text()), verdicts: verdicts}
 }
 
 func (h *hasher) derive(ctx context.Context, password, salt string, rounds int) (string, error) {
-	if err := h.turns.Acquire(ctx, 1); err != nil {
+	if err := h.limiter.Acquire(ctx, 1); err != nil {
 		return "", err
 	}
-	defer h.turns.Release(1)
+	defer h.limiter.Release(1)
 	derived, err := pbkdf2.Key(sha256.New, password, []byte(salt), rounds, sha256.Size)
 	return fmt.Sprintf(hashFormat, rounds, salt, base64.RawStdEncoding.EncodeToString(derived)), err
 }
 
-// verify takes as long for a user who has no hash.
+// verify reports whether a password matches a hash. If the hash is empty or malformed, it
+// still derives a key, so that its timing does not reveal which users exist.
 func (h *hasher) verify(ctx context.Context, password, hash string) (bool, error) {
 	var rounds int
 	var salt, derived string
@@ -65,23 +67,25 @@ func (h *hasher) digest(c credentials, hash string) string {
 
 type credentials struct{ username, password string }
 
-// secrets are the passwords of one request. An attempt only asks for slow work, and
-// the next finds it done.
+// secrets holds the passwords of one request, and the results of hashing them. An attempt
+// never hashes. It adds the work to pending, and the next attempt finds the result.
 type secrets struct {
-	credentials // of the login
+	credentials // from the request's cookies
 	hasher      *hasher
-	verdicts    map[string]bool // on the login, by hash
+	verdicts    map[string]bool // whether the login's password matches, by hash
 	hashes      map[credentials]string
-	wanted      []func(context.Context) error
+	pending     []func(context.Context) error
 }
 
-// newSecrets reads the cookies itself, since net/http drops a value that has a quote, a
-// backslash or more than ASCII, and clients send those as they are.
+// newSecrets reads the login from a request's cookies. It parses them itself, because net/http
+// drops a value that has a quote, a backslash or a non-ASCII character, and clients send such
+// values unescaped.
 func newSecrets(h *hasher, header http.Header) *secrets {
 	s := &secrets{hasher: h, verdicts: map[string]bool{}, hashes: map[credentials]string{}}
 	for _, line := range header.Values("Cookie") {
 		for cookie := range strings.SplitSeq(line, ";") {
-			switch name, value, _ := strings.Cut(strings.TrimSpace(cookie), "="); name {
+			name, value, _ := strings.Cut(strings.TrimSpace(cookie), "=")
+			switch name {
 			case "username":
 				s.username = value
 			case "password":
@@ -92,7 +96,8 @@ func newSecrets(h *hasher, header http.Header) *secrets {
 	return s
 }
 
-// matches reports whether the login's password has a hash, or returns errAgain.
+// matches reports whether the login's password matches a hash. If that is not known yet, it
+// queues the verification and returns errRetry.
 func (s *secrets) matches(hash string) (bool, error) {
 	if verdict, known := s.verdicts[hash]; known {
 		return verdict, nil
@@ -101,23 +106,24 @@ func (s *secrets) matches(hash string) (bool, error) {
 	if verdict, known := s.hasher.verdicts.Get(digest); known {
 		return verdict, nil
 	}
-	s.wanted = append(s.wanted, func(ctx context.Context) (err error) {
+	s.pending = append(s.pending, func(ctx context.Context) (err error) {
 		s.verdicts[hash], err = s.hasher.verify(ctx, s.password, hash)
 		if err == nil {
 			s.hasher.verdicts.Add(digest, s.verdicts[hash])
 		}
 		return err
 	})
-	return false, errAgain
+	return false, errRetry
 }
 
-// hash returns that of a new password. If it is not made yet, the attempt goes on with
-// an empty one, to find all that it lacks.
+// hash returns the hash of a new password. If the hash has not been computed yet, it queues
+// the work and returns "". The attempt carries on, so that a single retry covers all new
+// passwords.
 func (s *secrets) hash(username, password string) string {
 	c := credentials{username, password}
 	if _, asked := s.hashes[c]; !asked {
 		s.hashes[c] = ""
-		s.wanted = append(s.wanted, func(ctx context.Context) (err error) {
+		s.pending = append(s.pending, func(ctx context.Context) (err error) {
 			s.hashes[c], err = s.hasher.derive(ctx, password, rand.Text(), s.hasher.rounds)
 			return err
 		})
@@ -125,12 +131,12 @@ func (s *secrets) hash(username, password string) string {
 	return s.hashes[c]
 }
 
-func (s *secrets) lacking() bool { return len(s.wanted) > 0 }
+func (s *secrets) hasPending() bool { return len(s.pending) > 0 }
 
-// prepare does the work that an attempt has asked for.
-func (s *secrets) prepare(ctx context.Context) error {
-	for ; s.lacking(); s.wanted = s.wanted[1:] {
-		if err := s.wanted[0](ctx); err != nil {
+// runPending does the hashing that an attempt has queued.
+func (s *secrets) runPending(ctx context.Context) error {
+	for ; s.hasPending(); s.pending = s.pending[1:] {
+		if err := s.pending[0](ctx); err != nil {
 			return err
 		}
 	}

@@ -11,8 +11,8 @@ import (
 type right uint8
 
 const (
-	// mayPass is needed for every node of a path, the last too. It comes with r, as in
-	// vertex.js, and with x, as in Unix.
+	// mayPass is needed for every node of a path, including the last. The letter r grants it,
+	// as in vertex.js, and so does x, as in Unix.
 	mayPass right = 1 << iota
 	mayRead
 	mayWrite
@@ -26,8 +26,10 @@ var (
 	errWrite = errors.New("invalid write permissions")
 )
 
+// require fails unless the user has the needed right to a node, and may pass through it.
 func (t *attempt) require(n *node, need right) error {
-	switch (need | mayPass) &^ t.rights(n) { // what is lacking
+	missing := (need | mayPass) &^ t.rights(n)
+	switch missing {
 	case 0:
 		return nil
 	case mayWrite:
@@ -36,10 +38,10 @@ func (t *attempt) require(n *node, need right) error {
 	return fmt.Errorf("insufficient read permissions on path %s", n)
 }
 
-// isSuperuser is true for an admin's token, unless it comes with a login. Without
-// authentication everybody is above the rules, and nobody above the permissions.
+// isSuperuser reports whether the request has an admin's token and no login. On a server
+// without authentication, everybody bypasses the rules but nobody bypasses the permissions.
 func (t *attempt) isSuperuser() bool {
-	return t.authenticates() && t.secrets.username == "" && t.unlimited
+	return t.authenticates() && t.secrets.username == "" && t.bypassesRules
 }
 
 func (t *attempt) authenticates() bool { return t.viewer.Authenticate != nil }
@@ -48,9 +50,9 @@ func (t *attempt) rights(n *node) right {
 	switch {
 	case t.isSuperuser():
 		return allRights
-	case len(n.inside) == 1 || n.isTable():
+	case len(n.internalPath) == 1 || n.isTable():
 		return mayPass
-	case n.inside != nil && !t.holds(n.entry):
+	case n.internalPath != nil && !t.ownsEntry(n.entry):
 		return 0
 	}
 	if owner, mode, protected := t.protection(n); protected {
@@ -59,7 +61,7 @@ func (t *attempt) rights(n *node) right {
 	return allRights
 }
 
-// protection returns a node's owner and mode. Until it has both, it is open to all.
+// protection returns a node's owner and mode. A node is open to everybody until it has both.
 func (t *attempt) protection(n *node) (owner, mode string, protected bool) {
 	owner, _ = t.text(metaPath(n.id, userSlot))
 	if owner != "" {
@@ -68,9 +70,10 @@ func (t *attempt) protection(n *node) (owner, mode string, protected bool) {
 	return owner, mode, protected
 }
 
-// granted returns the rights in the one third of a mode that is the user's.
+// granted returns the rights that a mode gives the user, as the owner, as a member of the
+// node's group, or as anybody else.
 func (t *attempt) granted(n *node, owner, mode string) (rights right) {
-	if !validMode.MatchString(mode) { // from another interface
+	if !validMode.MatchString(mode) { // Another interface can store any text as the mode.
 		return 0
 	}
 	letters := mode[6:]
@@ -91,14 +94,15 @@ func (t *attempt) granted(n *node, owner, mode string) (rights right) {
 	return rights
 }
 
-// requireMeta checks the right to set or remove a meta slot. The permissions themselves
-// are the owner's to change, whatever the mode.
+// requireMeta checks that the user may set or remove a meta slot. Only a node's owner may
+// change its permissions, and may do so whatever the mode is.
 func (t *attempt) requireMeta(n *node, name string) error {
 	owner, _, protected := t.protection(n)
-	if name != userSlot && name != groupSlot && name != modeSlot || !protected || t.isSuperuser() {
+	isPermission := name == userSlot || name == groupSlot || name == modeSlot
+	if !isPermission || !protected || t.isSuperuser() {
 		return t.require(n, mayWrite)
 	}
-	if owner == t.user && (n.inside == nil || t.holds(n.entry)) {
+	if owner == t.user && (n.internalPath == nil || t.ownsEntry(n.entry)) {
 		return nil
 	}
 	if err := t.require(n, mayWrite); err != nil {

@@ -16,7 +16,7 @@ const (
 
 func TestEachUserHasOneThirdOfTheMode(t *testing.T) {
 	nobody := start(t, server.Config{})
-	ann, bob, eve := nobody.enrol("ann"), nobody.enrol("bob"), nobody.enrol("eve")
+	ann, bob, eve := nobody.addUser("ann"), nobody.addUser("bob"), nobody.addUser("eve")
 	ann.do(`{do:'mk', path:['_internal','groups','staff','bob']}, {do:'mk', path:['_internal','groups','staff','ann']}`)
 	ann.do(`{do:'mk', path:['n','child'], meta:{k:'v'}}, {do:'mk', path:['n'], meta:{_user:'ann', _group:'staff'}}`)
 	thirds := []string{"rwx", "r--", "-wx", "--x", "-w-", "---"}
@@ -24,7 +24,7 @@ func TestEachUserHasOneThirdOfTheMode(t *testing.T) {
 		mode := thirds[i] + thirds[(i+1)%6] + thirds[(i+3)%6]
 		ann.do(`{do:'mwrite', path:['n'], slot:'_mode', value:'` + mode + `'}`)
 		for _, c := range []struct {
-			visitor
+			testClient
 			letters string
 		}{{ann, mode[:3]}, {bob, mode[3:6]}, {eve, mode[6:]}, {nobody, mode[6:]}} {
 			passes := strings.ContainsAny(c.letters, "rx")
@@ -48,7 +48,7 @@ func TestEachUserHasOneThirdOfTheMode(t *testing.T) {
 				if allowed {
 					c.do(action)
 				} else {
-					c.fails(action, "permissions")
+					c.expectError(action, "permissions")
 				}
 			}
 		}
@@ -57,49 +57,49 @@ func TestEachUserHasOneThirdOfTheMode(t *testing.T) {
 
 func TestOnlyTheOwnerChangesPermissions(t *testing.T) {
 	nobody := start(t, server.Config{})
-	ann, bob := nobody.enrol("ann"), nobody.enrol("bob")
+	ann, bob := nobody.addUser("ann"), nobody.addUser("bob")
 	// In either order, a node is open until it has both an owner and a mode.
 	nobody.do(`{do:'mk', path:['m'], meta:{_mode:'rwx------'}}, {do:'mwrite', path:['m'], slot:'_user', value:'ann'}`)
 	nobody.do(`{do:'mk', path:['n'], meta:{_user:'ann', k:'bob'}}, {do:'mwrite', path:['n'], slot:'_mode', value:'rwxrwxrwx'}`)
-	bob.fails(`{do:'ls', path:['m']}`, noRead+" /m")
+	bob.expectError(`{do:'ls', path:['m']}`, noRead+" /m")
 	for _, action := range []string{
 		`{do:'mwrite', path:['n'], slot:'_user', value:'bob'}`, `{do:'mk', path:['n'], meta:{_group:'g'}}`, `{do:'mrm', path:['n'], slot:'_mode'}`,
 		`{do:'mrename', path:['n'], old:'k', new:'_user'}`, `{do:'mrename', path:['n'], old:'_user', new:'k'}`,
 	} {
-		bob.fails(action, "only the owner")
+		bob.expectError(action, "only the owner")
 	}
 	bob.do(`{do:'mk', path:['n'], meta:{_user:'ann', k:'v'}}`)
-	ann.fails(`{do:'mwrite', path:['n'], slot:'_mode', value:'r--r--r--'}, {do:'mrm', path:['n'], slot:'k'}`, noWrite)
+	ann.expectError(`{do:'mwrite', path:['n'], slot:'_mode', value:'r--r--r--'}, {do:'mrm', path:['n'], slot:'k'}`, noWrite)
 	ann.do(`{do:'mk', path:['n'], meta:{_user:'bob', _mode:'rwxr--r--', k:'yours'}}`)
-	ann.fails(`{do:'mk', path:['n','child']}`, noMk)
+	ann.expectError(`{do:'mk', path:['n','child']}`, noMk)
 	bob.do(`{do:'mk', path:['n','child']}`)
 }
 
 func TestAnAbsentOwnerOrGroupIsNobodys(t *testing.T) {
 	nobody := start(t, server.Config{})
-	null := nobody.enrol("null")
+	null := nobody.addUser("null")
 	nobody.do(`{do:'mk', path:['_internal','groups','null','null']}, {do:'mk', path:['home'], meta:{_user:'ann', _mode:'rwxrwx---'}}`)
-	null.isOwner(false)
-	null.fails(`{do:'ls', path:['_internal','groups','null']}`, noRead)
+	null.expectOwner(false)
+	null.expectError(`{do:'ls', path:['_internal','groups','null']}`, noRead)
 }
 
 func TestListingShowsNothingOfUnreadableChildren(t *testing.T) {
 	nobody := start(t, server.Config{})
-	ann := nobody.enrol("ann")
+	ann := nobody.addUser("ann")
 	const closed = `_user:'ann', _mode:'rwx--x--x'`
 	ann.do(`{do:'mk', path:['p','a','pin'], meta:{type:'Number', data:1, ` + closed + `}}, {do:'mk', path:['p','b','x'], meta:{type:'Number', data:2}}, {do:'mk', path:['p','b'], meta:{` + closed + `}}`)
 	const look = `{do:'ls', path:['p'], options:{inline:1}}, {do:'obj', path:['p','a']}`
-	ann.gets(look, `[['a',{pin:1}],['b',{x:2}]],{pin:1}`)
-	nobody.gets(look, `[['a',{}],['b',null]],{}`)
+	ann.expectResults(look, `[['a',{pin:1}],['b',{x:2}]],{pin:1}`)
+	nobody.expectResults(look, `[['a',{}],['b',null]],{}`)
 }
 
-// isOwner checks that v is logged in as the owner of /home, or that it is not.
-func (v visitor) isOwner(owner bool) {
+// expectOwner checks that v is logged in as the owner of /home, or that it is not.
+func (v testClient) expectOwner(owner bool) {
 	v.t.Helper()
 	if owner {
 		v.do(`{do:'ls', path:['home']}`)
 	} else {
-		v.fails(`{do:'ls', path:['home']}`, noRead)
+		v.expectError(`{do:'ls', path:['home']}`, noRead)
 	}
 }
 
@@ -109,22 +109,22 @@ func TestLoginFollowsThePassword(t *testing.T) {
 	nobody := start(t, server.Config{})
 	const odd = `p%20"ä\ =x`
 	nobody.do(annsHome + "," + signUp("ann", odd))
-	nobody.as("ann", odd).isOwner(true)
-	for _, wrong := range []visitor{nobody, nobody.as("ann", ""), nobody.as("ann", "*"), nobody.as("bob", odd), nobody.as("ann", `p "ä\ =x`)} {
-		wrong.isOwner(false)
+	nobody.as("ann", odd).expectOwner(true)
+	for _, wrong := range []testClient{nobody, nobody.as("ann", ""), nobody.as("ann", "*"), nobody.as("bob", odd), nobody.as("ann", `p "ä\ =x`)} {
+		wrong.expectOwner(false)
 		wrong.do(`{do:'mk', path:['open']}`)
 	}
-	if reply := nobody.as("ann", "hunter2").answers("/vertex", `[{do:'ls', path:['home']}]`, 500, noRead); strings.Contains(reply, "hunter2") {
+	if reply := nobody.as("ann", "hunter2").expectReply("/vertex", `[{do:'ls', path:['home']}]`, 500, noRead); strings.Contains(reply, "hunter2") {
 		t.Errorf("the denial has the password: %s", reply)
 	}
 	nobody.as("ann", odd).do(`{do:'mk', path:['_internal','users','ann','password']}, {do:'mwrite', path:['_internal','users','ann','password'], slot:'data', value:'next'}`)
-	nobody.as("ann", odd).isOwner(false)
+	nobody.as("ann", odd).expectOwner(false)
 	ann := nobody.as("ann", "next")
-	ann.isOwner(true)
-	ann.gets(`{do:'mread', path:['_internal','users','ann','password'], slot:'data'}`, `'*'`)
+	ann.expectOwner(true)
+	ann.expectResults(`{do:'mread', path:['_internal','users','ann','password'], slot:'data'}`, `'*'`)
 	ann.do(`{do:'rm', path:['_internal','users','ann'], slot:'password'}`)
-	ann.isOwner(false)
-	nobody.fails(signUp("ann", "mine"), noRead)
+	ann.expectOwner(false)
+	nobody.expectError(signUp("ann", "mine"), noRead)
 }
 
 func TestAnAccountCanBeMadeInSeveralRequestsAndRemoved(t *testing.T) {
@@ -133,16 +133,16 @@ func TestAnAccountCanBeMadeInSeveralRequestsAndRemoved(t *testing.T) {
 	nobody.do(annsHome + `, {do:'mk', ` + path + `}`)
 	nobody.do(`{do:'mwrite', ` + path + `, slot:'data', value:'pw'}, {do:'mk', path:['_internal','users','ann'], meta:{email:'a@example.com'}}`)
 	ann := nobody.as("ann", "pw")
-	ann.isOwner(true)
+	ann.expectOwner(true)
 	ann.do(`{do:'link', dest:['_internal','users','ann'], slot:'home', source:['home']}, {do:'rm', path:['_internal','users'], slot:'ann'}`)
-	ann.isOwner(false)
+	ann.expectOwner(false)
 }
 
 func TestInternalIsClosedToOthers(t *testing.T) {
 	nobody := start(t, server.Config{})
-	ann, eve := nobody.enrol("ann"), nobody.enrol("eve")
+	ann, eve := nobody.addUser("ann"), nobody.addUser("eve")
 	ann.do(annsHome + `, {do:'mk', path:['_internal','groups','staff','ann']}, {do:'mk', path:['loop']}, {do:'link', dest:['loop'], slot:'root', source:[]}`)
-	for _, v := range []visitor{nobody, eve} {
+	for _, v := range []testClient{nobody, eve} {
 		for _, root := range []string{``, `'loop','root',`} {
 			for _, action := range []string{
 				`{do:'ls', path:[@'_internal']}`, `{do:'ls', path:[@'_internal','users']}`, `{do:'ls', path:[@'_internal','users','ann']}`,
@@ -156,26 +156,26 @@ func TestInternalIsClosedToOthers(t *testing.T) {
 				`{do:'rename', path:[@''], old:'_internal', new:'open'}`, `{do:'rename', path:[@''], old:'_internal', new:''}`,
 				`{do:'link', dest:[@'_internal','users'], slot:'ann', source:['loop']}`,
 			} {
-				v.fails(strings.ReplaceAll(action, "@", root), "permissions")
+				v.expectError(strings.ReplaceAll(action, "@", root), "permissions")
 			}
 		}
-		v.fails(`{do:'link', dest:[], slot:'open', source:['_internal','users']}`, "no link may lead")
-		v.fails(`{do:'link', dest:[], slot:'_internal', source:['loop']}`, "only mk")
-		v.fails(`{do:'rename', path:[], old:'loop', new:'_internal'}`, "only mk")
-		v.gets(`{do:'ls', path:[], options:{inline:1, max:1}}`, `[['_internal',null]]`)
+		v.expectError(`{do:'link', dest:[], slot:'open', source:['_internal','users']}`, "no link may lead")
+		v.expectError(`{do:'link', dest:[], slot:'_internal', source:['loop']}`, "only mk")
+		v.expectError(`{do:'rename', path:[], old:'loop', new:'_internal'}`, "only mk")
+		v.expectResults(`{do:'ls', path:[], options:{inline:1, max:1}}`, `[['_internal',null]]`)
 	}
-	ann.isOwner(true)
-	nobody.gets(`{do:'mk', path:['loop','_internal','users']}, {do:'ls', path:['loop','_internal']}`, `null,['users']`)
+	ann.expectOwner(true)
+	nobody.expectResults(`{do:'mk', path:['loop','_internal','users']}, {do:'ls', path:['loop','_internal']}`, `null,['users']`)
 }
 
 func TestNothingUnhashedBecomesAPassword(t *testing.T) {
-	ann := start(t, server.Config{}).enrol("ann")
+	ann := start(t, server.Config{}).addUser("ann")
 	const account = `'_internal','users','ann'`
 	ann.do(`{do:'mk', path:[` + account + `,'draft'], meta:{data:'plain'}}, {do:'mk', path:[` + account + `,'private','password'], meta:{next:'plain'}}`)
 	for _, slot := range []string{"password", "private"} {
-		ann.fails(fmt.Sprintf(`{do:'rename', path:[%s], old:'draft', new:'%s'}`, account, slot), "only mk")
-		ann.fails(fmt.Sprintf(`{do:'link', dest:[%s], slot:'%s', source:[]}`, account, slot), "only mk")
+		ann.expectError(fmt.Sprintf(`{do:'rename', path:[%s], old:'draft', new:'%s'}`, account, slot), "only mk")
+		ann.expectError(fmt.Sprintf(`{do:'link', dest:[%s], slot:'%s', source:[]}`, account, slot), "only mk")
 	}
-	ann.fails(`{do:'mrename', path:[`+account+`,'private','password'], old:'next', new:'data'}`, "must be set by mwrite")
-	ann.fails(`{do:'link', dest:[], slot:'alias', source:[`+account+`,'private','password']}`, "no link may lead")
+	ann.expectError(`{do:'mrename', path:[`+account+`,'private','password'], old:'next', new:'data'}`, "must be set by mwrite")
+	ann.expectError(`{do:'link', dest:[], slot:'alias', source:[`+account+`,'private','password']}`, "no link may lead")
 }

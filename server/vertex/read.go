@@ -11,24 +11,27 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
-// A page is the options of an ls.
+// A page holds the options of an ls action.
 type page struct {
 	from, to               string
 	max                    int
 	reverse, count, inline bool
 }
 
-var everything = page{from: key.Min, to: key.Max, max: math.MaxInt32}
+var allRows = page{from: key.Min, to: key.Max, max: math.MaxInt32}
 
 func pageOf(a *arguments) page {
-	p, options := everything, a.object("options")
+	p := allRows
+	options := a.object("options")
 	p.max = int(min(a.amount(member(options, "max"), math.MaxInt32), math.MaxInt32))
-	p.reverse = isSet(member(options, "reverse"))
-	p.inline = isSet(member(options, "inline"))
-	p.count = isSet(member(options, "justCount")) || isSet(member(options, "returnCount"))
-	if start := member(options, "start"); start.Kind == jsonform.Null || start.Text == "" {
+	p.reverse = isTruthy(member(options, "reverse"))
+	p.inline = isTruthy(member(options, "inline"))
+	p.count = isTruthy(member(options, "justCount")) || isTruthy(member(options, "returnCount"))
+	start := member(options, "start")
+	if start.Kind == jsonform.Null || start.Text == "" {
 		return p
-	} else if p.reverse {
+	}
+	if p.reverse {
 		p.to = key.Through(a.name(start))
 	} else {
 		p.from = key.Ceil(a.name(start))
@@ -36,7 +39,8 @@ func pageOf(a *arguments) page {
 	return p
 }
 
-// rows yields a page of the slots or meta slots of a node that the rules show.
+// rows yields one page of a node's slots or meta slots, skipping those that the rules hide.
+// The kind is slotsKey or metaKey.
 func (t *attempt) rows(n *node, kind string, p page) iter.Seq[graph.Node] {
 	const firstBatch = 256
 	return func(yield func(graph.Node) bool) {
@@ -45,7 +49,7 @@ func (t *attempt) rows(n *node, kind string, p page) iter.Seq[graph.Node] {
 		}
 		branch := nodePath(n.id).Child(kind)
 		for row := range t.root.Get(branch...).Rows(p.from, p.to, p.reverse, min(p.max, firstBatch)) {
-			if row.Kind == graph.KindLeaf && t.sees(branch.Child(row.Key)) {
+			if row.Kind == graph.KindLeaf && t.isVisible(branch.Child(row.Key)) {
 				p.max--
 				if !yield(row) {
 					return
@@ -59,15 +63,16 @@ func (t *attempt) rows(n *node, kind string, p page) iter.Seq[graph.Node] {
 }
 
 func (t *attempt) ls(n *node, p page) any {
-	items, count := []any{}, 0
+	items := []any{}
+	count := 0
 	for row := range t.rows(n, slotsKey, p) {
 		count++
 		switch {
 		case p.count:
 		case p.inline:
-			items = append(items, []any{t.spend(row.Key), t.obj(t.readable(n, row.Key))})
+			items = append(items, []any{t.countResult(row.Key), t.obj(t.readable(n, row.Key))})
 		default:
-			items = append(items, t.spend(row.Key))
+			items = append(items, t.countResult(row.Key))
 		}
 	}
 	if p.count {
@@ -84,26 +89,28 @@ func (t *attempt) readable(n *node, name string) *node {
 	return nil
 }
 
-// obj returns the values of those children of n, which may be nil, that have one.
+// obj returns, by slot name, the value of each readable child that has both a type and data.
+// It returns nil if n is nil.
 func (t *attempt) obj(n *node) any {
 	if n == nil {
 		return nil
 	}
 	values := map[string]any{}
-	for row := range t.rows(n, slotsKey, everything) {
+	for row := range t.rows(n, slotsKey, allRows) {
 		child := t.readable(n, row.Key)
 		if child == nil {
 			continue
 		}
 		kind, typed := t.meta(child, typeSlot)
 		if data, found := t.meta(child, dataSlot); typed && found {
-			values[t.spend(row.Key)] = primitive(kind, t.spend(data))
+			values[t.countResult(row.Key)] = typedValue(kind, t.countResult(data))
 		}
 	}
 	return values
 }
 
-func primitive(kind, data string) any {
+// typedValue converts a node's data to the JSON value that its type calls for.
+func typedValue(kind, data string) any {
 	if kind != "Number" && kind != "Date" {
 		return data
 	}
@@ -114,28 +121,28 @@ func primitive(kind, data string) any {
 	if f, err := strconv.ParseFloat(data, 64); err == nil && !math.IsNaN(f) && !math.IsInf(f, 0) {
 		return f
 	}
-	return nil // as JSON has it for NaN
+	return nil // JavaScript would get NaN here, which it writes to JSON as null.
 }
 
 func (t *attempt) mread(n *node, slot string) any {
 	if value, found := t.meta(n, slot); found {
-		return t.spend(value)
+		return t.countResult(value)
 	}
 	return nil
 }
 
 func (t *attempt) mls(n *node) any {
 	names := []string{}
-	for row := range t.rows(n, metaKey, everything) {
-		names = append(names, t.spend(row.Key))
+	for row := range t.rows(n, metaKey, allRows) {
+		names = append(names, t.countResult(row.Key))
 	}
 	return names
 }
 
 func (t *attempt) mlsread(n *node) any {
 	values := map[string]string{}
-	for row := range t.rows(n, metaKey, everything) {
-		values[t.spend(row.Key)] = t.spend(row.Value.Text())
+	for row := range t.rows(n, metaKey, allRows) {
+		values[t.countResult(row.Key)] = t.countResult(row.Value.Text())
 	}
 	return values
 }

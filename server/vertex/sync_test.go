@@ -5,7 +5,7 @@ import (
 	"testing/synctest"
 )
 
-// In a bubble no time passes during a request, so a commit that may linger does.
+// Time stands still in a synctest bubble, so a commit that may be delayed stays off the disk.
 func TestSyncSaysWhetherTheReplyWaitsForTheDisk(t *testing.T) {
 	for _, c := range []struct {
 		syncs []Args
@@ -21,7 +21,7 @@ func TestSyncSaysWhetherTheReplyWaitsForTheDisk(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			f := newFixture(t)
-			synctest.Wait() // for the commits of the start, whose sync it would share
+			synctest.Wait() // Let the start-up commits finish, or the request would share their sync.
 			f.do(append(c.syncs, act("mk", "path", at("a")))...)
 			if kept := f.crashed().count(nodesPath...) == 2; kept != c.waits {
 				t.Errorf("%v: a crash keeps the write: %v", c.syncs, kept)
@@ -29,7 +29,7 @@ func TestSyncSaysWhetherTheReplyWaitsForTheDisk(t *testing.T) {
 			if got := f.do(act("ls", "path", at("")), act("sync")); got != `[["a"],null]` {
 				t.Errorf("%v: the next request reads %s", c.syncs, got)
 			}
-			f.crashed().holds(2)
+			f.crashed().expectNodes(2)
 		})
 	}
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// manages reports whether a request, with no cache, needs no more than so many entries
+// succeedsWithin reports whether a request, with no cache, needs no more than so many entries
 // of the index.
-func (f fixture) manages(v *access.Viewer, body string, entries int) bool {
+func (f fixture) succeedsWithin(v *access.Viewer, body string, entries int) bool {
 	actions, err := parseRequest([]byte(body))
 	f.must(err)
 	view := f.tree.Past(f.tree.Latest().Clock(), entries)
@@ -34,9 +34,9 @@ func TestAPageCostsTheSameInAGraphTenTimesTheSize(t *testing.T) {
 	for _, options := range []string{`{"max":20}`, `{"max":20,"start":"00010"}`, `{"max":20,"reverse":1}`, `{"max":20,"justCount":1}`, `{"max":5,"inline":1}`} {
 		for name, v := range map[string]*access.Viewer{"without rules": access.Owner(), "under rules": ruled} {
 			body := `[{"do":"ls","path":["rows"],"options":` + options + `}]`
-			entries := sort.Search(1<<11, func(entries int) bool { return small.manages(v, body, entries) })
+			entries := sort.Search(1<<11, func(entries int) bool { return small.succeedsWithin(v, body, entries) })
 			t.Logf("%s %s: %d entries", options, name, entries)
-			if !large.manages(v, body, entries) || large.manages(v, body, entries-1) {
+			if !large.succeedsWithin(v, body, entries) || large.succeedsWithin(v, body, entries-1) {
 				t.Errorf("%s %s takes %d entries among 50 rows, and not among 500", options, name, entries)
 			}
 		}

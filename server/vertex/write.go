@@ -17,7 +17,8 @@ func (t *attempt) mk(path []string, meta map[string]string) error {
 	n, err := t.walk(path, t.create)
 	if err != nil {
 		return err
-	} else if len(meta) == 0 {
+	}
+	if len(meta) == 0 {
 		return t.require(n, mayPass)
 	}
 	return t.setMeta(n, meta)
@@ -34,7 +35,7 @@ func (t *attempt) link(destPath []string, slot string, sourcePath []string) erro
 		return err
 	case dest == nil || source == nil:
 		return errInvalidPath
-	case source.inside != nil:
+	case source.internalPath != nil:
 		return errAlias
 	}
 	if err := checkMovable(dest, slot); err != nil {
@@ -45,36 +46,45 @@ func (t *attempt) link(destPath []string, slot string, sourcePath []string) erro
 }
 
 func (t *attempt) rm(n *node, slot string) error {
-	err := t.requireRemoval(n, slot)
-	if err == nil && t.has(slotPath(n.id, slot)) {
-		t.put(slotPath(n.id, slot), graph.Delete())
-		t.noteCut()
+	if err := t.requireRemoval(n, slot); err != nil {
+		return err
 	}
-	return err
+	if t.has(slotPath(n.id, slot)) {
+		t.put(slotPath(n.id, slot), graph.Delete())
+		t.noteUnlink()
+	}
+	return nil
 }
 
 func (t *attempt) rename(n *node, from, to string) error {
 	if to == "" {
 		return t.rm(n, from)
 	}
-	err := t.require(n, mayWrite)
-	if err == nil && !n.isTable() { // where a user keeps the password under a new name
-		err = cmp.Or(checkMovable(n, to), checkStays(n, from))
+	if err := t.require(n, mayWrite); err != nil {
+		return err
 	}
-	if link, found := t.root.Get(slotPath(n.id, from)...).Value(); err == nil && found && t.sees(slotPath(n.id, from)) {
+	// An entry of a table may be renamed. A user keeps the password under the new name.
+	if !n.isTable() {
+		if err := cmp.Or(checkMovable(n, to), checkRenamable(n, from)); err != nil {
+			return err
+		}
+	}
+	link, found := t.root.Get(slotPath(n.id, from)...).Value()
+	if found && t.isVisible(slotPath(n.id, from)) {
 		t.setSlot(n, to, link)
 		t.put(slotPath(n.id, from), graph.Delete())
 	}
-	return err
+	return nil
 }
 
-// setMeta goes by the permissions that a node has before it, so that one action can
-// give the node away and fill it.
+// setMeta sets meta slots. It checks them all against the node's permissions before it writes
+// any, so that one action can both fill a node and give it to another owner.
 func (t *attempt) setMeta(n *node, meta map[string]string) error {
 	names := slices.Sorted(maps.Keys(meta))
 	for _, name := range names {
 		err := t.requireMeta(n, name)
-		// Whoever may write may repeat the permissions, as a mk that is sent again does.
+		// Anybody who may write the node may set a permission to its current value. That
+		// happens when a client sends a mk again.
 		if old, found := t.meta(n, name); err != nil && found && old == meta[name] {
 			err = t.require(n, mayWrite)
 		}
@@ -96,26 +106,32 @@ func (t *attempt) setMeta(n *node, meta map[string]string) error {
 }
 
 func (t *attempt) mrm(n *node, slot string) error {
-	err := t.requireMeta(n, slot)
-	if err == nil && t.has(metaPath(n.id, slot)) {
+	if err := t.requireMeta(n, slot); err != nil {
+		return err
+	}
+	if t.has(metaPath(n.id, slot)) {
 		t.put(metaPath(n.id, slot), graph.Delete())
 	}
-	return err
+	return nil
 }
 
 func (t *attempt) mrename(n *node, from, to string) error {
-	if err := cmp.Or(t.requireMeta(n, from), t.requireMeta(n, to)); err != nil {
+	if err := t.requireMeta(n, from); err != nil {
+		return err
+	}
+	if err := t.requireMeta(n, to); err != nil {
 		return err
 	}
 	value, found := t.meta(n, from)
 	if !found {
 		return nil
-	} else if to == dataSlot && n.isPassword() {
+	}
+	if to == dataSlot && n.isPassword() {
 		return errors.New("a password must be set by mwrite or mk, since other meta slots are stored as they are")
 	}
-	err := t.setMeta(n, map[string]string{to: value})
-	if err == nil {
-		t.put(metaPath(n.id, from), graph.Delete())
+	if err := t.setMeta(n, map[string]string{to: value}); err != nil {
+		return err
 	}
-	return err
+	t.put(metaPath(n.id, from), graph.Delete())
+	return nil
 }
