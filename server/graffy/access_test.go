@@ -56,10 +56,10 @@ func TestEveryTransportWantsAToken(t *testing.T) {
 
 	check(t, s.Configure(t.Context(), *application(t, rules+"anonymous: [graffy]")))
 	p, next := s.dial(""), s.events("", query)
-	same(t, p.watch(ask("news"))()+next(), `{news:null}data: [["news",3,"news",V]]`)
+	equal(t, p.watch(ask("news"))()+next(), `{news:null}data: [["news",3,"news",V]]`)
 	mentions(t, s.post("write", text(set("news", 1))), "403 forbidden: ")
 	check(t, s.Configure(t.Context(), *application(t, rules)))
-	mentions(t, p.hear(), "unauthorized: /graffy needs a token")
+	mentions(t, p.receive(), "unauthorized: /graffy needs a token")
 	p.isClosed(wire.CloseUnauthorized)
 	mentions(t, next(), "event: graffyerror\ndata: unauthorized: ")
 }
@@ -69,16 +69,16 @@ func TestTheWaysToShowAToken(t *testing.T) {
 	ann := tokenOf(t, "ann", time.Hour)
 	change, options := text(in("notes", set("ann", 1))), asJSON(map[string]string{"token": ann})
 	const answer = `[["notes",66,V,[["ann",8,1]]]]`
-	same(t, s.call(http.MethodPost, "/graffy?token="+ann+"?opts=&op=write", change), "200 "+answer)
-	same(t, s.call(http.MethodPost, "/graffy?opts="+url.QueryEscape(options)+"&op=read", change), "200 "+answer)
-	same(t, s.call(http.MethodPost, "/graffy?opts=&op=read", change, "Authorization", "Bearer "+ann), "200 "+answer)
-	same(t, s.events("token="+ann+"?", change)(), "data: "+answer)
-	same(t, s.dial("?token="+ann).exchange(`["r","read",%s,{}]`, change), `["r",null,`+answer+`]`)
+	equal(t, s.call(http.MethodPost, "/graffy?token="+ann+"?opts=&op=write", change), "200 "+answer)
+	equal(t, s.call(http.MethodPost, "/graffy?opts="+url.QueryEscape(options)+"&op=read", change), "200 "+answer)
+	equal(t, s.call(http.MethodPost, "/graffy?opts=&op=read", change, "Authorization", "Bearer "+ann), "200 "+answer)
+	equal(t, s.events("token="+ann+"?", change)(), "data: "+answer)
+	equal(t, s.dial("?token="+ann).exchange(`["r","read",%s,{}]`, change), `["r",null,`+answer+`]`)
 
 	p := s.dial("")
-	p.say(`[":pong"]`)
-	same(t, p.exchange(`["r","read",%s,%s]`, change, options), `["r",null,`+answer+`]`)
-	same(t, p.read(in("notes", ask("ann"))), "{notes:{ann:1}}")
+	p.sendMessage(`[":pong"]`)
+	equal(t, p.exchange(`["r","read",%s,%s]`, change, options), `["r",null,`+answer+`]`)
+	equal(t, p.read(in("notes", ask("ann"))), "{notes:{ann:1}}")
 	mentions(t, p.exchange(`["r","read",[],{"token":%q}]`, tokenOf(t, "bob", time.Hour)), "another user's")
 }
 
@@ -86,7 +86,7 @@ func TestAWatchEndsWithItsToken(t *testing.T) {
 	p := open(t, server.Config{Application: application(t, rules)}).dial("?token=" + tokenOf(t, "ann", 2*time.Second))
 	reply := p.exchange(`["w","watch",[],{}]`)
 	if reply == `["w",null,[]]` { // unless the machine is so slow that it has expired already
-		reply = p.hear()
+		reply = p.receive()
 	}
 	mentions(t, reply, `["w","unauthorized: the token is refused`)
 	p.isClosed(wire.CloseUnauthorized)
@@ -97,12 +97,12 @@ func TestTheRulesHold(t *testing.T) {
 	ann, bob := s.dial("?token="+tokenOf(t, "ann", time.Hour)), s.dial("?token="+tokenOf(t, "bob", time.Hour))
 	ann.write(in("notes", in("ann", set("text", "hers"))))
 	bob.write(in("notes", in("bob", link("peek", "notes", "ann"), set("text", "his"))))
-	same(t, bob.read(in("notes", in("bob", in("peek", ask("text")))), ask("$clients")), "{notes:{bob:{peek:{text:null}}} $clients:null}")
+	equal(t, bob.read(in("notes", in("bob", in("peek", ask("text")))), ask("$clients")), "{notes:{bob:{peek:{text:null}}} $clients:null}")
 	notes := bob.watch(in("notes", first(1, ask("text"))))
 	for range 2 {
-		same(t, notes(), `{notes:{[bob:{text:"his"}]}}`)
+		equal(t, notes(), `{notes:{[bob:{text:"his"}]}}`)
 		ann.write(in("notes", in("ann", in("readers", set("bob", true)))))
-		same(t, notes(), `{notes:{[ann:{text:"hers"}]}}`)
+		equal(t, notes(), `{notes:{[ann:{text:"hers"}]}}`)
 		ann.write(in("notes", in("ann", in("readers", gap(least, greatest, 0)))))
 	}
 	mentions(t, bob.refused("write", in("notes", in("ann", set("text", "defaced")))), "forbidden: ")
@@ -110,7 +110,7 @@ func TestTheRulesHold(t *testing.T) {
 	// A range tells nothing of whether it meets a hidden row.
 	meets := bob.refused("write", in("notes", gap(bytesOf("a"), bytesOf("b"), 0)))
 	mentions(t, meets, "forbidden: you may not write /notes:")
-	same(t, bob.refused("write", in("notes", gap(bytesOf("x"), bytesOf("y"), 0))), meets)
+	equal(t, bob.refused("write", in("notes", gap(bytesOf("x"), bytesOf("y"), 0))), meets)
 
 	// One user's id does not stand for another's write.
 	ann.do("same", "write", []item{in("notes", in("ann", set("text", "new")))})
@@ -124,7 +124,7 @@ func TestPagesOfOtherOriginsAreRefused(t *testing.T) {
 		_, status := s.upgrade("", http.Header{"Origin": {origin}})
 		response := s.send(http.MethodPost, "/graffy?opts=&op=write", "[]", "Origin", origin)
 		check(t, response.Body.Close())
-		same(t, [2]int{status, response.StatusCode}, want)
+		equal(t, [2]int{status, response.StatusCode}, want)
 	}
 }
 

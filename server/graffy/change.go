@@ -14,10 +14,10 @@ import (
 type change struct {
 	leaves   map[string]graph.Write
 	branches map[string]*change
-	// cleared is where all other keys are deleted.
-	cleared []stretch
-	// total says that the nodes leave out no key.
-	total bool
+	// cleared holds the ranges in which every key that the change does not write is deleted.
+	cleared []treeRange
+	// coversAllKeys is true if the change's nodes and ranges together span every possible key.
+	coversAllKeys bool
 }
 
 func parseChange(nodes []node, at key.Path) (*change, error) {
@@ -39,20 +39,21 @@ func parseChange(nodes []node, at key.Path) (*change, error) {
 			next = max(next, n.span().to.after())
 		}
 	}
-	c.total = next >= maxKey
+	c.coversAllKeys = next >= maxKey
 	return c, nil
 }
 
-// add takes in a node, but for its children, and returns its key in the tree.
+// add records a node, without its children, and returns the node's key in the tree.
 func (c *change) add(n *node) (string, error) {
 	kind := n.fields & (endField | valueField | pathField | childrenField)
 	if kind == endField && (n.end != n.key || n.key.isBound()) {
 		return "", c.clear(n.span())
 	}
-	stored, ok := n.key.stored()
-	if _, taken := c.leaves[stored]; !ok {
+	stored, ok := n.key.treeKey()
+	if !ok {
 		return "", fmt.Errorf("%.80q %s", n.key, notAKey)
-	} else if taken || c.branches[stored] != nil {
+	}
+	if _, taken := c.leaves[stored]; taken || c.branches[stored] != nil {
 		return "", fmt.Errorf("the key %.80q appears twice", n.key)
 	}
 	switch {
@@ -65,7 +66,7 @@ func (c *change) add(n *node) (string, error) {
 	case kind == pathField:
 		path := make(key.Path, len(n.path))
 		for i, k := range n.path {
-			path[i], ok = k.stored()
+			path[i], ok = k.treeKey()
 			if !ok {
 				return "", fmt.Errorf("in the link %.80q, %.80q %s", n.key, k, notAKey)
 			}
@@ -77,19 +78,22 @@ func (c *change) add(n *node) (string, error) {
 	return stored, nil
 }
 
+// clear records the deletion of a span of keys.
 func (c *change) clear(s span) error {
 	next := s.to.after()
 	if s.from > s.to && s.from >= next {
 		return fmt.Errorf("the range from %.80q ends before it starts, at %.80q", s.from, s.to)
 	}
-	ordered, early := s.stretches()
-	// A bound before a key means all that is below the key, though it may stop short.
+	ordered, early := s.treeRanges()
+	// A range that ends at the bound before a key is meant to include everything below that
+	// key, although the bound may fall short of it. See [wireKey.before].
 	ordered.to = max(ordered.to, next.ceil())
 	c.cleared = append(c.cleared, ordered, early)
 	return nil
 }
 
-// outline returns c as if each range took in its whole branch.
+// outline returns the write that the access rules judge. It treats each range as if it covered
+// its whole branch, so the rules' decision does not depend on hidden rows.
 func (c *change) outline() graph.Write {
 	w := graph.Merge(maps.Clone(c.leaves))
 	for k, branch := range c.branches {
@@ -101,19 +105,21 @@ func (c *change) outline() graph.Write {
 	return w
 }
 
-// complete returns the write that does c to a node.
+// complete returns the exact write that applies c to a node of the tree. It runs inside the
+// commit.
 func (c *change) complete(at tree.Node) graph.Write {
 	found := at.Look().Kind
 	if found != graph.KindBranch {
-		at = tree.Node{} // to spare the reads under it
+		at = tree.Node{} // Nothing is under this node, so skip the reads.
 	}
-	w, keepsNothing := graph.Merge(maps.Clone(c.leaves)), c.total
+	w := graph.Merge(maps.Clone(c.leaves))
+	keepsNothing := c.coversAllKeys
 	for k, branch := range c.branches {
 		w.Children[k] = branch.complete(at.Get(k))
 		keepsNothing = keepsNothing && w.Children[k].Op != graph.OpMerge
 	}
 	switch {
-	// In Graffy a branch takes the place of a link as it does of a value.
+	// In Graffy a branch replaces a link, just as it replaces a value.
 	case found == graph.KindLeaf && !w.Creates():
 		return graph.Delete()
 	case found == graph.KindLeaf || found == graph.KindBranch && keepsNothing:
@@ -129,12 +135,12 @@ func (c *change) complete(at tree.Node) graph.Write {
 	return w
 }
 
-// isIndex reports whether a child of a branch is an index. That follows its source, and
-// a range passes over it as a replacement of the root does.
+// isIndex reports whether a child of a branch is an index. An index changes only with its
+// source, so a range skips it, just as replacing the root does.
 func isIndex(branch tree.Node, k string) bool {
 	if len(branch.Path()) > 0 {
 		return false
 	}
-	index, _ := tree.IndexAt(branch, k) // the write then fails on the same fault
+	index, _ := tree.IndexAt(branch, k) // A failed read also fails the write, which reports it.
 	return index != nil
 }

@@ -11,27 +11,27 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// Conversation is the open requests of one WebSocket. A live session carries them out,
-// and knows each by a number.
+// Conversation tracks the open requests of one WebSocket. A live session carries the requests
+// out, and identifies each by a number that the conversation assigns.
 type Conversation struct {
 	service *Service
 	session *live.Session
 
-	mu      sync.Mutex
-	last    uint64
-	open    map[uint64]*request
-	watches map[string]uint64 // by the client's id
-	// dropped are the watches that the session has yet to be told to end.
+	mu         sync.Mutex
+	lastNumber uint64
+	open       map[uint64]*request // by number
+	watches    map[string]uint64   // the number of each watch, by the client's id
+	// dropped holds the numbers of ended watches that the session has not been told about yet.
 	dropped []uint64
-	ended   error
+	ended   error // the cause that was given to End
 }
 
 // A request is a read unless it has a write or a watch.
 type request struct {
-	id       string
-	question question
-	write    *parsedWrite
-	watch    *Watch
+	id     string
+	parsed parsedQuery
+	write  *parsedWrite
+	watch  *Watch
 }
 
 // Converse starts a conversation.
@@ -39,37 +39,21 @@ func (s *Service) Converse(session *live.Session) *Conversation {
 	return &Conversation{service: s, session: session, open: map[uint64]*request{}, watches: map[string]uint64{}}
 }
 
-// Handle gives a message to the session, and returns that one's error. It calls identify
-// when the request is known to End, and before it is carried out.
+// Handle passes a message to the session, and returns the session's error. It calls identify
+// after registering the request, so that [Conversation.End] can fail it, and before the
+// request is carried out.
 func (c *Conversation) Handle(ctx context.Context, m Message, identify func()) error {
-	var requests []wire.Request
 	var r *request
-	var asked wire.Request
+	var sessionRequest wire.Request
 	if !m.isPong() && m.op != "unwatch" {
-		r, asked = c.parse(m)
+		r, sessionRequest = c.parse(m)
 	}
-	c.mu.Lock()
-	if !m.isPong() {
-		c.drop(c.watches[m.id])
-	}
-	for _, number := range c.dropped {
-		requests = append(requests, wire.Request{Op: wire.OpUnwatch, ID: number})
-	}
-	c.dropped = nil
-	if r != nil {
-		c.last++
-		asked.ID = c.last
-		c.open[c.last] = r
-		if r.watch != nil {
-			c.watches[r.id] = c.last
-		}
-	}
-	c.mu.Unlock()
-
+	number, requests := c.register(m, r)
+	sessionRequest.ID = number
 	if r != nil {
 		identify()
 		if r.write == nil {
-			requests = append(requests, asked)
+			requests = append(requests, sessionRequest)
 		}
 	}
 	if len(requests) > 0 {
@@ -80,7 +64,7 @@ func (c *Conversation) Handle(ctx context.Context, m Message, identify func()) e
 	if r == nil || r.write == nil {
 		return nil
 	}
-	return c.session.HandleWriteAs(ctx, asked.ID, func(ctx context.Context, author live.Viewer) (live.Commit, error) {
+	return c.session.HandleWriteAs(ctx, sessionRequest.ID, func(ctx context.Context, author live.Viewer) (live.Commit, error) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if c.ended != nil {
@@ -90,30 +74,55 @@ func (c *Conversation) Handle(ctx context.Context, m Message, identify func()) e
 	})
 }
 
-// parse returns a request, and unless that is a write, what to ask of the session. A
-// refusal goes through that too, to be answered in its turn.
-func (c *Conversation) parse(m Message) (r *request, asked wire.Request) {
-	r, asked = &request{id: m.id}, wire.Request{Op: wire.OpRead, Err: m.err}
+// parse returns the request in a message and, unless it is a write, the matching request for
+// the session. An invalid message also goes to the session, as a read with an error, so that
+// it is answered in order.
+func (c *Conversation) parse(m Message) (r *request, sessionRequest wire.Request) {
+	r = &request{id: m.id}
+	sessionRequest = wire.Request{Op: wire.OpRead, Err: m.err}
 	switch {
 	case m.err != nil:
 	case m.op == "read":
-		r.question, asked.Err = parseQuestion(m.payload, c.service.version())
-		asked.Query = r.question.query
+		r.parsed, sessionRequest.Err = parseQuery(m.payload, c.service.nextVersion())
+		sessionRequest.Query = r.parsed.query
 	case m.op == "write":
-		r.write, asked.Err = c.service.parseWrite(m.id, m.payload)
+		r.write, sessionRequest.Err = c.service.parseWrite(m.id, m.payload)
 	case m.op == "watch":
-		r.watch, asked.Err = c.service.Watch(m.payload)
-		if asked.Err == nil {
-			asked.Op = wire.OpWatch
-			asked.Query = r.watch.Query()
+		r.watch, sessionRequest.Err = c.service.Watch(m.payload)
+		if sessionRequest.Err == nil {
+			sessionRequest.Op = wire.OpWatch
+			sessionRequest.Query = r.watch.Query()
 		}
 	default:
-		asked.Err = wire.BadRequest.Errorf("the operation is read, write, watch or unwatch, not %.40q", m.op)
+		sessionRequest.Err = wire.BadRequest.Errorf("the operation is read, write, watch or unwatch, not %.40q", m.op)
 	}
-	return r, asked
+	return r, sessionRequest
 }
 
-// drop forgets a request, if it is open. It needs the lock.
+// register ends any watch that has the message's id, and records r as open unless r is nil. It
+// returns r's number, and an unwatch request for each watch that has ended.
+func (c *Conversation) register(m Message, r *request) (number uint64, unwatches []wire.Request) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !m.isPong() {
+		c.drop(c.watches[m.id])
+	}
+	for _, id := range c.dropped {
+		unwatches = append(unwatches, wire.Request{Op: wire.OpUnwatch, ID: id})
+	}
+	c.dropped = nil
+	if r == nil {
+		return 0, unwatches
+	}
+	c.lastNumber++
+	c.open[c.lastNumber] = r
+	if r.watch != nil {
+		c.watches[r.id] = c.lastNumber
+	}
+	return c.lastNumber, unwatches
+}
+
+// drop forgets a request, if it is open. The caller must hold c.mu.
 func (c *Conversation) drop(number uint64) {
 	r := c.open[number]
 	delete(c.open, number)
@@ -125,7 +134,7 @@ func (c *Conversation) drop(number uint64) {
 
 // Replies returns the messages for one of the session's frames.
 func (c *Conversation) Replies(frame *wire.Frame) (messages [][]byte) {
-	// Writes first, as their versions are the lowest.
+	// Answer the writes first, because they have the lowest versions.
 	writes := slices.DeleteFunc(slices.Clone(frame.Parts), func(p wire.Part) bool { return p.Written == nil })
 	others := slices.DeleteFunc(slices.Clone(frame.Parts), func(p wire.Part) bool { return p.Written != nil })
 	for _, part := range append(writes, others...) {
@@ -160,15 +169,15 @@ func (c *Conversation) answer(r *request, part wire.Part) ([][]byte, error) {
 	case r.write != nil:
 		return [][]byte{r.write.receipt()}, nil
 	}
-	packed, err := r.question.pack(part.Result.Graph, c.service.version())
+	packed, err := r.parsed.pack(part.Result.Graph, c.service.nextVersion())
 	if err != nil {
 		return nil, err
 	}
 	return [][]byte{packed}, nil
 }
 
-// End returns the messages that fail the open requests. A write that has been queued gets
-// none, so that the client sends it again and learns what became of it.
+// End returns the messages that fail the open requests. A write that has already been queued
+// gets no message, so the client sends it again and learns its outcome.
 func (c *Conversation) End(cause error) (messages [][]byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

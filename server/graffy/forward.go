@@ -10,10 +10,11 @@ import (
 	"github.com/winnow-sync/winnow/server/internal/write"
 )
 
-// queue has a write carried out, here or on the server that writes.
+// queue submits a write to this server's tree, or forwards it to the server that writes.
 func (s *Service) queue(ctx context.Context, author *write.Author, w *parsedWrite) write.Commit {
-	if f := s.forward(ctx, author, func() string { return fmt.Sprintf("%q\n%s", w.id, w.packed) }); f != nil {
-		w.commit = &forwarded{Forwarded: f, service: s}
+	payload := func() string { return fmt.Sprintf("%q\n%s", w.id, w.packed) }
+	if f := s.forward(ctx, author, payload); f != nil {
+		w.commit = &forwardedCommit{Forwarded: f, service: s}
 	} else {
 		w.commit = s.applyHere(ctx, author, w)
 	}
@@ -25,11 +26,11 @@ func (s *Service) applyHere(ctx context.Context, author *write.Author, w *parsed
 	return s.tree.Apply(ctx, w.draft)
 }
 
-// AcceptAs is the job for a write that another server's service has forwarded. Other programs
-// use [Service.Accept].
+// AcceptAs starts a write that another server's service has forwarded, and returns a function
+// that waits for the result. Other programs use [Service.Accept].
 func (s *Service) AcceptAs(ctx context.Context, author *write.Author, payload string) func() (string, error) {
 	line, packed, _ := strings.Cut(payload, "\n")
-	id, _ := strconv.Unquote(line) // or else it has none
+	id, _ := strconv.Unquote(line) // If the id is malformed, the write has no id.
 	w, err := s.parseWrite(id, []byte(packed))
 	if err != nil {
 		return func() (string, error) { return "", err }
@@ -41,24 +42,25 @@ func (s *Service) AcceptAs(ctx context.Context, author *write.Author, payload st
 	}
 }
 
-type forwarded struct {
+// A forwardedCommit is the commit of a write that another server carries out.
+type forwardedCommit struct {
 	write.Forwarded
 	service *Service
 	version uint64
 }
 
-func (f *forwarded) Receipt() uint64 { return f.version }
+func (f *forwardedCommit) Receipt() uint64 { return f.version }
 
-func (f *forwarded) Wait() (clock graph.Clock, _ error) {
+func (f *forwardedCommit) Wait() (clock graph.Clock, _ error) {
 	result, err := f.Result()
-	if err == nil {
-		_, err = fmt.Sscan(result, &clock, &f.version)
+	if err != nil {
+		return 0, err
 	}
-	// Later results must win over it, should the other server's time be ahead.
-	for last := &f.service.lastVersion; err == nil; {
-		if was := last.Load(); was >= f.version || last.CompareAndSwap(was, f.version) {
-			break
-		}
+	if _, err := fmt.Sscan(result, &clock, &f.version); err != nil {
+		return clock, err
 	}
-	return clock, err
+	// The other server's time may be ahead. Later results must still have higher versions
+	// than this write.
+	f.service.raiseVersion(f.version)
+	return clock, nil
 }

@@ -24,8 +24,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// giveUp only turns a hang into a failure.
-const giveUp = 20 * time.Second
+// timeout only turns a hang into a failure.
+const timeout = 20 * time.Second
 
 // These build the nodes of queries and graphs.
 
@@ -67,7 +67,7 @@ func check(t testing.TB, err error) {
 	}
 }
 
-func same[T comparable](t testing.TB, got, want T) {
+func equal[T comparable](t testing.TB, got, want T) {
 	t.Helper()
 	if got != want {
 		t.Fatalf("\n got %v\nwant %v", got, want)
@@ -83,20 +83,20 @@ func mentions(t testing.TB, got, want string) {
 
 var versions = regexp.MustCompile(`\b\d{16}\b`)
 
-// timeless has V for each version, and ~ for each NUL.
-func timeless(frame string) string {
+// withoutVersions replaces each version with V, and each NUL with ~.
+func withoutVersions(frame string) string {
 	return strings.ReplaceAll(versions.ReplaceAllString(strings.TrimSpace(frame), "V"), `\u0000`, "~")
 }
 
-// A site is a real server on a loopback port.
-type site struct {
+// A testServer is a real server on a loopback port.
+type testServer struct {
 	*server.Server
 	t    testing.TB
 	web  *httptest.Server
 	stop func()
 }
 
-func open(t testing.TB, config server.Config) *site {
+func open(t testing.TB, config server.Config) *testServer {
 	t.Helper()
 	config.Logger = slog.New(slog.DiscardHandler)
 	if config.Data == "" {
@@ -105,7 +105,7 @@ func open(t testing.TB, config server.Config) *site {
 	s, err := server.Open(config)
 	check(t, err)
 	web := httptest.NewServer(s)
-	web.Client().Timeout = giveUp
+	web.Client().Timeout = timeout
 	stop := sync.OnceFunc(func() {
 		if err := s.Close(); err != nil {
 			t.Error(err)
@@ -113,11 +113,11 @@ func open(t testing.TB, config server.Config) *site {
 		web.Close()
 	})
 	t.Cleanup(stop)
-	return &site{s, t, web, stop}
+	return &testServer{s, t, web, stop}
 }
 
 // send takes the names and values of headers in turn.
-func (s *site) send(method, route, body string, header ...string) *http.Response {
+func (s *testServer) send(method, route, body string, header ...string) *http.Response {
 	s.t.Helper()
 	r, err := http.NewRequestWithContext(s.t.Context(), method, s.web.URL+route, strings.NewReader(body))
 	check(s.t, err)
@@ -130,22 +130,22 @@ func (s *site) send(method, route, body string, header ...string) *http.Response
 }
 
 // call returns the status and the body of a response.
-func (s *site) call(method, route, body string, header ...string) string {
+func (s *testServer) call(method, route, body string, header ...string) string {
 	s.t.Helper()
 	response := s.send(method, route, body, header...)
 	defer response.Body.Close()
 	reply, err := io.ReadAll(response.Body)
 	check(s.t, err)
-	return fmt.Sprint(response.StatusCode, " ", timeless(string(reply)))
+	return fmt.Sprint(response.StatusCode, " ", withoutVersions(string(reply)))
 }
 
-func (s *site) post(op, body string) string {
+func (s *testServer) post(op, body string) string {
 	s.t.Helper()
 	return s.call(http.MethodPost, "/graffy?opts=&op="+op, body)
 }
 
 // native reads or writes through Winnow's own route.
-func (s *site) native(op, form string) string {
+func (s *testServer) native(op, form string) string {
 	s.t.Helper()
 	reply := s.call(http.MethodPost, "/v1/"+op, form)
 	mentions(s.t, reply, "200 ")
@@ -153,18 +153,18 @@ func (s *site) native(op, form string) string {
 	return data
 }
 
-// events opens a stream, and returns what gives its next event, or "" at the end.
-func (s *site) events(parameters, query string) func() string {
+// events opens a stream, and returns a function that gives its next event, or "" at the end.
+func (s *testServer) events(parameters, query string) func() string {
 	s.t.Helper()
-	response := s.send(http.MethodGet, "/graffy?"+parameters+"q="+url.QueryEscape(query)+"&opts=", "", "Accept", "text/event-stream") //nolint:bodyclose // The cleanup does.
+	response := s.send(http.MethodGet, "/graffy?"+parameters+"q="+url.QueryEscape(query)+"&opts=", "", "Accept", "text/event-stream") //nolint:bodyclose // The test's cleanup closes the body.
 	s.t.Cleanup(func() { _ = response.Body.Close() })
-	same(s.t, response.Status+" "+response.Header.Get("Content-Type"), "200 OK text/event-stream")
+	equal(s.t, response.Status+" "+response.Header.Get("Content-Type"), "200 OK text/event-stream")
 	lines := bufio.NewScanner(response.Body)
 	return func() (event string) {
 		for lines.Scan() && lines.Text() != "" {
 			event += lines.Text() + "\n"
 		}
-		return timeless(event)
+		return withoutVersions(event)
 	}
 }
 
@@ -175,7 +175,7 @@ type peer struct {
 	watches map[string]*fill
 }
 
-func (s *site) upgrade(parameters string, header http.Header) (*peer, int) {
+func (s *testServer) upgrade(parameters string, header http.Header) (*peer, int) {
 	conn, response, err := websocket.DefaultDialer.Dial("ws"+strings.TrimPrefix(s.web.URL, "http")+"/graffy"+parameters, header)
 	if response == nil {
 		s.t.Fatal(err)
@@ -183,36 +183,36 @@ func (s *site) upgrade(parameters string, header http.Header) (*peer, int) {
 	defer response.Body.Close()
 	if err == nil {
 		s.t.Cleanup(func() { _ = conn.Close() })
-		check(s.t, conn.SetReadDeadline(time.Now().Add(giveUp)))
+		check(s.t, conn.SetReadDeadline(time.Now().Add(timeout)))
 	}
 	return &peer{s.t, conn, map[string]*fill{}}, response.StatusCode
 }
 
-func (s *site) dial(parameters string) *peer {
+func (s *testServer) dial(parameters string) *peer {
 	s.t.Helper()
 	p, status := s.upgrade(parameters, nil)
-	same(s.t, status, http.StatusSwitchingProtocols)
+	equal(s.t, status, http.StatusSwitchingProtocols)
 	return p
 }
 
-func (p *peer) say(format string, args ...any) {
+func (p *peer) sendMessage(format string, args ...any) {
 	p.t.Helper()
 	check(p.t, p.WriteMessage(websocket.TextMessage, fmt.Appendf(nil, format, args...)))
 }
 
-// hear returns the next message as it is.
-func (p *peer) hear() string {
+// receive returns the next message as it is.
+func (p *peer) receive() string {
 	p.t.Helper()
 	kind, message, err := p.ReadMessage()
 	check(p.t, err)
-	same(p.t, kind, websocket.TextMessage)
+	equal(p.t, kind, websocket.TextMessage)
 	return string(message)
 }
 
 func (p *peer) exchange(format string, args ...any) string {
 	p.t.Helper()
-	p.say(format, args...)
-	return timeless(p.hear())
+	p.sendMessage(format, args...)
+	return withoutVersions(p.receive())
 }
 
 func (p *peer) isClosed(code int) {
@@ -227,13 +227,13 @@ var requests atomic.Int64
 // try returns a request's answer or its error, and passes on what comes for watches meanwhile.
 func (p *peer) try(id, op string, payload []item) (answer []item, failure string) {
 	p.t.Helper()
-	p.say(`[%q,%q,%s,{}]`, id, op, text(payload...))
+	p.sendMessage(`[%q,%q,%s,{}]`, id, op, text(payload...))
 	for {
 		var reply []any
-		check(p.t, json.Unmarshal([]byte(p.hear()), &reply))
+		check(p.t, json.Unmarshal([]byte(p.receive()), &reply))
 		failure, _ = reply[1].(string)
 		if failure != "" {
-			same(p.t, reply[0], any(id))
+			equal(p.t, reply[0], any(id))
 			return nil, failure
 		}
 		if reply[0] == ":ping" {
@@ -252,7 +252,7 @@ func (p *peer) try(id, op string, payload []item) (answer []item, failure string
 func (p *peer) do(id, op string, payload []item) []item {
 	p.t.Helper()
 	answer, failure := p.try(id, op, payload)
-	same(p.t, failure, "")
+	equal(p.t, failure, "")
 	return answer
 }
 
@@ -269,7 +269,7 @@ func (p *peer) refused(op string, payload ...item) string {
 	return failure
 }
 
-// read words the result, which must be complete.
+// read formats the result, which must be complete.
 func (p *peer) read(query ...item) string {
 	p.t.Helper()
 	answer := p.do(newID(), "read", query)
@@ -280,7 +280,7 @@ func (p *peer) read(query ...item) string {
 	return result
 }
 
-// watch returns what words the result as of all writes that have been answered.
+// watch returns a function that formats the result as of all writes that have been answered.
 func (p *peer) watch(query ...item) func() string {
 	p.t.Helper()
 	id, f := newID(), &fill{query: query}
@@ -288,7 +288,7 @@ func (p *peer) watch(query ...item) func() string {
 	p.do(id, "watch", query)
 	return func() string {
 		p.t.Helper()
-		p.read() // which is answered after the changes before it
+		p.read() // The server answers this read after it has sent all earlier changes.
 		return f.result
 	}
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 )
 
-// A wireKey is a key as Graffy has it, or a bound between keys: bytes, which sort as such.
+// A wireKey is a key in Graffy's encoding, or a bound between keys. It is a string of bytes,
+// and sorts bytewise.
 type wireKey string
 
 const (
@@ -38,13 +39,15 @@ func (k wireKey) is(tag byte) bool { return k != minKey && k[0] == tag }
 
 func (k wireKey) endsIn(b byte) bool { return k != minKey && k[len(k)-1] == b }
 
-// isBound reports whether k has one of the endings that no key has.
+// isBound reports whether k is a bound between keys. A bound ends in 0x00 or 0xff, and a key
+// never does.
 func (k wireKey) isBound() bool { return k.endsIn(0) || k.endsIn(0xff) }
 
-// after and before are the steps by which a client walks a window, so the nodes of a
-// result have to meet at exactly these bounds.
+// after returns the bound just above k. A client walks a window with the same after and before
+// functions, so adjacent nodes of a result must meet at exactly these bounds.
 func (k wireKey) after() wireKey {
-	switch n := len(k); {
+	n := len(k)
+	switch {
 	case k == maxKey:
 		return k
 	case k.endsIn(0xff):
@@ -53,9 +56,11 @@ func (k wireKey) after() wireKey {
 	return k + "\x00"
 }
 
-// before steps over some keys: 4351 lies between 4352 and the bound before it.
+// before returns the bound below k, as a client computes it. The bound skips some keys: for
+// example, 4351 lies between 4352 and the bound before 4352.
 func (k wireKey) before() wireKey {
-	switch n := len(k); {
+	n := len(k)
+	switch {
 	case k == minKey || k == maxKey:
 		return k
 	case k.endsIn(0):
@@ -98,8 +103,8 @@ const (
 	highPrefix = "\U0010FFFF\U0010FFFF"
 )
 
-// stored returns the tree's key for k, if it can have one.
-func (k wireKey) stored() (_ string, ok bool) {
+// treeKey returns the tree's key for k, if k has one.
+func (k wireKey) treeKey() (_ string, ok bool) {
 	switch {
 	case k.isBound() || k > minKey && (k[0] < tagNull || k[0] > tagObject):
 		return "", false
@@ -110,8 +115,8 @@ func (k wireKey) stored() (_ string, ok bool) {
 	return k.ceil(), true
 }
 
-// wireKeyOf is the inverse of stored. Only a key that another interface has made in
-// the image of a typed one has no counterpart.
+// wireKeyOf is the inverse of treeKey. It fails only for a key, written through another
+// interface, that has the prefix of a typed key but is not a valid one.
 func wireKeyOf(stored string) (wireKey, error) {
 	digits, typed := strings.CutPrefix(stored, lowPrefix)
 	if !typed {
@@ -120,15 +125,15 @@ func wireKeyOf(stored string) (wireKey, error) {
 	if !typed {
 		return emptyString + wireKey(stored), nil
 	}
-	b, _ := hex.DecodeString(digits) // the way back shows any fault
-	if again, ok := wireKey(b).stored(); !ok || again != stored {
+	b, _ := hex.DecodeString(digits) // The round trip below detects invalid digits.
+	if again, ok := wireKey(b).treeKey(); !ok || again != stored {
 		return "", fmt.Errorf("the key %.80q starts like one of Graffy's typed keys but is none; remove it through another interface", stored)
 	}
 	return wireKey(b), nil
 }
 
-// ceil returns where the keys that are not below k start in the tree, leaving aside
-// the early strings.
+// ceil returns the position in the tree at which the keys that are not below k start. It
+// ignores earlyStrings.
 func (k wireKey) ceil() string {
 	switch {
 	case k >= maxKey:
@@ -141,11 +146,15 @@ func (k wireKey) ceil() string {
 	return highPrefix + hex.EncodeToString([]byte(k))
 }
 
-// earlyStrings are the only keys that the tree orders otherwise than Graffy does. They
-// come before null and the numbers there, and not after them.
+// earlyStrings are the only keys that the tree and Graffy order differently. The tree puts
+// them before null and the numbers, and Graffy puts them after.
 var earlyStrings = [...]wireKey{emptyString, emptyString + "\x01"}
 
-// textCeil returns the least key of the tree that is not below some bytes.
+// textCeil returns the least valid key of the tree that is not below the bytes b.
+//
+// A key is UTF-8 without NUL. If b is not, textCeil keeps the longest valid prefix of b and
+// appends the least character that sorts above the remaining bytes. If there is no such
+// character, it shortens the prefix by one character and tries again.
 func textCeil(b string) string {
 	valid := 0
 	for valid < len(b) {
@@ -165,8 +174,10 @@ func textCeil(b string) string {
 		}
 		return string(rune(i))
 	}
-	for characters := unicode.MaxRune + 1 - surrogates; ; {
-		if i := sort.Search(int(characters), func(i int) bool { return i > 0 && character(i) > b[valid:] }); i < int(characters) {
+	const characters = int(unicode.MaxRune) + 1 - surrogates
+	for {
+		i := sort.Search(characters, func(i int) bool { return i > 0 && character(i) > b[valid:] })
+		if i < characters {
 			return b[:valid] + character(i)
 		}
 		if valid == 0 {
@@ -177,19 +188,19 @@ func textCeil(b string) string {
 	}
 }
 
-// A span is the keys from one bound to another, both included.
+// A span is an inclusive range of Graffy keys.
 type span struct{ from, to wireKey }
 
 var everything = span{minKey, maxKey}
 
 func (s span) has(k wireKey) bool { return s.from <= k && k <= s.to }
 
-// A stretch is the half-open range [from, to) of the tree's keys.
-type stretch struct{ from, to string }
+// A treeRange is the half-open range [from, to) of the tree's keys.
+type treeRange struct{ from, to string }
 
-// stretches returns where the tree has the keys of s: those that it orders as Graffy
-// does, and the early strings.
-func (s span) stretches() (ordered, early stretch) {
+// treeRanges returns the two ranges of the tree that hold the keys of s: one for the keys that
+// the tree orders as Graffy does, and one for earlyStrings.
+func (s span) treeRanges() (ordered, early treeRange) {
 	for _, k := range earlyStrings {
 		if !s.has(k) {
 			continue
@@ -199,5 +210,5 @@ func (s span) stretches() (ordered, early stretch) {
 		}
 		early.to = key.After(string(k[1:]))
 	}
-	return stretch{s.from.ceil(), (s.to + "\x00").ceil()}, early
+	return treeRange{s.from.ceil(), (s.to + "\x00").ceil()}, early
 }

@@ -66,14 +66,14 @@ func TestBoundsSelectTheSameKeysInTheTree(t *testing.T) {
 			t.Fatalf("%x came back as %x, %v", a, again, err)
 		}
 		s := span{min(a, b), max(a, b)}
-		ordered, early := s.stretches()
+		ordered, early := s.treeRanges()
 		for _, bound := range []string{ordered.from, ordered.to} {
 			if bound != key.Max && key.Check(bound) != nil {
 				t.Fatalf("%q is no bound of the tree", bound)
 			}
 		}
 		for _, k := range append(rapid.SliceOfN(bytes, 50, 50).Draw(t, "keys"), a, b, a.before(), b.after()) {
-			stored, ok := k.stored()
+			stored, ok := k.treeKey()
 			if !ok {
 				continue
 			}

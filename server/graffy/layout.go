@@ -8,48 +8,60 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 )
 
-// A layout turns what is shown into the sorted nodes of a Graffy graph.
+// A layout turns resultNodes into the sorted nodes of a Graffy graph.
 type layout struct {
-	// hoist puts cursors in the place of a collection that has nothing else to show.
-	// Fill cannot refill a window under the key MIN, and a window is read alike either way.
+	// hoist replaces a collection with its cursors if the result has nothing else of that
+	// collection. Graffy's fill module cannot refill a window under the key MIN, and a client
+	// reads the window the same way in both layouts.
 	hoist bool
 }
 
-// inside returns the nodes of a branch, with a range for each gap in its spans.
-func (l layout) inside(s *shown) (nodes []node) {
-	if cursors := s.children[minKey]; l.hoist && cursors != nil && cursors.Kind == graph.KindBranch &&
-		len(s.children) == 1 && !cursors.named && !cursors.whole && !s.mixed {
-		s = cursors
+// children returns the nodes of a branch, with an empty range for each gap in the branch's
+// spans.
+func (l layout) children(s *resultNode) (nodes []node) {
+	if l.hoist && s.hasOnlyCursors() {
+		s = s.children[minKey]
 	}
 	keys := slices.Sorted(maps.Keys(s.children))
 	for _, covered := range union(s.spans) {
 		for ; len(keys) > 0 && keys[0] < covered.from; keys = keys[1:] {
-			nodes = l.append(nodes, keys[0], s.children[keys[0]])
+			nodes = l.appendNode(nodes, keys[0], s.children[keys[0]])
 		}
 		next := covered.from
 		for ; len(keys) > 0 && keys[0] <= covered.to; keys = keys[1:] {
 			k, child := keys[0], s.children[keys[0]]
 			if !child.present() {
-				continue // or it would count as a row
+				continue // A client would count a node for an absent key as a row.
 			}
-			// Between 4351 and 4352 this range ends before it starts. Nothing else takes
-			// a client from the one to the other.
+			// Between keys such as 4351 and 4352, this range ends before it starts. It is
+			// still needed, because a client cannot step from one key to the next without it.
 			if next < k {
 				nodes = append(nodes, emptyRange(next, k.before()))
 			}
-			nodes, next = l.append(nodes, k, child), k.after()
+			nodes = l.appendNode(nodes, k, child)
+			next = k.after()
 		}
 		if next <= covered.to {
 			nodes = append(nodes, emptyRange(next, covered.to))
 		}
 	}
 	for _, k := range keys {
-		nodes = l.append(nodes, k, s.children[k])
+		nodes = l.appendNode(nodes, k, s.children[k])
 	}
 	return nodes
 }
 
-func (l layout) append(nodes []node, k wireKey, s *shown) []node {
+// hasOnlyCursors reports whether the result has nothing of s but a window of its cursors.
+func (s *resultNode) hasOnlyCursors() bool {
+	cursors := s.children[minKey]
+	if cursors == nil || cursors.Kind != graph.KindBranch {
+		return false
+	}
+	return len(s.children) == 1 && !cursors.named && !cursors.whole && !s.mixed
+}
+
+// appendNode appends the Graffy node for s, which is at the key k.
+func (l layout) appendNode(nodes []node, k wireKey, s *resultNode) []node {
 	n := node{key: k}
 	switch {
 	case s.isLink():
@@ -61,11 +73,12 @@ func (l layout) append(nodes []node, k wireKey, s *shown) []node {
 	case !s.present() && s.whole:
 		return append(nodes, emptyRange(k, k))
 	default:
-		// What is asked of a value, or of nothing, is a branch of absent fields too.
+		// If the query asks for fields of a value or of an absent node, the result is a branch
+		// in which those fields are absent.
 		n.fields = childrenField
-		n.children = l.inside(s)
+		n.children = l.children(s)
 	}
-	if s.row && n.isHollow() {
+	if s.row && n.isEmptyBranch() {
 		n.splitFirstRange()
 	}
 	if s.isPrefix(&n) {
@@ -74,9 +87,10 @@ func (l layout) append(nodes []node, k wireKey, s *shown) []node {
 	return append(nodes, n)
 }
 
-// isPrefix decides on the flag, which the tree does not keep. Where no query has it,
-// it goes by the shape: a filter is an object, which leads to cursors or another filter.
-func (s *shown) isPrefix(n *node) bool {
+// isPrefix reports whether n gets Graffy's prefix flag, which the tree does not store. If the
+// query does not have the flag, the node's shape decides: a filter has an object as its key,
+// and leads to cursors or to another filter.
+func (s *resultNode) isPrefix(n *node) bool {
 	switch {
 	case s.Kind != graph.KindBranch && !s.isLink():
 		return false
@@ -91,14 +105,16 @@ func (s *shown) isPrefix(n *node) bool {
 	return len(s.children) > 0 && !slices.ContainsFunc(n.children, isString)
 }
 
-// isHollow reports whether n holds nothing but ranges over all keys. A client's merge
-// loses such a branch, which would leave its window a row short.
-func (n *node) isHollow() bool {
+// isEmptyBranch reports whether n holds nothing but ranges over all keys. A client's merge
+// drops such a branch, which would leave the client's window one row short.
+func (n *node) isEmptyBranch() bool {
 	return len(n.children) > 0 && !slices.ContainsFunc(n.children, func(child node) bool {
-		return child.span() != everything && !child.isHollow()
+		return child.span() != everything && !child.isEmptyBranch()
 	})
 }
 
+// splitFirstRange splits the first range of an empty branch in two, so that a client keeps the
+// branch.
 func (n *node) splitFirstRange() {
 	for n.children[0].span() != everything {
 		n = &n.children[0]

@@ -15,9 +15,9 @@ import (
 // errUnanswerable is returned for a message that has no id to send an error to.
 var errUnanswerable = errors.New("a message is a JSON list that starts with an id of at most 128 bytes")
 
-// Message is one that a client has sent over a WebSocket.
+// Message is a message that a client has sent over a WebSocket.
 type Message struct {
-	// Token is that of its options, if any.
+	// Token is the token in the message's options, if any.
 	Token string
 
 	id, op  string
@@ -27,16 +27,18 @@ type Message struct {
 
 const pongID = ":pong"
 
-// ParseMessage reads a message, or the start of one that is to get a refusal. If its
-// id can be read, whatever else is wrong becomes its answer: a client whose connection
-// is closed sends the same again, without end.
+// ParseMessage reads a message. If refusal is not nil, text may be just the start of the
+// message, and refusal becomes its answer.
+//
+// ParseMessage fails only if it cannot read the id. Any other fault becomes the answer to the
+// message, because a client whose connection is closed reconnects and sends the same message
+// forever.
 func ParseMessage(text []byte, refusal error) (m Message, _ error) {
-	d := json.NewDecoder(bytes.NewReader(text))
-	var id *string
-	if open, _ := d.Token(); open != json.Delim('[') || d.Decode(&id) != nil || id == nil || len(*id) > wire.MaxClientBytes {
+	id, ok := parseID(text)
+	if !ok {
 		return m, errUnanswerable
 	}
-	m.id = *id
+	m.id = id
 	m.err = refusal
 	if m.id == pongID || refusal != nil {
 		return m, nil //nolint:nilerr // The refusal is the answer to the message.
@@ -51,13 +53,32 @@ func ParseMessage(text []byte, refusal error) (m Message, _ error) {
 	return m, nil
 }
 
+// parseID reads the id at the start of a message. The rest of the text may be malformed.
+func parseID(text []byte) (_ string, ok bool) {
+	d := json.NewDecoder(bytes.NewReader(text))
+	if open, _ := d.Token(); open != json.Delim('[') {
+		return "", false
+	}
+	var id *string
+	if err := d.Decode(&id); err != nil {
+		return "", false
+	}
+	if id == nil || len(*id) > wire.MaxClientBytes {
+		return "", false
+	}
+	return *id, true
+}
+
 // isPong reports whether m only answers a ping.
 func (m Message) isPong() bool { return m.id == pongID }
 
 // Token returns the member "token" of a request's options, which may be empty.
 func Token(options []byte) (string, error) {
 	var members map[string]any
-	if len(options) > 0 && json.Unmarshal(options, &members) != nil {
+	if len(options) == 0 {
+		return "", nil
+	}
+	if err := json.Unmarshal(options, &members); err != nil {
 		return "", wire.BadRequest.Errorf("the options are a JSON object, not %.40q", options)
 	}
 	token, _ := members["token"].(string)
@@ -72,7 +93,7 @@ func Ping() []byte {
 // MaxPingInterval is safely below the 40 seconds of silence after which a client hangs up.
 const MaxPingInterval = 30 * time.Second
 
-// ErrorText returns what a client is told of an error: its code and its message.
+// ErrorText returns the text that a client gets for an error: its code and its message.
 func ErrorText(err error) string {
 	refused := wire.ErrorOf(err)
 	return string(refused.Code) + ": " + refused.Message

@@ -129,11 +129,12 @@ func TestANaiveCacheStaysRight(t *testing.T) {
 			r := rand.New(rand.NewPCG(seed, 0))
 			pick := func(from ...any) any { return from[r.IntN(len(from))] }
 			aPost, aUser := func() any { return pick("p0", "p1", "p2", "p3") }, func() any { return pick("u0", "u1") }
-			// A few keys a run, so that they meet often.
+			// Each run uses only a few keys, so that its writes often collide.
 			own := keys[r.IntN(len(keys)-5):]
 			own = own[:5+r.IntN(len(own)-4)]
 			orGone := func(n item) item {
-				switch a, b := bytesOf(pick(own...)), bytesOf(pick(own...)); r.IntN(8) {
+				a, b := bytesOf(pick(own...)), bytesOf(pick(own...))
+				switch r.IntN(8) {
 				case 0, 1:
 					return gap(n.key, n.key, 0)
 				case 2:
@@ -173,7 +174,7 @@ func TestANaiveCacheStaysRight(t *testing.T) {
 					continue
 				}
 				asked := queries[r.IntN(len(queries))]
-				same(t, reader.read(asked), truth.read(truth, in("", asked)))
+				equal(t, reader.read(asked), truth.read(truth, in("", asked)))
 				for i, q := range queries {
 					if got, want := reader.watches[ids[i]].result, truth.read(truth, in("", q)); got != want {
 						t.Fatalf("step %d, %s: watch %d has\n%s, want\n%s", step, text(change), i, got, want)

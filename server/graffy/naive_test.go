@@ -50,12 +50,14 @@ func bytesOf(value any) string {
 }
 
 func after(k string) string {
-	if n := len(k); k != greatest && strings.HasSuffix(k, "\xff") {
-		return k[:n-2] + string([]byte{k[n-2] + 1})
-	} else if k != greatest {
-		k += "\x00"
+	if k == greatest {
+		return k
 	}
-	return k
+	if strings.HasSuffix(k, "\xff") {
+		n := len(k)
+		return k[:n-2] + string([]byte{k[n-2] + 1})
+	}
+	return k + "\x00"
 }
 
 func before(k string) string {
@@ -65,14 +67,14 @@ func before(k string) string {
 	return k[:len(k)-1] + string([]byte{k[len(k)-1] - 1, 0xff})
 }
 
-func spell(k string) string {
+func encodeKey(k string) string {
 	if text, isString := strings.CutPrefix(k, "\x05"); isString && !strings.HasSuffix(k, "\x00") && !strings.HasSuffix(k, "\xff") {
 		return text
 	}
 	return "\x00" + alphabet.EncodeToString([]byte(k))
 }
 
-func unspell(text any) string {
+func decodeKey(text any) string {
 	if coded, isCoded := strings.CutPrefix(text.(string), "\x00"); isCoded {
 		b, _ := alphabet.DecodeString(coded)
 		return string(b)
@@ -99,16 +101,16 @@ func packed(items []item) []any {
 		}
 		path := []string{}
 		for _, k := range n.path {
-			path = append(path, spell(k))
+			path = append(path, encodeKey(k))
 		}
-		add(1, n.ranged, spell(n.end))
+		add(1, n.ranged, encodeKey(n.end))
 		add(2, n.version != 0, n.version)
 		add(4, n.limit != 0, n.limit)
 		add(8, n.value != "", json.RawMessage(n.value))
 		add(16, n.path != nil, path)
 		add(32, n.prefix, true)
 		add(64, n.children != nil, packed(n.children))
-		all = append(all, append([]any{spell(n.key), mask}, fields...))
+		all = append(all, append([]any{encodeKey(n.key), mask}, fields...))
 	}
 	return all
 }
@@ -117,7 +119,7 @@ func unpacked(form any, version float64) []item {
 	items := []item{}
 	for _, one := range form.([]any) {
 		fields := one.([]any)
-		n, mask := item{key: unspell(fields[0]), version: version}, int(fields[1].(float64))
+		n, mask := item{key: decodeKey(fields[0]), version: version}, int(fields[1].(float64))
 		fields = fields[2:]
 		take := func(bit int, use func(any)) {
 			if mask&bit != 0 {
@@ -127,14 +129,14 @@ func unpacked(form any, version float64) []item {
 		}
 		take(1, func(f any) {
 			n.ranged = true
-			n.end = unspell(f)
+			n.end = decodeKey(f)
 		})
 		take(2, func(f any) { n.version = f.(float64) })
 		take(8, func(f any) { n.value = asJSON(f) })
 		take(16, func(f any) {
 			n.path = []string{}
 			for _, k := range f.([]any) {
-				n.path = append(n.path, unspell(k))
+				n.path = append(n.path, decodeKey(k))
 			}
 		})
 		take(32, func(f any) { n.prefix = f.(bool) })
@@ -195,7 +197,7 @@ func merge(held, change []item, sieve bool) (_ []item, changed bool) {
 	return held, changed
 }
 
-// A slicer reads a query in a graph. It words the result, and notes what that took.
+// A slicer reads a query in a graph. It formats the result, and records the nodes that it used.
 type slicer struct {
 	root, known []item
 	// lacking says that something is unknown, and fatal that it is a window under MIN.
@@ -348,8 +350,12 @@ func (s *slicer) window(at, held []item, want item) (rows []string) {
 		}
 		if n.ranged {
 			s.keep(at, gap(max(n.key, min(want.key, want.end)), min(n.end, max(want.key, want.end)), n.version))
-		} else if rows = append(rows, label(n.key)+":"+s.node(at, item{n.key, "", false, n.version, 0, n.value, n.path, n.prefix, n.children}, want)); len(rows) == want.limit {
-			return rows
+		} else {
+			row := item{n.key, "", false, n.version, 0, n.value, n.path, n.prefix, n.children}
+			rows = append(rows, label(n.key)+":"+s.node(at, row, want))
+			if len(rows) == want.limit {
+				return rows
+			}
 		}
 		next = after(n.end)
 		if backwards {
@@ -380,12 +386,16 @@ func (f *fill) take(frame []item) error {
 	if frame[0].version <= f.version {
 		return fmt.Errorf("the version %.0f follows %.0f", frame[0].version, f.version)
 	}
-	var changed bool
+
 	f.version = frame[0].version
 	if f.held == nil {
 		f.held = frame
-	} else if f.held, changed = merge(f.held, frame, true); !changed {
-		return nil
+	} else {
+		var changed bool
+		f.held, changed = merge(f.held, frame, true)
+		if !changed {
+			return nil
+		}
 	}
 	result, s := slice(f.held, f.query)
 	if s.lacking && !s.fatal {

@@ -13,10 +13,10 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A node is one of a Graffy graph or query.
+// A node is a node of a Graffy graph or query.
 type node struct {
 	key wireKey
-	// fields says which of the rest it has.
+	// fields says which of the following fields are set.
 	fields   field
 	end      wireKey
 	version  float64
@@ -26,7 +26,8 @@ type node struct {
 	children []node
 }
 
-// A field is a bit of a packed node's mask. The fields follow it in this order.
+// A field is one bit of a packed node's mask. In a packed node, the fields follow the mask in
+// this order.
 type field uint8
 
 const (
@@ -41,7 +42,7 @@ const (
 
 func (n *node) has(f field) bool { return n.fields&f != 0 }
 
-// span returns the keys that n is about, if it does not run backwards.
+// span returns the keys that n covers. It must not be used for a backward window.
 func (n *node) span() span {
 	if n.has(endField) {
 		return span{n.key, n.end}
@@ -51,31 +52,31 @@ func (n *node) span() span {
 
 func emptyRange(from, to wireKey) node { return node{key: from, fields: endField, end: to} }
 
-// unpack reads a packed graph or query. Its errors have a code.
+// unpack reads a packed graph or query. Any error that it returns has the given code.
 func unpack(text []byte, code wire.Code) ([]node, error) {
 	form, err := jsonform.Parse(text)
-	var nodes []node
-	if err == nil {
-		nodes, err = unpackAll(form, nil)
+	if err != nil {
+		return nil, &wire.Error{Code: code, Message: err.Error()}
 	}
+	nodes, err := unpackAll(form, nil)
 	if err != nil {
 		return nil, &wire.Error{Code: code, Message: err.Error()}
 	}
 	return nodes, nil
 }
 
-// fault says where in a graph or query something is wrong.
-func fault(at key.Path, cause error) error { return fmt.Errorf("at %.400s: %w", at, cause) }
+// errorAt adds a position in a graph or query to an error.
+func errorAt(at key.Path, cause error) error { return fmt.Errorf("at %.400s: %w", at, cause) }
 
 func unpackAll(form jsonform.Value, at key.Path) ([]node, error) {
 	if form.Kind != jsonform.Array {
-		return nil, fault(at, fmt.Errorf("expected a list of packed nodes, not %s", form))
+		return nil, errorAt(at, fmt.Errorf("expected a list of packed nodes, not %s", form))
 	}
 	nodes := make([]node, len(form.Items))
 	for i, item := range form.Items {
 		children, err := nodes[i].unpack(item)
 		if err != nil {
-			return nil, fault(at, err)
+			return nil, errorAt(at, err)
 		}
 		if nodes[i].has(childrenField) {
 			nodes[i].children, err = unpackAll(children, append(at, item.Items[0].Text))
@@ -87,7 +88,7 @@ func unpackAll(form jsonform.Value, at key.Path) ([]node, error) {
 	return nodes, nil
 }
 
-// unpack reads all of a node but its children, which it returns.
+// unpack reads a node except for its children, which it returns still packed.
 func (n *node) unpack(form jsonform.Value) (children jsonform.Value, err error) {
 	malformed := func() error {
 		return fmt.Errorf("a packed node is [key, mask] and a field for each bit of the mask, not %s", form)
@@ -105,18 +106,24 @@ func (n *node) unpack(form jsonform.Value) (children jsonform.Value, err error) 
 	}
 	n.fields = field(mask)
 	rest := form.Items[2:]
-	for f := endField; f <= childrenField && err == nil; f <<= 1 {
+	for f := endField; f <= childrenField; f <<= 1 {
 		if !n.has(f) {
 			continue
-		} else if len(rest) == 0 {
+		}
+		if len(rest) == 0 {
 			return children, malformed()
 		}
-		children, err, rest = rest[0], n.set(f, rest[0]), rest[1:]
+		if f == childrenField {
+			children = rest[0]
+		} else if err := n.set(f, rest[0]); err != nil {
+			return children, err
+		}
+		rest = rest[1:]
 	}
-	if err == nil && len(rest) > 0 {
-		err = malformed()
+	if len(rest) > 0 {
+		return children, malformed()
 	}
-	return children, err
+	return children, nil
 }
 
 func (n *node) set(f field, form jsonform.Value) (err error) {
@@ -129,10 +136,14 @@ func (n *node) set(f field, form jsonform.Value) (err error) {
 			return fmt.Errorf("a version is a number, not %s", form)
 		}
 	case limitField:
-		// JSON has turned an infinite limit into null.
-		if limit, _ := strconv.ParseFloat(form.Text, 64); form.Kind != jsonform.Null && (form.Kind != jsonform.Number || limit <= 0) {
+		if form.Kind == jsonform.Null {
+			return nil // JSON has turned an infinite limit into null.
+		}
+		limit, _ := strconv.ParseFloat(form.Text, 64)
+		if form.Kind != jsonform.Number || limit <= 0 {
 			return fmt.Errorf("a limit is a number above zero, not %s", form)
-		} else if limit < math.MaxInt32 {
+		}
+		if limit < math.MaxInt32 {
 			n.limit = int(math.Ceil(limit))
 		}
 	case valueField:
@@ -145,13 +156,17 @@ func (n *node) set(f field, form jsonform.Value) (err error) {
 			return fmt.Errorf("a path is a list of keys, not %s", form)
 		}
 		n.path = make([]wireKey, len(form.Items))
-		for i := 0; i < len(n.path) && err == nil; i++ {
-			n.path[i], err = unpackKey(form.Items[i])
+		for i, item := range form.Items {
+			n.path[i], err = unpackKey(item)
+			if err != nil {
+				return err
+			}
 		}
 	case prefixField:
 		if form.Kind != jsonform.Bool {
 			return errors.New("the prefix flag is a boolean")
-		} else if form.Text == "false" {
+		}
+		if form.Text == "false" {
 			n.fields &^= prefixField
 		}
 	}
@@ -173,11 +188,13 @@ func pack(b []byte, nodes []node, version uint64) []byte {
 		if i > 0 {
 			b = append(b, ',')
 		}
-		n, fields := &nodes[i], nodes[i].fields&^(versionField|limitField)
+		n := &nodes[i]
+		fields := n.fields &^ (versionField | limitField)
 		if version != 0 {
 			fields |= versionField
 		}
-		b = strconv.AppendUint(append(jsonform.AppendString(append(b, '['), n.key.String()), ','), uint64(fields), 10)
+		b = jsonform.AppendString(append(b, '['), n.key.String())
+		b = strconv.AppendUint(append(b, ','), uint64(fields), 10)
 		if n.has(endField) {
 			b = jsonform.AppendString(append(b, ','), n.end.String())
 		}

@@ -9,7 +9,7 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-func library(t *testing.T) (*site, *peer) {
+func library(t *testing.T) (*testServer, *peer) {
 	s := open(t, server.Config{})
 	p := s.dial("")
 	p.write(
@@ -41,37 +41,37 @@ func TestAnswersArePackedAsGraffyPacksThem(t *testing.T) {
 		"nothing":           {`[]`, `[]`},
 	} {
 		t.Log(name)
-		same(t, p.exchange(`["r","read",%s,{}]`, c[0]), `["r",null,`+c[1]+`]`)
-		same(t, s.post("read", c[0]), "200 "+c[1])
-		same(t, s.events("", c[0])(), "data: "+c[1])
+		equal(t, p.exchange(`["r","read",%s,{}]`, c[0]), `["r",null,`+c[1]+`]`)
+		equal(t, s.post("read", c[0]), "200 "+c[1])
+		equal(t, s.events("", c[0])(), "data: "+c[1])
 	}
 }
 
 func TestQueriesThatAClientHasCombined(t *testing.T) {
 	s, p := library(t)
 	title := ask("title")
-	same(t, p.read(in("books", first(2, title), in("b0", title), in("b3", title), last(2, in("by", ask("name"))))),
+	equal(t, p.read(in("books", first(2, title), in("b0", title), in("b3", title), last(2, in("by", ask("name"))))),
 		`{books:{[b1:{title:"Emma"} b2:{title:"Ulysses"}] b0:{title:null} b3:{title:"Beloved"} [b2:{by:{name:null}} b3:{by:{name:null}}]}}`)
-	same(t, p.read(in("people", in("jane", set("x", 3)), ask("jane"))), `{people:{jane:{x:null} jane:{name:"Jane"}}}`)
-	same(t, p.read(in("books", rows(bytesOf("b2"), bytesOf("b2"), 0, title))), `{books:{[b2:{title:"Ulysses"}]}}`)
+	equal(t, p.read(in("people", in("jane", set("x", 3)), ask("jane"))), `{people:{jane:{x:null} jane:{name:"Jane"}}}`)
+	equal(t, p.read(in("books", rows(bytesOf("b2"), bytesOf("b2"), 0, title))), `{books:{[b2:{title:"Ulysses"}]}}`)
 	unlimited := s.post("read", text(in("shelf", first(0))))
 	mentions(t, unlimited, "Beloved")
 	for _, limit := range []string{"null", "9007199254740991", "1e999"} {
-		same(t, s.post("read", `[["shelf",64,[["\u0000",13,"\u0000zk",`+limit+`,1]]]]`), unlimited)
+		equal(t, s.post("read", `[["shelf",64,[["\u0000",13,"\u0000zk",`+limit+`,1]]]]`), unlimited)
 	}
 }
 
 func TestLinksAreFollowed(t *testing.T) {
 	_, p := library(t)
 	p.write(link("a", "b"), link("b", "a"), link("best", "shelf", 1, "by"), link("lost", "books", "b9"), link("name", "best", "name"), link("self", "self", "x"))
-	same(t, p.read(ask("best"), in("lost", ask("title")), ask("name")), `{best:{name:"Jane"} lost:{title:null} name:"Jane"}`)
-	same(t, p.read(in("books", ask("b1"))), `{books:{b1:{by:->["\x05people" "\x05jane"] title:"Emma"}}}`)
+	equal(t, p.read(ask("best"), in("lost", ask("title")), ask("name")), `{best:{name:"Jane"} lost:{title:null} name:"Jane"}`)
+	equal(t, p.read(in("books", ask("b1"))), `{books:{b1:{by:->["\x05people" "\x05jane"] title:"Emma"}}}`)
 	for _, op := range []string{"read", "watch"} {
 		mentions(t, p.refused(op, ask("a")), "link_cycle")
 		mentions(t, p.refused(op, in("self", ask("x"))), "link_cycle")
 	}
 	p.write(in("people", in("jane", link("wrote", "books", "b1"))))
-	same(t, p.read(in("best", in("wrote", in("by", in("wrote", ask("title")))))), `{best:{wrote:{by:{wrote:{title:"Emma"}}}}}`)
+	equal(t, p.read(in("best", in("wrote", in("by", in("wrote", ask("title")))))), `{best:{wrote:{by:{wrote:{title:"Emma"}}}}}`)
 }
 
 func TestFiltersAndCursors(t *testing.T) {
@@ -82,11 +82,11 @@ func TestFiltersAndCursors(t *testing.T) {
 		flagged(link(old, "books", classic)), in(byMail, set("title", "no filter")), flagged(in(classic, link(1, "books", "b2"), link(2, "books", "b1"))),
 	))
 	title := ask("title")
-	same(t, s.post("read", text(in("books", flagged(in(classic, first(1, title)))))),
+	equal(t, s.post("read", text(in("books", flagged(in(classic, first(1, title)))))),
 		`200 [["books",66,V,[["b2",64,[["title",8,"Ulysses"]]],["~0kKoNLR-0MV",96,true,[["~",1,"~0Azjzk"],["~0Azk",16,["books","b2"]]]]]]]`)
-	same(t, s.post("read", text(in("books", first(1, title)))),
+	equal(t, s.post("read", text(in("books", first(1, title)))),
 		`200 [["books",66,V,[["~",96,true,[["~",1,"~0B-Qzk"],["~0B-R",16,["books","b3"]]]],["b3",64,[["title",8,"Beloved"]]]]]]`)
-	same(t, p.read(in("books", flagged(in(raw(least), in(8, title))))), `{books:{#:{#04c020:{title:"Emma"}}}}`)
+	equal(t, p.read(in("books", flagged(in(raw(least), in(8, title))))), `{books:{#:{#04c020:{title:"Emma"}}}}`)
 	mentions(t, p.read(in("books", flagged(in(old, last(1, title))))), `{[#04c0:{title:"Emma"}]}`)
 	mentions(t, p.read(in("books", flagged(in(map[string]any{"tag": "y"}, first(1, title))))), `:{[]}`)
 
@@ -96,7 +96,7 @@ func TestFiltersAndCursors(t *testing.T) {
 			prefixes = append(prefixes, n.key)
 		}
 	}
-	same(t, fmt.Sprintf("%q", prefixes), fmt.Sprintf("%q", []string{least, bytesOf(old), bytesOf(classic)}))
+	equal(t, fmt.Sprintf("%q", prefixes), fmt.Sprintf("%q", []string{least, bytesOf(old), bytesOf(classic)}))
 
 	filter, err := graffy.Key(classic)
 	check(t, err)
@@ -113,12 +113,12 @@ func TestPagingMissesNoKeyOfAnyType(t *testing.T) {
 	from := least
 	for i, k := range keys {
 		row := fmt.Sprintf("%s:%d", label(bytesOf(k)), i)
-		same(t, p.read(in("c", rows(from, greatest, 1))), "{c:{["+row+"]}}")
-		same(t, p.read(in("c", rows(bytesOf(k), least, 1))), "{c:{["+row+"]}}")
-		same(t, p.read(in("c", ask(k))), "{c:{"+row+"}}")
+		equal(t, p.read(in("c", rows(from, greatest, 1))), "{c:{["+row+"]}}")
+		equal(t, p.read(in("c", rows(bytesOf(k), least, 1))), "{c:{["+row+"]}}")
+		equal(t, p.read(in("c", ask(k))), "{c:{"+row+"}}")
 		from = after(bytesOf(k))
 	}
-	same(t, p.read(in("c", rows(from, greatest, 1))), "{c:{[]}}")
+	equal(t, p.read(in("c", rows(from, greatest, 1))), "{c:{[]}}")
 }
 
 func TestWhatOthersWriteIsRead(t *testing.T) {
@@ -132,7 +132,7 @@ func TestWhatOthersWriteIsRead(t *testing.T) {
 	mentions(t, best(), ":{rank:-7}]")
 	cursor := p.do("r", "read", []item{in("byRank", first(1, ask("rank")))})[0].children[1].key
 	mentions(t, p.read(in("byRank", rows(after(cursor), greatest, 1, ask("rank")))), ":{rank:2.5}]")
-	same(t, p.read(ask("v")), `{v:{b:{"$bytes":"AP8="} e:{} j:[1,{"k":"\n"}] n:null}}`)
+	equal(t, p.read(ask("v")), `{v:{b:{"$bytes":"AP8="} e:{} j:[1,{"k":"\n"}] n:null}}`)
 	mentions(t, p.refused("write", in("byRank", set("x", 1))), "it is an index")
 
 	s.native("write", `{"v": {"\u0001\u0001?": 1}}`)

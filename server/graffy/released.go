@@ -7,10 +7,11 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// This file has the released entries that take a write's author from a context. The server does
-// not use them.
+// This file has the released functions that take a write's author from a context. The server
+// does not use them.
 
-// NewService returns the service for a tree. What it forwards goes to [Service.Accept].
+// NewService returns the service for a tree. The writes that it forwards must be passed to
+// [Service.Accept].
 func NewService(t *tree.Tree, forward tree.Forwarder) *Service {
 	return New(t, func(ctx context.Context, author *write.Author, payload func() string) write.Forwarded {
 		return forward(write.ContextWithAuthor(ctx, author), payload)
@@ -23,8 +24,8 @@ func (s *Service) Write(ctx context.Context, packed []byte) ([]byte, error) {
 	return s.WriteAs(ctx, write.AuthorFromContext(ctx), packed)
 }
 
-// Accept starts on a write that another server's service has forwarded, and returns how
-// to wait for the result.
+// Accept starts a write that another server's service has forwarded, and returns a function
+// that waits for the result.
 func (s *Service) Accept(ctx context.Context, payload string) func() (string, error) {
 	return s.AcceptAs(ctx, write.AuthorFromContext(ctx), payload)
 }

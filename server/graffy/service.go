@@ -22,29 +22,44 @@ type Service struct {
 	lastVersion atomic.Uint64
 }
 
-// New returns the service for a tree. What it forwards goes to [Service.AcceptAs]. Other
-// programs use [NewService].
+// New returns the service for a tree. The writes that it forwards must be passed to
+// [Service.AcceptAs]. Other programs use [NewService].
 func New(t *tree.Tree, forward write.Forwarder) *Service {
 	return &Service{tree: t, forward: forward}
 }
 
-// version returns a higher one than any before. It is the time in microseconds, which is
-// above a client's milliseconds however its clock is set, and exact in JavaScript. The
-// tree's clock would not do: it stands still when rules change a result, and falls when
-// a backup is restored.
-func (s *Service) version() uint64 {
+// nextVersion returns a version that is higher than all earlier ones. A version is the time in
+// microseconds. That is above a client's timestamps, which are in milliseconds, however the
+// client's clock is set, and JavaScript represents it exactly. The tree's clock cannot serve
+// as the version: it does not advance when rules change a result, and it goes back when a
+// backup is restored.
+func (s *Service) nextVersion() uint64 {
 	for {
 		last := s.lastVersion.Load()
-		if next := max(last+1, uint64(time.Now().UnixMicro())); s.lastVersion.CompareAndSwap(last, next) {
+		next := max(last+1, uint64(time.Now().UnixMicro()))
+		if s.lastVersion.CompareAndSwap(last, next) {
 			return next
+		}
+	}
+}
+
+// raiseVersion makes all later versions higher than the given one.
+func (s *Service) raiseVersion(version uint64) {
+	for {
+		last := s.lastVersion.Load()
+		if last >= version {
+			return
+		}
+		if s.lastVersion.CompareAndSwap(last, version) {
+			return
 		}
 	}
 }
 
 // Read answers a packed query with a packed graph.
 func (s *Service) Read(ctx context.Context, viewer live.Viewer, view *cache.View, packed []byte) ([]byte, error) {
-	version := s.version()
-	q, err := parseQuestion(packed, version)
+	version := s.nextVersion()
+	q, err := parseQuery(packed, version)
 	if err != nil {
 		return nil, err
 	}
@@ -55,12 +70,12 @@ func (s *Service) Read(ctx context.Context, viewer live.Viewer, view *cache.View
 	return q.pack(found, version)
 }
 
-func (q question) pack(found *graph.Graph, version uint64) ([]byte, error) {
-	root, err := q.answer(found)
+func (q parsedQuery) pack(found *graph.Graph, version uint64) ([]byte, error) {
+	root, err := q.result(found)
 	if err != nil {
 		return nil, err
 	}
-	return pack(nil, layout{}.inside(root), version), nil
+	return pack(nil, layout{}.children(root), version), nil
 }
 
 // WriteAs carries out a packed graph, and returns it with its version. Other programs use
@@ -82,10 +97,10 @@ type parsedWrite struct {
 	draft  write.Request
 	id     string
 	packed []byte
-	commit write.Commit // once it is queued
+	commit write.Commit // nil until the write is queued
 }
 
-// parseWrite takes the id of the request, if it has one.
+// parseWrite reads a packed graph. The id is the request's, or empty if the request has none.
 func (s *Service) parseWrite(id string, packed []byte) (*parsedWrite, error) {
 	nodes, err := unpack(packed, wire.BadWrite)
 	if err != nil {
@@ -95,13 +110,14 @@ func (s *Service) parseWrite(id string, packed []byte) (*parsedWrite, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The version is given in the write's turn, so it is below that of any result which
-	// has a later write, and a late answer cannot undo that in a client's cache.
+	// The write gets its version inside the commit. The version is therefore lower than that
+	// of any result that includes a later write, so a late answer to this write cannot undo
+	// the later write in a client's cache.
 	draft := write.NewRequest(nil, c.outline())
-	draft.Complete = func(root tree.Node) (graph.Write, uint64) { return c.complete(root), s.version() }
+	draft.Complete = func(root tree.Node) (graph.Write, uint64) { return c.complete(root), s.nextVersion() }
 	if id != "" && len(nodes) > 0 {
-		// Nothing keeps two clients from picking one id. A copy also has the same graph,
-		// down to the time that its client has stamped on it.
+		// Two clients may pick the same id, so the id alone does not identify a write. A write
+		// that is sent again also has the same graph, including the client's timestamps.
 		sum := sha256.Sum256(fmt.Appendf(nil, "%q%s", id, packed))
 		draft.Once.Client = fmt.Sprintf("graffy-%x", sum[:16])
 	}

@@ -46,13 +46,13 @@ func TestBadInputIsAnsweredAndChangesNothing(t *testing.T) {
 		check(t, json.Unmarshal([]byte(p.exchange(`["id",%q,%s,{}]`, c[0], c[1])), &reply))
 		mentions(t, strings.Join(reply, " "), "id "+c[2][4:])
 	}
-	same(t, p.read(first(0)), "{[]}")
+	equal(t, p.read(first(0)), "{[]}")
 	mentions(t, p.exchange(`["id","call",[],{}]`), `["id","bad_request: the operation is`)
 	mentions(t, p.exchange(`["id","read",[],7]`), `["id","bad_request: the options are`)
 	mentions(t, p.exchange(`["id","read"]`), `["id","bad_query: `)
 	mentions(t, p.exchange(`["id","read",[`), `["id","bad_request: a message is`)
-	same(t, p.exchange(`["id","read",[]]`), `["id",null,[]]`)
-	p.say(`nonsense`)
+	equal(t, p.exchange(`["id","read",[]]`), `["id",null,[]]`)
+	p.sendMessage(`nonsense`)
 	p.isClosed(websocket.CloseInvalidFramePayloadData)
 }
 
@@ -64,14 +64,14 @@ func TestHTTPFailuresArePlainText(t *testing.T) {
 	mentions(t, s.call(http.MethodPut, "/graffy", ""), "501 ")
 	response := s.send(http.MethodPost, "/graffy?op=read", "<script>")
 	defer response.Body.Close()
-	same(t, response.Header.Get("Content-Type"), "text/plain; charset=utf-8")
+	equal(t, response.Header.Get("Content-Type"), "text/plain; charset=utf-8")
 
 	mentions(t, s.events("", "{")(), "event: graffyerror\ndata: bad_query: ")
 	next := s.events("", text(ask("50%25 +")))
-	same(t, next(), `data: [["50%25 +",3,"50%25 +",V]]`)
+	equal(t, next(), `data: [["50%25 +",3,"50%25 +",V]]`)
 	s.post("write", text(link("50%25 +", "50%25 +")))
 	mentions(t, next(), "event: graffyerror\ndata: link_cycle: ")
-	same(t, next(), "")
+	equal(t, next(), "")
 	mentions(t, s.post("read", text(ask("50%25 +"))), "400 link_cycle: ")
 }
 
@@ -81,19 +81,19 @@ func TestPingsAreMessagesAndSilenceEndsAConnection(t *testing.T) {
 	start := float64(time.Now().Add(-time.Second).UnixMilli())
 	for range 5 {
 		var ping []any
-		check(t, json.Unmarshal([]byte(p.hear()), &ping))
+		check(t, json.Unmarshal([]byte(p.receive()), &ping))
 		if ping[0] != ":ping" || ping[1].(float64) < start || ping[1].(float64) > float64(time.Now().UnixMilli()) {
 			t.Fatalf("got %v, want a ping with the time", ping)
 		}
-		p.say(`[":pong"]`)
+		p.sendMessage(`[":pong"]`)
 	}
-	same(t, p.read(ask("a")), "{a:null}")
+	equal(t, p.read(ask("a")), "{a:null}")
 	var err error
 	for err == nil {
 		_, _, err = silent.ReadMessage()
 	}
-	same(t, websocket.IsCloseError(err, websocket.CloseAbnormalClosure), true)
-	same(t, next()+next(), "data: []: heartbeat")
+	equal(t, websocket.IsCloseError(err, websocket.CloseAbnormalClosure), true)
+	equal(t, next()+next(), "data: []: heartbeat")
 }
 
 func TestTheServersLimitsAndDrainingApply(t *testing.T) {
@@ -103,13 +103,13 @@ func TestTheServersLimitsAndDrainingApply(t *testing.T) {
 	mentions(t, p.refused("write", large), "too_large: ")
 	mentions(t, s.post("write", text(large)), "413 too_large: ")
 	_, status := s.upgrade("", nil)
-	same(t, status, http.StatusTooManyRequests)
+	equal(t, status, http.StatusTooManyRequests)
 	mentions(t, s.call(http.MethodGet, "/graffy?q=%5B%5D", "", "Accept", "text/event-stream"), "429 too_many: ")
 
 	p.write(set("a", 1))
 	closed := make(chan error)
 	go func() { closed <- s.Close() }()
 	p.isClosed(websocket.CloseGoingAway)
-	same(t, next()+next(), "data: []")
+	equal(t, next()+next(), "data: []")
 	check(t, <-closed)
 }

@@ -11,76 +11,79 @@ import (
 
 // Watch is one live query of a Graffy client.
 type Watch struct {
-	service  *Service
-	question question
-	result   watched.Result
-	started  bool
-	// held is what the client has.
-	held []node
+	service *Service
+	parsed  parsedQuery
+	result  watched.Result
+	started bool
+	// clientNodes is the result as the client has it after the last update.
+	clientNodes []node
 }
 
-// Watch reads a packed query.
+// Watch returns a watch for a packed query.
 func (s *Service) Watch(packed []byte) (*Watch, error) {
-	q, err := parseQuestion(packed, s.version())
+	q, err := parseQuery(packed, s.nextVersion())
 	if err != nil {
 		return nil, err
 	}
-	return &Watch{service: s, question: q}, nil
+	return &Watch{service: s, parsed: q}, nil
 }
 
-// Query returns what a session is to watch for w.
-func (w *Watch) Query() query.Query { return w.question.query }
+// Query returns the query of the tree that a session must watch for w.
+func (w *Watch) Query() query.Query { return w.parsed.query }
 
-// Update takes the session's next part for that watch, and returns the packed graphs to
-// send, if any. An error ends the watch.
+// Update takes the session's next part for w's query, and returns the packed graphs to send,
+// if any. An error ends the watch.
 //
-// Values that have changed in place go alone. Otherwise the whole result goes: fill drops
-// what has left its window, and looks for what enters it only in the frame at hand.
+// If only existing values have changed, Update sends just those values. Otherwise it sends the
+// whole result, because Graffy's fill module drops the rows that leave a window and looks for
+// the rows that enter it only in the current frame.
 func (w *Watch) Update(part wire.Part) (graphs [][]byte, err error) {
-	now, err := w.apply(part)
+	current, err := w.apply(part)
 	if err != nil {
 		return nil, err
 	}
-	preface, now, err := bridge(w.held, now)
+	preface, current, err := patchRanges(w.clientNodes, current)
 	if err != nil {
 		return nil, err
 	}
-	send := func(nodes []node) { graphs = append(graphs, pack(nil, nodes, w.service.version())) }
-	switch values, inPlace := changedValues(w.held, now); {
+	send := func(nodes []node) { graphs = append(graphs, pack(nil, nodes, w.service.nextVersion())) }
+	values, inPlace := changedValues(w.clientNodes, current)
+	switch {
 	case !w.started:
-		send(now)
+		send(current)
 	case inPlace && len(values) > 0:
 		send(values)
 	case !inPlace:
 		if len(preface) > 0 {
 			send(preface)
 		}
-		send(now)
+		send(current)
 	}
-	w.held = now
+	w.clientNodes = current
 	w.started = true
 	return graphs, nil
 }
 
 func (w *Watch) apply(part wire.Part) ([]node, error) {
-	found, err := w.result.Apply(w.question.query, part)
+	found, err := w.result.Apply(w.parsed.query, part)
 	if err != nil {
 		return nil, err
 	}
-	root, err := w.question.answer(found)
+	root, err := w.parsed.result(found)
 	if err != nil {
 		return nil, err
 	}
-	return layout{hoist: true}.inside(root), nil
+	return layout{hoist: true}.children(root), nil
 }
 
-// changedValues returns the values that differ between two graphs, if nothing else does.
-func changedValues(then, now []node) (values []node, inPlace bool) {
-	if len(then) != len(now) {
+// changedValues returns the values that differ between two graphs. If the graphs differ in
+// anything but values, inPlace is false.
+func changedValues(previous, current []node) (values []node, inPlace bool) {
+	if len(previous) != len(current) {
 		return nil, false
 	}
-	for i, n := range now {
-		old := &then[i]
+	for i, n := range current {
+		old := &previous[i]
 		if n.key != old.key || n.fields != old.fields || n.end != old.end || !slices.Equal(n.path, old.path) {
 			return nil, false
 		}
@@ -97,47 +100,59 @@ func changedValues(then, now []node) (values []node, inPlace bool) {
 
 var errCursorsAppeared = &wire.Error{Code: wire.Conflict, Message: "a collection now has both cursors and other rows, which a window with a lower bound cannot be told; watch again"}
 
-// bridge deals with the keys that a client's ranges miss: those that [wireKey.before]
-// steps over, and MIN. The client would ignore a new row there and keep a deleted one.
-// So a preface stretches the range before each new row over it, and the result is
-// mended to have a range over each old one.
-func bridge(then, now []node) (preface, mended []node, err error) {
-	if hasCursors(now) && len(then) > 0 && then[0].key != minKey {
+// patchRanges works around the keys that a client's ranges miss: MIN, and the keys that
+// [wireKey.before] skips. The client would ignore a new row at such a key, and would keep a
+// deleted one.
+//
+// Given the previous and the current result, patchRanges returns two graphs to send in order.
+// The preface extends the range before each new row so that it covers the row. The patched
+// graph is the current result, with a range over each deleted row.
+func patchRanges(previous, current []node) (preface, patched []node, err error) {
+	if hasCursors(current) && len(previous) > 0 && previous[0].key != minKey {
 		return nil, nil, errCursorsAppeared
 	}
-	for i := range now {
-		n := &now[i]
-		switch j, held := find(then, n.key); {
+	for i := range current {
+		n := &current[i]
+		j, existed := find(previous, n.key)
+		switch {
 		case n.has(endField):
-		case held && n.has(childrenField) && then[j].has(childrenField):
+		case existed && n.has(childrenField) && previous[j].has(childrenField):
 			inner := *n
-			inner.children, n.children, err = bridge(then[j].children, n.children)
+			inner.children, n.children, err = patchRanges(previous[j].children, n.children)
 			if err != nil {
 				return nil, nil, err
-			} else if len(inner.children) > 0 {
+			}
+			if len(inner.children) > 0 {
 				preface = append(preface, inner)
 			}
-		case !held && j > 0 && then[j-1].stopsShortOf(n.key):
-			stretched := emptyRange(then[j-1].key, n.key.after())
-			preface = append(slices.DeleteFunc(preface, func(p node) bool { return p.key == stretched.key }), stretched)
+		case !existed && j > 0 && previous[j-1].stopsShortOf(n.key):
+			extended := emptyRange(previous[j-1].key, n.key.after())
+			preface = append(slices.DeleteFunc(preface, func(p node) bool { return p.key == extended.key }), extended)
 		}
 	}
-	for _, old := range then {
-		// The range that led on from such a row stays with the client, so the mend does too.
+	return preface, coverDeletedRows(previous, current), nil
+}
+
+// coverDeletedRows returns current with a range over each row of previous that has been
+// deleted and that the ranges of current would miss.
+func coverDeletedRows(previous, current []node) []node {
+	for _, old := range previous {
+		// The client keeps the inverted range that followed a skipped row, so later results
+		// need the same patch.
 		k := old.key
 		if old.has(endField) && old.end < k {
 			k = k.before()
 		} else if old.has(endField) {
 			continue
 		}
-		if j, kept := find(now, k); !kept && j > 0 && now[j-1].stopsShortOf(k) {
-			now = slices.Replace(now, j-1, j, emptyRange(now[j-1].key, k), emptyRange(k.after(), now[j-1].end))
+		if j, kept := find(current, k); !kept && j > 0 && current[j-1].stopsShortOf(k) {
+			current = slices.Replace(current, j-1, j, emptyRange(current[j-1].key, k), emptyRange(k.after(), current[j-1].end))
 		}
 	}
-	if hasCursors(then) && len(now) > 0 && now[0].key != minKey {
-		now = slices.Insert(now, 0, emptyRange(minKey, minKey))
+	if hasCursors(previous) && len(current) > 0 && current[0].key != minKey {
+		current = slices.Insert(current, 0, emptyRange(minKey, minKey))
 	}
-	return preface, now, nil
+	return current
 }
 
 func hasCursors(nodes []node) bool {
@@ -148,8 +163,8 @@ func find(nodes []node, k wireKey) (int, bool) {
 	return slices.BinarySearchFunc(nodes, k, func(n node, k wireKey) int { return cmp.Compare(n.key, k) })
 }
 
-// stopsShortOf reports whether n is a range whose end a client takes to lie beyond k,
-// though it does not.
+// stopsShortOf reports whether n is a range that ends below k, although a client that steps
+// past the end of n skips k.
 func (n *node) stopsShortOf(k wireKey) bool {
 	return n.has(endField) && n.end < k && k < n.end.after()
 }

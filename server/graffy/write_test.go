@@ -13,7 +13,7 @@ import (
 
 func TestAWriteReachesAWatchingGoClient(t *testing.T) {
 	s, p := library(t)
-	ctx, cancel := context.WithTimeout(t.Context(), giveUp)
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
 	c, err := client.Dial(ctx, s.web.URL)
 	check(t, err)
@@ -25,7 +25,7 @@ func TestAWriteReachesAWatchingGoClient(t *testing.T) {
 		t.Helper()
 		update, err := w.Next(ctx)
 		check(t, err)
-		same(t, update.Value.By.Name, name)
+		equal(t, update.Value.By.Name, name)
 	}
 	sees("Jane")
 	p.write(in("people", in("jane", set("name", "J. A."))))
@@ -50,16 +50,16 @@ func TestWhatEachNodeWrites(t *testing.T) {
 		{in("x", in("gone", remove("k")), in("a", remove("k"))), `{}`},
 		{remove("x"), `null`},
 	} {
-		same(t, s.post("write", text(step.change))[:3], "200")
-		same(t, s.native("read", `{"x": 1}`), `{"x":`+step.want+`}`)
+		equal(t, s.post("write", text(step.change))[:3], "200")
+		equal(t, s.native("read", `{"x": 1}`), `{"x":`+step.want+`}`)
 	}
 
 	// A plain array clears the other numbers, those that the bound before a key misses too.
 	p.write(in("list", set(0, "a"), set(1, "b"), set(1.99, "c"), set(2, "d"), set(3, "e"), set("name", "kept")))
 	p.write(in("list", set(0, "x"), gap(after(bytesOf(0)), before(bytesOf(2)), 0), set(2, "y"), gap(after(bytesOf(2)), bytesOf(math.MaxFloat64), 0)))
-	same(t, p.read(ask("list")), `{list:{#0480:"x" #04c0:"y" name:"kept"}}`)
+	equal(t, p.read(ask("list")), `{list:{#0480:"x" #04c0:"y" name:"kept"}}`)
 	p.write(gap(least, bytesOf("m"), 0))
-	same(t, p.read(first(0)), `{[]}`)
+	equal(t, p.read(first(0)), `{[]}`)
 }
 
 func TestTheServerAssignsVersions(t *testing.T) {
@@ -74,13 +74,13 @@ func TestTheServerAssignsVersions(t *testing.T) {
 		want := ask("a")
 		want.version = written.version
 		read := p.do(newID(), "read", []item{want})[0]
-		same(t, written.value+read.value, fmt.Sprintf("%d%[1]d", i))
+		equal(t, written.value+read.value, fmt.Sprintf("%d%[1]d", i))
 		if written.version <= previous || read.version <= written.version || read.version >= 1<<53 {
 			t.Fatalf("the versions are %.0f, %.0f and %.0f", previous, written.version, read.version)
 		}
 		previous = read.version
 	}
-	same(t, p.exchange(`["w","write",[["a",66,5,[["b",10,6,1],["c",1,"c"],["d",48,["e"],true]]]],{}]`), `["w",null,[["a",66,V,[["b",8,1],["c",1,"c"],["d",48,["e"],true]]]]]`)
+	equal(t, p.exchange(`["w","write",[["a",66,5,[["b",10,6,1],["c",1,"c"],["d",48,["e"],true]]]],{}]`), `["w",null,[["a",66,V,[["b",8,1],["c",1,"c"],["d",48,["e"],true]]]]]`)
 	mentions(t, p.exchange(`["r","read",[["a",10,9e15,1]],{}]`), "in the future")
 }
 
@@ -89,14 +89,14 @@ func TestARepeatedWriteHasOneEffect(t *testing.T) {
 	s := open(t, config)
 	p := s.dial("")
 	const message = `["%s","write",[["a",10,%d,%q]],{}]`
-	p.say(message, "one", 100, "first")
-	answer := p.hear()
+	p.sendMessage(message, "one", 100, "first")
+	answer := p.receive()
 	latest := p.do("two", "write", []item{set("a", "second")})[0].version
 	repeat := func() {
 		t.Helper()
-		p.say(message, "one", 100, "first")
-		same(t, p.hear(), answer)
-		same(t, p.read(ask("a")), `{a:"second"}`)
+		p.sendMessage(message, "one", 100, "first")
+		equal(t, p.receive(), answer)
+		equal(t, p.read(ask("a")), `{a:"second"}`)
 	}
 	repeat()
 	p = s.dial("")
@@ -110,17 +110,17 @@ func TestARepeatedWriteHasOneEffect(t *testing.T) {
 
 	// Other clients that happen on the id lose nothing.
 	p.exchange(message, "one", 100, "third")
-	same(t, p.read(ask("a")), `{a:"third"}`)
+	equal(t, p.read(ask("a")), `{a:"third"}`)
 	p.exchange(message, "one", 101, "first")
-	same(t, p.read(ask("a")), `{a:"first"}`)
+	equal(t, p.read(ask("a")), `{a:"first"}`)
 }
 
 func TestAReadSeesTheWritesSentBeforeIt(t *testing.T) {
 	p := open(t, server.Config{}).dial("")
 	for i := range 300 {
-		p.say(`["w%d","write",[["n",8,%[1]d]],{}]`, i)
+		p.sendMessage(`["w%d","write",[["n",8,%[1]d]],{}]`, i)
 	}
-	same(t, p.read(ask("n")), "{n:299}")
+	equal(t, p.read(ask("n")), "{n:299}")
 }
 
 func TestARangeAtTheRootLeavesIndexesToTheirSources(t *testing.T) {
@@ -128,5 +128,5 @@ func TestARangeAtTheRootLeavesIndexesToTheirSources(t *testing.T) {
 	s.native("write", `{"a": {"x": 1}, "propgraph": {"main": {"nodes": {"User": {"ann": {"name": "Ann"}}}}}, "z": 1}`)
 	p := s.dial("")
 	p.write(gap(least, before(bytesOf("a")), 0), in("a", set("y", 2)), gap(after(bytesOf("a")), greatest, 0))
-	same(t, p.read(ask("a"), ask("propgraph"), ask("propgraphNodeWords"), ask("z")), `{a:{x:1 y:2} propgraph:null propgraphNodeWords:{} z:null}`)
+	equal(t, p.read(ask("a"), ask("propgraph"), ask("propgraphNodeWords"), ask("z")), `{a:{x:1 y:2} propgraph:null propgraphNodeWords:{} z:null}`)
 }

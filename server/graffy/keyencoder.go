@@ -16,8 +16,9 @@ import (
 // Cursors is the key of the branch in which a collection has its cursors without a filter.
 const Cursors = lowPrefix
 
-// Key returns the tree's key for what a Graffy client gives as a key, a cursor or a
-// filter. The value is taken as its JSON, so the key of a string is that string.
+// Key returns the tree's key for a value that a Graffy client uses as a key, a cursor or a
+// filter. The value is converted as its JSON form would be. The key of a string is that
+// string.
 func Key(value any) (string, error) {
 	text, err := json.Marshal(value)
 	if err != nil {
@@ -29,7 +30,7 @@ func Key(value any) (string, error) {
 	}
 	var e keyEncoder
 	e.value(form)
-	stored, ok := e.finish().stored()
+	stored, ok := e.finish().treeKey()
 	if !ok || e.hasNUL {
 		return "", fmt.Errorf("%.80s %s", text, notAKey)
 	}
@@ -38,16 +39,18 @@ func Key(value any) (string, error) {
 
 const notAKey = "cannot be a key: it holds NUL, is a bound between keys, or is a string that starts with U+0001 or U+10FFFF twice"
 
+// A keyEncoder writes a JSON value in Graffy's key encoding.
 type keyEncoder struct {
 	bytes []byte
-	// content is where the last value ends, without the zeros that close it.
-	content int
-	hasNUL  bool
+	// contentEnd is the length of bytes without the trailing zeros that close strings, arrays
+	// and objects.
+	contentEnd int
+	hasNUL     bool
 }
 
 func (e *keyEncoder) put(tag byte, payload ...byte) {
 	e.bytes = append(append(e.bytes, tag), payload...)
-	e.content = len(e.bytes)
+	e.contentEnd = len(e.bytes)
 }
 
 func (e *keyEncoder) value(v jsonform.Value) {
@@ -56,10 +59,14 @@ func (e *keyEncoder) value(v jsonform.Value) {
 		e.put(tagNull)
 		return
 	case jsonform.Bool:
-		e.put(map[string]byte{"false": tagFalse, "true": tagTrue}[v.Text])
+		if v.Text == "true" {
+			e.put(tagTrue)
+		} else {
+			e.put(tagFalse)
+		}
 		return
 	case jsonform.Number:
-		f, _ := strconv.ParseFloat(v.Text, 64) // rounds as JavaScript does, to infinity too
+		f, _ := strconv.ParseFloat(v.Text, 64) // This rounds and overflows as JavaScript does.
 		e.put(tagNumber, binary.BigEndian.AppendUint64(nil, numberBits(f))...)
 		return
 	case jsonform.String:
@@ -83,17 +90,17 @@ func (e *keyEncoder) value(v jsonform.Value) {
 	e.bytes = append(e.bytes, 0)
 }
 
-// finish gives the key an ending that no bound has.
+// finish returns the key, with an ending that cannot be mistaken for a bound's.
 func (e *keyEncoder) finish() wireKey {
-	whole := wireKey(e.bytes[:e.content])
+	whole := wireKey(e.bytes[:e.contentEnd])
 	if trimmed := wireKey(strings.TrimRight(string(whole), "\x00")); !trimmed.endsIn(0xff) {
 		return trimmed
 	}
 	return whole + "\x7f"
 }
 
-// numberBits is Graffy's transform, with the slip for a low half of zero that every
-// client's keys have.
+// numberBits is Graffy's encoding of a number. It reproduces Graffy's mistake for negative
+// numbers whose low 32 bits are zero, because every client's keys have that mistake.
 func numberBits(f float64) uint64 {
 	bits := math.Float64bits(f)
 	if f >= 0 {
