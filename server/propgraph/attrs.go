@@ -11,20 +11,21 @@ import (
 	"github.com/winnow-sync/winnow/query/jsonform"
 )
 
-// Attrs are attributes by name. A value is bytes, or anything that encoding/json takes.
-// It is read back as a bool, an int64, a float64, a string or a []byte, or as a []any or
-// a map[string]any of what JSON has. Nil stands for no attribute.
+// Attrs are attributes by name. A value is a []byte, or anything that encoding/json can
+// marshal. It is read back as a bool, an int64, a float64, a string or a []byte, or as a []any
+// or a map[string]any of JSON values. A nil value means that the attribute is absent.
 type Attrs map[string]any
 
-// likeStandardJSON differs from encoding/json in that it refuses to spoil invalid UTF-8,
-// and leaves text as people would look it up.
-var likeStandardJSON = json.JoinOptions(jsonv1.DefaultOptionsV1(), jsontext.AllowInvalidUTF8(false), jsontext.EscapeForHTML(false), jsontext.EscapeForJS(false))
+// marshalOptions differ from encoding/json in two ways. Invalid UTF-8 is an error instead of
+// being replaced, and text is not escaped for HTML or JavaScript, so look-ups find it as it
+// was written.
+var marshalOptions = json.JoinOptions(jsonv1.DefaultOptionsV1(), jsontext.AllowInvalidUTF8(false), jsontext.EscapeForHTML(false), jsontext.EscapeForJS(false))
 
 func valueOf(attr any) (graph.Value, error) {
 	if b, isBytes := attr.([]byte); isBytes && b != nil {
 		return graph.Bytes(b), nil
 	}
-	// JSON would make an integer of a float without a fraction.
+	// Going through JSON would turn a float without a fraction into an integer.
 	if reflect.ValueOf(attr).CanFloat() {
 		w, err := graph.WriteOf(attr)
 		if err == nil {
@@ -32,7 +33,7 @@ func valueOf(attr any) (graph.Value, error) {
 		}
 		return w.Value, err
 	}
-	text, err := json.Marshal(attr, likeStandardJSON)
+	text, err := json.Marshal(attr, marshalOptions)
 	if err != nil {
 		return graph.Value{}, err
 	}
@@ -53,9 +54,9 @@ func attrOf(v graph.Value) any {
 	return attrOfForm(formOf(v))
 }
 
-// formOf takes apart a value that is not a string or bytes.
+// formOf parses the JSON text of a value. The value must not be a string or bytes.
 func formOf(v graph.Value) jsonform.Value {
-	form, _ := jsonform.Parse([]byte(v.Text())) // which made the value
+	form, _ := jsonform.Parse([]byte(v.Text())) // The text was parsed when the value was made.
 	return form
 }
 
@@ -69,7 +70,7 @@ func attrOfForm(form jsonform.Value) any {
 		if n, err := graph.ParseNumber(form.Text); err == nil {
 			return attrOf(n)
 		}
-		return jsonv1.Number(form.Text) // whose digits no number holds
+		return jsonv1.Number(form.Text) // Neither an int64 nor a float64 can hold this number.
 	case jsonform.Array:
 		items := make([]any, len(form.Items))
 		for i, item := range form.Items {

@@ -19,7 +19,7 @@ import (
 )
 
 // dial connects a user, whose token is their name.
-func (s *site) dial(user string) *client.Client {
+func (s *testServer) dial(user string) *client.Client {
 	web := httptest.NewServer(s.server)
 	s.t.Cleanup(web.Close)
 	c, err := client.Dial(s.ctx, web.URL, client.WithToken(func(context.Context) (string, error) { return user, nil }))
@@ -28,7 +28,7 @@ func (s *site) dial(user string) *client.Client {
 	return c
 }
 
-func (s *site) readAs(user, form string) string {
+func (s *testServer) readAs(user, form string) string {
 	request, reply := httptest.NewRequestWithContext(s.ctx, http.MethodPost, "http://localhost/v1/read", strings.NewReader(form)), httptest.NewRecorder()
 	request.Header.Set("Authorization", "Bearer "+user)
 	s.server.ServeHTTP(reply, request)
@@ -88,10 +88,10 @@ func TestOneWriteMayBeTheFirstThatAWatchSeesOfTheGraph(t *testing.T) {
 	equal(t, s.read(`{"propgraphNodeWords":1}`), `{"propgraphNodeWords":null}`)
 	must(t, s.put(`{"propgraph":{"main":{"nodes":{"N":{"a":{},"b":{"name":"B"}}},"relations":{"E":{"e":{%s}}}}}}`, ends))
 	sees("[{e {B} {true}}]")
-	lists(t, got(s.view().NodeIndex("main", "N").Value("name", "b")), "b")
+	equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", "b")), "b")
 }
 
-func guarded(t *testing.T) *site {
+func guarded(t *testing.T) *testServer {
 	a := application(t, `
 rules:
   propgraph/main/nodes/N/{key}:

@@ -19,9 +19,9 @@ func (v View) Export(w io.Writer, partition string) error {
 	return err
 }
 
-// Source is a tree at one clock, such as that of another process.
+// Source reads a tree at one clock. The tree may belong to another process.
 type Source interface {
-	// Keys returns those of a branch's children.
+	// Keys returns the keys of a branch's children.
 	Keys(branch key.Path) ([]string, error)
 	// Rows visits a branch's children in order, each with the values and links under it.
 	Rows(branch key.Path, visit func(key string, fields map[string]graph.Value) error) error
@@ -45,12 +45,14 @@ func (v viewSource) Rows(branch key.Path, visit func(string, map[string]graph.Va
 	return root.Err()
 }
 
-// Export is [View.Export] for any source. It returns what an import would store.
+// Export is like [View.Export], but reads from any source. It returns the numbers of nodes and
+// edges that it wrote.
 func Export(w io.Writer, partition string, source Source) (c Counts, err error) {
 	if err := checkName("partition", partition); err != nil {
 		return c, err
 	}
-	// Its first failure sticks, and is returned by each write after it.
+	// A bufio.Writer returns its first error from every later call, so Flush reports the
+	// errors that are ignored here.
 	out := bufio.NewWriter(w)
 	_, _ = out.WriteString(`{"nodes": [`)
 	c.StoredNodes, err = exportClass(out, partition, nodes, source)
@@ -69,19 +71,25 @@ func Export(w io.Writer, partition string, source Source) (c Counts, err error) 
 func exportClass(out *bufio.Writer, partition string, c class, source Source) (count int, _ error) {
 	branch := key.Path{Key, partition, string(c)}
 	kinds, err := source.Keys(branch)
-	for i := 0; i < len(kinds) && err == nil; i++ {
-		err = source.Rows(branch.Child(kinds[i]), func(k string, fields map[string]graph.Value) error {
+	if err != nil {
+		return 0, err
+	}
+	for _, kind := range kinds {
+		err := source.Rows(branch.Child(kind), func(k string, fields map[string]graph.Value) error {
 			line := out.AvailableBuffer()
 			count++
 			if count > 1 {
 				line = append(line, ',')
 			}
-			r := row{ref{partition, c, kinds[i], k}, fields}
+			r := row{ref{partition, c, kind, k}, fields}
 			_, err := out.Write(r.appendJSON(append(line, "\n  "...)))
 			return err
 		})
+		if err != nil {
+			return count, err
+		}
 	}
-	return count, err
+	return count, nil
 }
 
 func (r *row) appendJSON(b []byte) []byte {

@@ -38,23 +38,23 @@ type tester interface {
 	Context() context.Context
 }
 
-// A site is a real server, which fails its test on an unexpected error.
-type site struct {
+// A testServer is a real server, which fails its test on an unexpected error.
+type testServer struct {
 	*propgraph.Graph
 	server *server.Server
 	t      tester
 	ctx    context.Context
 }
 
-func open(t *testing.T) *site { return openWith(t, server.Config{Data: t.TempDir()}) }
+func open(t *testing.T) *testServer { return openWith(t, server.Config{Data: t.TempDir()}) }
 
-func openWith(t tester, config server.Config) *site {
+func openWith(t tester, config server.Config) *testServer {
 	t.Helper()
 	config.Logger = slog.New(slog.DiscardHandler)
 	opened, err := server.Open(config)
 	must(t, err)
 	t.Cleanup(func() { must(t, opened.Close()) })
-	return &site{opened.Graph(), opened, t, t.Context()}
+	return &testServer{opened.Graph(), opened, t, t.Context()}
 }
 
 func application(t *testing.T, yaml string) *server.Application {
@@ -73,7 +73,7 @@ func must(t tester, err error) {
 	}
 }
 
-// got is for reads that cannot fail in a sound graph.
+// got returns the result of a read that cannot fail in a consistent graph.
 func got[T any](v T, err error) T {
 	if err != nil {
 		panic(err)
@@ -88,8 +88,8 @@ func equal[T any](t tester, have, want T) {
 	}
 }
 
-// lists compares names with those between the spaces of a text.
-func lists(t tester, have []string, want string) {
+// equalNames compares names with a space-separated list.
+func equalNames(t tester, have []string, want string) {
 	t.Helper()
 	equal(t, strings.Join(have, " "), want)
 }
@@ -101,10 +101,10 @@ func refused(t tester, err, kind error, mention string) {
 	}
 }
 
-func (s *site) view() propgraph.View { return s.View(s.ctx) }
+func (s *testServer) view() propgraph.View { return s.View(s.ctx) }
 
 // add stores nodes of the kind N in the partition main.
-func (s *site) add(keys ...string) {
+func (s *testServer) add(keys ...string) {
 	s.t.Helper()
 	tx := s.Begin()
 	for _, k := range keys {
@@ -124,7 +124,7 @@ func between(text string) edge {
 	}
 }
 
-func (s *site) join(edges ...string) {
+func (s *testServer) join(edges ...string) {
 	s.t.Helper()
 	tx := s.Begin()
 	for _, text := range edges {
@@ -133,7 +133,7 @@ func (s *site) join(edges ...string) {
 	must(s.t, tx.Commit(s.ctx))
 }
 
-func (s *site) remove(keys ...string) {
+func (s *testServer) remove(keys ...string) {
 	s.t.Helper()
 	tx := s.Begin()
 	for _, k := range keys {
@@ -152,15 +152,15 @@ func collect(t tester, all func(func(string, error) bool)) (keys []string) {
 }
 
 // has compares the keys and counts of the nodes of kind N and the edges of kind E.
-func (s *site) has(nodes, edges string) {
+func (s *testServer) has(nodes, edges string) {
 	s.t.Helper()
 	v := s.view()
-	lists(s.t, collect(s.t, v.NodeKeys("main", "N")), nodes)
-	lists(s.t, collect(s.t, v.EdgeKeys("main", "E")), edges)
+	equalNames(s.t, collect(s.t, v.NodeKeys("main", "N")), nodes)
+	equalNames(s.t, collect(s.t, v.EdgeKeys("main", "E")), edges)
 	equal(s.t, []int{got(v.NodeCount("N")), got(v.EdgeCount("E"))}, []int{len(strings.Fields(nodes)), len(strings.Fields(edges))})
 }
 
-func (s *site) neighbours(k, spec string) (keys []string) {
+func (s *testServer) neighbours(k, spec string) (keys []string) {
 	for _, step := range got(s.view().Traverse("main", "N", k, spec)) {
 		keys = append(keys, step.Node.Key)
 	}
@@ -168,12 +168,12 @@ func (s *site) neighbours(k, spec string) (keys []string) {
 }
 
 // put writes the JSON form to the tree, as another interface would.
-func (s *site) put(format string, args ...any) error {
+func (s *testServer) put(format string, args ...any) error {
 	_, err := s.server.Write(s.ctx, got(graph.ParseWrite(fmt.Appendf(nil, format, args...))))
 	return err
 }
 
-func (s *site) read(form string) string {
+func (s *testServer) read(form string) string {
 	s.t.Helper()
 	q := got(query.ParseJSON([]byte(form)))
 	answer, _, err := s.server.Read(s.ctx, q)
@@ -181,21 +181,21 @@ func (s *site) read(form string) string {
 	return string(got(answer.JSON(q)))
 }
 
-func (s *site) clock() graph.Clock {
+func (s *testServer) clock() graph.Clock {
 	s.t.Helper()
 	_, clock, err := s.server.Read(s.ctx, query.Fields("nothing"))
 	must(s.t, err)
 	return clock
 }
 
-func (s *site) shell(request string) string {
+func (s *testServer) shell(request string) string {
 	s.t.Helper()
 	var out strings.Builder
 	must(s.t, s.server.Shell(s.ctx, strings.NewReader(request+"\n"), &out))
 	return strings.TrimSpace(out.String())
 }
 
-func (s *site) export(partition string) string {
+func (s *testServer) export(partition string) string {
 	s.t.Helper()
 	var out strings.Builder
 	must(s.t, s.view().Export(&out, partition))

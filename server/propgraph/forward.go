@@ -1,7 +1,6 @@
 package propgraph
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/winnow-sync/winnow/graph"
@@ -9,28 +8,31 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// A pendingCommit is a commit in the making: a transaction, or the steps of one for another server.
+// A pendingCommit collects the writes of one commit. It is a transaction of the tree on the
+// server that writes, and a writeRecorder on any other server.
 type pendingCommit interface {
 	Root() tree.Node
 	Write(graph.Write) error
 }
 
-type steps struct {
+// A writeRecorder reads from a snapshot, and records writes so that they can be forwarded.
+type writeRecorder struct {
 	*tree.Snapshot
 	requests []wire.Request
 }
 
-func (s *steps) Write(w graph.Write) error {
+func (s *writeRecorder) Write(w graph.Write) error {
 	s.requests = append(s.requests, wire.Request{Op: wire.OpWrite, ID: 1, Write: w})
 	return w.Check()
 }
 
-// start has a write carried out by the server that writes.
+// start runs write in a commit on this server, or forwards its writes to the server that
+// carries out writes.
 func (g *Graph) start(ctx context.Context, write func(pendingCommit) error) (wait func() error) {
 	if g.writes() {
 		return g.commit(ctx, write)
 	}
-	s := &steps{Snapshot: g.tree.Snapshot()}
+	s := &writeRecorder{Snapshot: g.tree.Snapshot()}
 	if err := write(s); err != nil || len(s.requests) == 0 {
 		return func() error { return err }
 	}
@@ -44,25 +46,28 @@ func (g *Graph) start(ctx context.Context, write func(pendingCommit) error) (wai
 	}
 }
 
+// replay applies recorded writes in one commit on this server.
 func (g *Graph) replay(ctx context.Context, requests []wire.Request) (wait func() error) {
-	return g.commit(ctx, func(x pendingCommit) (err error) {
+	return g.commit(ctx, func(x pendingCommit) error {
 		for _, r := range requests {
-			err = cmp.Or(err, r.Err)
-			if err == nil {
-				err = x.Write(r.Write)
+			if r.Err != nil {
+				return r.Err
+			}
+			if err := x.Write(r.Write); err != nil {
+				return err
 			}
 		}
-		return err
+		return nil
 	})
 }
 
-// Accept starts on a write that another server's graph has forwarded, and returns how to
-// wait for it. A server calls it itself.
+// Accept starts a write that another server's graph has forwarded, and returns a function that
+// waits for it. The server calls Accept; programs do not need to.
 func (g *Graph) Accept(ctx context.Context, payload string) func() (string, error) {
 	requests, err := wire.MessagePack.DecodeRequests([]byte(payload))
-	wait := func() error { return err }
-	if err == nil {
-		wait = g.replay(ctx, requests)
+	if err != nil {
+		return func() (string, error) { return "", err }
 	}
+	wait := g.replay(ctx, requests)
 	return func() (string, error) { return "", wait() }
 }

@@ -19,28 +19,31 @@ type Graph struct {
 	forward tree.Forwarder
 
 	mu    sync.Mutex
-	rules []Rule // by name, and replaced rather than changed
+	rules []Rule // sorted by name; the slice is replaced, never changed in place
 }
 
-// New adds the graph's trigger to a tree, which must happen once and before anything is
-// written. A server does that itself. Admit is called before each use of the tree, and
-// its leave afterwards, so that the tree's owner can refuse it or wait for it. Unless
-// writes reports true, they are forwarded to another server's [Graph.Accept].
+// New adds the graph's trigger to a tree. It must be called once, before anything is written;
+// a server calls it itself.
+//
+// The graph calls admit before each use of the tree, and the returned leave function
+// afterwards, so that the tree's owner can refuse the use or wait for it to end. While writes
+// reports false, the graph forwards its writes to another server's [Graph.Accept].
 func New(t *tree.Tree, admit func(context.Context) (_ context.Context, leave func(), _ error), writes func() bool, forward tree.Forwarder) (*Graph, error) {
 	g := &Graph{tree: t, admit: admit, writes: writes, forward: forward}
-	return g, t.On(tree.Trigger{Path: Key, Run: g.settle})
+	return g, t.On(tree.Trigger{Path: Key, Run: g.runTrigger})
 }
 
 // StoreNode creates a node or replaces all of its attributes. Its edges stay.
 func (g *Graph) StoreNode(ctx context.Context, partition string, n Node) error {
-	n.Attrs = cloned(n.Attrs)
-	return g.call(ctx, &Event{Type: NodeStore, Partition: partition, Node: &n}, func(tx *Tx, _ View) error { return tx.StoreNode(partition, n) })
+	n.Attrs = cloneAttrs(n.Attrs)
+	return g.commitOperation(ctx, &Event{Type: NodeStore, Partition: partition, Node: &n}, func(tx *Tx, _ View) error { return tx.StoreNode(partition, n) })
 }
 
-// UpdateNode creates a node or merges attributes into it. One that is nil is removed.
+// UpdateNode creates a node or merges attributes into it. An attribute whose value is nil is
+// removed.
 func (g *Graph) UpdateNode(ctx context.Context, partition string, n Node) error {
-	n.Attrs = cloned(n.Attrs)
-	return g.call(ctx, &Event{Type: NodeUpdate, Partition: partition, Node: &n}, func(tx *Tx, _ View) error { return tx.UpdateNode(partition, n) })
+	n.Attrs = cloneAttrs(n.Attrs)
+	return g.commitOperation(ctx, &Event{Type: NodeUpdate, Partition: partition, Node: &n}, func(tx *Tx, _ View) error { return tx.UpdateNode(partition, n) })
 }
 
 // RemoveNode removes a node, its edges and whatever they cascade to. It returns the
@@ -53,8 +56,8 @@ func (g *Graph) RemoveNode(ctx context.Context, partition, kind, key string) (*N
 // StoreEdge creates an edge between two nodes that exist, or replaces its attributes
 // and how it cascades. Its nodes and their roles cannot change.
 func (g *Graph) StoreEdge(ctx context.Context, partition string, e Edge) error {
-	e.Attrs = cloned(e.Attrs)
-	return g.call(ctx, &Event{Type: EdgeStore, Partition: partition, Edge: &e}, func(tx *Tx, _ View) error { return tx.StoreEdge(partition, e) })
+	e.Attrs = cloneAttrs(e.Attrs)
+	return g.commitOperation(ctx, &Event{Type: EdgeStore, Partition: partition, Edge: &e}, func(tx *Tx, _ View) error { return tx.StoreEdge(partition, e) })
 }
 
 // RemoveEdge removes an edge, and never a node. It returns the edge, or nil if there was none.
@@ -63,43 +66,47 @@ func (g *Graph) RemoveEdge(ctx context.Context, partition, kind, key string) (*E
 	return removed.edge(), err
 }
 
-// cloned returns attributes that a rule may change.
-func cloned(attrs Attrs) Attrs {
+// cloneAttrs returns a copy that a rule may change. The copy is never nil.
+func cloneAttrs(attrs Attrs) Attrs {
 	clone := make(Attrs, len(attrs))
 	maps.Copy(clone, attrs)
 	return clone
 }
 
-func (g *Graph) remove(ctx context.Context, e *Event, r ref) (removed *row, _ error) {
-	if err := g.call(ctx, e, func(tx *Tx, v View) (err error) {
+func (g *Graph) remove(ctx context.Context, e *Event, r ref) (*row, error) {
+	var removed *row
+	err := g.commitOperation(ctx, e, func(tx *Tx, v View) (err error) {
 		removed, err = v.fetch(r, nil)
 		if err != nil {
 			return err
 		}
 		return tx.remove(r)
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, err
 	}
 	return removed, nil
 }
 
-// call commits one operation, after the rules for the event that announces it.
-func (g *Graph) call(ctx context.Context, e *Event, operation func(*Tx, View) error) error {
-	return g.submit(ctx, func(x pendingCommit) error {
+// commitOperation runs the rules for the event e and then one operation, all in one commit. It
+// skips the operation if a rule returns ErrHandled.
+func (g *Graph) commitOperation(ctx context.Context, e *Event, operation func(*Tx, View) error) error {
+	wait := g.submit(ctx, func(x pendingCommit) error {
 		e.View = View{x.Root}
-		err := announce(g.currentRules(), e, x.Write)
+		err := runRules(g.currentRules(), e, x.Write)
 		if errors.Is(err, ErrHandled) {
 			return nil
-		}
-		var tx Tx
-		if err == nil {
-			err = operation(&tx, e.View)
 		}
 		if err != nil {
 			return err
 		}
+		var tx Tx
+		if err := operation(&tx, e.View); err != nil {
+			return err
+		}
 		return x.Write(tx.Write())
-	})()
+	})
+	return wait()
 }
 
 // submit queues a commit, and returns the function that waits for it.
@@ -109,7 +116,8 @@ func (g *Graph) submit(ctx context.Context, write func(pendingCommit) error) (wa
 		return func() error { return err }
 	}
 	outcome := g.start(ctx, write)
-	// Not in wait, or a commit that nobody waits for would keep the server from closing.
+	// Call leave from a goroutine, not from wait. Otherwise a commit that nobody waits for
+	// would keep the server from closing.
 	done := make(chan error, 1)
 	go func() {
 		defer leave()
@@ -124,7 +132,8 @@ func (g *Graph) commit(ctx context.Context, write func(pendingCommit) error) (wa
 		root := x.Root()
 		if isForeign(root, root.Get(Key)) {
 			return fmt.Errorf("/%s holds data that is not the property graph's; move or delete it", Key)
-		} else if root.Err() != nil {
+		}
+		if root.Err() != nil {
 			return root.Err()
 		}
 		return write(x)
@@ -135,8 +144,8 @@ func (g *Graph) commit(ctx context.Context, write func(pendingCommit) error) (wa
 	}
 }
 
-// isForeign reports whether a tree has data under the graph's key that the trigger
-// never saw. That is the application's own, and is left alone.
+// isForeign reports whether the tree has data under the graph's key that the trigger has never
+// seen. Such data belongs to the application, and the graph leaves it alone.
 func isForeign(root, data tree.Node) bool {
 	return !root.Get(listingsKey).Exists() && data.Exists()
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // Import stores the nodes and edges of EliasDB's JSON in a partition, in one commit. They
-// replace those of the same kind and key, and all others stay.
+// replace existing nodes and edges of the same kind and key, and all others stay.
 func (g *Graph) Import(ctx context.Context, partition string, r io.Reader) error {
 	text, err := io.ReadAll(r)
 	if err != nil {
@@ -26,8 +26,8 @@ func (g *Graph) Import(ctx context.Context, partition string, r io.Reader) error
 	return parsed[0].Commit(ctx)
 }
 
-// ParseImport checks EliasDB's JSON and returns the transactions that import it, to be
-// sent in order. Each has at most size nodes and edges, unless that is zero.
+// ParseImport checks EliasDB's JSON and returns the transactions that import it, which must be
+// sent in order. Each has at most size nodes and edges. A size of zero means no limit.
 func ParseImport(partition string, text []byte, size int) (parsed []*Tx, _ error) {
 	if err := checkName("partition", partition); err != nil {
 		return nil, err
@@ -53,7 +53,8 @@ func ParseImport(partition string, text []byte, size int) (parsed []*Tx, _ error
 				parsed = append(parsed, new(Tx))
 			}
 			r := &row{ref{partition: partition, class: c}, map[string]graph.Value{}}
-			if err := parsed[len(parsed)-1].store(r, r.parse(item)); err != nil {
+			err := r.parse(item)
+			if err := parsed[len(parsed)-1].store(r, err); err != nil {
 				return nil, fmt.Errorf("%s %d (kind %.80q, key %.80q): %w", c.noun(), i+1, r.kind, r.key, err)
 			}
 		}
@@ -61,15 +62,17 @@ func ParseImport(partition string, text []byte, size int) (parsed []*Tx, _ error
 	return parsed, nil
 }
 
-// numeralNames are the attributes that name something, for which EliasDB takes numbers too.
-var numeralNames = []string{endNames[0].key, endNames[1].key, endNames[0].kind, endNames[1].kind, endNames[0].role, endNames[1].role}
+// endNameAttrs are the attributes that name an edge's nodes and roles. EliasDB accepts a
+// number for each of them, as well as a string.
+var endNameAttrs = []string{endNames[0].key, endNames[1].key, endNames[0].kind, endNames[1].kind, endNames[0].role, endNames[1].role}
 
+// parse fills r from one node or edge of EliasDB's JSON.
 func (r *row) parse(item jsonform.Value) (err error) {
 	if item.Kind != jsonform.Object {
 		return invalid("it is %s, not an object of attributes", item)
 	}
 	for _, attr := range item.Items {
-		var fault error
+		var attrErr error
 		isName := attr.Kind == jsonform.String || attr.Kind == jsonform.Number
 		switch {
 		case attr.Name == "key" && isName:
@@ -77,17 +80,17 @@ func (r *row) parse(item jsonform.Value) (err error) {
 		case attr.Name == "kind" && isName:
 			r.kind = attr.Text
 		case attr.Name == "key" || attr.Name == "kind":
-			fault = fmt.Errorf("it is %s, not a string", attr)
+			attrErr = fmt.Errorf("it is %s, not a string", attr)
 		case r.isLink(attr.Name):
-			fault = errors.New("that name is for the link to the edge's node")
-		case attr.Kind == jsonform.String, isName && r.class == edges && slices.Contains(numeralNames, attr.Name):
+			attrErr = errors.New("that name is for the link to the edge's node")
+		case attr.Kind == jsonform.String, isName && r.class == edges && slices.Contains(endNameAttrs, attr.Name):
 			r.fields[attr.Name] = graph.String(attr.Text)
 		default:
-			r.fields[attr.Name], fault = graph.ParseValue([]byte(attr.Text))
+			r.fields[attr.Name], attrErr = graph.ParseValue([]byte(attr.Text))
 		}
-		// It goes on, so that the message has the kind and key.
-		if err == nil && fault != nil {
-			err = invalid("the attribute %.80q: %w", attr.Name, fault)
+		// Keep parsing after an error, so that the message can include the kind and key.
+		if err == nil && attrErr != nil {
+			err = invalid("the attribute %.80q: %w", attr.Name, attrErr)
 		}
 	}
 	if err != nil {

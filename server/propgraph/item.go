@@ -14,15 +14,15 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// ErrInvalid is returned for a name, an attribute, an edge or a spec that the graph
-// cannot have, an edge whose end is missing among them.
+// ErrInvalid is returned for an invalid name, attribute, edge or spec. That includes an edge
+// with an end whose node does not exist.
 var ErrInvalid = errors.New("invalid data")
 
 func invalid(format string, args ...any) error {
 	return fmt.Errorf("%w: "+format, append([]any{ErrInvalid}, args...)...)
 }
 
-// Node is a thing in the graph.
+// Node is a vertex of the graph.
 type Node struct {
 	Kind, Key string
 	Attrs     Attrs
@@ -35,24 +35,34 @@ type Edge struct {
 	Attrs      Attrs
 }
 
-// End is a node, and the part that it plays in an edge.
+// End is one end of an edge: a node, and the node's role in the edge.
 type End struct {
 	Kind, Key, Role string
-	// Cascading removes the node at the other end along with this one.
+	// Cascading makes the removal of this end's node remove the node at the other end too.
 	Cascading bool
-	// CascadingLast limits that to when the other node has no more such edges.
+	// CascadingLast limits Cascading to the case where the other node has no other edge of the
+	// same spec.
 	CascadingLast bool
 }
 
-func (e *Edge) end(side int) *End { return [...]*End{&e.End1, &e.End2}[side] }
+// end returns End1 for side 0, and End2 for side 1.
+func (e *Edge) end(side int) *End {
+	if side == 0 {
+		return &e.End1
+	}
+	return &e.End2
+}
 
-// checkName is for partitions, kinds and roles.
+// checkName checks the name of a partition, a kind or a role. Only a partition's name may be
+// empty.
 func checkName(what, name string) error {
-	if strings.ContainsFunc(name, func(r rune) bool {
+	isForbidden := func(r rune) bool {
 		return r != '_' && (r < '0' || r > '9') && (r < 'a' || r > 'z') && (r < 'A' || r > 'Z')
-	}) {
+	}
+	if strings.ContainsFunc(name, isForbidden) {
 		return invalid("the %s %.80q may have only the letters a to z and A to Z, digits and _", what, name)
-	} else if name == "" && what != "partition" {
+	}
+	if name == "" && what != "partition" {
 		return invalid("the %s is missing", what)
 	}
 	return nil
@@ -61,7 +71,8 @@ func checkName(what, name string) error {
 func checkKey(what, k string) error {
 	if k == "" {
 		return invalid("the %s is missing", what)
-	} else if err := key.Check(k); err != nil {
+	}
+	if err := key.Check(k); err != nil {
 		return invalid("the %s: %w", what, err)
 	}
 	return nil
@@ -79,12 +90,13 @@ type row struct {
 	fields map[string]graph.Value
 }
 
-// readRow returns nil if there is none.
+// readRow reads a node or an edge. It returns nil if the row does not exist.
 func readRow(root tree.Node, r ref) (*row, error) {
 	n := root.Get(r.path()...).Read(query.Node{})
 	if n.Kind < graph.KindLeaf {
 		return nil, root.Err()
-	} else if n.Kind == graph.KindLeaf {
+	}
+	if n.Kind == graph.KindLeaf {
 		return nil, invalid("a %s is an object of attributes, not a single value", r.class.noun())
 	}
 	found := &row{r, map[string]graph.Value{}}
@@ -99,7 +111,8 @@ func readRow(root tree.Node, r ref) (*row, error) {
 	return found, nil
 }
 
-// newRow checks what a program has given. An attribute that is nil is left out.
+// newRow builds and checks a row from a program's attributes. It leaves out attributes whose
+// value is nil.
 func newRow(r ref, attrs Attrs) (*row, error) {
 	made := &row{r, map[string]graph.Value{}}
 	for name, attr := range attrs {
@@ -130,8 +143,10 @@ func edgeRow(partition string, e Edge) (*row, error) {
 	}
 	for side, names := range endNames {
 		end := e.end(side)
-		r.fields[names.kind], r.fields[names.key] = graph.String(end.Kind), graph.String(end.Key)
-		r.fields[names.role], r.fields[names.cascading] = graph.String(end.Role), graph.Bool(end.Cascading)
+		r.fields[names.kind] = graph.String(end.Kind)
+		r.fields[names.key] = graph.String(end.Key)
+		r.fields[names.role] = graph.String(end.Role)
+		r.fields[names.cascading] = graph.Bool(end.Cascading)
 		if end.CascadingLast {
 			r.fields[names.cascadingLast] = graph.Bool(true)
 		}
@@ -139,26 +154,30 @@ func edgeRow(partition string, e Edge) (*row, error) {
 	return r, r.checkEnds()
 }
 
-// check is for a row from anywhere.
+// check validates a row that may have come from any interface.
 func (r *row) check() error {
-	err := r.ref.check()
+	if err := r.ref.check(); err != nil {
+		return err
+	}
 	for _, name := range slices.Sorted(maps.Keys(r.fields)) {
+		if err := checkKey("name of an attribute", name); err != nil {
+			return err
+		}
 		v := r.fields[name]
-		err = cmp.Or(err, checkKey("name of an attribute", name))
 		switch {
-		case err != nil:
 		case name == "key" && v != graph.String(r.key), name == "kind" && v != graph.String(r.kind):
-			err = invalid("the attribute %q differs from the %s's %s", name, r.class.noun(), name)
+			return invalid("the attribute %q differs from the %s's %s", name, r.class.noun(), name)
 		case v.Type() == graph.TypeLink && !r.isLink(name):
-			err = invalid("the attribute %.80q is a link; join nodes by an edge", name)
+			return invalid("the attribute %.80q is a link; join nodes by an edge", name)
 		}
 	}
-	if err == nil && r.class == edges {
-		err = r.checkEnds()
+	if r.class == edges {
+		return r.checkEnds()
 	}
-	return err
+	return nil
 }
 
+// isLink reports whether a field is one of the links from an edge to its nodes.
 func (r *row) isLink(field string) bool { return r.class == edges && slices.Contains(endLinks, field) }
 
 func (r *row) checkEnds() error {
@@ -190,7 +209,13 @@ func (r *row) end(side int) End {
 		return ""
 	}
 	names := endNames[side]
-	return End{text(names.kind), text(names.key), text(names.role), r.fields[names.cascading].Bool(), r.fields[names.cascadingLast].Bool()}
+	return End{
+		Kind:          text(names.kind),
+		Key:           text(names.key),
+		Role:          text(names.role),
+		Cascading:     r.fields[names.cascading].Bool(),
+		CascadingLast: r.fields[names.cascadingLast].Bool(),
+	}
 }
 
 // endNode returns the node at one end of an edge.
@@ -205,7 +230,7 @@ func (r *row) spec(side int) string {
 	return r.end(side).Role + ":" + r.kind + ":" + far.Role + ":" + far.Kind
 }
 
-// sideOf returns the end from which a node sees an edge under a spec.
+// sideOf returns the side of the edge, 0 or 1, that has the given node and spec.
 func (r *row) sideOf(node ref, spec string) int {
 	if r.endNode(0) == node && r.spec(0) == spec {
 		return 0

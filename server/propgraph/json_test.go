@@ -26,7 +26,7 @@ func TestImportAndExportAgree(t *testing.T) {
 	numbered := strings.NewReplacer(`"key":"1"`, `"key":1`, `"end1key":"1"`, `"end1key":1`, "\n", "\r\n").Replace(exported)
 	must(t, s.Import(s.ctx, "main", strings.NewReader("\ufeff"+numbered)))
 	equal(t, s.export("main"), exported)
-	lists(t, s.neighbours("b", "child:E:parent:N"), "1")
+	equalNames(t, s.neighbours("b", "child:E:parent:N"), "1")
 
 	must(t, s.StoreNode(s.ctx, "bytes", node{"N", "a", attrs{"x": []byte{0, 255}}}))
 	must(t, s.Import(s.ctx, "bytes", strings.NewReader(`{"edges":null,"nodes":[{"key":"b","kind":"N"}]}`)))

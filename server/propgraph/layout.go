@@ -8,16 +8,17 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// Key is the top-level key of the tree under which each partition is.
+// Key is the top-level key of the tree that holds the partitions.
 const Key = "propgraph" // partition, class, kind, key → fields
 
-// The top-level keys of what is derived from that.
+// The top-level keys of the data that is derived from the nodes and edges.
 const (
 	neighboursKey = "propgraphNeighbours" // partition, kind, key, spec, edge's key → "edge", "node"
 	listingsKey   = "$propgraph"
 )
 
-// A class is nodes or edges, and is their key in a partition.
+// A class says whether a row is a node or an edge. Its value is the key of those rows in a
+// partition.
 type class string
 
 // Edges sort after nodes, so that a copy of the tree made in key order has the ends
@@ -54,8 +55,8 @@ func (r ref) path() key.Path { return r.kindPath().Child(r.key) }
 
 func (r ref) neighbours() key.Path { return key.Path{neighboursKey, r.partition, r.kind, r.key} }
 
-// EdgePath returns the path of the edge that a path of the tree is in, or nil. A write
-// that creates an edge must have all of its ends' fields.
+// EdgePath returns the path of the edge that contains a path of the tree, or nil if no edge
+// does. A write that creates an edge must include all the fields of both ends.
 func EdgePath(path key.Path) key.Path {
 	if len(path) < 5 || path[0] != Key || path[2] != string(edges) {
 		return nil
@@ -80,7 +81,7 @@ func (e endFields) attrs() []string {
 	return []string{e.kind, e.key, e.role, e.cascading, e.cascadingLast}
 }
 
-// builtIn returns the fields that are no free attributes.
+// builtIn returns the names of the fields that cannot be used for attributes.
 func (c class) builtIn() []string {
 	if c == edges {
 		return edgeBuiltIns
@@ -106,13 +107,13 @@ func indexes() []tree.Index {
 	return all
 }
 
-// A draft gathers operations on paths, none under another, into one write.
-type draft map[string]graph.Write
+// A writeSet combines writes at several paths into one write. No path may lie under another.
+type writeSet map[string]graph.Write
 
-func (d draft) put(path key.Path, w graph.Write) {
+func (d writeSet) put(path key.Path, w graph.Write) {
 	for _, k := range path[:len(path)-1] {
 		if d[k].Children == nil {
-			d[k] = graph.Merge(draft{})
+			d[k] = graph.Merge(writeSet{})
 		}
 		d = d[k].Children
 	}

@@ -7,7 +7,8 @@ import (
 	"github.com/winnow-sync/winnow/graph/key"
 )
 
-// Under listingsKey are the partitions, and for each class and kind the rest of these.
+// The keys under listingsKey. The partitions are directly under it, and the other keys are
+// under each class and kind.
 const (
 	partitionsKey = "partitions"
 	countKey      = "count"
@@ -15,25 +16,30 @@ const (
 	specsKey      = "specs"
 )
 
-// list keeps the counts, and notes the names that are new.
-func (r *round) list() error {
-	d, seen, counts := draft{}, map[[4]string]bool{}, map[ref]int64{}
+// updateListings updates the counts, and records each partition, attribute and spec that is
+// used for the first time.
+func (r *round) updateListings() error {
+	writes := writeSet{}
+	seen := map[[4]string]bool{}
 	note := func(names ...string) {
 		var id [4]string
 		copy(id[:], names)
-		if !seen[id] {
-			seen[id] = true
-			if path := append(key.Path{listingsKey}, names...); !r.Root.Get(path...).Exists() {
-				d.put(path, graph.Set(graph.Bool(true)))
-			}
+		if seen[id] {
+			return
+		}
+		seen[id] = true
+		if path := append(key.Path{listingsKey}, names...); !r.Root.Get(path...).Exists() {
+			writes.put(path, graph.Set(graph.Bool(true)))
 		}
 	}
+	counts := map[ref]int64{}
 	for _, c := range r.changes {
 		kind := ref{class: c.class, kind: c.kind}
 		if c.now == nil {
 			counts[kind]--
 			continue
-		} else if c.old == nil {
+		}
+		if c.old == nil {
 			counts[kind]++
 			note(partitionsKey, c.partition)
 		}
@@ -50,13 +56,13 @@ func (r *round) list() error {
 	}
 	for kind, n := range counts {
 		if n != 0 {
-			d.put(key.Path{listingsKey, string(kind.class), kind.kind, countKey}, graph.Increment(graph.Int(n)))
+			writes.put(key.Path{listingsKey, string(kind.class), kind.kind, countKey}, graph.Increment(graph.Int(n)))
 		}
 	}
-	if len(d) == 0 {
+	if len(writes) == 0 {
 		return nil
 	}
-	return r.Keep(graph.Merge(d))
+	return r.Keep(graph.Merge(writes))
 }
 
 // NodeCount returns how many nodes of a kind there are in all partitions.
@@ -71,7 +77,7 @@ func (v View) count(c class, kind string) (int, error) {
 	return int(n.Int()), root.Err()
 }
 
-// Partitions returns those that have ever had a node, sorted.
+// Partitions returns the partitions that have ever had a node, sorted.
 func (v View) Partitions() ([]string, error) { return v.names(listingsKey, partitionsKey) }
 
 // NodeKinds returns the kinds that nodes have ever had in any partition, sorted.
@@ -84,7 +90,8 @@ func (v View) EdgeKinds() ([]string, error) { return v.names(listingsKey, string
 // "kind", sorted.
 func (v View) NodeAttrs(kind string) ([]string, error) { return v.attrs(nodes, kind) }
 
-// EdgeAttrs is NodeAttrs for edges. It includes those of their ends, such as "end1key".
+// EdgeAttrs is NodeAttrs for edges. It includes the attributes of their ends, such as
+// "end1key".
 func (v View) EdgeAttrs(kind string) ([]string, error) { return v.attrs(edges, kind) }
 
 // NodeSpecs returns the specs of the edges that nodes of a kind have ever had, sorted.

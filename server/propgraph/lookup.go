@@ -17,7 +17,7 @@ import (
 // Index looks up a partition's nodes or edges of one kind by the text of an attribute.
 //
 // Spaces, control characters and punctuation other than _ separate words. A value that is
-// no string counts as its JSON, and "address.city" names a member of an object. Keys,
+// not a string counts as its JSON, and "address.city" names a member of an object. Keys,
 // kinds, ends and bytes are never found.
 type Index struct {
 	// CaseSensitive makes look-ups tell upper case from lower.
@@ -37,9 +37,11 @@ func (v View) EdgeIndex(partition, kind string) Index {
 	return Index{view: v, of: ref{partition: partition, class: edges, kind: kind}}
 }
 
-// Word returns the keys of those that have one whole word, each with its positions from 1.
+// Word finds the nodes or edges whose attribute contains a whole word. It returns their keys,
+// each with the positions of the word, counted from 1.
 func (x Index) Word(attr, word string) (map[string][]int, error) {
-	found, want := map[string][]int{}, x.fold(word)
+	found := map[string][]int{}
+	want := x.fold(word)
 	if !slices.Equal(words(word), []string{word}) {
 		return found, x.of.checkKind()
 	}
@@ -56,7 +58,8 @@ func (x Index) Word(attr, word string) (map[string][]int, error) {
 	return found, nil
 }
 
-// Phrase returns the keys of those that have some words in a row, sorted.
+// Phrase returns the sorted keys of the nodes or edges whose attribute contains the words of a
+// phrase consecutively.
 func (x Index) Phrase(attr, phrase string) ([]string, error) {
 	want := words(x.fold(phrase))
 	if len(want) == 0 {
@@ -72,18 +75,19 @@ func (x Index) Phrase(attr, phrase string) ([]string, error) {
 	})
 }
 
-// Value returns the keys of those whose attribute is a text and no more, sorted.
+// Value returns the sorted keys of the nodes or edges whose attribute equals a text.
 func (x Index) Value(attr, value string) ([]string, error) {
 	want := x.fold(value)
-	return x.filter(attr, value, func(v jsonform.Value) bool { return x.fold(v.Text) == want || x.fold(plain(v)) == want })
+	return x.filter(attr, value, func(v jsonform.Value) bool { return x.fold(v.Text) == want || x.fold(plainText(v)) == want })
 }
 
 func (x Index) filter(attr, text string, matches func(jsonform.Value) bool) (keys []string, _ error) {
-	if err := x.candidates(attr, text, func(k string, v jsonform.Value) {
+	err := x.candidates(attr, text, func(k string, v jsonform.Value) {
 		if matches(v) {
 			keys = append(keys, k)
 		}
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, err
 	}
 	return keys, nil
@@ -102,8 +106,8 @@ func (x Index) fold(text string) string {
 	return cases.Fold().String(text)
 }
 
-// plain returns a value's text, which for a whole number has no fraction.
-func plain(v jsonform.Value) string {
+// plainText returns a value's text. A whole number is written without a fraction.
+func plainText(v jsonform.Value) string {
 	if v.Kind == jsonform.Number {
 		return strings.TrimSuffix(v.Text, ".0")
 	}
@@ -112,17 +116,21 @@ func plain(v jsonform.Value) string {
 
 func (x Index) wordsOf(v jsonform.Value) (found []string) {
 	if v.Kind != jsonform.Array && v.Kind != jsonform.Object {
-		return words(x.fold(plain(v)))
+		return words(x.fold(plainText(v)))
 	}
 	for _, item := range v.Items {
-		found = append(append(found, words(x.fold(item.Name))...), x.wordsOf(item)...)
+		found = append(found, words(x.fold(item.Name))...)
+		found = append(found, x.wordsOf(item)...)
 	}
 	return found
 }
 
-// candidates visits, in order, rows that may have a text in an attribute, with its value.
-// The tree's words are shorter than these and more alike, so its index lists all that do.
-// It has none for a text of symbols alone, for which each row is looked at.
+// candidates visits, in key order, each row whose attribute may contain a text, with the
+// attribute's value. The caller makes the exact comparison.
+//
+// The tree's word index splits text into shorter words than this package does, and normalizes
+// them more, so a search finds every row that matches and possibly others. The index has no
+// words for a text that consists only of symbols. For such a text, every row is a candidate.
 func (x Index) candidates(attr, text string, visit func(k string, v jsonform.Value)) error {
 	if err := x.of.checkKind(); err != nil {
 		return err
@@ -132,8 +140,10 @@ func (x Index) candidates(attr, text string, visit func(k string, v jsonform.Val
 	if index == nil {
 		return err
 	}
-	rows, fields, keys := root.Get(x.of.kindPath()...), x.fieldsFor(attr), map[string]bool{}
-	// Without punctuation, since a search has operators.
+	rows := root.Get(x.of.kindPath()...)
+	fields := x.fieldsFor(attr)
+	keys := map[string]bool{}
+	// Remove the punctuation, which a search would read as operators.
 	text = strings.Join(words(text), " ")
 	for _, field := range fields {
 		found := index.Search(root, key.Path{x.of.partition, x.of.kind, field}, text, key.Min, key.Max, false)
@@ -147,7 +157,7 @@ func (x Index) candidates(attr, text string, visit func(k string, v jsonform.Val
 	for _, k := range slices.Sorted(maps.Keys(keys)) {
 		for _, field := range fields {
 			stored, _ := rows.Get(k, field).Value()
-			if v, found := inside(stored, attr[len(field):]); found {
+			if v, found := valueAt(stored, attr[len(field):]); found {
 				visit(k, v)
 				break
 			}
@@ -156,7 +166,8 @@ func (x Index) candidates(attr, text string, visit func(k string, v jsonform.Val
 	return root.Err()
 }
 
-// fieldsFor returns the fields that a dotted name may be, or be inside, longest first.
+// fieldsFor returns the fields that may hold a dotted attribute, longest first. For "a.b" they
+// are "a.b" and "a".
 func (x Index) fieldsFor(attr string) (fields []string) {
 	for end := len(attr); end > 0; end = strings.LastIndexByte(attr[:end], '.') {
 		if !slices.Contains(x.of.class.builtIn(), attr[:end]) {
@@ -166,24 +177,27 @@ func (x Index) fieldsFor(attr string) (fields []string) {
 	return fields
 }
 
-// inside returns what members, each after a dot, lead to in a value that has text.
-func inside(v graph.Value, members string) (_ jsonform.Value, found bool) {
+// valueAt returns the part of a stored value at a path of members, such as ".address.city". It
+// finds nothing in null or bytes.
+func valueAt(v graph.Value, members string) (_ jsonform.Value, found bool) {
 	switch v.Type() {
 	case graph.TypeNull, graph.TypeBytes:
 		return jsonform.Value{}, false
 	case graph.TypeString:
 		return jsonform.Value{Kind: jsonform.String, Text: v.Text()}, members == ""
 	}
-	return member(formOf(v), members)
+	return memberAt(formOf(v), members)
 }
 
-func member(v jsonform.Value, members string) (_ jsonform.Value, found bool) {
+// memberAt is valueAt for parsed JSON. A member's name may itself contain dots, so it tries
+// each member that fits.
+func memberAt(v jsonform.Value, members string) (_ jsonform.Value, found bool) {
 	if members == "" || v.Kind != jsonform.Object {
 		return v, members == ""
 	}
 	for _, item := range v.Items {
 		if rest, named := strings.CutPrefix(members, "."+item.Name); named {
-			if inner, found := member(item, rest); found {
+			if inner, found := memberAt(item, rest); found {
 				return inner, true
 			}
 		}

@@ -36,34 +36,34 @@ func TestLookups(t *testing.T) {
 	for phrase, want := range map[string]string{
 		"river oak": "2", "oak river": "", `"by  the, river"`: "1", "oak": "1 2 3", "3.14": "1", "a b": "", "c b": "5", "b b": "", "snake_case +": "2", "...": "",
 	} {
-		lists(t, got(x.Phrase("text", phrase)), want)
+		equalNames(t, got(x.Phrase("text", phrase)), want)
 	}
 	for asked, want := range map[[2]string]string{
 		{"text", "oak"}: "3", {"text", "oak "}: "", {"text", ""}: "4", {"n", "42"}: "1 2", {"n", "42.0"}: "2", {"home.city", "new york"}: "3",
 		{"home.geo.x.y", "-5"}: "3", {"home.geo.x.y", "5"}: "", {"home.geo", `{"x.y":-5}`}: "3", {"tags", `["new\nline","<b>"]`}: "2",
 	} {
-		lists(t, got(x.Value(asked[0], asked[1])), want)
+		equalNames(t, got(x.Value(asked[0], asked[1])), want)
 	}
 
 	x.CaseSensitive = true
 	equal(t, got(x.Word("text", "Oak")), positions{"3": {1}})
-	lists(t, got(x.Phrase("text", "the river")), "")
-	lists(t, got(x.Value("text", "oak")), "")
-	lists(t, got(s.view().NodeIndex("main", "unknown").Value("text", "oak")), "")
+	equalNames(t, got(x.Phrase("text", "the river")), "")
+	equalNames(t, got(x.Value("text", "oak")), "")
+	equalNames(t, got(s.view().NodeIndex("main", "unknown").Value("text", "oak")), "")
 }
 
 func TestLookupsFollowChangesToNodesAndEdges(t *testing.T) {
 	s := open(t)
-	lists(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "")
+	equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "")
 	s.add("a", "b")
 	e := between("a-b")
 	e.Attrs["note"] = "old friends"
 	must(t, s.StoreEdge(s.ctx, "main", e))
 	must(t, s.UpdateNode(s.ctx, "main", node{"N", "b", attrs{"name": "a"}}))
-	lists(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "a b")
-	lists(t, got(s.view().NodeIndex("main", "N").Value("name", "b")), "")
-	lists(t, got(s.view().EdgeIndex("main", "E").Phrase("note", "Old Friends")), "a_b")
-	lists(t, got(s.view().EdgeIndex("main", "E").Value("end1role", "parent")), "")
+	equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "a b")
+	equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", "b")), "")
+	equalNames(t, got(s.view().EdgeIndex("main", "E").Phrase("note", "Old Friends")), "a_b")
+	equalNames(t, got(s.view().EdgeIndex("main", "E").Value("end1role", "parent")), "")
 	equal(t, s.read(`{"propgraphEdgeWords":{"main":{"E":{"note":[{"search":"fri*"},{"end2node":{"name":1}}]}}}}`),
 		`{"propgraphEdgeWords":{"main":{"E":{"note":[{"$key":"a_b","end2node":{"name":"a"}}]}}}}`)
 

@@ -46,7 +46,8 @@ func specOf(e edge) string {
 func from(edges map[id]edge, n id) (found []edge) {
 	for i, e := range edges {
 		swapped := e
-		swapped.End1, swapped.End2 = e.End2, e.End1
+		swapped.End1 = e.End2
+		swapped.End2 = e.End1
 		if at(i.partition, e.End1) == n {
 			found = append(found, e)
 		}
@@ -143,7 +144,8 @@ func (m model) draw(t *rapid.T) (o operation) {
 }
 
 func (o operation) addTo(tx *propgraph.Tx) error {
-	switch n := (node{o.kind, o.key, o.attrs}); {
+	n := node{o.kind, o.key, o.attrs}
+	switch {
 	case o.edge != nil:
 		return tx.StoreEdge(o.partition, *o.edge)
 	case o.onEdge:
@@ -215,7 +217,8 @@ func TestTheGraphAgreesWithANaiveModel(t *testing.T) {
 				must(r, operations[i].addTo(tx))
 			}
 			next, succeeds := m.after(operations)
-			if err := tx.Commit(s.ctx); succeeds {
+			err := tx.Commit(s.ctx)
+			if succeeds {
 				must(r, err)
 			} else {
 				refusals++

@@ -1,7 +1,6 @@
 package propgraph
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -37,31 +36,39 @@ func (v View) Specs(partition, kind, key string) ([]string, error) {
 	return v.names(node.neighbours()...)
 }
 
-func (v View) traverse(from ref, spec string, whole bool) (steps []Step, err error) {
+func (v View) traverse(from ref, spec string, withAttrs bool) (steps []Step, err error) {
+	if err := from.check(); err != nil {
+		return nil, err
+	}
 	wanted, err := parseSpec(spec)
-	err = cmp.Or(from.check(), err)
 	if err != nil {
 		return nil, err
 	}
 	root := v.root()
-	for _, l := range listingsOf(root, from, wanted) {
+	for _, l := range neighbourEntries(root, from, wanted) {
 		edge, err := readRow(root, l.edge())
 		if err != nil {
 			return nil, err
-		} else if edge == nil { // a rule has just removed it
-			continue
+		}
+		if edge == nil {
+			continue // A rule has just removed the edge.
 		}
 		side := edge.sideOf(from, l.spec)
 		far := edge.endNode(1 - side)
-		step := Step{Edge{edge.kind, edge.key, edge.end(side), edge.end(1 - side), nil}, Node{far.kind, far.key, nil}}
-		if whole {
+		step := Step{
+			Edge: Edge{Kind: edge.kind, Key: edge.key, End1: edge.end(side), End2: edge.end(1 - side)},
+			Node: Node{Kind: far.kind, Key: far.key},
+		}
+		if withAttrs {
 			node, err := readRow(root, far)
 			if err != nil {
 				return nil, err
-			} else if node == nil {
+			}
+			if node == nil {
 				continue
 			}
-			step.Edge.Attrs, step.Node.Attrs = edge.attrs(), node.attrs()
+			step.Edge.Attrs = edge.attrs()
+			step.Node.Attrs = node.attrs()
 		}
 		steps = append(steps, step)
 	}
@@ -71,12 +78,13 @@ func (v View) traverse(from ref, spec string, whole bool) (steps []Step, err err
 	return steps, nil
 }
 
-// A pattern is the fields of a spec, each of which may be empty.
+// A pattern holds the four fields of a spec. An empty field matches anything.
 type pattern [4]string
 
 func parseSpec(spec string) (pattern, error) {
 	fields := strings.Split(spec, ":")
-	if len(fields) != len(pattern{}) || slices.ContainsFunc(fields, func(f string) bool { return f != "" && checkName("field", f) != nil }) {
+	isInvalid := func(f string) bool { return f != "" && checkName("field", f) != nil }
+	if len(fields) != len(pattern{}) || slices.ContainsFunc(fields, isInvalid) {
 		return pattern{}, invalid("the spec %.200q is not ownRole:edgeKind:otherRole:otherKind, with a name or nothing for each", spec)
 	}
 	return pattern(fields), nil
@@ -86,43 +94,47 @@ func (p pattern) matches(spec string) bool {
 	return slices.EqualFunc(p[:], strings.Split(spec, ":"), func(want, have string) bool { return want == "" || want == have })
 }
 
-// A fan is the edges that one node has under one spec.
-type fan struct {
+// An edgeGroup identifies the edges that one node has under one spec.
+type edgeGroup struct {
 	node ref
 	spec string
 }
 
-func (f fan) path() key.Path { return f.node.neighbours().Child(f.spec) }
+func (f edgeGroup) path() key.Path { return f.node.neighbours().Child(f.spec) }
 
-// A listing is an edge in a fan.
-type listing struct {
-	fan
+// A neighbourEntry is an entry of the neighbours index: one edge in an edgeGroup.
+type neighbourEntry struct {
+	edgeGroup
 	key string
 }
 
-func (l listing) edge() ref {
+func (l neighbourEntry) edge() ref {
 	return ref{l.node.partition, edges, strings.Split(l.spec, ":")[1], l.key}
 }
 
-// listing returns where one end of an edge has it.
-func (r *row) listing(side int) listing { return listing{fan{r.endNode(side), r.spec(side)}, r.key} }
+// neighbourEntry returns the entry that lists the edge r at the node on one side.
+func (r *row) neighbourEntry(side int) neighbourEntry {
+	return neighbourEntry{edgeGroup{r.endNode(side), r.spec(side)}, r.key}
+}
 
-// listingsOf reads the specs of a node, and the edges of only those that match.
-func listingsOf(root tree.Node, node ref, p pattern) (found []listing) {
+// neighbourEntries returns a node's entries that match a pattern. It reads all of the node's
+// specs, but the edges of only the matching specs.
+func neighbourEntries(root tree.Node, node ref, p pattern) (found []neighbourEntry) {
 	specs := root.Get(node.neighbours()...)
 	for spec := range specs.Children() {
 		if p.matches(spec.Key) {
 			for edge := range specs.Get(spec.Key).Children() {
-				found = append(found, listing{fan{node, spec.Key}, edge.Key})
+				found = append(found, neighbourEntry{edgeGroup{node, spec.Key}, edge.Key})
 			}
 		}
 	}
 	return found
 }
 
-// join gives each edge that was written its links, and lists it at both of its ends.
-func (r *round) join() error {
-	links, listings := draft{}, draft{}
+// linkEdges sets the links from each written edge to its nodes, and adds the edge to the
+// neighbours index at both of its ends.
+func (r *round) linkEdges() error {
+	links, entries := writeSet{}, writeSet{}
 	for _, c := range r.changes {
 		if c.class != edges || c.now == nil {
 			continue
@@ -132,16 +144,19 @@ func (r *round) join() error {
 				links.put(c.path().Child(names.link), graph.Set(link))
 			}
 			// Both links lead into the edge, so that the access rules hide them with it.
-			if path := c.now.listing(side).path().Child(c.key); c.old == nil || !r.Root.Get(path...).Exists() {
-				listings.put(path, graph.Merge(draft{
+			if path := c.now.neighbourEntry(side).path().Child(c.key); c.old == nil || !r.Root.Get(path...).Exists() {
+				entries.put(path, graph.Merge(writeSet{
 					"edge": graph.Set(graph.Link(c.path()...)),
 					"node": graph.Set(graph.Link(c.path().Child(endNames[1-side].link)...)),
 				}))
 			}
 		}
 	}
-	if len(links)+len(listings) == 0 {
+	if len(links)+len(entries) == 0 {
 		return nil
 	}
-	return cmp.Or(r.Write(graph.Merge(links)), r.Keep(graph.Merge(listings)))
+	if err := r.Write(graph.Merge(links)); err != nil {
+		return err
+	}
+	return r.Keep(graph.Merge(entries))
 }

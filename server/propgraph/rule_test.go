@@ -12,7 +12,7 @@ import (
 
 type event = propgraph.Event
 
-func (s *site) on(name string, handle func(*event) error, types ...propgraph.EventType) {
+func (s *testServer) on(name string, handle func(*event) error, types ...propgraph.EventType) {
 	s.t.Helper()
 	must(s.t, s.SetRule(propgraph.Rule{Name: name, On: types, Handle: handle}))
 }
@@ -85,7 +85,7 @@ func TestARuleVetoesChangesOrHandlesAnOperation(t *testing.T) {
 		}
 		return map[string]error{"undone": veto, "b": propgraph.ErrHandled}[e.Node.Key]
 	}, propgraph.NodeCreated)
-	lists(t, s.Rules(), "after before")
+	equalNames(t, s.Rules(), "after before")
 
 	clock := s.clock()
 	refused(t, s.StoreNode(s.ctx, "main", node{Kind: "N", Key: "vetoed"}), veto, "the rule before")
@@ -99,12 +99,12 @@ func TestARuleVetoesChangesOrHandlesAnOperation(t *testing.T) {
 	equal(t, []attrs{given, got(s.view().FetchNode("main", "N", "b")).Attrs}, []attrs{{}, {"stamped": true}})
 	equal(t, got(s.RemoveNode(s.ctx, "main", "N", "a")), nil)
 	s.has("a b", "")
-	lists(t, collect(t, s.view().NodeKeys("log", "Tried")), "a b")
+	equalNames(t, collect(t, s.view().NodeKeys("log", "Tried")), "a b")
 
 	s.RemoveRule("before")
 	s.on("after", func(*event) error { return nil }, propgraph.NodeCreated)
 	must(t, s.StoreNode(s.ctx, "main", node{Kind: "N", Key: "undone"}))
-	lists(t, s.Rules(), "after")
+	equalNames(t, s.Rules(), "after")
 	equal(t, s.SetRule(propgraph.Rule{Name: "x", On: []propgraph.EventType{12}, Handle: func(*event) error { return nil }}) != nil, true)
 }
 
@@ -150,6 +150,6 @@ func TestARuleMayPutBackWhatACascadeHasRemoved(t *testing.T) {
 	}, propgraph.NodeDeleted)
 	s.remove("a")
 	s.has("b c", "b_c")
-	lists(t, s.neighbours("b", ":::"), "c")
-	lists(t, s.neighbours("c", ":::"), "b")
+	equalNames(t, s.neighbours("b", ":::"), "c")
+	equalNames(t, s.neighbours("c", ":::"), "b")
 }

@@ -27,7 +27,7 @@ func TestStoreReplacesAndUpdateMerges(t *testing.T) {
 	before := s.view()
 	must(t, s.StoreNode(s.ctx, "main", node{"N", "a", attrs{"w": true, "x": nil}}))
 	equal(t, fetch(), &node{"N", "a", attrs{"w": true}})
-	lists(t, s.neighbours("a", ":::"), "b")
+	equalNames(t, s.neighbours("a", ":::"), "b")
 	equal(t, got(before.FetchNode("main", "N", "a")).Attrs, attrs{"x": int64(1), "z": "3"})
 
 	equal(t, got(s.RemoveNode(s.ctx, "main", "N", "a")), &node{"N", "a", attrs{"w": true}})
@@ -108,14 +108,14 @@ func TestListingsSpanPartitionsAndNeverShrink(t *testing.T) {
 
 	v := s.view()
 	equal(t, []int{got(v.NodeCount("N")), got(v.EdgeCount("E")), got(v.NodeCount("unknown"))}, []int{1, 0, 0})
-	lists(t, got(v.Partitions()), "main other")
-	lists(t, got(v.NodeKinds()), "M N")
-	lists(t, got(v.EdgeKinds()), "E")
-	lists(t, got(v.NodeAttrs("N")), "age key kind name")
-	lists(t, got(v.NodeAttrs("M")), "key kind")
-	lists(t, got(v.NodeAttrs("unknown")), "")
-	lists(t, got(v.EdgeAttrs("E")), "end1cascading end1key end1kind end1role end2cascading end2key end2kind end2role key kind")
-	lists(t, got(v.NodeSpecs("N")), "child:E:parent:N parent:E:child:N")
+	equalNames(t, got(v.Partitions()), "main other")
+	equalNames(t, got(v.NodeKinds()), "M N")
+	equalNames(t, got(v.EdgeKinds()), "E")
+	equalNames(t, got(v.NodeAttrs("N")), "age key kind name")
+	equalNames(t, got(v.NodeAttrs("M")), "key kind")
+	equalNames(t, got(v.NodeAttrs("unknown")), "")
+	equalNames(t, got(v.EdgeAttrs("E")), "end1cascading end1key end1kind end1role end2cascading end2key end2kind end2role key kind")
+	equalNames(t, got(v.NodeSpecs("N")), "child:E:parent:N parent:E:child:N")
 	equal(t, []bool{got(v.KnownAttr("age")), got(v.KnownAttr("end2cascadinglast")), got(v.KnownAttr("size"))}, []bool{true, true, false})
 }
 

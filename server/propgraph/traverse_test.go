@@ -26,11 +26,11 @@ func TestTraversalStartsAtEnd1AndTakesWildcards(t *testing.T) {
 	for spec, want := range map[string]string{
 		":::": "a c m", "child:E:parent:N": "a c", "child:::": "a c m", ":F::": "m", "::owner:": "m", ":::N": "a c", "parent:::": "", ":E::M": "", "chil:::": "",
 	} {
-		lists(t, s.neighbours("b", spec), want)
+		equalNames(t, s.neighbours("b", spec), want)
 	}
 	v := s.view()
-	lists(t, got(v.Specs("main", "N", "b")), "child:E:parent:N child:F:owner:M")
-	lists(t, s.neighbours("unknown", ":::"), "")
+	equalNames(t, got(v.Specs("main", "N", "b")), "child:E:parent:N child:F:owner:M")
+	equalNames(t, s.neighbours("unknown", ":::"), "")
 
 	e := between("a}b")
 	swapped := edge{"E", "a_b", e.End2, e.End1, attrs{}}
@@ -46,13 +46,13 @@ func TestSelfLoopsCanBeTraversedAndRemoved(t *testing.T) {
 	same := end{Kind: "N", Key: "a", Role: "self", Cascading: true}
 	loop := edge{"E", "loop", same, same, nil}
 	must(t, s.StoreEdge(s.ctx, "main", loop))
-	lists(t, s.neighbours("a", ":::"), "a")
+	equalNames(t, s.neighbours("a", ":::"), "a")
 	got(s.RemoveEdge(s.ctx, "main", "E", "loop"))
-	lists(t, got(s.view().Specs("main", "N", "a")), "")
+	equalNames(t, got(s.view().Specs("main", "N", "a")), "")
 
 	must(t, s.StoreEdge(s.ctx, "main", loop))
 	s.join("a>a")
-	lists(t, got(s.view().Specs("main", "N", "a")), "child:E:parent:N parent:E:child:N self:E:self:N")
+	equalNames(t, got(s.view().Specs("main", "N", "a")), "child:E:parent:N parent:E:child:N self:E:self:N")
 	s.remove("a")
 	s.has("", "")
 }
@@ -105,13 +105,13 @@ func TestACascadeIsNotBoundByTheRoundsOfTriggers(t *testing.T) {
 }
 
 // ring returns a graph in which each node has two parents and two children.
-func ring(t tester, size int) (*tree.Tree, *site) {
+func ring(t tester, size int) (*tree.Tree, *testServer) {
 	opened, err := tree.Open("data", repo.Options{FS: vfs.NewMem()})
 	must(t, err)
 	t.Cleanup(func() { must(t, opened.Close()) })
 	g, err := propgraph.New(opened, func(ctx context.Context) (context.Context, func(), error) { return ctx, func() {}, nil }, func() bool { return true }, nil)
 	must(t, err)
-	s := &site{Graph: g, t: t, ctx: t.Context()}
+	s := &testServer{Graph: g, t: t, ctx: t.Context()}
 	var keys, edges []string
 	for i := range size {
 		keys, edges = append(keys, fmt.Sprintf("n%d", i)), append(edges, fmt.Sprintf("n%d-n%d", i, (i+1)%size), fmt.Sprintf("n%d-n%d", i, (i+2)%size))

@@ -16,7 +16,7 @@ const ends = `"end1kind":"N","end1key":"a","end1role":"parent","end1cascading":t
 func TestAnUnusedGraphAddsNothingToTheLog(t *testing.T) {
 	s := openWith(t, server.Config{Data: t.TempDir(), Application: &server.Application{}})
 	s.has("", "")
-	lists(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "")
+	equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "")
 	s.remove("a")
 	equal(t, s.clock(), 0)
 	must(t, s.put(`{"$replace":{"other":1}}`))
@@ -29,7 +29,7 @@ func TestOtherInterfacesWriteTheSameGraph(t *testing.T) {
 	must(t, s.put(`{"propgraph":{"main":{"nodes":{"N":{"a":{"key":"a"},"b":{},"c":{}}},"relations":{"E":{"e":{%s}}}}}}`, ends))
 	equal(t, strings.HasPrefix(s.shell(`write (path=("propgraph" "main" "nodes" "N" "b" "name") value="by text")`), "ok"), true)
 	equal(t, got(s.view().Traverse("main", "N", "a", ":::"))[0].Node, node{"N", "b", attrs{"name": "by text"}})
-	lists(t, got(s.view().NodeIndex("main", "N").Phrase("name", "text")), "b")
+	equalNames(t, got(s.view().NodeIndex("main", "N").Phrase("name", "text")), "b")
 
 	must(t, s.put(`{"propgraph":{"main":{"relations":{"E":{"e":{"end1node":null,"end2node":{"$link":["secret"]}}}}}}}`))
 	equal(t, s.read(`{"e":{"$alias":["propgraph","main","relations","E","e"],"end1node":1,"end2node":1}}`),
@@ -52,8 +52,8 @@ func TestDeletingAnyAncestorLeavesASoundGraph(t *testing.T) {
 		equal(t, s.read(`{"propgraphNeighbours":1}`), `{"propgraphNeighbours":{}}`)
 		s.add("a", "b")
 		s.join("a>b")
-		lists(t, s.neighbours("a", ":::"), "b")
-		lists(t, got(s.view().NodeIndex("main", "N").Value("name", "b")), "b")
+		equalNames(t, s.neighbours("a", ":::"), "b")
+		equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", "b")), "b")
 	}
 }
 
@@ -81,13 +81,13 @@ func TestAWriteThatWouldDamageTheGraphIsRefused(t *testing.T) {
 }
 
 func TestTheGraphOutlastsConfigurationsRestartsAndRestores(t *testing.T) {
-	works := func(s *site, k string) {
+	works := func(s *testServer, k string) {
 		t.Helper()
 		s.add(k)
 		s.join("a-" + k)
-		lists(t, s.neighbours(k, ":::"), "a")
-		lists(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "a")
-		lists(t, got(s.view().NodeIndex("main", "N").Value("name", k)), k)
+		equalNames(t, s.neighbours(k, ":::"), "a")
+		equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", "a")), "a")
+		equalNames(t, got(s.view().NodeIndex("main", "N").Value("name", k)), k)
 	}
 	config := server.Config{Data: t.TempDir(), Application: application(t, "indexes: {byName: {source: propgraph/main/nodes/N, by: name}}")}
 	s := openWith(t, config)

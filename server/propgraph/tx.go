@@ -10,34 +10,37 @@ import (
 	"github.com/winnow-sync/winnow/graph"
 )
 
-// Tx gathers operations, which do what those of [Graph] do, for one commit. Their order
-// does not matter, except that the last for a node or an edge wins. An operation that
-// returns an error is left out. The zero Tx is empty, and is committed by sending its
-// [Tx.Write] to a server.
+// Tx collects operations for one commit. Each operation has the same effect as the method of
+// [Graph] with the same name. Their order does not matter, except that the last operation on a
+// node or an edge wins. An operation that returns an error is left out. The zero Tx is empty;
+// commit it by sending its [Tx.Write] to a server.
 type Tx struct {
 	graph *Graph
 
 	mu         sync.Mutex
 	operations map[ref]graph.Write
-	// A rolling transaction commits by itself.
-	roll     func()
-	every    int
-	rolled   []func() error
+	// autoCommit is set for a rolling transaction. It is called whenever the transaction has
+	// batchSize operations.
+	autoCommit func()
+	batchSize  int
+	// inFlight holds, oldest first, a function that waits for each commit under way.
+	inFlight []func() error
 	failures []error
 }
 
-// Begin returns an empty transaction. One that is not wanted is simply dropped.
+// Begin returns an empty transaction. There is no rollback: to abandon a transaction, do not
+// commit it.
 func (g *Graph) Begin() *Tx { return &Tx{graph: g} }
 
 // maxRolling is how many commits of a rolling transaction may be under way.
 const maxRolling = 4
 
-// BeginRolling returns a transaction for loading, which starts a commit whenever it has
-// n nodes and edges. These commits happen in order, but each succeeds or fails by itself.
-// [Tx.Commit] adds the last, waits for all, and returns all their errors.
+// BeginRolling returns a transaction for bulk loading, which starts a commit whenever it has n
+// nodes and edges. The commits happen in order, but each succeeds or fails by itself.
+// [Tx.Commit] starts the last commit, waits for all of them, and returns all their errors.
 func (g *Graph) BeginRolling(ctx context.Context, n int) *Tx {
-	tx := &Tx{graph: g, every: n}
-	tx.roll = func() {
+	tx := &Tx{graph: g, batchSize: n}
+	tx.autoCommit = func() {
 		tx.start(ctx)
 		tx.await(maxRolling)
 	}
@@ -50,8 +53,8 @@ func (tx *Tx) StoreNode(partition string, n Node) error { return tx.store(nodeRo
 // StoreEdge is like [Graph.StoreEdge]. Its nodes must exist once the commit is applied.
 func (tx *Tx) StoreEdge(partition string, e Edge) error { return tx.store(edgeRow(partition, e)) }
 
-// UpdateNode is like [Graph.UpdateNode]. It merges into the node as that is at the commit,
-// or as an earlier operation of the transaction leaves it.
+// UpdateNode is like [Graph.UpdateNode]. It merges into the node as it is at the time of the
+// commit, or as an earlier operation of the transaction leaves it.
 func (tx *Tx) UpdateNode(partition string, n Node) error {
 	r, err := nodeRow(partition, n)
 	if err != nil {
@@ -77,26 +80,28 @@ func (tx *Tx) RemoveEdge(partition, kind, key string) error {
 	return tx.remove(ref{partition, edges, kind, key})
 }
 
+// store adds an operation that replaces a row, unless building the row failed with err.
 func (tx *Tx) store(r *row, err error) error {
-	if err == nil {
-		tx.add(r.ref, r.merge().Replacing())
+	if err != nil {
+		return err
 	}
-	return err
+	tx.add(r.ref, r.merge().Replacing())
+	return nil
 }
 
 func (tx *Tx) remove(r ref) error {
-	err := r.check()
-	if err == nil {
-		tx.add(r, graph.Delete())
+	if err := r.check(); err != nil {
+		return err
 	}
-	return err
+	tx.add(r, graph.Delete())
+	return nil
 }
 
 func (tx *Tx) add(r ref, w graph.Write) {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	if earlier, had := tx.operations[r]; had && w.Op == graph.OpMerge {
-		// A copy, since Write may have given the earlier one out.
+		// Merge into a copy, because Write may have returned the earlier map to a caller.
 		children := map[string]graph.Write{}
 		maps.Copy(children, earlier.Children)
 		maps.Copy(children, w.Children)
@@ -109,8 +114,8 @@ func (tx *Tx) add(r ref, w graph.Write) {
 		tx.operations = map[ref]graph.Write{}
 	}
 	tx.operations[r] = w
-	if tx.roll != nil && len(tx.operations) >= tx.every {
-		tx.roll()
+	if tx.autoCommit != nil && len(tx.operations) >= tx.batchSize {
+		tx.autoCommit()
 	}
 }
 
@@ -123,7 +128,7 @@ func (tx *Tx) Write() graph.Write {
 }
 
 func (tx *Tx) write() graph.Write {
-	d := draft{}
+	d := writeSet{}
 	for r, w := range tx.operations {
 		d.put(r.path(), w)
 	}
@@ -144,17 +149,22 @@ func (tx *Tx) Commit(ctx context.Context) error {
 	return err
 }
 
+// start submits the operations as one commit, and empties the transaction. The caller must
+// hold tx.mu.
 func (tx *Tx) start(ctx context.Context) {
-	if len(tx.operations) > 0 {
-		w := tx.write()
-		tx.operations, tx.rolled = nil, append(tx.rolled, tx.graph.submit(ctx, func(x pendingCommit) error { return x.Write(w) }))
+	if len(tx.operations) == 0 {
+		return
 	}
+	w := tx.write()
+	wait := tx.graph.submit(ctx, func(x pendingCommit) error { return x.Write(w) })
+	tx.inFlight = append(tx.inFlight, wait)
+	tx.operations = nil
 }
 
-// await waits until at most some commits are under way.
+// await waits until at most left commits are under way. The caller must hold tx.mu.
 func (tx *Tx) await(left int) {
-	for ; len(tx.rolled) > left; tx.rolled = tx.rolled[1:] {
-		if err := tx.rolled[0](); err != nil {
+	for ; len(tx.inFlight) > left; tx.inFlight = tx.inFlight[1:] {
+		if err := tx.inFlight[0](); err != nil {
 			tx.failures = append(tx.failures, err)
 		}
 	}
@@ -168,7 +178,8 @@ func (tx *Tx) Counts() (c Counts) {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	for r, w := range tx.operations {
-		switch removes := w.Op == graph.OpDelete; {
+		removes := w.Op == graph.OpDelete
+		switch {
 		case r.class == nodes && removes:
 			c.RemovedNodes++
 		case r.class == nodes:

@@ -11,10 +11,11 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-// View reads the graph at one clock. It holds no lock, and need not be closed. What does
-// not exist is nil or empty, and no error.
+// View reads the graph at one clock. It holds no lock, and need not be closed. Reading
+// something that does not exist gives nil or an empty result, not an error.
 type View struct {
-	// A root remembers its first failure, so each call takes its own.
+	// root returns the root of the tree. A root remembers its first failed read, so each
+	// method call gets a root of its own.
 	root func() tree.Node
 }
 
@@ -56,9 +57,10 @@ func (v View) fetch(at ref, attrs []string) (*row, error) {
 	if r == nil || len(attrs) == 0 {
 		return r, err
 	}
-	if !slices.ContainsFunc(attrs, func(name string) bool {
+	has := func(name string) bool {
 		return name == "key" || name == "kind" || r.fields[name].Type() != graph.TypeNull
-	}) {
+	}
+	if !slices.ContainsFunc(attrs, has) {
 		return nil, nil
 	}
 	maps.DeleteFunc(r.fields, func(name string, _ graph.Value) bool {
@@ -79,16 +81,17 @@ func (v View) EdgeKeys(partition, kind string) iter.Seq2[string, error] {
 
 func (v View) keys(of ref) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
-		root, err := v.root(), of.checkKind()
-		if err == nil {
-			for child := range root.Get(of.kindPath()...).Children() {
-				if !yield(child.Key, nil) {
-					return
-				}
-			}
-			err = root.Err()
+		if err := of.checkKind(); err != nil {
+			yield("", err)
+			return
 		}
-		if err != nil {
+		root := v.root()
+		for child := range root.Get(of.kindPath()...).Children() {
+			if !yield(child.Key, nil) {
+				return
+			}
+		}
+		if err := root.Err(); err != nil {
 			yield("", err)
 		}
 	}
