@@ -1,5 +1,9 @@
-// Package web holds the files that the server gives to browsers.
+// Package web holds the files that the server sends to browsers, as HTTP handlers.
 //
-// They are built from client/js by "npm run build" and committed, so that building
-// the server needs no Node.js. They are the same for everybody, and need no token.
+// This package is part of the server's implementation. Its exported names keep working, but
+// programs should use package server.
+//
+// The files are built from client/js by "npm run build" and committed, so that building the
+// server does not need Node.js. They are the same for every user, and need no token. The
+// handlers are safe for concurrent use.
 package web

@@ -13,7 +13,8 @@ import (
 )
 
 func get(header, value string) *httptest.ResponseRecorder {
-	request, reply := httptest.NewRequest(http.MethodGet, "/winnow.js", nil), httptest.NewRecorder()
+	request := httptest.NewRequest(http.MethodGet, "/winnow.js", nil)
+	reply := httptest.NewRecorder()
 	request.Header.Set(header, value)
 	web.Client.ServeHTTP(reply, request)
 	return reply
