@@ -169,14 +169,14 @@ func TestStoppingTheServerEndsAConsoleThatWaits(t *testing.T) {
 	response, err := s.web.Post("http://"+s.address+"/v1/explorer/text", "", strings.NewReader(requests))
 	must(t, err)
 	defer response.Body.Close()
-	equal(t, s.roster("").Connections[0].Kind, "console")
+	equal(t, s.connectionList("").Connections[0].Kind, "console")
 	s.stop()
 	replies, err := io.ReadAll(response.Body)
 	must(t, err)
 	equal(t, string(replies), fmt.Sprintf("ok 1\nerror SHUTDOWN dateline=%q \"the server is stopping; try again shortly\"\n", dateline))
 }
 
-type roster struct {
+type connectionList struct {
 	Open, Watches, Queries int
 	More                   bool
 	Connections            []struct {
@@ -191,7 +191,7 @@ type roster struct {
 	}
 }
 
-func (s *testServer) roster(parameters string) (r roster) {
+func (s *testServer) connectionList(parameters string) (r connectionList) {
 	s.t.Helper()
 	must(s.t, json.Unmarshal([]byte(s.explore("connections"+parameters, "", "Authorization", "Bearer "+mint(s.t, "root", time.Hour))), &r))
 	return r
@@ -205,18 +205,18 @@ func TestConnectionsAreListedWithTheirUsersAndWatches(t *testing.T) {
 	batch := s.listenText().send(fmt.Sprintf("auth (%q)\n", mint(t, "root", time.Hour)))
 	batch.reply()
 
-	r := s.roster("")
+	r := s.connectionList("")
 	equal(t, fmt.Sprint(r.Open, r.Watches, r.Queries, r.Subscriptions), "3 3 2 [{notes 2} {a 1}]")
 	equal(t, fmt.Sprint(r.Connections), fmt.Sprintf("[{3 text %s root 0 []} {2 event stream %s  1 [notes]} {1 WebSocket %s ann 2 [a notes]}]",
 		batch.LocalAddr(), r.Connections[1].Peer, socket.LocalAddr()))
 
 	socket.ask(`[{"op":"unwatch","id":1},{"op":"hello","id":3}]`)
-	equal(t, fmt.Sprint(s.roster("").Subscriptions), "[{a 1} {notes 1}]")
+	equal(t, fmt.Sprint(s.connectionList("").Subscriptions), "[{a 1} {notes 1}]")
 	must(t, socket.Close())
 	must(t, batch.Close())
-	for deadline := time.Now().Add(giveUp); s.roster("").Open != 1; runtime.Gosched() {
+	for deadline := time.Now().Add(giveUp); s.connectionList("").Open != 1; runtime.Gosched() {
 		if time.Now().After(deadline) {
-			t.Fatalf("closed connections are still listed: %+v", s.roster(""))
+			t.Fatalf("closed connections are still listed: %+v", s.connectionList(""))
 		}
 	}
 }
@@ -230,15 +230,15 @@ func TestTheListOfConnectionsIsBounded(t *testing.T) {
 	for range 52 {
 		p := s.dial()
 		p.send("[" + strings.Join(watches, ",") + "]")
-		s.roster("") // while the watches start
+		s.connectionList("") // while the watches start
 		p.next()
 	}
-	r := s.roster("")
+	r := s.connectionList("")
 	newest := r.Connections[0]
 	equal(t, fmt.Sprint(r.Open, r.Watches, r.Queries, r.More, len(r.Connections), len(r.Subscriptions)), "52 3120 60 true 50 50")
 	equal(t, fmt.Sprint(newest.ID, newest.Watches, len(newest.Queries)), "52 60 10")
 	equal(t, newest.Queries[0], "k0"+strings.Repeat("x", 498)+"…")
-	rest := s.roster("?before=3")
+	rest := s.connectionList("?before=3")
 	equal(t, fmt.Sprint(rest.Open, rest.More, len(rest.Connections), rest.Connections[0].ID), "52 false 2 2")
 	s.request(http.MethodGet, "/v1/explorer/connections?before=x", "").refused(t, 400, wire.BadRequest, "whole number")
 }

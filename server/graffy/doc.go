@@ -1,7 +1,7 @@
 // Package graffy serves the tree over Graffy's protocol. It stores nothing itself.
 //
 // This package is part of the server's implementation. Its exported names keep working, but
-// programs should use package server.
+// programs should use package server. [Key] and [Cursors] are the exceptions.
 //
 // A [Service] answers reads and carries out writes, both in Graffy's packed JSON. A [Watch]
 // turns the parts of a live session's frames into the graphs that Graffy's fill module needs.

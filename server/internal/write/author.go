@@ -58,5 +58,5 @@ func AuthorOfViewer(v live.Viewer) *Author {
 		return own.Author()
 	}
 	// A program's own viewer can name its author only in the released way.
-	return AuthorFromContext(v.Bind(context.Background()))
+	return AuthorFromContext(v.Bind(context.Background())) //nolint:forbidigo // Bind is the released entry.
 }
