@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	batch "github.com/winnow-sync/winnow/client/text"
+	textclient "github.com/winnow-sync/winnow/client/text"
 	"github.com/winnow-sync/winnow/server/internal/protocol"
 )
 
@@ -22,7 +22,9 @@ func urlOf(address string) string {
 
 func checkAddress(address string) error {
 	scheme, rest, _ := strings.Cut(urlOf(address), "://")
-	if _, port, err := net.SplitHostPort(rest); err != nil || port == "" || scheme != "tcp" && scheme != "tls" {
+	knownScheme := scheme == "tcp" || scheme == "tls"
+	_, port, err := net.SplitHostPort(rest)
+	if err != nil || port == "" || !knownScheme {
 		return fmt.Errorf("%q is not a text address such as 127.0.0.1:8100 or tls://db.example.com:8100", address)
 	}
 	return nil
@@ -41,25 +43,30 @@ func (n *Node) dial(ctx context.Context, url string) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, waitTimeout)
 	defer cancel()
-	conn, err := batch.Connect(ctx, strings.TrimPrefix(url, "tcp://"), batch.WithTLS(n.options.TLS), batch.WithToken(token))
+	conn, err := textclient.Connect(ctx, strings.TrimPrefix(url, "tcp://"), textclient.WithTLS(n.options.TLS), textclient.WithToken(token))
 	return conn, withAdvice(err)
 }
 
-// redial dials for as long as a write may wait, since a new token may be about to arrive.
-func (n *Node) redial(ctx context.Context, url string) (net.Conn, error) {
-	for deadline := time.Now().Add(patience); ; {
+// dialWithRetries keeps dialing for as long as a write may wait, since a new token may be about
+// to arrive.
+func (n *Node) dialWithRetries(ctx context.Context, url string) (net.Conn, error) {
+	deadline := time.Now().Add(waitTimeout)
+	for {
 		conn, err := n.dial(ctx, url)
-		if err == nil || time.Now().After(deadline) || !pause(ctx, retryDelay) {
+		if err == nil || time.Now().After(deadline) {
 			return conn, err
+		}
+		if !sleep(ctx, retryDelay) {
+			return nil, err
 		}
 	}
 }
 
 // withAdvice adds what an operator can do, if err says that another server refuses this one.
 func withAdvice(err error) error {
-	if !errors.Is(err, batch.Forbidden) && !errors.Is(err, protocol.Forbidden) {
+	if !errors.Is(err, textclient.Forbidden) && !errors.Is(err, protocol.Forbidden) {
 		return err
 	}
 	return fmt.Errorf("%w; give all servers the same --peer-secret-file and no --peer-token, or keep a current admin's token in a --peer-token-file", err)

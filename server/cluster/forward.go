@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"strconv"
 
-	batch "github.com/winnow-sync/winnow/client/text"
+	textclient "github.com/winnow-sync/winnow/client/text"
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/server/access"
 	"github.com/winnow-sync/winnow/server/internal/claims"
@@ -21,43 +21,45 @@ import (
 // programs use [Node.Define].
 func (n *Node) HandleJob(kind string, job write.Job) { n.jobs[kind] = job }
 
-// A header says what a forwarded payload is, and whose.
-type header struct {
+// A forwardHeader gives the kind and the author of a forwarded write.
+type forwardHeader struct {
 	Kind string `json:"kind"`
-	// History is what the sender holds, which the write's conditions speak of.
+	// History identifies the sender's log. The clocks in the write's conditions refer to that log.
 	History text.History `json:"history"`
-	// Client says that it is not the program's own write. Claims are null without a token.
+	// Client is false for the program's own writes. Claims is null for a client without a token.
 	Client bool            `json:"client"`
 	Claims json.RawMessage `json:"claims"`
-	// TypedClaims are the same claims with their types. The first release has only Claims.
+	// TypedClaims are the same claims with their types. The first release sends only Claims.
 	TypedClaims []byte `json:"typedClaims,omitempty"`
-	// Ruled says that rules apply to the client on the sender.
+	// Ruled is set if the sender's rules apply to the client.
 	Ruled bool `json:"ruled"`
 }
 
 // setClaims puts the claims of a viewer into the header. The viewer has made sure that
 // they can be encoded.
-func (h *header) setClaims(shown map[string]any) {
-	if shown == nil {
+func (h *forwardHeader) setClaims(userClaims map[string]any) {
+	if userClaims == nil {
 		return
 	}
-	h.Claims, _ = json.Marshal(shown)
-	h.TypedClaims, _ = claims.Encode(shown)
+	h.Claims, _ = json.Marshal(userClaims)
+	h.TypedClaims, _ = claims.Encode(userClaims)
 }
 
 // claims returns nil for a client without a token.
-func (h *header) claims() (access.Claims, error) {
-	decode, encoded := claims.Decode, h.TypedClaims
-	if encoded == nil {
-		decode, encoded = claims.ParseJSON, h.Claims
+func (h *forwardHeader) claims() (access.Claims, error) {
+	var decoded any
+	var err error
+	if h.TypedClaims != nil {
+		decoded, err = claims.Decode(h.TypedClaims)
+	} else {
+		decoded, err = claims.ParseJSON(h.Claims)
 	}
-	decoded, err := decode(encoded)
 	object, _ := decoded.(map[string]any)
 	return object, err
 }
 
-// A forwarded is a write that another node carries out.
-type forwarded struct{ relayed *text.Relayed }
+// A forwardedWrite is a write that another node carries out.
+type forwardedWrite struct{ relayed *text.Relayed }
 
 // JobForwarder returns the function that forwards a kind of write. Other programs use
 // [Node.Forwarder].
@@ -70,34 +72,34 @@ func (n *Node) JobForwarder(kind string) write.Forwarder {
 	}
 }
 
-// forward returns nil if this is the node that writes.
-func (n *Node) forward(ctx context.Context, author *write.Author, kind string, payload func() string) *forwarded {
+// forward sends a write to the writer. It returns nil if this node is the writer.
+func (n *Node) forward(ctx context.Context, author *write.Author, kind string, payload func() string) *forwardedWrite {
 	if !n.options.Copies() {
 		return nil
 	}
 	if refusal := n.Refusal(); refusal != nil && !n.Writes() {
-		return &forwarded{refused(refusal)}
+		return &forwardedWrite{failedRelay(refusal)}
 	}
 	relayed := n.Relay(ctx, func() string {
-		h := header{Kind: kind, Client: author.Claims != nil, Ruled: author.Permit != nil}
-		h.History, _ = text.HistoryOf(n.Snapshot().View()) // the other end refuses a wrong history
+		h := forwardHeader{Kind: kind, Client: author.Claims != nil, Ruled: author.Permit != nil}
+		h.History, _ = text.HistoryOf(n.Snapshot().View()) // On failure, the writer refuses the wrong history.
 		if h.Client {
 			h.setClaims(author.Claims())
 		}
-		encoded, _ := json.Marshal(h) // it holds only strings, numbers and valid JSON
-		return fmt.Sprintf(`forward dateline="" (%s %s)`, batch.AppendQuote(nil, string(encoded)), batch.AppendQuote(nil, payload()))
+		encoded, _ := json.Marshal(h) // The header holds only strings, numbers and valid JSON.
+		return fmt.Sprintf(`forward dateline="" (%s %s)`, textclient.AppendQuote(nil, string(encoded)), textclient.AppendQuote(nil, payload()))
 	})
 	if relayed == nil {
 		return nil
 	}
-	return &forwarded{relayed}
+	return &forwardedWrite{relayed}
 }
 
 // Done is closed once Result would not block.
-func (f *forwarded) Done() <-chan struct{} { return f.relayed.Done }
+func (f *forwardedWrite) Done() <-chan struct{} { return f.relayed.Done }
 
-// Result returns what the job has, once this node's copy shows its effects.
-func (f *forwarded) Result() (result string, err error) {
+// Result returns the job's result, once this node's copy shows the job's effects.
+func (f *forwardedWrite) Result() (result string, err error) {
 	<-f.relayed.Done
 	if f.relayed.Err != nil {
 		return "", wire.Unavailable.Errorf("%v", f.relayed.Err)
@@ -105,7 +107,8 @@ func (f *forwarded) Result() (result string, err error) {
 	var code string
 	err = protocol.Catch(func() {
 		l := protocol.NewLexer(f.relayed.Body, 1)
-		code, result = l.Quoted("a code").Text, l.Quoted("a result").Text
+		code = l.Quoted("a code").Text
+		result = l.Quoted("a result").Text
 	})
 	if code != "" {
 		return "", &wire.Error{Code: wire.Code(code), Message: result}
@@ -114,7 +117,7 @@ func (f *forwarded) Result() (result string, err error) {
 }
 
 // Wait returns the result as a clock.
-func (f *forwarded) Wait() (graph.Clock, error) {
+func (f *forwardedWrite) Wait() (graph.Clock, error) {
 	result, err := f.Result()
 	if err != nil {
 		return 0, err
@@ -123,8 +126,8 @@ func (f *forwarded) Wait() (graph.Clock, error) {
 	return graph.Clock(clock), err
 }
 
-// Accept is the [text.Forwarder] of the node. It answers with the code of a refusal and
-// its message, or no code and the result.
+// Accept is the [text.Forwarder] of the node. It starts a write that another node has forwarded.
+// The returned function waits, and gives an error's code and message, or no code and the result.
 func (n *Node) Accept(ctx context.Context, encoded, payload string) func() (code, result string) {
 	wait, err := n.accept(ctx, encoded, payload)
 	return func() (code, result string) {
@@ -138,8 +141,10 @@ func (n *Node) Accept(ctx context.Context, encoded, payload string) func() (code
 	}
 }
 
+// accept checks that the sender's log is a prefix of this node's, and starts the job. If this node
+// is not the writer either, it forwards the write again.
 func (n *Node) accept(ctx context.Context, encoded, payload string) (func() (string, error), error) {
-	var h header
+	var h forwardHeader
 	if err := json.Unmarshal([]byte(encoded), &h); err != nil || n.jobs[h.Kind] == nil {
 		return nil, wire.Unavailable.Errorf("the server that writes does not understand a write of the kind %.40q; it may be of an earlier version", h.Kind)
 	}
@@ -160,15 +165,11 @@ func (n *Node) accept(ctx context.Context, encoded, payload string) (func() (str
 }
 
 // authorOf returns the author of a forwarded write, under this server's rules.
-func (n *Node) authorOf(h *header) (*write.Author, error) {
+func (n *Node) authorOf(h *forwardHeader) (*write.Author, error) {
 	if !h.Client {
 		return write.Program(), nil
 	}
-	var viewer *access.Viewer
-	shown, err := h.claims()
-	if err == nil {
-		viewer, err = n.gate.Assume(shown)
-	}
+	viewer, err := n.viewerOf(h)
 	if err != nil {
 		return nil, wire.Unavailable.Errorf("the server that writes does not take the user: %v", err)
 	}
@@ -177,4 +178,12 @@ func (n *Node) authorOf(h *header) (*write.Author, error) {
 		return nil, wire.Unavailable.Errorf("rules apply to the user here, but not on the server that writes; give both the same configuration")
 	}
 	return author, nil
+}
+
+func (n *Node) viewerOf(h *forwardHeader) (*access.Viewer, error) {
+	userClaims, err := h.claims()
+	if err != nil {
+		return nil, err
+	}
+	return n.gate.Assume(userClaims)
 }

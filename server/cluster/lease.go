@@ -1,5 +1,36 @@
 package cluster
 
+// # Taking over the lease
+//
+// The lease chooses the member that writes. It is one key in a JetStream bucket. Its value is the
+// holder's id and text address, or empty if the holder has released it. Every write of the key is
+// a compare-and-set on its revision, so of the members that saw one revision only one succeeds.
+//
+// Each member takes a step every leaseInterval. The holder writes the key again, and the new
+// revision shows that it is alive. The others read the key and forward their writes to the
+// address in it. A member is eligible if its copy is current or it can seed the stream. An
+// eligible member tries to take the lease when
+//
+//   - the lease has no holder, or
+//   - it has seen no new revision for leaseDuration plus leaseMargin, or
+//   - the stream is empty and its own folder is not. The holder is then likely to be an empty
+//     member, which would otherwise begin an empty history.
+//
+// A holder that stops, or is no longer eligible, releases the lease so that nobody has to wait.
+//
+// Members never compare their clocks. The holder counts leaseDuration from before it sent a
+// renewal, and the others count from after they saw it, so the holder's time runs out first. A
+// holder whose time has run out starts no new writes, but resumes if a later renewal succeeds.
+// It stops leading when it sees another holder.
+//
+// Holding the lease is not yet leading. The new holder reads to the end of the stream and appends
+// a fence, and only then accepts writes; see member.lead.
+//
+// The log's safety does not depend on the lease. Two members can both believe that they hold it,
+// after a long pause or a preemption, and the stream then stores the commits of only one; see
+// stream.go. Timing matters only to answers that need no commit: a deposed writer can refuse a
+// write on the grounds of stale data until its lease runs out.
+
 import (
 	"context"
 	"crypto/rand"
@@ -11,133 +42,180 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// The lease only chooses the writer. The stream's expected sequence is what keeps two
-// from writing, so nothing rests on clocks but how fresh a refusal is.
 const (
 	leaseKey = "writer"
-	// leaseTime runs for the holder from when it asks for a renewal, and for the others,
-	// with a margin, from when they see one.
-	leaseTime   = 1500 * time.Millisecond
+	// leaseDuration is how long one renewal is valid.
+	leaseDuration = 1500 * time.Millisecond
+	// leaseMargin is how much longer the other members wait before they take the lease.
 	leaseMargin = 250 * time.Millisecond
-	leaseTick   = 250 * time.Millisecond
-	// natsTimeout is short since NATS drops requests while it elects a leader.
-	natsTimeout = 500 * time.Millisecond
+	// leaseInterval is the pause between two steps.
+	leaseInterval = 250 * time.Millisecond
 )
 
-const addressClash = "the member that writes has the same address as this one, which cannot send it writes; give each its own with --text-listen or --advertise"
-
-// A lease is a key whose value is the id and the text address of the member that writes,
-// and whose revision shows that it is alive.
-type lease struct {
-	*Node
-	bucket jetstream.KeyValue
-	own    string
-	// wanted says that this member could write, and urgent that only it can.
-	wanted, urgent atomic.Bool
-
-	revision uint64
-	holder   string
-	seen     time.Time
-}
-
-func newLease(n *Node, bucket jetstream.KeyValue) *lease {
-	return &lease{Node: n, bucket: bucket, own: rand.Text() + " " + urlOf(n.options.Advertise)}
-}
+const addressConflictMessage = "the member that writes has the same address as this one, which cannot send it writes; give each its own with --text-listen or --advertise"
 
 var errLeaseStuck = errors.New("the lease can be neither renewed nor taken")
 
-// keep takes part in the lease until ctx ends, and then gives it up. It also ends when
-// nobody has had the lease for longer than an election takes: NATS may have lost the
-// bucket or its last revisions, and only starting afresh mends that.
-func (l *lease) keep(ctx context.Context) (err error) {
-	for unwanted := time.Now(); err == nil; {
+// A lease is one member's view of the lease key.
+type lease struct {
+	node   *Node
+	bucket jetstream.KeyValue
+	// self is the key's value while this member holds the lease: a random id and its address.
+	self string
+
+	// The member sets eligible while it could be the writer, and preempt while it should take
+	// the lease even from a live holder.
+	eligible, preempt atomic.Bool
+
+	// The fields below describe the newest revision that is known. Only run's goroutine uses them.
+	revision uint64
+	holder   string
+	seenAt   time.Time
+}
+
+func newLease(n *Node, bucket jetstream.KeyValue) *lease {
+	return &lease{node: n, bucket: bucket, self: rand.Text() + " " + urlOf(n.options.Advertise)}
+}
+
+func (l *lease) isHolder() bool { return l.holder == l.self }
+
+// run takes part in the lease until ctx ends, and then releases the lease if it holds it.
+//
+// It also returns if this member has been eligible, and has seen no new revision, for longer than
+// a NATS election takes. NATS may then have lost the bucket or its last revisions, and the only
+// remedy is to open the bucket again.
+func (l *lease) run(ctx context.Context) error {
+	defer func() {
+		l.eligible.Store(false)
+		l.step(context.WithoutCancel(ctx))
+	}()
+	eligibleSince := time.Now()
+	for {
 		l.step(ctx)
-		if !l.wanted.Load() {
-			unwanted = time.Now()
+		if !l.eligible.Load() {
+			eligibleSince = time.Now()
 		}
-		if min(time.Since(unwanted), time.Since(l.seen)) > publishTime {
-			err = errLeaseStuck
-		} else if !pause(ctx, leaseTick) {
-			err = ctx.Err()
+		if time.Since(eligibleSince) > electionTimeout && time.Since(l.seenAt) > electionTimeout {
+			return errLeaseStuck
+		}
+		if !sleep(ctx, leaseInterval) {
+			return ctx.Err()
 		}
 	}
-	l.wanted.Store(false)
-	l.step(context.WithoutCancel(ctx))
-	return err
 }
 
+// step renews, takes or releases the lease, or only reads it.
 func (l *lease) step(ctx context.Context) {
-	if l.holder != l.own && !l.observe(ctx) {
-		return
+	if !l.isHolder() {
+		if err := l.refresh(ctx); err != nil {
+			return
+		}
 	}
-	free := l.holder == "" || time.Since(l.seen) > leaseTime+leaseMargin
-	switch wanted := l.wanted.Load(); {
-	case wanted && (l.holder == l.own || free || l.urgent.Load()):
-		if asked := time.Now(); l.write(ctx, l.own) {
-			l.update(func(s *standing) {
-				s.leasedUntil = asked.Add(leaseTime)
-				s.WriteURL = ""
-			})
-		} else {
-			l.observe(ctx)
-		}
-	case l.holder == l.own:
-		l.update(func(s *standing) { s.leasedUntil = time.Time{} })
-		if !l.write(ctx, "") {
-			l.observe(ctx)
-		}
+	vacant := l.holder == "" || time.Since(l.seenAt) > leaseDuration+leaseMargin
+	eligible := l.eligible.Load()
+	var err error
+	switch {
+	case eligible && (l.isHolder() || vacant || l.preempt.Load()):
+		err = l.acquire(ctx)
+	case l.isHolder():
+		err = l.release(ctx)
+	}
+	if err != nil {
+		// Another member may have written the key first, or only the answer may have been lost.
+		// If the read fails too, the next step tries again.
+		_ = l.refresh(ctx)
 	}
 }
 
-func (l *lease) write(ctx context.Context, holder string) bool {
+// acquire takes or renews the lease.
+func (l *lease) acquire(ctx context.Context) error {
+	sentAt := time.Now()
+	if err := l.compareAndSet(ctx, l.self); err != nil {
+		return err
+	}
+	l.node.updateState(func(s *nodeState) {
+		s.leasedUntil = sentAt.Add(leaseDuration)
+		s.WriteURL = ""
+	})
+	return nil
+}
+
+// release stops this member from starting writes, and then lets other members take the lease.
+func (l *lease) release(ctx context.Context) error {
+	l.node.updateState(func(s *nodeState) { s.leasedUntil = time.Time{} })
+	return l.compareAndSet(ctx, "")
+}
+
+// compareAndSet writes the key, unless it has changed since the revision that l knows.
+func (l *lease) compareAndSet(ctx context.Context, holder string) error {
 	ctx, cancel := context.WithTimeout(ctx, natsTimeout)
 	defer cancel()
 	var revision uint64
 	var err error
-	if l.revision == 0 { // the key may have been deleted, which leaves a revision too
+	if l.revision == 0 {
+		// Unlike Update, Create also succeeds on a deleted key, which still has a revision.
 		revision, err = l.bucket.Create(ctx, leaseKey, []byte(holder))
 	} else {
 		revision, err = l.bucket.Update(ctx, leaseKey, []byte(holder), l.revision)
 	}
-	if err == nil {
-		l.revision = revision
-		l.holder = holder
-		l.seen = time.Now()
+	if err != nil {
+		return err
 	}
-	return err == nil
+	l.setRevision(revision, holder)
+	return nil
 }
 
-// observe reports whether it has been able to look.
-func (l *lease) observe(ctx context.Context) bool {
+func (l *lease) setRevision(revision uint64, holder string) {
+	l.revision = revision
+	l.holder = holder
+	l.seenAt = time.Now()
+}
+
+// refresh reads the key, and tells the node where writes go if the holder has changed.
+func (l *lease) refresh(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, natsTimeout)
 	defer cancel()
 	entry, err := l.bucket.Get(ctx, leaseKey)
-	// Any NATS server may answer, one that is behind too.
-	if err != nil || entry.Revision() <= l.revision {
-		return err == nil || errors.Is(err, jetstream.ErrKeyNotFound)
+	if errors.Is(err, jetstream.ErrKeyNotFound) {
+		return nil
 	}
-	was := l.holder
-	l.revision = entry.Revision()
-	l.holder = string(entry.Value())
-	l.seen = time.Now()
+	if err != nil {
+		return err
+	}
+	// Any NATS server may answer, and one that is behind returns an old revision.
+	if entry.Revision() <= l.revision {
+		return nil
+	}
+	previousHolder := l.holder
+	l.setRevision(entry.Revision(), string(entry.Value()))
+	if l.isHolder() {
+		return nil
+	}
+
+	// A holder with this member's address is taken for this member's previous run. If it renews
+	// the lease, it is alive, and two members share the address.
 	_, url, _ := strings.Cut(l.holder, " ")
-	namesake := l.holder != l.own && url == urlOf(l.options.Advertise)
+	sameAddress := url == urlOf(l.node.options.Advertise)
 	switch {
-	case l.holder != was && l.holder != l.own:
-		if namesake {
-			url = "" // it is this member's last run, unless it renews
+	case l.holder != previousHolder:
+		if sameAddress {
+			url = ""
 		}
-		l.update(func(s *standing) {
+		l.node.updateState(func(s *nodeState) {
 			s.leasedUntil = time.Time{}
 			s.WriteURL = url
 		})
-	case namesake:
-		l.update(func(s *standing) {
-			if time.Now().After(s.clashUntil) {
-				l.log.Error(addressClash, "address", url)
-			}
-			s.clashUntil = time.Now().Add(leaseTime)
-		})
+	case sameAddress:
+		l.reportAddressConflict(url)
 	}
-	return true
+	return nil
+}
+
+func (l *lease) reportAddressConflict(url string) {
+	l.node.updateState(func(s *nodeState) {
+		if time.Now().After(s.addressConflictUntil) {
+			l.node.log.Error(addressConflictMessage, "address", url)
+		}
+		s.addressConflictUntil = time.Now().Add(leaseDuration)
+	})
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
-// This file has the released entries that take a write's author from a context. The server does
+// This file has the released functions that take a write's author from a context. The server does
 // not use them.
 
 // Write is [tree.Tree.Write] on the node that writes.
@@ -26,8 +26,8 @@ func (n *Node) WriteOnce(ctx context.Context, w graph.Write, once wire.Once, adm
 	return n.Apply(ctx, r)
 }
 
-// Job starts on a kind of write that another node has forwarded, in the name of ctx's
-// author, and returns how to wait for its result.
+// Job starts a write of one kind that another node has forwarded, on behalf of ctx's author.
+// It returns a function that waits for the result.
 type Job func(ctx context.Context, payload string) (wait func() (result string, err error))
 
 // Define adds a kind of write. Call it before the node is used.

@@ -1,137 +1,142 @@
 package cluster
 
+// # Fencing by the stream's sequence
+//
+// JetStream numbers a stream's messages from 1. A publisher can name the sequence that it expects
+// to be the last, and JetStream stores the message only if that is so. Every message of Winnow's
+// names the last sequence that its member has read or written. This gives the invariant:
+//
+//	A message is stored only if its writer has seen every message before it.
+//
+// The stream is therefore one log, whatever the members believe about the lease. A new writer
+// begins with an empty entry, the fence. The former writer's next message still expects the
+// sequence before the fence, so JetStream refuses it, however long that writer was paused. If the
+// former writer's message arrives first, JetStream refuses the fence instead, and the new writer
+// reads that message and tries again. Either loser gets errFenced and rejoins as a follower.
+//
+// A writer publishes a group of commits before it writes its own disk, and acknowledges them
+// after both. So no client sees a commit that the stream has not stored. A writer that is fenced
+// in the middle of an entry leaves parts without a last one, which readers ignore.
+//
+// A publish that gets no answer may have been stored, or may be stored later. The writer repeats
+// it with the same expected sequence, so at most one attempt succeeds. A refusal is then
+// ambiguous, since the message in the way may be the writer's own earlier attempt. The writer
+// reads that message and compares the headers, which include its random id. JetStream's window
+// for duplicates is not used, because a long pause would outlast it.
+
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/winnow-sync/winnow/server/repo"
-	"github.com/winnow-sync/winnow/server/text"
 )
-
-// A point is what the stream's log is between two entries.
-type point struct {
-	text.History
-	// Base is the sequence of the entry that began the history, or zero before the first.
-	Base uint64 `json:"base"`
-	// Seed is the clock of the folder that the history is being copied from.
-	Seed repo.Clock `json:"seed,omitempty"`
-}
-
-// unseeded reports whether the stream holds no log, or only a part of a folder's.
-func (p point) unseeded() bool { return p.Base == 0 || p.Clock < p.Seed }
-
-// An entry of the stream is whole commits, as tuples, in as many messages as it needs.
-// One that lacks its last message counts for nothing. Each message has a label.
-type label struct {
-	Format int    `json:"format"`
-	Writer string `json:"writer"`
-	Before point  `json:"before"`
-	After  point  `json:"after"`
-	Part   int    `json:"part"`
-	Parts  int    `json:"parts"`
-}
 
 const (
-	labelHeader  = "Winnow"
-	streamFormat = 1
-	// headerRoom is left in each message, since headers count towards its size.
-	headerRoom = 2 << 10
-	// partBytes is the most that NATS advises for a message.
-	partBytes = 1 << 20
-	// publishTime outlasts the election of a stream's leader, which starts within 9 seconds.
-	publishTime = 15 * time.Second
+	// maxMessageBytes is the largest size that NATS advises for a message.
+	maxMessageBytes = 1 << 20
+	// headerBytes is reserved in each message, since headers count towards its size.
+	headerBytes = 2 << 10
+	// natsTimeout limits one request. It is short since NATS drops requests while it elects a leader.
+	natsTimeout = 500 * time.Millisecond
+	// electionTimeout outlasts the election of a stream's leader, which starts within 9 seconds.
+	electionTimeout = 15 * time.Second
 )
 
-// outcome is the point after the message.
-func (l label) outcome() point {
-	if l.Part < l.Parts {
-		return l.Before
-	}
-	return l.After
-}
+var (
+	errFenced     = errors.New("another member has written to the stream")
+	errStreamFull = errors.New("JetStream refuses the write")
+)
 
-type message struct {
-	label
-	seq  uint64
-	data []byte
-}
+// streamFullCodes are JetStream's error codes for a limit of the account, the server and the stream.
+var streamFullCodes = []jetstream.ErrorCode{10002, 10023, 10077}
 
 // A stream is the log of a cluster.
 type stream struct {
-	js     jetstream.JetStream
-	stored jetstream.Stream
-	name   string
-	writer string
+	js       jetstream.JetStream
+	handle   jetstream.Stream // set by open
+	name     string
+	writerID string // identifies this run of the member in its messages
 }
 
 func (s *stream) subject() string { return "winnow." + s.name + ".log" }
 
-// echo is where NATS repeats each message that it has stored. Unlike a consumer, that
-// has no state to lose when a server fails, and what is missed is fetched by its sequence.
-func (s *stream) echo() string { return "winnow." + s.name + ".echo" }
+// echoSubject is where NATS republishes each message that it has stored. Unlike a consumer, a
+// plain subscription has no state to lose when a NATS server fails. A member that misses an echo
+// fetches the message by its sequence.
+func (s *stream) echoSubject() string { return "winnow." + s.name + ".echo" }
 
-// open finds the stream and the bucket of the lease, and makes whichever is missing.
-func (s *stream) open(ctx context.Context) (bucket jetstream.KeyValue, err error) {
+// open finds the stream and the lease's bucket, and creates whichever is missing.
+func (s *stream) open(ctx context.Context) (jetstream.KeyValue, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	replicas := 1
-	if s.js.Conn().ConnectedClusterName() != "" {
-		replicas = 3
-	}
-	stored, err := s.js.Stream(ctx, s.name)
+	handle, err := s.js.Stream(ctx, s.name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		stored, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name: s.name, Description: "Winnow's log", Subjects: []string{s.subject()}, Replicas: replicas,
-			Discard: jetstream.DiscardNew, DenyDelete: true, DenyPurge: true,
-			RePublish: &jetstream.RePublish{Source: s.subject(), Destination: s.echo()},
-		})
+		handle, err = s.js.CreateStream(ctx, s.defaultConfig())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the JetStream stream %s: %w", s.name, err)
 	}
-	c := stored.CachedInfo().Config
-	if c.Storage != jetstream.FileStorage || c.Retention != jetstream.LimitsPolicy || c.MaxAge != 0 || c.MaxMsgsPerSubject > 0 || c.PersistMode == jetstream.AsyncPersistMode ||
-		(c.MaxMsgs > 0 || c.MaxBytes > 0) && c.Discard != jetstream.DiscardNew || !slices.Equal(c.Subjects, []string{s.subject()}) || stored.CachedInfo().State.FirstSeq > 1 {
-		return nil, fmt.Errorf("%w: the stream %s must have the one subject %s, and keep all its messages in files for good; choose another name", errHopeless, s.name, s.subject())
+	info := handle.CachedInfo()
+	if mayLoseMessages(info) || !slices.Equal(info.Config.Subjects, []string{s.subject()}) {
+		return nil, fmt.Errorf("%w: the stream %s must have the one subject %s, and keep all its messages in files for good; choose another name", errCannotJoin, s.name, s.subject())
 	}
-	s.stored = stored
-	bucket, err = s.js.KeyValue(ctx, s.name+"_lease")
+	s.handle = handle
+
+	bucketName := s.name + "_lease"
+	bucket, err := s.js.KeyValue(ctx, bucketName)
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		bucket, err = s.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: s.name + "_lease", Replicas: c.Replicas})
+		return s.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: bucketName, Replicas: info.Config.Replicas})
 	}
 	return bucket, err
 }
 
-func parseMessage(seq uint64, header nats.Header, data []byte) (message, error) {
-	m := message{seq: seq, data: data}
-	if err := json.Unmarshal([]byte(header.Get(labelHeader)), &m.label); err != nil || m.Format != streamFormat {
-		return m, fmt.Errorf("%w: message %d of the stream is not of Winnow's format %d; it is another program's, or needs a newer Winnow", errHopeless, seq, streamFormat)
+func (s *stream) defaultConfig() jetstream.StreamConfig {
+	replicas := 1
+	if s.js.Conn().ConnectedClusterName() != "" {
+		replicas = 3
 	}
-	return m, nil
+	return jetstream.StreamConfig{
+		Name:        s.name,
+		Description: "Winnow's log",
+		Subjects:    []string{s.subject()},
+		Replicas:    replicas,
+		Discard:     jetstream.DiscardNew,
+		DenyDelete:  true,
+		DenyPurge:   true,
+		RePublish:   &jetstream.RePublish{Source: s.subject(), Destination: s.echoSubject()},
+	}
 }
 
-func parseEcho(echo *nats.Msg) (message, error) {
-	seq, _ := strconv.ParseUint(echo.Header.Get(jetstream.SequenceHeader), 10, 64) // zero is ignored
-	return parseMessage(seq, echo.Header, echo.Data)
+// mayLoseMessages reports whether a stream can drop a message that it has acknowledged, or
+// already has.
+func mayLoseMessages(info *jetstream.StreamInfo) bool {
+	c := info.Config
+	volatile := c.Storage != jetstream.FileStorage || c.PersistMode == jetstream.AsyncPersistMode
+	expires := c.Retention != jetstream.LimitsPolicy || c.MaxAge != 0 || c.MaxMsgsPerSubject > 0
+	evicts := (c.MaxMsgs > 0 || c.MaxBytes > 0) && c.Discard != jetstream.DiscardNew
+	truncated := info.State.FirstSeq > 1
+	return volatile || expires || evicts || truncated
 }
 
-// get returns a message, or the last for zero. The sequence is zero if there is none.
-func (s *stream) get(ctx context.Context, seq uint64) (message, error) {
+// lastMessage returns the stream's last message, or the zero message if the stream is empty.
+func (s *stream) lastMessage(ctx context.Context) (message, error) { return s.message(ctx, 0) }
+
+// message returns the message with a sequence, or the zero message if there is none. The sequence
+// zero stands for the last message.
+func (s *stream) message(ctx context.Context, seq uint64) (message, error) {
 	var raw *jetstream.RawStreamMsg
-	err := persist(ctx, func(ctx context.Context) (err error) {
+	err := retryThroughElection(ctx, func(ctx context.Context) (err error) {
 		if seq == 0 {
-			raw, err = s.stored.GetLastMsgForSubject(ctx, s.subject())
+			raw, err = s.handle.GetLastMsgForSubject(ctx, s.subject())
 		} else {
-			raw, err = s.stored.GetMsg(ctx, seq)
+			raw, err = s.handle.GetMsg(ctx, seq)
 		}
 		if errors.Is(err, jetstream.ErrMsgNotFound) {
 			return nil
@@ -144,86 +149,107 @@ func (s *stream) get(ctx context.Context, seq uint64) (message, error) {
 	return parseMessage(raw.Sequence, raw.Header, raw.Data)
 }
 
-// persist repeats a request, with more time for each attempt, through an election.
-func persist(ctx context.Context, request func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, publishTime)
+// retryThroughElection repeats a request until it succeeds, fails permanently, or has been tried
+// for electionTimeout. Each attempt gets more time than the one before, up to 2 seconds.
+func retryThroughElection(ctx context.Context, request func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, electionTimeout)
 	defer cancel()
 	for timeout := natsTimeout; ; timeout = min(timeout*5/4, 2*time.Second) {
-		attempt, cancel := context.WithTimeout(ctx, timeout)
-		err := request(attempt)
-		cancel()
-		if err == nil || errors.Is(err, errFenced) || errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, errFull) || !pause(ctx, 50*time.Millisecond) {
+		attemptCtx, cancelAttempt := context.WithTimeout(ctx, timeout)
+		err := request(attemptCtx)
+		cancelAttempt()
+		if err == nil || isPermanent(err) {
+			return err
+		}
+		if !sleep(ctx, 50*time.Millisecond) {
 			return err
 		}
 	}
 }
 
-var (
-	errFenced = errors.New("another member has written to the stream")
-	errFull   = errors.New("JetStream refuses the write")
-)
+func isPermanent(err error) bool {
+	return errors.Is(err, errFenced) || errors.Is(err, errStreamFull) || errors.Is(err, jetstream.ErrStreamNotFound)
+}
 
-// append adds an entry right after a message, or fails. It returns the last sequence.
-func (s *stream) append(ctx context.Context, last uint64, before, after point, tuples []byte) (uint64, error) {
-	size := min(int(s.js.Conn().MaxPayload()), partBytes)
-	if most := int(s.stored.CachedInfo().Config.MaxMsgSize); most > 0 {
-		size = min(size, most)
+// appendEntry stores an entry directly after the message lastSeq, or fails. It returns the
+// sequence of the entry's last message.
+func (s *stream) appendEntry(ctx context.Context, lastSeq uint64, before, after logPosition, tuples []byte) (uint64, error) {
+	size := s.partBytes()
+	header := messageHeader{
+		Format: streamFormat,
+		Writer: s.writerID,
+		Before: before,
+		After:  after,
+		Parts:  max(1, (len(tuples)+size-1)/size),
 	}
-	size = max(size-headerRoom, 1)
-	l := label{Format: streamFormat, Writer: s.writer, Before: before, After: after, Parts: max(1, (len(tuples)+size-1)/size)}
-	for l.Part = 1; l.Part <= l.Parts; l.Part, last = l.Part+1, last+1 {
-		if err := s.publish(ctx, last, l, tuples[(l.Part-1)*size:min(l.Part*size, len(tuples))]); err != nil {
+	for i := range header.Parts {
+		header.Part = i + 1
+		data := tuples[i*size : min((i+1)*size, len(tuples))]
+		if err := s.publish(ctx, lastSeq, header, data); err != nil {
 			return 0, err
 		}
+		lastSeq++
 	}
-	return last, nil
+	return lastSeq, nil
 }
 
-// publish stores a message right after another. An attempt without an answer may have
-// done so, or may yet, and the expected sequence lets only one of them succeed. So the
-// stream's window for duplicates, which a long pause would outlast, plays no part.
-func (s *stream) publish(ctx context.Context, last uint64, l label, data []byte) error {
-	encoded, _ := json.Marshal(l) // numbers and a string cannot fail
-	return persist(ctx, func(ctx context.Context) error {
-		m := &nats.Msg{Subject: s.subject(), Header: nats.Header{labelHeader: {string(encoded)}}, Data: data}
-		_, err := s.js.PublishMsg(ctx, m, jetstream.WithExpectLastSequence(last), jetstream.WithRetryAttempts(0))
-		refusal, answered := errors.AsType[*jetstream.APIError](err)
-		if !answered {
+// partBytes returns how much of an entry fits in one message.
+func (s *stream) partBytes() int {
+	size := min(int(s.js.Conn().MaxPayload()), maxMessageBytes)
+	if limit := int(s.handle.CachedInfo().Config.MaxMsgSize); limit > 0 {
+		size = min(size, limit)
+	}
+	return max(size-headerBytes, 1)
+}
+
+// publish stores a message directly after the message lastSeq, at most once. It returns errFenced
+// if another member's message has that place.
+func (s *stream) publish(ctx context.Context, lastSeq uint64, header messageHeader, data []byte) error {
+	encoded, _ := json.Marshal(header) // Numbers and strings always have a JSON form.
+	return retryThroughElection(ctx, func(ctx context.Context) error {
+		m := &nats.Msg{Subject: s.subject(), Header: nats.Header{natsHeaderKey: {string(encoded)}}, Data: data}
+		_, err := s.js.PublishMsg(ctx, m, jetstream.WithExpectLastSequence(lastSeq), jetstream.WithRetryAttempts(0))
+		refusal, refused := errors.AsType[*jetstream.APIError](err)
+		if !refused {
 			return err
 		}
-		next, lookErr := s.stored.GetMsg(ctx, last+1)
+		stored, getErr := s.handle.GetMsg(ctx, lastSeq+1)
 		switch {
-		case lookErr == nil && next.Header.Get(labelHeader) == string(encoded):
-			return nil
-		case lookErr == nil:
+		case getErr == nil && stored.Header.Get(natsHeaderKey) == string(encoded):
+			return nil // An earlier attempt has succeeded.
+		case getErr == nil:
 			return errFenced
-		case slices.Contains(lacksRoom, refusal.ErrorCode):
-			return fmt.Errorf("%w: %w", errFull, err)
+		case slices.Contains(streamFullCodes, refusal.ErrorCode):
+			return fmt.Errorf("%w: %w", errStreamFull, err)
 		}
 		return err
 	})
 }
 
-// lacksRoom are JetStream's codes for a limit of the account, the server and the stream.
-var lacksRoom = []jetstream.ErrorCode{10002, 10023, 10077}
-
-// find returns where to read on from a clock of the history that a point is in: the
-// sequence before the last entry that starts at or before the clock.
-func (s *stream) find(ctx context.Context, end message, clock repo.Clock) (uint64, error) {
-	base := end.outcome().Base
-	low, high, first := base, end.seq, base
-	// Starts never fall within a history, even those of entries that were not finished.
+// seek finds where a copy that has reached a clock resumes reading. Within the history that the
+// message last belongs to, it finds the last entry that starts at or before the clock, and returns
+// the sequence before that entry's first message.
+func (s *stream) seek(ctx context.Context, last message, clock repo.Clock) (uint64, error) {
+	base := last.position().Base
+	entrySeq := base
+	// A binary search works because the entries' starting clocks never decrease within a history.
+	// That holds for unfinished entries too.
+	low, high := base, last.seq
 	for low <= high {
 		middle := low + (high-low)/2
-		m, err := s.get(ctx, middle)
-		if err != nil || m.seq == 0 {
-			return 0, cmp.Or(err, fmt.Errorf("the stream lacks its message %d", middle))
+		m, err := s.message(ctx, middle)
+		if err != nil {
+			return 0, err
+		}
+		if m.seq == 0 {
+			return 0, fmt.Errorf("the stream lacks its message %d", middle)
 		}
 		if m.Before.Base != base || m.Before.Clock <= clock {
-			low, first = middle+1, middle+1-uint64(m.Part)
+			entrySeq = middle + 1 - uint64(m.Part)
+			low = middle + 1
 		} else {
 			high = middle - 1
 		}
 	}
-	return first - 1, nil
+	return entrySeq - 1, nil
 }

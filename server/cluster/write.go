@@ -17,10 +17,10 @@ import (
 const writeJob = "write"
 
 // Apply has a request carried out by the server that writes, which may be this one. The request
-// must not be a draft or a trial, whose functions and times cannot travel. Other programs use
-// [Node.Write].
+// must not be a draft or a trial, whose functions and times cannot be sent to another server.
+// Other programs use [Node.Write].
 func (n *Node) Apply(ctx context.Context, r write.Request) live.Commit {
-	// A refusal has to travel only if the server that writes records it.
+	// A refused request is forwarded only if it is numbered, so that the writer records the refusal.
 	if r.Author != nil && (r.Refusal == nil || r.IsNumbered()) {
 		f := n.forward(ctx, r.Author, writeJob, func() string { return encodeRequest(r) })
 		if f != nil {
@@ -43,7 +43,7 @@ func (n *Node) applyForwarded(ctx context.Context, author *write.Author, payload
 	}
 }
 
-// A request travels as a requestHeader in one line of JSON, and then its write as a message in
+// A request is sent as a requestHeader in one line of JSON, and then its write as a message in
 // MessagePack.
 type requestHeader struct {
 	Once wire.Once `json:"once"`
@@ -57,7 +57,7 @@ func encodeRequest(r write.Request) string {
 		header.Refusal = wire.ErrorOf(refusal)
 		r.Write = graph.Write{}
 	}
-	line, _ := json.Marshal(header) // strings and numbers always have a JSON form
+	line, _ := json.Marshal(header) // Strings and numbers always have a JSON form.
 	return string(wire.MessagePack.AppendRequests(append(line, '\n'), wire.Request{Op: wire.OpWrite, ID: 1, Write: r.Write}))
 }
 
@@ -65,7 +65,8 @@ func decodeRequest(author *write.Author, payload string) (write.Request, error) 
 	line, message, _ := strings.Cut(payload, "\n")
 	var header requestHeader
 	decoded, err := wire.MessagePack.DecodeRequests([]byte(message))
-	err = errors.Join(err, json.Unmarshal([]byte(line), &header))
+	headerErr := json.Unmarshal([]byte(line), &header)
+	err = errors.Join(err, headerErr)
 	if err != nil || len(decoded) != 1 {
 		return write.Request{}, wire.BadRequest.Errorf("the forwarded write cannot be read: %v", err)
 	}
