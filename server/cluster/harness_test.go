@@ -2,6 +2,7 @@ package cluster_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"io"
 	"log/slog"
@@ -9,6 +10,8 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"runtime"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -23,8 +26,21 @@ import (
 	"github.com/winnow-sync/winnow/server/cluster"
 )
 
-// A site is a server that can be stopped, and started again at the same addresses.
-type site struct {
+// idleTests is how many tests spend most of their time waiting for one of the server's timeouts:
+// two for the 15 seconds of electionTimeout, and three for the 5 seconds of waitTimeout.
+const idleTests = 5
+
+// TestMain raises the default of -parallel, which is the number of cores, so that the idle tests
+// overlap with each other and with the rest. A value on the command line still applies.
+func TestMain(m *testing.M) {
+	if err := flag.Set("test.parallel", strconv.Itoa(runtime.GOMAXPROCS(0)+idleTests)); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
+// A testServer is a server that can be stopped, and started again at the same addresses.
+type testServer struct {
 	*server.Server
 	t *testing.T
 	// ctx only turns a hang into a failure.
@@ -34,21 +50,23 @@ type site struct {
 	stop      func()
 }
 
-func newSite(t *testing.T, config server.Config) *site {
+func newTestServer(t *testing.T, config server.Config) *testServer {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
-	s := &site{t: t, ctx: ctx, config: config, web: newPort(t), text: newPort(t), stop: func() {}}
-	s.config.Data, s.config.Logger, s.config.Cluster.Advertise = t.TempDir(), slog.New(slog.NewTextHandler(t.Output(), nil)), s.text.String()
+	s := &testServer{t: t, ctx: ctx, config: config, web: newPort(t), text: newPort(t), stop: func() {}}
+	s.config.Data = t.TempDir()
+	s.config.Logger = slog.New(slog.NewTextHandler(t.Output(), nil))
+	s.config.Cluster.Advertise = s.text.String()
 	t.Cleanup(func() { s.stop() })
 	return s
 }
 
-func start(t *testing.T, config server.Config) *site {
+func start(t *testing.T, config server.Config) *testServer {
 	t.Helper()
-	return newSite(t, config).start()
+	return newTestServer(t, config).start()
 }
 
-func (s *site) start() *site {
+func (s *testServer) start() *testServer {
 	s.t.Helper()
 	opened, err := server.Open(s.config)
 	must(s.t, err)
@@ -56,7 +74,8 @@ func (s *site) start() *site {
 	served := make(chan error, 1)
 	web, text := s.web.open(), s.text.open()
 	go func() { served <- opened.Serve(ctx, web, text) }()
-	s.Server, s.stop = opened, sync.OnceFunc(func() {
+	s.Server = opened
+	s.stop = sync.OnceFunc(func() {
 		cancel()
 		if err := <-served; err != nil {
 			s.t.Error(err)
@@ -65,29 +84,31 @@ func (s *site) start() *site {
 	return s
 }
 
-func (s *site) restart() {
+func (s *testServer) restart() {
 	s.t.Helper()
 	s.stop()
 	s.start()
 }
 
-func (s *site) replica() *site {
+func (s *testServer) replica() *testServer {
 	s.t.Helper()
 	return start(s.t, server.Config{Cluster: cluster.Options{ReplicaOf: s.text.String(), Token: s.config.Cluster.Token}, Application: s.config.Application})
 }
 
-// A port stays taken between the servers that listen on it, and then hangs up on callers.
+// A port stays bound while its server is stopped, so that no other test can take it. During that
+// time it closes the connections that it accepts.
 type port struct {
 	net.Listener
 	mu      sync.Mutex
 	current *listener
 }
 
+// A listener receives a port's connections for one run of a server.
 type listener struct {
 	*port
-	calls chan net.Conn
-	ctx   context.Context
-	end   context.CancelFunc
+	conns  chan net.Conn
+	ctx    context.Context
+	cancel context.CancelFunc
 }
 
 func newPort(t *testing.T) *port {
@@ -102,7 +123,7 @@ func newPort(t *testing.T) *port {
 			to := p.current
 			p.mu.Unlock()
 			select {
-			case to.calls <- conn:
+			case to.conns <- conn:
 			case <-to.ctx.Done():
 				_ = conn.Close()
 			}
@@ -116,14 +137,14 @@ func (p *port) String() string { return p.Addr().String() }
 func (p *port) open() net.Listener {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.current = &listener{port: p, calls: make(chan net.Conn)}
-	p.current.ctx, p.current.end = context.WithCancel(context.Background())
+	p.current = &listener{port: p, conns: make(chan net.Conn)}
+	p.current.ctx, p.current.cancel = context.WithCancel(context.Background())
 	return p.current
 }
 
 func (l *listener) Accept() (net.Conn, error) {
 	select {
-	case conn := <-l.calls:
+	case conn := <-l.conns:
 		return conn, nil
 	case <-l.ctx.Done():
 		return nil, net.ErrClosed
@@ -131,11 +152,11 @@ func (l *listener) Accept() (net.Conn, error) {
 }
 
 func (l *listener) Close() error {
-	l.end()
+	l.cancel()
 	return nil
 }
 
-func (s *site) write(format string, args ...any) graph.Clock {
+func (s *testServer) write(format string, args ...any) graph.Clock {
 	s.t.Helper()
 	w, err := graph.ParseWrite(fmt.Appendf(nil, format, args...))
 	must(s.t, err)
@@ -144,7 +165,7 @@ func (s *site) write(format string, args ...any) graph.Clock {
 	return clock
 }
 
-func (s *site) read(form string) string {
+func (s *testServer) read(form string) string {
 	s.t.Helper()
 	q, err := query.ParseJSON([]byte(form))
 	must(s.t, err)
@@ -155,22 +176,44 @@ func (s *site) read(form string) string {
 	return string(text)
 }
 
-func (s *site) shell(requests ...string) string {
+func (s *testServer) shell(requests ...string) string {
 	s.t.Helper()
 	var replies strings.Builder
 	must(s.t, s.Shell(s.ctx, strings.NewReader(strings.Join(requests, "\n")), &replies))
 	return strings.TrimSpace(replies.String())
 }
 
-func (s *site) dump() string { return strings.TrimPrefix(s.shell("dump ()"), "ok ") }
+func (s *testServer) dump() string { return strings.TrimPrefix(s.shell("dump ()"), "ok ") }
 
-// request returns the status and the body. It is a GET if it has none itself.
-func (s *site) request(route, body string) string {
+// request posts a body, or sends a GET if the body is empty. It returns the response's status
+// and body.
+func (s *testServer) request(route, body string) string {
 	s.t.Helper()
-	method := map[bool]string{true: http.MethodGet, false: http.MethodPost}[body == ""]
+	return s.do(s.newRequest(route, body))
+}
+
+// requestAs is request with a token.
+func (s *testServer) requestAs(token, route, body string) string {
+	s.t.Helper()
+	r := s.newRequest(route, body)
+	r.Header.Set("Authorization", "Bearer "+token)
+	return s.do(r)
+}
+
+func (s *testServer) newRequest(route, body string) *http.Request {
+	s.t.Helper()
+	method := http.MethodPost
+	if body == "" {
+		method = http.MethodGet
+	}
 	r, err := http.NewRequestWithContext(s.ctx, method, "http://"+s.web.String()+route, strings.NewReader(body))
 	must(s.t, err)
 	r.Close = true
+	return r
+}
+
+func (s *testServer) do(r *http.Request) string {
+	s.t.Helper()
 	response, err := http.DefaultClient.Do(r)
 	must(s.t, err)
 	defer response.Body.Close()
@@ -179,7 +222,7 @@ func (s *site) request(route, body string) string {
 	return fmt.Sprint(response.StatusCode, " ", strings.TrimSpace(string(reply)))
 }
 
-func (s *site) dial(options ...client.DialOption) *client.Client {
+func (s *testServer) dial(options ...client.DialOption) *client.Client {
 	s.t.Helper()
 	c, err := client.Dial(s.ctx, s.web.String(), options...)
 	must(s.t, err)
@@ -187,10 +230,11 @@ func (s *site) dial(options ...client.DialOption) *client.Client {
 	return c
 }
 
-// until waits for get to return something that contains want.
-func (s *site) until(want string, get func() string) {
+// waitFor waits for get to return something that contains want.
+func (s *testServer) waitFor(want string, get func() string) {
 	s.t.Helper()
-	for tick := time.Tick(5 * time.Millisecond); ; {
+	tick := time.Tick(5 * time.Millisecond)
+	for {
 		got := get()
 		if strings.Contains(got, want) {
 			return
@@ -203,16 +247,16 @@ func (s *site) until(want string, get func() string) {
 	}
 }
 
-func (s *site) awaitReady() *site {
+func (s *testServer) awaitReady() *testServer {
 	s.t.Helper()
-	s.until("200", func() string { return s.request("/readyz", "") })
+	s.waitFor("200", func() string { return s.request("/readyz", "") })
 	return s
 }
 
-// matches waits for s to hold the same log as another, by its checksum too.
-func (s *site) matches(other *site) {
+// awaitSameLog waits until s has the same dump as another server, and then compares their checksums.
+func (s *testServer) awaitSameLog(other *testServer) {
 	s.t.Helper()
-	s.until("same", func() string {
+	s.waitFor("same", func() string {
 		if own, want := s.dump(), other.dump(); own != want {
 			return own + "\nin place of " + want
 		}
@@ -221,19 +265,26 @@ func (s *site) matches(other *site) {
 	equal(s.t, s.shell("status (db)"), other.shell("status (db)"))
 }
 
-// keptAside returns the one history that the server has had to give up.
-func (s *site) keptAside() *site {
+// startDivergedCopy starts a server on the diverged copy that s has saved. There must be exactly one.
+func (s *testServer) startDivergedCopy() *testServer {
 	s.t.Helper()
 	folders, err := filepath.Glob(filepath.Join(s.config.Data, "diverged-*"))
 	must(s.t, err)
 	equal(s.t, len(folders), 1)
-	kept := newSite(s.t, server.Config{})
+	kept := newTestServer(s.t, server.Config{})
 	kept.config.Data = folders[0]
 	return kept.start()
 }
 
+func (s *testServer) checkNoDivergedCopy() {
+	s.t.Helper()
+	folders, err := filepath.Glob(filepath.Join(s.config.Data, "diverged-*"))
+	must(s.t, err)
+	equal(s.t, len(folders), 0)
+}
+
 // copyFolder gives a server that has not started the data of one that has stopped.
-func (s *site) copyFolder(from *site) *site {
+func (s *testServer) copyFolder(from *testServer) *testServer {
 	s.config.Data = s.t.TempDir()
 	must(s.t, os.CopyFS(s.config.Data, os.DirFS(from.config.Data)))
 	return s
@@ -258,7 +309,9 @@ func startNATS(t *testing.T) *natsserver.Server {
 	return s
 }
 
-func onNATS(url string) server.Config { return server.Config{Cluster: cluster.Options{NATS: url}} }
+func memberConfig(url string) server.Config {
+	return server.Config{Cluster: cluster.Options{NATS: url}}
+}
 
 func must(t *testing.T, err error) {
 	t.Helper()
@@ -274,7 +327,7 @@ func equal[T comparable](t *testing.T, got, want T) {
 	}
 }
 
-func mentions(t *testing.T, got string, wanted ...string) {
+func contains(t *testing.T, got string, wanted ...string) {
 	t.Helper()
 	for _, want := range wanted {
 		if !strings.Contains(got, want) {

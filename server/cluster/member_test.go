@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -21,17 +20,11 @@ import (
 	"github.com/winnow-sync/winnow/server/tree"
 )
 
-func (s *site) fill(rows int) *site {
+func (s *testServer) writeRows(rows int) *testServer {
 	for i := range rows {
 		s.write(`{"rows":{"%d":%q}}`, i, strings.Repeat("x", 1+i%3*maxPayload))
 	}
 	return s
-}
-
-func (s *site) keptNothing() {
-	s.t.Helper()
-	folders, _ := filepath.Glob(filepath.Join(s.config.Data, "diverged-*"))
-	equal(s.t, len(folders), 0)
 }
 
 func jetStream(t *testing.T, s *natsserver.Server) jetstream.JetStream {
@@ -45,122 +38,133 @@ func jetStream(t *testing.T, s *natsserver.Server) jetstream.JetStream {
 
 func TestAFolderBecomesAClusterAndMembersStartFromBackupsOrNothing(t *testing.T) {
 	t.Parallel()
-	config := onNATS(startNATS(t).ClientURL())
-	first := start(t, server.Config{}).fill(40)
+	config := memberConfig(startNATS(t).ClientURL())
+	first := start(t, server.Config{}).writeRows(40)
 	first.stop()
-	early := newSite(t, config).copyFolder(first)
-	before := first.start().fill(120).dump()
+	early := newTestServer(t, config).copyFolder(first)
+	before := first.start().writeRows(120).dump()
 	first.stop()
 
-	// The empty one has the lease, and nothing to write.
+	// An empty member holds the lease first, but has written nothing.
 	empty := start(t, config).awaitReady()
-	empty.until("winnow_writer 1", func() string { return empty.request("/metrics", "") })
+	empty.waitFor("winnow_writer 1", func() string { return empty.request("/metrics", "") })
 	first.config.Cluster.NATS = config.Cluster.NATS
 	equal(t, first.start().awaitReady().dump(), before)
-	empty.matches(first)
+	empty.awaitSameLog(first)
 
-	empty.fill(5)
+	empty.writeRows(5)
 	first.stop()
-	late := newSite(t, config).copyFolder(first)
-	empty.until("200", func() string { return empty.request("/v1/write", `{"n":1}`) })
-	for _, s := range []*site{early, late, first, newSite(t, config)} {
-		s.start().awaitReady().matches(empty)
-		s.keptNothing()
+	late := newTestServer(t, config).copyFolder(first)
+	empty.waitFor("200", func() string { return empty.request("/v1/write", `{"n":1}`) })
+	for _, s := range []*testServer{early, late, first, newTestServer(t, config)} {
+		s.start().awaitReady().awaitSameLog(empty)
+		s.checkNoDivergedCopy()
 	}
 }
 
 func TestAFolderOfAnotherDatabaseIsRefusedUntouched(t *testing.T) {
 	t.Parallel()
-	config := onNATS(startNATS(t).ClientURL())
+	config := memberConfig(startNATS(t).ClientURL())
 	start(t, config).write(`{"n":1}`)
-	stranger := start(t, server.Config{})
-	stranger.write(`{"mine":1}`)
-	stranger.stop()
-	config.Data = stranger.config.Data
+	unrelated := start(t, server.Config{})
+	unrelated.write(`{"mine":1}`)
+	unrelated.stop()
+	config.Data = unrelated.config.Data
 	config.Cluster.Advertise = "127.0.0.1:1"
-	config.Logger = stranger.config.Logger
+	config.Logger = unrelated.config.Logger
 	_, err := server.Open(config)
-	mentions(t, fmt.Sprint(err), "another database", "empty folder")
-	equal(t, stranger.start().read(`{"mine":1}`), `{"mine":1}`)
+	contains(t, fmt.Sprint(err), "another database", "empty folder")
+	equal(t, unrelated.start().read(`{"mine":1}`), `{"mine":1}`)
 }
 
 func TestAMemberThatMissesARestoreIsRebuilt(t *testing.T) {
 	t.Parallel()
-	config := onNATS(startNATS(t).ClientURL())
+	config := memberConfig(startNATS(t).ClientURL())
 	writer := start(t, config)
-	earlier := writer.fill(3).dump()
-	away := start(t, config)
+	earlier := writer.writeRows(3).dump()
+	offline := start(t, config)
 	writer.write(`{"undone":1}`)
-	away.matches(writer)
-	away.stop()
+	offline.awaitSameLog(writer)
+	offline.stop()
 	equal(t, writer.shell("restore "+earlier), "ok")
-	away.start().awaitReady().matches(writer)
-	equal(t, away.keptAside().read(`{"undone":1}`), `{"undone":1}`)
+	offline.start().awaitReady().awaitSameLog(writer)
+	equal(t, offline.startDivergedCopy().read(`{"undone":1}`), `{"undone":1}`)
 	writer.restart()
-	writer.awaitReady().keptNothing()
+	writer.awaitReady().checkNoDivergedCopy()
 }
 
 func TestTheNextWriterFillsIndexesAndSweeps(t *testing.T) {
 	t.Parallel()
-	config := onNATS(startNATS(t).ClientURL())
+	config := memberConfig(startNATS(t).ClientURL())
 	writer := start(t, config)
 	writer.write(`{"posts":{"a":{"time":1}}}`)
 	config.Application = &server.Application{Indexes: []tree.Index{{Path: "byTime", Source: "posts", By: []string{"time"}}}}
 	next := start(t, config).awaitReady()
 	equal(t, next.read(`{"byTime":1}`), `{"byTime":null}`)
 	writer.stop()
-	next.until(`"time":1`, func() string { return next.read(`{"byTime":[{},{"time":1}]}`) })
+	next.waitFor(`"time":1`, func() string { return next.read(`{"byTime":[{},{"time":1}]}`) })
 }
 
-// A tap stands between a member and NATS, and can lose the acknowledgement of a commit.
-type tap struct {
-	url        string
-	lose, lost atomic.Int32
+// A natsProxy stands between a member and NATS, and can drop the acknowledgement of a commit.
+type natsProxy struct {
+	url         string
+	dropNextAck atomic.Bool
+	droppedAcks atomic.Int32
 }
 
-func newTap(t *testing.T, to *natsserver.Server) *tap {
+func newNATSProxy(t *testing.T, to *natsserver.Server) *natsProxy {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	t.Cleanup(func() { _ = l.Close() })
-	p := &tap{url: "nats://" + l.Addr().String()}
+	p := &natsProxy{url: "nats://" + l.Addr().String()}
 	go func() {
-		for member, err := l.Accept(); err == nil; member, err = l.Accept() {
+		for {
+			member, err := l.Accept()
+			if err != nil {
+				return
+			}
 			nats, err := net.Dial("tcp", to.Addr().String())
 			if err != nil {
 				return
 			}
 			go func() { _, _ = io.Copy(nats, member) }()
-			go func() {
-				defer nats.Close()
-				defer member.Close()
-				for b := make([]byte, 64<<10); ; {
-					n, err := nats.Read(b)
-					if bytes.Contains(b[:n], []byte(`{"stream":"winnow","seq":`)) && p.lose.CompareAndSwap(1, 0) {
-						p.lost.Add(1)
-						return
-					}
-					_, _ = member.Write(b[:n])
-					if err != nil {
-						return
-					}
-				}
-			}()
+			go p.copyReplies(member, nats)
 		}
 	}()
 	return p
 }
 
+// copyReplies passes on what NATS sends. To drop an acknowledgement, it closes both connections.
+func (p *natsProxy) copyReplies(member, nats net.Conn) {
+	defer nats.Close()
+	defer member.Close()
+	b := make([]byte, 64<<10)
+	for {
+		n, err := nats.Read(b)
+		if bytes.Contains(b[:n], []byte(`{"stream":"winnow","seq":`)) {
+			if drop := p.dropNextAck.Swap(false); drop {
+				p.droppedAcks.Add(1)
+				return
+			}
+		}
+		_, _ = member.Write(b[:n])
+		if err != nil {
+			return
+		}
+	}
+}
+
 func TestAWriteThatIsStoredWithoutAnAcknowledgementSucceedsOnce(t *testing.T) {
 	t.Parallel()
 	nats := startNATS(t)
-	tap := newTap(t, nats)
-	writer := start(t, onNATS(tap.url))
+	proxy := newNATSProxy(t, nats)
+	writer := start(t, memberConfig(proxy.url))
 	writer.write(`{"n":0}`)
-	tap.lose.Store(1)
+	proxy.dropNextAck.Store(true)
 	writer.write(`{"n":{"$inc":1}}`)
-	equal(t, tap.lost.Load(), 1)
-	other := start(t, onNATS(nats.ClientURL()))
-	other.matches(writer)
+	equal(t, proxy.droppedAcks.Load(), 1)
+	other := start(t, memberConfig(nats.ClientURL()))
+	other.awaitSameLog(writer)
 	equal(t, other.read(`{"n":1}`), `{"n":1}`)
 }
 
@@ -169,7 +173,8 @@ func TestAWriteThatIsStoredWithoutAnAcknowledgementSucceedsOnce(t *testing.T) {
 func TestAFormerWriterIsFencedAndAnUnfinishedCommitCountsForNothing(t *testing.T) {
 	t.Parallel()
 	server := startNATS(t)
-	js, config := jetStream(t, server), onNATS(server.ClientURL())
+	js := jetStream(t, server)
+	config := memberConfig(server.ClientURL())
 	writer := start(t, config)
 	writer.write(`{"n":0}`)
 	follower := start(t, config).awaitReady()
@@ -179,16 +184,16 @@ func TestAFormerWriterIsFencedAndAnUnfinishedCommitCountsForNothing(t *testing.T
 	must(t, err)
 	_, after, _ := strings.Cut(last.Header.Get("Winnow"), `"after":`)
 	after, _, _ = strings.Cut(after, "}")
-	label := fmt.Sprintf(`{"format":1,"writer":"other","before":%s},"after":{"clock":99,"base":2},"part":1,"parts":2}`, after)
-	_, err = js.PublishMsg(t.Context(), &nats.Msg{Subject: last.Subject, Header: nats.Header{"Winnow": {label}}, Data: []byte("(0000")})
+	header := fmt.Sprintf(`{"format":1,"writer":"other","before":%s},"after":{"clock":99,"base":2},"part":1,"parts":2}`, after)
+	_, err = js.PublishMsg(t.Context(), &nats.Msg{Subject: last.Subject, Header: nats.Header{"Winnow": {header}}, Data: []byte("(0000")})
 	must(t, err)
 
 	add := func() string { return writer.request("/v1/write?client=c&seq=1", `{"n":{"$inc":1}}`) }
-	mentions(t, add(), "503", "another member has written")
+	contains(t, add(), "503", "another member has written")
 	equal(t, writer.read(`{"n":1}`), `{"n":0}`)
-	writer.until("200", add)
-	for _, s := range []*site{follower, start(t, config)} {
-		s.matches(writer)
+	writer.waitFor("200", add)
+	for _, s := range []*testServer{follower, start(t, config)} {
+		s.awaitSameLog(writer)
 		equal(t, s.read(`{"n":1}`), `{"n":1}`)
 	}
 }
@@ -196,11 +201,11 @@ func TestAFormerWriterIsFencedAndAnUnfinishedCommitCountsForNothing(t *testing.T
 func TestWithoutNATSNoWriteIsAcknowledged(t *testing.T) {
 	t.Parallel()
 	nats := startNATS(t)
-	s := start(t, onNATS(nats.ClientURL()))
+	s := start(t, memberConfig(nats.ClientURL()))
 	s.write(`{"n":1}`)
 	nats.Shutdown()
-	s.until("winnow_writer 0", func() string { return s.request("/metrics", "") })
-	mentions(t, s.request("/v1/write", `{"n":2}`), "503", "nothing was written")
+	s.waitFor("winnow_writer 0", func() string { return s.request("/metrics", "") })
+	contains(t, s.request("/v1/write", `{"n":2}`), "503", "nothing was written")
 	equal(t, s.read(`{"n":1}`), `{"n":1}`)
 }
 
@@ -210,7 +215,7 @@ func TestWhatCannotMakeAClusterIsNamed(t *testing.T) {
 	_, err := jetStream(t, nats).CreateStream(t.Context(), jetstream.StreamConfig{Name: "lossy", Subjects: []string{"winnow.lossy.log"}, MaxMsgs: 10})
 	must(t, err)
 	const own = "127.0.0.1:1"
-	for mention, options := range map[string]*cluster.Options{
+	for want, options := range map[string]*cluster.Options{
 		"keep all its messages": {NATS: nats.ClientURL(), Stream: "lossy", Advertise: own},
 		"letters, digits":       {NATS: nats.ClientURL(), Stream: "a.b", Advertise: own},
 		"needs a text address":  {NATS: nats.ClientURL()},
@@ -218,15 +223,15 @@ func TestWhatCannotMakeAClusterIsNamed(t *testing.T) {
 		"either a replica":      {NATS: nats.ClientURL(), ReplicaOf: own},
 		"not a text address":    {ReplicaOf: "http://" + own},
 	} {
-		_, err := server.Open(newSite(t, server.Config{}).with(*options))
-		mentions(t, fmt.Sprint(err), mention)
+		_, err := server.Open(newTestServer(t, server.Config{}).configWith(*options))
+		contains(t, fmt.Sprint(err), want)
 		if strings.Contains(err.Error(), "secret") {
 			t.Error(err)
 		}
 	}
 }
 
-func (s *site) with(options cluster.Options) server.Config {
+func (s *testServer) configWith(options cluster.Options) server.Config {
 	s.config.Cluster = options
 	return s.config
 }
@@ -248,46 +253,48 @@ func TestAWriterRecoversFromWhatNATSLoses(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			nats := startNATS(t)
-			s := start(t, onNATS(nats.ClientURL()))
+			s := start(t, memberConfig(nats.ClientURL()))
 			s.write(`{"n":1}`)
 			must(t, lose(t.Context(), jetStream(t, nats)))
-			s.until("winnow_writer 0", func() string { return s.request("/metrics", "") })
-			s.until("200", func() string { return s.request("/v1/write", `{"m":2}`) })
-			other := start(t, onNATS(nats.ClientURL()))
-			other.matches(s)
+			s.waitFor("winnow_writer 0", func() string { return s.request("/metrics", "") })
+			s.waitFor("200", func() string { return s.request("/v1/write", `{"m":2}`) })
+			other := start(t, memberConfig(nats.ClientURL()))
+			other.awaitSameLog(s)
 			equal(t, other.read(`{"m":1,"n":1}`), `{"m":2,"n":1}`)
-			s.keptNothing()
+			s.checkNoDivergedCopy()
 		})
 	}
 }
 
 func TestMembersWithOneAddressAreToldSo(t *testing.T) {
 	t.Parallel()
-	config := onNATS(startNATS(t).ClientURL())
-	writer, twin := start(t, config), newSite(t, config)
+	config := memberConfig(startNATS(t).ClientURL())
+	writer := start(t, config)
+	duplicate := newTestServer(t, config)
 	writer.write(`{"n":1}`)
-	twin.config.Cluster.Advertise = writer.text.String()
-	twin.start()
-	twin.until("--advertise", func() string { return twin.request("/readyz", "") })
+	duplicate.config.Cluster.Advertise = writer.text.String()
+	duplicate.start()
+	duplicate.waitFor("--advertise", func() string { return duplicate.request("/readyz", "") })
 	writer.stop()
-	twin.awaitReady().write(`{"n":2}`)
+	duplicate.awaitReady().write(`{"n":2}`)
 }
 
 // The test plays the member whose folder is being copied.
 func TestAnEmptyMemberIsNotReadyWhileAFolderIsCopiedToTheStream(t *testing.T) {
 	t.Parallel()
 	server := startNATS(t)
-	js, config := jetStream(t, server), onNATS(server.ClientURL())
+	js := jetStream(t, server)
+	config := memberConfig(server.ClientURL())
 	start(t, config).write(`{}`)
 	s := start(t, config).awaitReady()
 	before := "{}"
 	for _, clock := range []int{5, 6} {
 		after := fmt.Sprintf(`{"clock":%d,"base":2,"seed":99}`, clock)
-		label := fmt.Sprintf(`{"format":1,"writer":"other","before":%s,"after":%s,"part":1,"parts":1}`, before, after)
-		_, err := js.PublishMsg(t.Context(), &nats.Msg{Subject: "winnow.winnow.log", Header: nats.Header{"Winnow": {label}}})
+		header := fmt.Sprintf(`{"format":1,"writer":"other","before":%s,"after":%s,"part":1,"parts":1}`, before, after)
+		_, err := js.PublishMsg(t.Context(), &nats.Msg{Subject: "winnow.winnow.log", Header: nats.Header{"Winnow": {header}}})
 		must(t, err)
-		s.until(fmt.Sprint("winnow_lag_primitives ", clock), func() string { return s.request("/metrics", "") })
+		s.waitFor(fmt.Sprint("winnow_lag_primitives ", clock), func() string { return s.request("/metrics", "") })
 		before = after
 	}
-	mentions(t, s.request("/readyz", ""), "503", "catching up")
+	contains(t, s.request("/readyz", ""), "503", "catching up")
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/winnow-sync/winnow/server/cluster"
 )
 
-// accepting returns an application in which one token is an admin's, and all others have expired.
-func accepting(current string) server.Application {
+// appAccepting returns an application in which one token is an admin's, and all others have expired.
+func appAccepting(current string) server.Application {
 	return server.Application{Access: access.Policy{Authenticate: func(_ context.Context, token string) (access.Claims, error) {
 		if token != current {
 			return nil, errors.New("it has expired")
@@ -25,11 +25,11 @@ func accepting(current string) server.Application {
 }
 
 func TestARenewedTokenLosesNoForwardedWrite(t *testing.T) {
+	t.Parallel()
 	var token atomic.Value
 	token.Store("first")
-	config := server.Config{Application: new(accepting("first"))}
+	config := server.Config{Application: new(appAccepting("first"))}
 	config.Cluster.Token = func() (string, error) { return token.Load().(string), nil }
-	t.Parallel()
 	for _, kind := range []string{"replica", "member"} {
 		t.Run(kind, func(t *testing.T) {
 			token.Store("first")
@@ -46,8 +46,8 @@ func TestARenewedTokenLosesNoForwardedWrite(t *testing.T) {
 			for _, next := range []string{"second", "third"} {
 				follower.write(`{"before":{"$inc":1}}`)
 				token.Store(next)
-				must(t, writer.Configure(t.Context(), accepting(next)))
-				// They are sent without a pause, so several are under way when the first is refused.
+				must(t, writer.Configure(t.Context(), appAccepting(next)))
+				// The writes are pipelined, so several are under way when the first is refused.
 				var writes, replies, want []string
 				for i := range 50 {
 					writes = append(writes, fmt.Sprintf(`write (name=%q value="%d" result=literal=done)`, next, i))
@@ -57,7 +57,7 @@ func TestARenewedTokenLosesNoForwardedWrite(t *testing.T) {
 				equal(t, follower.shell(writes...), strings.Join(replies, "\n"))
 				equal(t, writer.shell(fmt.Sprintf(`read (name=%q result=((value)))`, next)), "ok ("+strings.Join(want, " ")+")")
 			}
-			follower.matches(writer)
+			follower.awaitSameLog(writer)
 		})
 	}
 }
@@ -67,12 +67,12 @@ func TestAWriteIsRefusedAsNotWrittenWhileNoTokenIsAccepted(t *testing.T) {
 	master := start(t, server.Config{})
 	replica := master.replica().awaitReady()
 	replica.write(`{"n":1}`)
-	must(t, master.Configure(t.Context(), accepting("secret")))
-	mentions(t, replica.shell(`write (path=("n") value="2")`), "error AGAIN", "nothing was written")
+	must(t, master.Configure(t.Context(), appAccepting("secret")))
+	contains(t, replica.shell(`write (path=("n") value="2")`), "error AGAIN", "nothing was written")
 	equal(t, master.read(`{"n":1}`), `{"n":1}`)
 }
 
-func signedWith(t *testing.T, secret, require, admin string) *server.Application {
+func appWithSecret(t *testing.T, secret, require, admin string) *server.Application {
 	a := &server.Application{JWT: &access.JWT{Secret: []byte(strings.Repeat(secret, 32)), Issuer: "us", Audience: "app"}}
 	var err error
 	if require != "" {
@@ -87,28 +87,28 @@ func signedWith(t *testing.T, secret, require, admin string) *server.Application
 }
 
 func TestTheConfigurationsSecretAdmitsPeersWhateverItsConditions(t *testing.T) {
-	everywhere(t, server.Config{Application: signedWith(t, "s", "auth.azp == 'web'", "auth.role == 'operator'")}, func(t *testing.T, d deployment) {
-		d.used.write(`{"n":1}`)
+	inEachDeployment(t, server.Config{Application: appWithSecret(t, "s", "auth.azp == 'web'", "auth.role == 'operator'")}, func(t *testing.T, d deployment) {
+		d.entry.write(`{"n":1}`)
 		equal(t, d.writer.read(`{"n":1}`), `{"n":1}`)
 	})
 }
 
 func TestAPeerIsDroppedWithTheSecretThatAdmittedIt(t *testing.T) {
 	t.Parallel()
-	master := start(t, server.Config{Application: signedWith(t, "s", "", "false")})
+	master := start(t, server.Config{Application: appWithSecret(t, "s", "", "false")})
 	replica := master.replica().awaitReady()
 	replica.write(`{"n":1}`)
-	must(t, master.Configure(t.Context(), *signedWith(t, "t", "", "false")))
-	mentions(t, replica.shell(`write (path=("n") value="2")`), "error AGAIN")
-	must(t, replica.Configure(t.Context(), *signedWith(t, "t", "", "false")))
+	must(t, master.Configure(t.Context(), *appWithSecret(t, "t", "", "false")))
+	contains(t, replica.shell(`write (path=("n") value="2")`), "error AGAIN")
+	must(t, replica.Configure(t.Context(), *appWithSecret(t, "t", "", "false")))
 	master.write(`{"n":3}`)
-	replica.matches(master)
+	replica.awaitSameLog(master)
 }
 
 // The master here knows no secret, as one of an earlier version knows no peer tokens.
 func TestTheMintedTokenIsStillAnAdmins(t *testing.T) {
 	t.Parallel()
-	a := signedWith(t, "s", "", "")
+	a := appWithSecret(t, "s", "", "")
 	authenticate, err := a.JWT.Authenticator(t.Context(), slog.Default())
 	must(t, err)
 	master := start(t, server.Config{Application: &server.Application{Access: access.Policy{Authenticate: authenticate}}})

@@ -14,39 +14,39 @@ import (
 	"github.com/winnow-sync/winnow/server/cluster"
 )
 
-// A peer is the test's own end of a text connection.
-type peer struct {
+// A textConn is the test's own end of a text connection.
+type textConn struct {
 	t *testing.T
 	net.Conn
 	in *bufio.Reader
 }
 
-func newPeer(t *testing.T, conn net.Conn, err error) peer {
+func newTextConn(t *testing.T, conn net.Conn, err error) textConn {
 	must(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	return peer{t, conn, bufio.NewReader(conn)}
+	return textConn{t, conn, bufio.NewReader(conn)}
 }
 
-func (s *site) connect() peer {
+func (s *testServer) connect() textConn {
 	conn, err := net.Dial("tcp", s.text.String())
-	return newPeer(s.t, conn, err)
+	return newTextConn(s.t, conn, err)
 }
 
-func (p peer) say(line string) peer {
+func (p textConn) send(line string) textConn {
 	_, err := fmt.Fprintln(p, line)
 	must(p.t, err)
 	return p
 }
 
-func (p peer) hear() string {
+func (p textConn) receive() string {
 	p.t.Helper()
 	line, err := p.in.ReadString('\n')
 	must(p.t, err)
 	return strings.TrimSuffix(line, "\n")
 }
 
-// tuples returns those of a part of the log.
-func (s *site) tuples(start, end int) string {
+// tuples returns the tuples of a range of the log.
+func (s *testServer) tuples(start, end int) string {
 	dump := s.shell(fmt.Sprintf("dump (start=%d end=%d)", start, end))
 	return strings.TrimSuffix(strings.TrimPrefix(dump, fmt.Sprintf(`ok ("6" %d %d `, start, end)), ")")
 }
@@ -56,22 +56,20 @@ func TestAReplicaCatchesUpFromAnyPointAndFollows(t *testing.T) {
 	master := start(t, server.Config{})
 	master.write(`{"a":1}`)
 	replica := master.replica()
-	replica.matches(master)
+	replica.awaitSameLog(master)
 	w, err := client.Watch[int](replica.ctx, replica.dial(), client.At("a"))
 	must(t, err)
-	for a, away := range []*site{2: replica, 3: master} {
-		if away == nil {
-			continue
-		}
-		away.stop()
-		if away == master {
+	for i, restarted := range []*testServer{replica, master} {
+		a := i + 2
+		restarted.stop()
+		if restarted == master {
 			master.start()
 		}
 		for i := range 50 {
 			master.write(`{"rows":{"%d":%q}}`, i, strings.Repeat("x", 10<<10))
 		}
 		master.write(`{"a":%d}`, a)
-		if away == replica {
+		if restarted == replica {
 			replica.start()
 		}
 		for seen := 0; seen != a; {
@@ -80,7 +78,7 @@ func TestAReplicaCatchesUpFromAnyPointAndFollows(t *testing.T) {
 			equal(t, u.Change.Reset, false)
 			seen = u.Value
 		}
-		replica.awaitReady().matches(master)
+		replica.awaitReady().awaitSameLog(master)
 	}
 }
 
@@ -88,19 +86,19 @@ func TestAMasterSpeaksTheDocumentedProtocol(t *testing.T) {
 	t.Parallel()
 	master := start(t, server.Config{})
 	master.shell(`write (name="a")`, `write (name="b" (<-left))`)
-	p := master.connect().say(`replica id=r (version=3 start-id=1 check-master)`)
-	equal(t, p.hear(), `ok id="r" (version=1 master="")`)
-	equal(t, p.hear(), "replica-write ("+master.tuples(1, 3)+")")
-	p.say(`write (name="ignored")`)
+	p := master.connect().send(`replica id=r (version=3 start-id=1 check-master)`)
+	equal(t, p.receive(), `ok id="r" (version=1 master="")`)
+	equal(t, p.receive(), "replica-write ("+master.tuples(1, 3)+")")
+	p.send(`write (name="ignored")`)
 	master.shell(`write (name="c")`)
-	equal(t, p.hear(), "replica-write ("+master.tuples(3, 4)+")")
+	equal(t, p.receive(), "replica-write ("+master.tuples(3, 4)+")")
 	equal(t, master.shell("status (replica)"), fmt.Sprintf(`ok ((("" "") ("" "") (%q)))`, p.LocalAddr()))
 
 	for request, label := range map[string]string{
 		`replica (start-id=0)`: "SEMANTICS", `replica (version=1 start-id=5)`: "SEMANTIC ", `replica (version=1 from=2)`: "SYNTAX",
 		`replica (version=1 start-id=2 history="1.2")`: "DATELINE", `replica-write ()`: "NOTREPLICA", `set (access=archive)`: "NOTREPLICA",
 	} {
-		mentions(t, master.shell(request, "sync ()"), "error "+label, "ok 4")
+		contains(t, master.shell(request, "sync ()"), "error "+label, "ok 4")
 	}
 }
 
@@ -111,49 +109,49 @@ func TestAReplicaTakesGraphdsFormsToo(t *testing.T) {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	defer l.Close()
-	accept := func() peer {
+	accept := func() textConn {
 		conn, err := l.Accept()
-		return newPeer(t, conn, err)
+		return newTextConn(t, conn, err)
 	}
-	greet := func(want string) peer {
+	expectHandshake := func(want string) textConn {
 		p := accept()
-		mentions(t, p.hear(), "history=")
-		p.say(`error SYNTAX "unknown option"`)
+		contains(t, p.receive(), "history=")
+		p.send(`error SYNTAX "unknown option"`)
 		p = accept()
-		equal(t, p.hear(), want)
-		return p.say(fmt.Sprintf(`rok ("1" "tcp://%s")`, source.text))
+		equal(t, p.receive(), want)
+		return p.send(fmt.Sprintf(`rok ("1" "tcp://%s")`, source.text))
 	}
-	replica := newSite(t, server.Config{Cluster: cluster.Options{ReplicaOf: l.Addr().String()}})
+	replica := newTestServer(t, server.Config{Cluster: cluster.Options{ReplicaOf: l.Addr().String()}})
 	started := make(chan struct{})
 	go func() {
 		defer close(started)
 		replica.start()
 	}()
-	p := greet("replica (version=1 start-id=0)").say(`restore ("6" 0 2 ` + source.tuples(0, 2) + ")")
+	p := expectHandshake("replica (version=1 start-id=0)").send(`restore ("6" 0 2 ` + source.tuples(0, 2) + ")")
 	<-started
-	replica.until("ok 2", func() string { return replica.shell("sync ()") })
-	replica.until(source.text.String()+`" "127`, func() string { return replica.shell("status (replica)") })
+	replica.waitFor("ok 2", func() string { return replica.shell("sync ()") })
+	replica.waitFor(source.text.String()+`" "127`, func() string { return replica.shell("status (replica)") })
 	must(t, p.Close())
-	greet("replica (version=1 start-id=2)").say(`restore ("6" 1 3 ` + source.tuples(1, 3) + ")").say(`replica-write  (3 4 ` + source.tuples(3, 4) + ")")
-	replica.matches(source)
+	expectHandshake("replica (version=1 start-id=2)").send(`restore ("6" 1 3 ` + source.tuples(1, 3) + ")").send(`replica-write  (3 4 ` + source.tuples(3, 4) + ")")
+	replica.awaitSameLog(source)
 
-	// It drops the master when the write master fails, and asks it to check.
+	// When the link to the writer fails, the replica reconnects to its master with check-master.
 	source.restart()
-	greet("replica (version=1 start-id=4 check-master)")
+	expectHandshake("replica (version=1 start-id=4 check-master)")
 }
 
 func TestAReplicaNeverServesAMixtureOfHistories(t *testing.T) {
 	t.Parallel()
-	// They differ in the first write alone: not in length, GUIDs or times.
+	// The two logs differ only in the value of the first write, not in length, GUIDs or times.
 	master, other := start(t, server.Config{Predictable: true}), start(t, server.Config{Predictable: true})
 	master.write(`{"a":"old"}`)
 	other.write(`{"a":"new"}`)
-	for _, s := range []*site{master, other} {
+	for _, s := range []*testServer{master, other} {
 		s.write(`{"b":1}`)
 	}
 	replica := master.replica()
 	leaf := replica.awaitReady().replica()
-	leaf.matches(master)
+	leaf.awaitSameLog(master)
 	w, err := client.Watch[map[string]any](leaf.ctx, leaf.dial())
 	must(t, err)
 
@@ -161,16 +159,19 @@ func TestAReplicaNeverServesAMixtureOfHistories(t *testing.T) {
 	other.stop()
 	master.stop()
 	master.copyFolder(other).start()
-	for reset, seen := false, (map[string]any{}); seen["c"] == nil; {
+	var reset bool
+	var seen map[string]any
+	for seen["c"] == nil {
 		u, err := w.Next(leaf.ctx)
 		must(t, err)
-		reset, seen = reset || u.Change.Reset, u.Value
+		reset = reset || u.Change.Reset
+		seen = u.Value
 		if seen["c"] != nil && (seen["a"] != "new" || !reset) {
 			t.Fatalf("the client has %v, and was reset: %v", seen, reset)
 		}
 	}
-	leaf.matches(master)
-	equal(t, replica.keptAside().read(`{"a":1,"c":1}`), `{"a":"old","c":null}`)
+	leaf.awaitSameLog(master)
+	equal(t, replica.startDivergedCopy().read(`{"a":1,"c":1}`), `{"a":"old","c":null}`)
 }
 
 func TestAReplicaThatIsBehindAClientWaitsForIt(t *testing.T) {
@@ -189,10 +190,10 @@ func TestAReplicaThatIsBehindAClientWaitsForIt(t *testing.T) {
 	must(t, err)
 	master.write(`{"other":1}`)
 	dateline := strings.Fields(master.shell(`sync dateline="" ()`))[1]
-	mentions(t, replica.shell("sync ()", `write (name="n")`, "sync "+dateline+" ()"), "ok 2", "error READONLY", "error AGAIN")
+	contains(t, replica.shell("sync ()", `write (name="n")`, "sync "+dateline+" ()"), "ok 2", "error READONLY", "error AGAIN")
 
 	master.restartTextOnly()
-	replica.until(`winnow_connections{kind="websocket"} 1`, func() string { return replica.request("/metrics", "") })
+	replica.waitFor(`winnow_connections{kind="websocket"} 1`, func() string { return replica.request("/metrics", "") })
 	equal(t, replica.shell("set (access=replica)"), "ok")
 	p, err := c.Queue(graph.Increment(graph.Int(1)), "n")
 	must(t, err)
@@ -205,8 +206,9 @@ func TestAReplicaThatIsBehindAClientWaitsForIt(t *testing.T) {
 	}
 }
 
-// restartTextOnly starts the server again where no client finds it.
-func (s *site) restartTextOnly() {
+// restartTextOnly restarts the server with a new web port, so that replicas find it again but
+// clients do not.
+func (s *testServer) restartTextOnly() {
 	s.stop()
 	s.web = newPort(s.t)
 	s.start()
@@ -215,13 +217,13 @@ func (s *site) restartTextOnly() {
 func TestAStalledReplicaHoldsUpNobody(t *testing.T) {
 	t.Parallel()
 	master := start(t, server.Config{})
-	stalled := master.connect().say("replica (version=1)")
-	mentions(t, stalled.hear(), "ok")
+	stalled := master.connect().send("replica (version=1)")
+	contains(t, stalled.receive(), "ok")
 	replica := master.replica()
-	for i := range 24 { // far more than a socket holds
+	for i := range 24 { // This is far more than a socket's buffers hold.
 		master.write(`{"n":%d,"text":%q}`, i, strings.Repeat("x", 1<<20))
 	}
-	replica.until(`{"n":23}`, func() string { return replica.read(`{"n":1}`) })
+	replica.waitFor(`{"n":23}`, func() string { return replica.read(`{"n":1}`) })
 	must(t, stalled.Close())
 }
 
@@ -231,20 +233,20 @@ func TestAReplicasModesAndStatus(t *testing.T) {
 	master.shell(`write (name="a")`)
 	replica := master.replica().awaitReady()
 	leaf := replica.replica().awaitReady()
-	mentions(t, leaf.shell(`write (name="b")`), "ok")
-	mentions(t, leaf.shell("status (access replica import)"),
+	contains(t, leaf.shell(`write (name="b")`), "ok")
+	contains(t, leaf.shell("status (access replica import)"),
 		fmt.Sprintf(`ok ("replica" (("tcp://%s" "%[1]s") ("tcp://%s" "%[2]s") ()) ((00000012400034568000000000000002) (("%[1]s" "127.0.0.1:`, replica.text, master.text))
-	mentions(t, replica.shell("set (access=read-write)", "set (access=archive)", `write (name="c")`), "error REPLICA", "\nok\nerror ARCHIVE")
+	contains(t, replica.shell("set (access=read-write)", "set (access=archive)", `write (name="c")`), "error REPLICA", "\nok\nerror ARCHIVE")
 	master.shell(`write (name="d")`)
-	leaf.matches(master)
-	mentions(t, leaf.request("/metrics", ""), "winnow_writer 0", "winnow_ready 1", "winnow_lag_primitives 0")
+	leaf.awaitSameLog(master)
+	contains(t, leaf.request("/metrics", ""), "winnow_writer 0", "winnow_ready 1", "winnow_lag_primitives 0")
 
 	// Without its flag, the folder is a master's.
 	master.stop()
 	replica.config.Cluster.ReplicaOf = ""
 	replica.restart()
-	mentions(t, replica.shell(`write (name="e")`, "status (access)"), `ok ("read-write")`)
-	leaf.until("ok (0", func() string { return leaf.shell(`write (name="f" key=name)`) })
+	contains(t, replica.shell(`write (name="e")`, "status (access)"), `ok ("read-write")`)
+	leaf.waitFor("ok (0", func() string { return leaf.shell(`write (name="f" key=name)`) })
 }
 
 func TestAReplicaWithoutItsMasterServesReadsAndSaysSo(t *testing.T) {
@@ -252,16 +254,16 @@ func TestAReplicaWithoutItsMasterServesReadsAndSaysSo(t *testing.T) {
 	master := start(t, server.Config{})
 	master.write(`{"n":1}`)
 	replica := master.replica()
-	replica.matches(master)
+	replica.awaitSameLog(master)
 	master.stop()
 	replica.restart()
 	equal(t, replica.read(`{"n":1}`), `{"n":1}`)
-	mentions(t, replica.request("/readyz", ""), "503", master.text.String())
-	mentions(t, replica.request("/healthz", ""), "200")
-	mentions(t, replica.request("/v1/write", `{"n":2}`), "503", "nothing was written")
-	mentions(t, replica.shell(`write (name="n")`), "error AGAIN")
+	contains(t, replica.request("/readyz", ""), "503", master.text.String())
+	contains(t, replica.request("/healthz", ""), "200")
+	contains(t, replica.request("/v1/write", `{"n":2}`), "503", "nothing was written")
+	contains(t, replica.shell(`write (name="n")`), "error AGAIN")
 	master.start()
-	replica.awaitReady().until("200", func() string { return replica.request("/v1/write", `{"n":2}`) })
+	replica.awaitReady().waitFor("200", func() string { return replica.request("/v1/write", `{"n":2}`) })
 }
 
 func TestRulesAreNotLostOnAMasterThatLacksThem(t *testing.T) {
@@ -270,7 +272,7 @@ func TestRulesAreNotLostOnAMasterThatLacksThem(t *testing.T) {
 	replica := start(t, server.Config{
 		Cluster: cluster.Options{ReplicaOf: master.text.String()}, Application: &server.Application{Access: access.Policy{Rules: []access.Rule{}}},
 	})
-	mentions(t, replica.request("/v1/write", `{"n":1}`), "503", "same configuration")
+	contains(t, replica.request("/v1/write", `{"n":1}`), "503", "same configuration")
 	equal(t, master.read(`{"n":1}`), `{"n":null}`)
 }
 
@@ -278,15 +280,15 @@ func TestAReplicaNeedsAnAdminsToken(t *testing.T) {
 	t.Parallel()
 	master := start(t, server.Config{Application: &server.Application{JWT: &access.JWT{Secret: []byte(strings.Repeat("s", 32))}}})
 	replica := start(t, server.Config{Cluster: cluster.Options{ReplicaOf: master.text.String()}})
-	mentions(t, replica.request("/readyz", ""), "503", "admin's token")
-	mentions(t, master.connect().say(`forward ("{}" "")`).hear(), "error FORBIDDEN")
+	contains(t, replica.request("/readyz", ""), "503", "admin's token")
+	contains(t, master.connect().send(`forward ("{}" "")`).receive(), "error FORBIDDEN")
 }
 
 func TestAHeldReplicaStandsStillAtWhatSyncReturns(t *testing.T) {
 	t.Parallel()
 	master := start(t, server.Config{})
 	replica := master.replica().awaitReady()
-	// Large commits, so that the replica is often in the middle of reading one.
+	// The commits are large, so that the replica is often in the middle of reading one.
 	rows := map[string]int{}
 	for round := range 5 {
 		for i := range 800 {
@@ -294,9 +296,9 @@ func TestAHeldReplicaStandsStillAtWhatSyncReturns(t *testing.T) {
 		}
 		_, err := master.Write(master.ctx, rows)
 		must(t, err)
-		master.tuples(0, 1+round*round*25) // so that the hold comes at another moment each time
+		master.tuples(0, 1+round*round*25) // This delays the hold by another amount in each round.
 		held := replica.shell("set (access=replica-sync)", "sync ()")
-		master.replica().awaitReady().stop() // which has had more to copy
+		master.replica().awaitReady().stop() // A new replica has more to copy, so a leak past the hold would show by now.
 		equal(t, replica.shell("set (access=replica-sync)", "sync ()", "set (access=replica)"), held+"\nok")
 	}
 }
@@ -307,16 +309,16 @@ func TestAHeldReplicaIsNotRebuilt(t *testing.T) {
 	master.write(`{"n":1}`)
 	earlier := master.dump()
 	master.write(`{"n":2}`)
-	replica, witness := master.replica(), master.replica()
-	replica.matches(master)
+	replica, unheld := master.replica(), master.replica()
+	replica.awaitSameLog(master)
 	equal(t, replica.shell("set (access=replica-sync)"), "ok")
 	equal(t, master.shell("restore "+earlier), "ok")
-	replica.until("503", func() string { return replica.request("/readyz", "") })
-	witness.matches(master)
+	replica.waitFor("503", func() string { return replica.request("/readyz", "") })
+	unheld.awaitSameLog(master)
 	equal(t, replica.read(`{"n":1}`), `{"n":2}`)
-	replica.keptNothing()
+	replica.checkNoDivergedCopy()
 	equal(t, replica.shell("set (access=replica)"), "ok")
-	replica.matches(master)
+	replica.awaitSameLog(master)
 }
 
 func TestAReplicaIsReadyOnlyWhileItsMasterIs(t *testing.T) {
@@ -324,12 +326,12 @@ func TestAReplicaIsReadyOnlyWhileItsMasterIs(t *testing.T) {
 	master := start(t, server.Config{})
 	master.write(`{"n":1}`)
 	middle := master.replica()
-	middle.matches(master)
+	middle.awaitSameLog(master)
 	master.stop()
 	middle.restart()
 	leaf := middle.replica()
-	leaf.matches(middle)
-	leaf.until("so is its master", func() string { return leaf.request("/readyz", "") })
+	leaf.awaitSameLog(middle)
+	leaf.waitFor("so is its master", func() string { return leaf.request("/readyz", "") })
 	master.start()
 	leaf.awaitReady()
 }

@@ -4,9 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"io"
 	"math"
-	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -18,22 +16,7 @@ import (
 	"github.com/winnow-sync/winnow/server/cluster"
 )
 
-// as posts with a token, and returns the status and the body.
-func (s *site) as(token, route, body string) string {
-	s.t.Helper()
-	r, err := http.NewRequestWithContext(s.ctx, http.MethodPost, "http://"+s.web.String()+route, strings.NewReader(body))
-	must(s.t, err)
-	r.Close = true
-	r.Header.Set("Authorization", "Bearer "+token)
-	response, err := http.DefaultClient.Do(r)
-	must(s.t, err)
-	defer response.Body.Close()
-	reply, err := io.ReadAll(response.Body)
-	must(s.t, err)
-	return fmt.Sprint(response.StatusCode, " ", strings.TrimSpace(string(reply)))
-}
-
-func applicationOf(t *testing.T, text string) *server.Application {
+func parseApplication(t *testing.T, text string) *server.Application {
 	path := filepath.Join(t.TempDir(), "winnow.yaml")
 	must(t, os.WriteFile(path, []byte("auth: {secret: "+strings.Repeat("s", 32)+"}\n"+text), 0o600))
 	app, err := server.ReadApplication(path)
@@ -42,7 +25,7 @@ func applicationOf(t *testing.T, text string) *server.Application {
 }
 
 func TestEveryServerJudgesTheClaimsOfATokenAlike(t *testing.T) {
-	app := applicationOf(t, `
+	app := parseApplication(t, `
 rules:
   owned: {write: new.owner == auth.uid}
   nested: {write: "new in auth.org.ids"}
@@ -57,19 +40,19 @@ rules:
 		"ratio": json.RawMessage("2.0"), "huge": json.RawMessage("123456789012345678901234567891"), "none": nil,
 	})
 	must(t, err)
-	everywhere(t, server.Config{Application: app}, func(t *testing.T, d deployment) {
+	inEachDeployment(t, server.Config{Application: app}, func(t *testing.T, d deployment) {
 		for i, c := range []struct{ form, status string }{
 			{`{"owned":{"owner":1234567890123456790}}`, "403"}, {`{"owned":{"owner":1234567890123456789}}`, "200"},
 			{`{"nested":9007199254740992}`, "403"}, {`{"nested":9007199254740993}`, "200"},
 			{`{"halved":3.5}`, "403"}, {`{"halved":3}`, "200"}, {`{"scaled":3.0}`, "200"},
 			{`{"huge":"123456789012345678901234567891"}`, "200"}, {`{"blank":1}`, "200"},
 		} {
-			equal(t, c.form+d.used.as(token, "/v1/write", c.form)[:3], c.form+c.status)
-			equal(t, c.form+d.used.as(token, fmt.Sprintf("/v1/write?client=c&seq=%d", i+1), c.form)[:3], c.form+c.status)
+			equal(t, c.form+d.entry.requestAs(token, "/v1/write", c.form)[:3], c.form+c.status)
+			equal(t, c.form+d.entry.requestAs(token, fmt.Sprintf("/v1/write?client=c&seq=%d", i+1), c.form)[:3], c.form+c.status)
 		}
-		mentions(t, d.used.as(token, "/graffy?op=write", `[["nested",8,9007199254740992]]`), "403")
-		mentions(t, d.used.as(token, "/graffy?op=write", `[["halved",8,3]]`), "200")
-		mentions(t, d.used.as(token, "/vertex", `[{"do":"mk","path":["a"]}]`), "200")
+		contains(t, d.entry.requestAs(token, "/graffy?op=write", `[["nested",8,9007199254740992]]`), "403")
+		contains(t, d.entry.requestAs(token, "/graffy?op=write", `[["halved",8,3]]`), "200")
+		contains(t, d.entry.requestAs(token, "/vertex", `[{"do":"mk","path":["a"]}]`), "200")
 	})
 }
 
@@ -97,15 +80,15 @@ func TestEveryServerJudgesTheClaimsOfAGoAuthenticatorAlike(t *testing.T) {
 		Application: &server.Application{Access: access.Policy{Authenticate: authenticate, Rules: []access.Rule{{Path: "cel", Write: inCEL}, {Path: "go", Write: inGo}}}},
 		Cluster:     cluster.Options{Token: func() (string, error) { return "peer", nil }},
 	}
-	everywhere(t, config, func(t *testing.T, d deployment) {
-		mentions(t, d.used.as("ann", "/v1/write", `{"cel":1}`), "200")
-		mentions(t, d.used.as("ann", "/v1/write", `{"go":1}`), "200")
-		mentions(t, d.used.as("ann", "/v1/write", `{"other":1}`), "403")
+	inEachDeployment(t, config, func(t *testing.T, d deployment) {
+		contains(t, d.entry.requestAs("ann", "/v1/write", `{"cel":1}`), "200")
+		contains(t, d.entry.requestAs("ann", "/v1/write", `{"go":1}`), "200")
+		contains(t, d.entry.requestAs("ann", "/v1/write", `{"other":1}`), "403")
 	})
 }
 
 func TestEveryServerValidatesAndExplainsAlike(t *testing.T) {
-	app := applicationOf(t, `
+	app := parseApplication(t, `
 define:
   member(team): exists('members', team, auth.sub)
 rules:
@@ -122,20 +105,20 @@ rules:
 	must(t, err)
 	root, err := app.JWT.Mint("root", time.Hour, access.Claims{"admin": true})
 	must(t, err)
-	everywhere(t, server.Config{Application: app}, func(t *testing.T, d deployment) {
-		d.used.write(`{"members":{"red":{"ann":true}}}`)
+	inEachDeployment(t, server.Config{Application: app}, func(t *testing.T, d deployment) {
+		d.entry.write(`{"members":{"red":{"ann":true}}}`)
 		write := func(fields string) string { return `{"counts":{"red":1},"issues":{"1":{"team":"red",` + fields + `}}}` }
-		mentions(t, d.used.as(ann, "/v1/write", `{"issues":{"1":{"team":"red"}}}`), "403", "issues/{id}")
-		mentions(t, d.used.as(ann, "/v1/write", write(`"votes":{"$link":["counts"]}`)), "403", "issues/{id}/votes/{user}")
-		mentions(t, d.used.as(ann, "/v1/write", write(`"at":1,"by":"ann"`)), "400", "at /issues/1: an issue needs a title")
-		mentions(t, d.used.as(ann, "/v1/write", write(`"title":"x","at":9000000000000,"by":"ann"`)), "400", "at and by")
-		mentions(t, d.used.as(root, "/v1/write", write(`"title":"x","at":1,"by":"ann"`)), "400", "at and by")
-		mentions(t, d.used.shell(`write (path=("issues" "1" "team") value="red")`), "error", "an issue needs a title")
+		contains(t, d.entry.requestAs(ann, "/v1/write", `{"issues":{"1":{"team":"red"}}}`), "403", "issues/{id}")
+		contains(t, d.entry.requestAs(ann, "/v1/write", write(`"votes":{"$link":["counts"]}`)), "403", "issues/{id}/votes/{user}")
+		contains(t, d.entry.requestAs(ann, "/v1/write", write(`"at":1,"by":"ann"`)), "400", "at /issues/1: an issue needs a title")
+		contains(t, d.entry.requestAs(ann, "/v1/write", write(`"title":"x","at":9000000000000,"by":"ann"`)), "400", "at and by")
+		contains(t, d.entry.requestAs(root, "/v1/write", write(`"title":"x","at":1,"by":"ann"`)), "400", "at and by")
+		contains(t, d.entry.shell(`write (path=("issues" "1" "team") value="red")`), "error", "an issue needs a title")
 
 		const good = `"title":"x","at":1,"by":"ann"`
-		mentions(t, d.used.as(root, "/v1/explorer/explain", `{"claims":{"sub":"ann"},"write":`+write(good)+`}`), "200", `"refusal":null`, "/members/red/ann")
-		equal(t, d.used.read(`{"issues":1}`), `{"issues":null}`)
-		mentions(t, d.used.as(ann, "/v1/write", write(good)), "200")
-		mentions(t, d.used.as(ann, "/v1/read", `{"issues":1}`), `"title":"x"`)
+		contains(t, d.entry.requestAs(root, "/v1/explorer/explain", `{"claims":{"sub":"ann"},"write":`+write(good)+`}`), "200", `"refusal":null`, "/members/red/ann")
+		equal(t, d.entry.read(`{"issues":1}`), `{"issues":null}`)
+		contains(t, d.entry.requestAs(ann, "/v1/write", write(good)), "200")
+		contains(t, d.entry.requestAs(ann, "/v1/read", `{"issues":1}`), `"title":"x"`)
 	})
 }
