@@ -157,6 +157,7 @@ func (c *Client) withdraw(p *Pending, cause error) error {
 	if p.sent {
 		return unknownOutcome(cause)
 	}
+	// This waits for the disk under c.mu, so that the sender cannot take the write meanwhile.
 	if err := c.file.removeWrite(p); err != nil {
 		return unknownOutcome(cause) // The write stays in the queue and will be sent.
 	}

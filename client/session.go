@@ -141,7 +141,7 @@ func (c *Client) sendMessages(ctx context.Context, conn *connection) {
 }
 
 // nextMessage takes the next message to send, or returns nil if there is none. Writes
-// go first, so that a read does not overtake the writes that were made before it.
+// go first, so a read overtakes an earlier write only while writes are paused or at their limit.
 func (c *Client) nextMessage() []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()

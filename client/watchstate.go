@@ -44,7 +44,7 @@ const (
 	// watchStaleInvalid goes on showing its result, but reads no longer use that result.
 	watchStaleInvalid
 	// watchLiveInvalid normally lasts only while a frame is applied, because a frame that
-	// resets an open connection also answers every watch.
+	// resets an open connection for a restore or new rights also answers every watch.
 	watchLiveInvalid
 
 	// watchEnded gets no more frames. watch.err says why.

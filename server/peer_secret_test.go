@@ -44,3 +44,14 @@ func TestAPeerTokenOpensOnlyTheTextPort(t *testing.T) {
 		}
 	}
 }
+
+func TestAPeerTokenIsNotJudgedByConditionsOnClaims(t *testing.T) {
+	a := application(t, "auth: {secret: "+secret+", require: auth.azp == 'app'}")
+	s := start(t, server.Config{Application: a})
+	peerToken, err := peertoken.Mint([]byte(secret))
+	must(t, err)
+	token, err := a.JWT.Mint("winnow", time.Hour, access.Claims{"admin": true, peertoken.Claim: peerToken})
+	must(t, err)
+	equal(t, s.listenText().send(fmt.Sprintf("auth (%q)\n", token)).reply(), "ok")
+	equal(t, s.metric(`winnow_rule_errors_total{kind="require"}`), 0)
+}

@@ -48,12 +48,14 @@ func (t *Tree) noteDurable(change *graph.Graph, finishedIndexes []string, needsM
 	}
 }
 
-// publish makes a group that is on disk visible. The cache gets a new latest view, which wakes
-// the hubs that keep watches current.
-func (t *Tree) publish(clock graph.Clock) {
+// makeVisible gives the cache a new latest view for a group that is on disk, which wakes the hubs
+// that keep watches current. The repository's writer calls it as Options.Committed. By then it has
+// called noteDurable for each commit of the group, as Txn.finish has arranged.
+func (t *Tree) makeVisible(clock graph.Clock) {
 	change := t.durable
 	t.durable = durableChange{nodes: new(graph.Graph)}
 	if h := t.current.Load(); h.log.SameLog(t.repo.Latest()) {
+		// A finished index appears without being in the change, so its watchers must read it again.
 		h.cache.Advance(clock, change.nodes, change.finishedIndexes...)
 	} else {
 		t.startHistory()

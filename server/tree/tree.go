@@ -64,7 +64,7 @@ func Open(dir string, o repo.Options) (*Tree, error) {
 		maintenanceDue:     make(chan struct{}, 1),
 		maintenanceStopped: make(chan struct{}),
 	}
-	o.Committed = func(clock graph.Clock, _ []any) { t.publish(clock) }
+	o.Committed = func(clock graph.Clock, _ []any) { t.makeVisible(clock) }
 	var err error
 	t.repo, err = repo.Open(dir, o)
 	if err != nil {

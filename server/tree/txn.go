@@ -105,7 +105,7 @@ func (x *Txn) updateChildren(parent *place, p *repo.Primitive) (changed graph.No
 		}
 		if old.Live {
 			changed = graph.Absent(old.Name.String, 0)
-			if err := x.moveToHistory(parent, &old, p); err != nil {
+			if err := x.endNode(parent, &old, p); err != nil {
 				return changed, err
 			}
 		}
@@ -120,9 +120,9 @@ func (x *Txn) updateChildren(parent *place, p *repo.Primitive) (changed graph.No
 	return changed, x.tx.SetIndex(indexKey(liveSpace, parent.id, changed.Key), entryOf(p).encode())
 }
 
-// moveToHistory records that a node has ended, and takes it out of the live children unless
+// endNode records that a node has ended, and takes it out of the live children unless
 // its successor overwrites it there.
-func (x *Txn) moveToHistory(parent *place, old, successor *repo.Primitive) error {
+func (x *Txn) endNode(parent *place, old, successor *repo.Primitive) error {
 	k := old.Name.String
 	if !old.Value.Valid {
 		x.detached = append(x.detached, detachedBranch{id: old.ID})
@@ -176,7 +176,7 @@ func (x *Txn) noteLastChange(branch *place) {
 }
 
 // finish adds to the commit what follows from its writes, and arranges for the change to be
-// published once the commit is on disk.
+// made visible once the commit is on disk.
 func (x *Txn) finish() error {
 	finishedIndexes, err := x.reactToChange()
 	if err != nil {

@@ -36,18 +36,19 @@ type Cache struct {
 
 // View is the source as of one clock.
 type View struct {
-	cache  *Cache
-	commit *commit
-	held   atomic.Pointer[Bounded]
+	cache *Cache
+	step  *step
+	held  atomic.Pointer[Bounded]
 }
 
-// A commit is an element of a list that points from old to new. It can therefore be
+// A step is one call to Advance, which may stand for several commits. The steps form a list that
+// points from old to new. A step can therefore be
 // freed as soon as neither its view nor an earlier one is in use.
-type commit struct {
+type step struct {
 	clock      graph.Clock
 	change     *graph.Graph
 	unsaid     []string // see Cache.Advance
-	next       atomic.Pointer[commit]
+	next       atomic.Pointer[step]
 	superseded chan struct{}
 }
 
@@ -62,7 +63,7 @@ func New(source Source, at graph.Clock, limit int) *Cache {
 }
 
 func (c *Cache) newView(clock graph.Clock, change *graph.Graph, held Bounded) *View {
-	v := &View{cache: c, commit: &commit{clock: clock, change: change, superseded: make(chan struct{})}}
+	v := &View{cache: c, step: &step{clock: clock, change: change, superseded: make(chan struct{})}}
 	v.held.Store(&held)
 	return v
 }
@@ -86,34 +87,34 @@ func (c *Cache) Advance(clock graph.Clock, change *graph.Graph, unsaid ...string
 		held = held.Emptied()
 	}
 	next := c.newView(clock, change, held.updated(change))
-	next.commit.unsaid = unsaid
-	last.commit.next.Store(next.commit)
+	next.step.unsaid = unsaid
+	last.step.next.Store(next.step)
 	c.latest.Store(next)
-	close(last.commit.superseded)
+	close(last.step.superseded)
 }
 
 // Retire marks the latest view as superseded. Call it when the source has been
 // replaced by one with a different history, which needs a new cache.
-func (c *Cache) Retire() { close(c.Latest().commit.superseded) }
+func (c *Cache) Retire() { close(c.Latest().step.superseded) }
 
 // History identifies v's cache, and is never zero. Since works only on two views
 // with the same History.
 func (v *View) History() uint64 { return v.cache.history }
 
 // Clock returns the clock that v answers for.
-func (v *View) Clock() graph.Clock { return v.commit.clock }
+func (v *View) Clock() graph.Clock { return v.step.clock }
 
 // Size estimates the bytes that v holds.
 func (v *View) Size() int { return v.held.Load().Size() }
 
 // Superseded returns a channel that is closed once there is a later view.
-func (v *View) Superseded() <-chan struct{} { return v.commit.superseded }
+func (v *View) Superseded() <-chan struct{} { return v.step.superseded }
 
 // Since returns everything that changed between an earlier view and v, as one change.
 // It leaves out the keys that Unsaid returns.
 func (v *View) Since(earlier *View) *graph.Graph {
 	changes := new(graph.Graph)
-	for c := earlier.commit; c != v.commit; {
+	for c := earlier.step; c != v.step; {
 		c = c.next.Load()
 		if changes.Empty() {
 			changes = c.change.Snapshot()
@@ -137,7 +138,7 @@ func (v *View) Since(earlier *View) *graph.Graph {
 // Unsaid returns the top-level keys that have changed since an earlier view in ways
 // that were not passed to [Cache.Advance].
 func (v *View) Unsaid(earlier *View) (keys []string) {
-	for c := earlier.commit; c != v.commit; {
+	for c := earlier.step; c != v.step; {
 		c = c.next.Load()
 		keys = append(keys, c.unsaid...)
 	}

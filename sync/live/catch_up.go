@@ -54,9 +54,9 @@ func (b *frameBuilder) resume(ctx context.Context, w *watch, clock graph.Clock, 
 	return change
 }
 
-// resumeClock returns the clock of a resume token, and whether there is a valid one. If a token
+// checkTokenOrReset returns the clock of a resume token, and whether there is a valid one. If a token
 // is not valid, the frame resets the client.
-func (b *frameBuilder) resumeClock(token wire.ResumeToken) (graph.Clock, bool) {
+func (b *frameBuilder) checkTokenOrReset(token wire.ResumeToken) (graph.Clock, bool) {
 	if token == "" {
 		return 0, false
 	}

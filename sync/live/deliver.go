@@ -32,7 +32,8 @@ type delivery struct {
 	answered int64
 	outlet   Outlet
 	ctx      context.Context
-	// turn is set by Next, and hands the session to the goroutine that waits there.
+	// turn is nil in the server. The released Next sets it, and it hands the session to the
+	// goroutine that waits there.
 	turn chan struct{}
 }
 
@@ -47,7 +48,7 @@ func (s *Session) Push(ctx context.Context, outlet Outlet) {
 // start gives up the ownership that Open has left with its caller.
 func (s *Session) start() {
 	s.answered = 1
-	if s.release() {
+	if s.keepOrRelease() {
 		go s.deliver()
 	}
 }
@@ -69,9 +70,9 @@ func (s *Session) wakeHere() {
 // markReady counts a wake-up, and reports whether the caller now owns the session.
 func (s *Session) markReady() bool { return s.wakeUps.Add(1) == 1 }
 
-// release subtracts the wake-ups that have been answered, and reports whether the caller still
+// keepOrRelease subtracts the wake-ups that have been answered, and reports whether the caller still
 // owns the session because there are more.
-func (s *Session) release() bool { return s.wakeUps.Add(-s.answered) > 0 }
+func (s *Session) keepOrRelease() (kept bool) { return s.wakeUps.Add(-s.answered) > 0 }
 
 // deliver sends frames until there is no more news. The caller must own the session.
 func (s *Session) deliver() {
@@ -85,7 +86,7 @@ func (s *Session) deliver() {
 
 // pack gives the outlet the frame that is due. If it returns false there is none, and the
 // caller no longer owns the session.
-func (s *Session) pack(builder *frameBuilder) bool {
+func (s *Session) pack(builder *frameBuilder) (packed bool) {
 	if s.turn != nil {
 		s.turn <- struct{}{}
 		return false
@@ -109,7 +110,7 @@ func (s *Session) dueFrame(ctx context.Context, builder *frameBuilder) (*wire.Fr
 			return nil, err
 		}
 		frame, err := s.poll(ctx, builder)
-		if frame != nil || err != nil || !s.release() {
+		if frame != nil || err != nil || !s.keepOrRelease() {
 			return frame, err
 		}
 	}
@@ -117,12 +118,12 @@ func (s *Session) dueFrame(ctx context.Context, builder *frameBuilder) (*wire.Fr
 
 // send sends the packed frame, and reports whether the caller still owns the session and has to
 // pack again.
-func (s *Session) send() bool {
+func (s *Session) send() (hasNews bool) {
 	if err := s.outlet.Send(); err != nil {
 		s.end(err)
 		return false
 	}
-	return s.release()
+	return s.keepOrRelease()
 }
 
 // end tells the outlet of an error. The session is never released, so nobody owns it again.

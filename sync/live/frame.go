@@ -16,23 +16,27 @@ import (
 // The hub keeps all subscriptions at one view, but only while its lock is free. So a frame is
 // built in two phases.
 //
-// The first phase, capture, holds the hub's lock, and does only what is cheap:
+// The first phase, capture, holds the hub's lock, and reads nothing for this session:
 //
 //  1. It fixes the frame's view, and with it the clock and the resume token. If there are requests,
 //     it first advances the hub, so that the view has every write that the frame acknowledges.
+//     That refreshes subscriptions, which the hub's own goroutine would otherwise do next.
 //  2. If the history or the viewer's key differs from the last frame's, what the client holds is
 //     void. The frame says reset, and all watches are suspended, to be started again in step 3.
 //  3. It starts and ends the watches that the requests name. A new watch joins the subscription for
 //     its query, if there is one, and notes that subscription's version.
 //  4. It notes the present version of each watch that has changed since the last frame.
 //
-// Views and versions never change, so the second phase needs no lock, and a costly request holds
-// up only its own session:
+// Views and versions never change, so the second phase holds no lock while it reads or compares, and a
+// costly request holds up only its own session. It takes the hub's lock again only to create a
+// subscription or to end a watch that has failed:
 //
 //  5. Each changed watch gets the difference between the version that it was last sent and the
 //     noted one (catch_up.go).
 //  6. Each request gets its answer, in order. A new watch without a subscription reads its result
-//     from the frame's view, and only then creates the subscription (Hub.subscribe).
+//     from the frame's view, and only then creates the subscription (Hub.subscribe). A resume token that
+//     is not valid also makes the frame say reset. That voids what the client has from an earlier
+//     connection, and restarts no watch.
 //
 // Capture gives up after step 1, with nothing else done, if the session has to move to another hub
 // or its viewer has been replaced. The builder then moves the session, asks for the viewer again,
@@ -59,7 +63,10 @@ type update struct {
 
 // build returns the session's next frame, which answers some requests.
 func (b *frameBuilder) build(ctx context.Context, s *Session, requests []request) (*wire.Frame, error) {
-	b.reset(s, requests)
+	b.begin(s, requests)
+	// The builder outlives a send that may block for long, and a view keeps the changes of all
+	// later commits in memory.
+	defer func() { b.view = nil }()
 	for captured := false; !captured; {
 		if s.mustMove {
 			s.move()
@@ -92,8 +99,8 @@ func (b *frameBuilder) build(ctx context.Context, s *Session, requests []request
 	return &b.frame, nil
 }
 
-// reset empties the builder, but keeps the memory of its slices.
-func (b *frameBuilder) reset(s *Session, requests []request) {
+// begin empties the builder, but keeps the memory of its slices.
+func (b *frameBuilder) begin(s *Session, requests []request) {
 	clear(b.frame.Parts)
 	clear(b.updates)
 	*b = frameBuilder{session: s, frame: wire.Frame{Parts: b.frame.Parts[:0]}, requests: requests, updates: b.updates[:0]}
@@ -171,6 +178,11 @@ func (b *frameBuilder) resetIfVoid(viewer Viewer) {
 		s.lastApplied = 0
 		s.suspendWatches()
 		s.prepareWatches(viewer, s.restarts)
+		// The watches that start again may no longer be costly.
+		if s.lane != nil {
+			s.mustMove = true
+			s.Wake()
+		}
 	}
 }
 
@@ -186,7 +198,7 @@ func (b *frameBuilder) startOrEndWatch(r *request) {
 		if r.Op != wire.OpUnwatch && r.Err == nil && r.commit == nil {
 			r.Err = wire.BadRequest.Errorf("the id %d belongs to a watch, which has now ended; use a new id for each request", r.ID)
 		}
-	case r.watch == nil:
+	case r.watch == nil: // it is not a request to watch
 	case limit > 0 && len(s.watches) >= limit:
 		r.Err = wire.TooMany.Errorf("a connection has at most %d watches; end some, or unite their queries", limit)
 	default:
@@ -232,7 +244,7 @@ func (b *frameBuilder) addAnswer(ctx context.Context, r *request) {
 		part.Result = new(wire.Payload)
 		part.Result.Graph, err = Read(ctx, b.session.viewer, b.view, r.Query)
 	case r.Op == wire.OpHello:
-		b.resumeClock(r.Resume) // which resets the client if its token is not valid
+		b.checkTokenOrReset(r.Resume)
 		part.Result = new(wire.Payload)
 	case r.Op == wire.OpWatch && b.session.watches[r.ID] == r.watch:
 		b.addFirstPart(ctx, r)
@@ -249,7 +261,7 @@ func (b *frameBuilder) addAnswer(ctx context.Context, r *request) {
 // addFirstPart answers a request to watch: with the difference from what the client holds if
 // that is possible, and otherwise with the whole result.
 func (b *frameBuilder) addFirstPart(ctx context.Context, r *request) {
-	resumeClock, resumes := b.resumeClock(r.Resume)
+	resumeClock, resumes := b.checkTokenOrReset(r.Resume)
 	result, err := b.firstResult(ctx, r)
 	if err != nil {
 		b.failWatch(r.watch, err)

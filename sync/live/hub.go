@@ -22,8 +22,8 @@ type Store interface {
 	// Checksum identifies the history up to a clock.
 	Checksum(at graph.Clock) (uint64, error)
 
-	// The remaining methods are used only by a hub that has been given no [Writer]. Their
-	// context is bound to the session's viewer.
+	// The remaining methods are used only by a hub that has been given no [Writer], and so not in the
+	// server. Their context is bound to the session's viewer.
 
 	// Write queues a write. Writes are committed in the order of the calls.
 	Write(ctx context.Context, w graph.Write) Commit
@@ -41,7 +41,8 @@ type Hub struct {
 	// Await, unless nil, returns once the store has reached a clock, or is sure that its history
 	// has no such clock. A session calls it before it judges a resume token.
 	Await func(context.Context, graph.Clock) error
-	// Writer carries out writes. By default it calls the store.
+	// Writer carries out writes. The server sets it to a write.SessionWriter. By default it calls
+	// the store.
 	Writer Writer
 
 	store   Store
@@ -119,7 +120,7 @@ func (h *Hub) advance() {
 		// Each session finds the new history in its next frame, and starts its watches again.
 		for _, sub := range h.subscriptions {
 			sub.retire()
-			sub.setVersion(sub.version)
+			sub.markWatchesChanged()
 		}
 	}
 	h.view = latest
@@ -127,8 +128,9 @@ func (h *Hub) advance() {
 	if len(h.subscriptions) == 0 {
 		return
 	}
-	change, omitted := h.changeSince(earlier, slices.ContainsFunc(latest.DerivedKeys(), h.trie.has))
-	for _, k := range omitted {
+	change, unsaid := h.changeSince(earlier, slices.ContainsFunc(latest.DerivedKeys(), h.trie.has))
+	for _, k := range unsaid {
+		// Deleting a key would hit every probe at or under it.
 		for sub := range h.hits(graph.New(graph.Absent(k, 0))) {
 			sub.reread(nil)
 		}
@@ -141,20 +143,20 @@ func (h *Hub) advance() {
 // changeSince returns the change from an earlier view to the hub's. It also returns the top-level
 // keys that have changed without being in that change; whoever watches those must read again. The
 // change to the derived keys, such as $primitives, is worked out only if withDerived is set.
-func (h *Hub) changeSince(earlier *cache.View, withDerived bool) (change *graph.Graph, omitted []string) {
-	change, omitted = h.view.Since(earlier), h.view.Unsaid(earlier)
+func (h *Hub) changeSince(earlier *cache.View, withDerived bool) (change *graph.Graph, unsaid []string) {
+	change, unsaid = h.view.Since(earlier), h.view.Unsaid(earlier)
 	if !withDerived || earlier == h.view {
-		return change, omitted
+		return change, unsaid
 	}
 	ctx, cancel := h.workContext(h.costlyKeys != nil)
 	defer cancel()
 	derived, err := h.view.Derived(ctx, earlier)
 	if err != nil {
 		// Too much has been written to work that change out in time.
-		return change, append(omitted, h.view.DerivedKeys()...)
+		return change, append(unsaid, h.view.DerivedKeys()...)
 	}
 	change.Put(derived)
-	return change, omitted
+	return change, unsaid
 }
 
 // hits returns the subscriptions that a change touches, and where it touches them.
@@ -196,7 +198,8 @@ func (h *Hub) leave(w *watch) {
 // subscribe gives a subscription to a watch that found none. The session has read the watch's
 // answer from a view, without the hub's lock. Meanwhile the hub may have advanced, and another
 // session may have made the subscription. If so, the watch is marked as changed, and the next
-// frame catches it up.
+// frame catches it up. The watch gets no subscription if its answer is costly, or if the history has
+// changed. The next frame then starts it again.
 func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph) {
 	w.sent = newVersion(cache.NewResult(w.query, answer))
 	if answer.Size()+inputs.Size() > costlyBytes && !w.costly {
@@ -230,7 +233,7 @@ func (h *Hub) createSubscription(w *watch, view *cache.View, answer, inputs *gra
 	}
 	// The answer, brought up to date, spares most of the reading.
 	var current *graph.Graph
-	if change, omitted := h.changeSince(view, view.HasDerived(answer)); len(omitted) == 0 {
+	if change, unsaid := h.changeSince(view, view.HasDerived(answer)); len(unsaid) == 0 {
 		current = answer.Snapshot()
 		current.Update(change)
 	}

@@ -14,6 +14,16 @@ import (
 //
 // A query is costly once its result has more than costlyBytes, or one refresh takes longer than
 // costlyTime. Only tests change these.
+//
+// A move takes these steps:
+//
+//  1. Session.mustMove is set: when a first result is too large (Hub.subscribe), when a subscription
+//     has ended with errCostly (noteCostlyWatches), when a costly watch ends (endWatch), or when the
+//     session is reset in a lane.
+//  2. Before its next frame the session calls move. That suspends its watches into Session.restarts,
+//     each with the version that the client has, and changes Session.hub.
+//  3. The frame starts those watches in the new hub, and sends each only its difference from that
+//     version (addFirstPart). The client sees nothing of the move.
 var (
 	costlyBytes = 1 << 20
 	costlyTime  = 25 * time.Millisecond

@@ -247,3 +247,44 @@ func TestACostlyQueryHoldsUpNeitherCommitsNorOtherSessions(t *testing.T) {
 		})
 	}
 }
+
+// A namedViewer hides nothing, but has a key of its own.
+type namedViewer string
+
+func (v namedViewer) Key() string                            { return string(v) }
+func (namedViewer) Filters(query.Query) bool                 { return true }
+func (namedViewer) Bind(ctx context.Context) context.Context { return ctx }
+func (namedViewer) Outdated() bool                           { return false }
+
+func (namedViewer) Read(ctx context.Context, view *cache.View, q query.Query) (answer, inputs *graph.Graph, err error) {
+	answer, err = view.Read(ctx, nil, q)
+	return answer, nil, err
+}
+
+func TestASessionLeavesItsLaneWhenItsQueryIsCheapForItsNewViewer(t *testing.T) {
+	live.SetCostly(t, costlySize, time.Hour)
+	w := newWorld(t)
+	w.put(`{"big":%q}`, bulk)
+	viewer := namedViewer("owner")
+	session := w.hub.Open(time.Millisecond)
+	defer session.Close()
+	session.Viewer = func(context.Context) (live.Viewer, error) { return viewer, nil }
+	next := func() *wire.Frame {
+		frame, err := session.Next(t.Context())
+		w.must(err)
+		return frame
+	}
+	w.must(session.Handle(t.Context(), wire.Request{Op: wire.OpWatch, ID: 1, Query: w.query(`{"big":1}`)}))
+	for w.hub.Lanes() == 0 {
+		next()
+	}
+
+	w.put(`{"big":1}`)
+	viewer = "guest"
+	for !next().Reset {
+	}
+	next()
+	if lanes := w.hub.Lanes(); lanes != 0 {
+		t.Errorf("there are %d lanes, want none", lanes)
+	}
+}

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+	"weak"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/live"
@@ -168,4 +169,31 @@ func TestAnOutletIsToldWhyItsSessionEnds(t *testing.T) {
 	if left := w.hub.Census(); got != want || left != (live.Census{}) {
 		t.Errorf("the sessions ended with %s, and left %+v", got, left)
 	}
+}
+
+func TestABlockedSendKeepsNoLaterCommitInMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t)
+		released, release := context.WithCancel(t.Context())
+		defer release()
+		var stalling atomic.Bool
+		w.listen(t, func(step string) error {
+			if step == "send" && stalling.Load() {
+				<-released.Done()
+			}
+			return nil
+		})
+		synctest.Wait()
+		stalling.Store(true)
+		w.put(`{"n":1}`)
+		synctest.Wait()
+		// A view leads to the changes of all later commits.
+		view := weak.Make(w.Latest())
+		w.put(`{"other":1}`)
+		synctest.Wait()
+		runtime.GC()
+		if view.Value() != nil {
+			t.Error("the view of the blocked frame is still in memory")
+		}
+	})
 }

@@ -25,7 +25,7 @@ func (s *Session) Next(ctx context.Context) (*wire.Frame, error) {
 		}
 		frame, err := s.dueFrame(ctx, new(frameBuilder))
 		// After an error the caller keeps the session, so that the next call does not wait.
-		if err != nil || frame != nil && s.release() {
+		if err != nil || frame != nil && s.keepOrRelease() {
 			s.turn <- struct{}{}
 		}
 		if frame != nil || err != nil {

@@ -17,6 +17,9 @@ var ErrDrained = errors.New("the server is stopping")
 const maxUnanswered = 256
 
 // Session is the watches and the open requests of one connection.
+//
+// The locks hub.mu and Session.mu are never held together. Under hub.mu, watchesMu and the sender
+// pool's lock may be taken.
 type Session struct {
 	// Viewer may be set before any use. It is asked before each message and frame, and
 	// its error ends the session. Call Wake when its answer has changed.
@@ -44,7 +47,7 @@ type Session struct {
 	client   string
 	lastSent uint64
 
-	// changed are the watches whose subscriptions have new versions. The hub's lock guards it.
+	// changed are the watches whose subscriptions have new versions. The lock hub.mu guards it.
 	changed []*watch
 
 	// watchesMu is held to change watches, so that Queries can read it from any goroutine. It is
@@ -100,7 +103,8 @@ func (h *Hub) Open(heartbeat time.Duration) *Session {
 	return s
 }
 
-// Close ends the session's watches.
+// Close ends the session's watches. Only the session's owner may call it: its [Outlet] in End, or
+// the caller of Open if it has not called Push.
 func (s *Session) Close() {
 	s.heartbeatTimer.Stop()
 	s.hub.mu.Lock()
@@ -127,7 +131,7 @@ func (s *Session) Queries() []string {
 // them. It blocks, until ctx ends, while too many are unanswered. A write that
 // it has taken is carried out whatever becomes of the session.
 func (s *Session) Handle(ctx context.Context, requests ...wire.Request) error {
-	if err := s.home.awaitTokens(ctx, requests); err != nil {
+	if err := s.home.awaitResumeTokens(ctx, requests); err != nil {
 		return err
 	}
 	return s.handle(ctx, requests, s.queueWrite)
@@ -174,8 +178,9 @@ func (s *Session) handle(ctx context.Context, requests []wire.Request, queueWrit
 		}
 	}
 	s.inbox = append(s.inbox, m)
-	// If the inbox was not empty, a wake-up is already scheduled.
-	if len(s.inbox) == 1 && s.writesAreDone(m) {
+	// If the inbox was not empty, its first message has woken the session or will. The frame that
+	// answers that message then looks at this one.
+	if len(s.inbox) == 1 && s.doneOrWakeLater(m) {
 		s.Wake()
 	}
 	return nil
@@ -200,9 +205,9 @@ func (s *Session) Drain() {
 	s.Wake()
 }
 
-// writesAreDone reports whether the writes of a message are on disk or refused. If one is not,
+// doneOrWakeLater reports whether the writes of a message are on disk or refused. If one is not,
 // it schedules a wake-up for when that one is. It needs the session's lock.
-func (s *Session) writesAreDone(m message) bool {
+func (s *Session) doneOrWakeLater(m message) bool {
 	for _, r := range m {
 		if r.commit == nil {
 			continue
@@ -231,7 +236,7 @@ func (s *Session) takeAnswerable() (ready []request, drained bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for len(s.inbox) > 0 {
-		if !s.writesAreDone(s.inbox[0]) {
+		if !s.doneOrWakeLater(s.inbox[0]) {
 			return ready, false
 		}
 		ready = append(ready, dequeue(&s.inbox)...)

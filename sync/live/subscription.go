@@ -74,7 +74,7 @@ func (s *subscription) refresh(change *graph.Graph, hits []hit) {
 		// result. Only reading all of the result can tell.
 		s.reread(change)
 	default:
-		s.publish(delta)
+		s.addVersion(delta)
 	}
 }
 
@@ -86,7 +86,7 @@ func (s *subscription) becomesCostly(err error, size int) bool {
 	return !s.costly && (size > costlyBytes || errors.Is(err, context.DeadlineExceeded))
 }
 
-// reread reads the whole result again, and publishes what differs. Known, unless nil, has nodes
+// reread reads the whole result again, and makes a version of what differs. Known, unless nil, has nodes
 // that are true at the hub's view and so need not be read.
 func (s *subscription) reread(known *graph.Graph) {
 	old, err := s.version.whole()
@@ -104,7 +104,7 @@ func (s *subscription) reread(known *graph.Graph) {
 		s.end(err)
 	default:
 		s.setResult(answer, inputs)
-		s.publish(graph.Diff(old.Graph, answer))
+		s.addVersion(graph.Diff(old.Graph, answer))
 	}
 }
 
@@ -145,8 +145,8 @@ func (s *subscription) read(ctx context.Context, known *graph.Graph, q query.Que
 	return answer, nil, err
 }
 
-// publish makes a version of the present result, unless the delta is empty.
-func (s *subscription) publish(delta *graph.Graph) {
+// addVersion makes a version of the present result, unless the delta is empty.
+func (s *subscription) addVersion(delta *graph.Graph) {
 	if delta.Empty() {
 		return
 	}
@@ -159,6 +159,10 @@ func (s *subscription) publish(delta *graph.Graph) {
 // setVersion makes v the present version, and marks every watch as changed.
 func (s *subscription) setVersion(v *version) {
 	s.version = v
+	s.markWatchesChanged()
+}
+
+func (s *subscription) markWatchesChanged() {
 	for _, w := range s.watches {
 		w.markChanged()
 	}

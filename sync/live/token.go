@@ -87,9 +87,9 @@ func (h *Hub) checkToken(token wire.ResumeToken, viewer Viewer, view *cache.View
 	return clock, hasFormerKey && seal(unsealed, clock, upgraded.FormerKey()) == token
 }
 
-// awaitTokens waits for the store to reach the clocks of some requests' tokens. Otherwise a
+// awaitResumeTokens waits for the store to reach the clocks of some requests' tokens. Otherwise a
 // replica that is merely behind would reset the clients that come from another server.
-func (h *Hub) awaitTokens(ctx context.Context, requests []wire.Request) error {
+func (h *Hub) awaitResumeTokens(ctx context.Context, requests []wire.Request) error {
 	var latest graph.Clock
 	var previous wire.ResumeToken
 	for _, r := range requests {

@@ -14,7 +14,7 @@ import (
 // the differences from older versions are computed by the first session that needs them, outside
 // the hub's lock. All sessions then share them, and their encoded bytes.
 type version struct {
-	// number is zero for a version that only one frame uses.
+	// number is zero for a version that only one frame uses, or that has only an error.
 	number uint64
 	// err is why the subscription has ended, or nil.
 	err error

@@ -21,7 +21,8 @@ type WriteRequest struct {
 	Author Viewer
 	Write  graph.Write
 	// Once is zero unless the write is numbered. Such a write has one effect and one answer
-	// however often it comes. Admit is called in its turn, and an error from that is the answer.
+	// however often it comes. Admit is called in its turn, or when a replica forwards it. An error
+	// from Admit is the answer.
 	Once  wire.Once
 	Admit func() error
 }
@@ -62,7 +63,8 @@ func (s *Session) queueWrite(ctx context.Context, viewer Viewer, r wire.Request)
 }
 
 // lastAppliedIn returns the Seq of the client's last write that a view reflects. It asks the
-// store only while the client has writes under way, on this connection or on an earlier one.
+// store only while the client has sent a later write, on this connection or on an earlier one. If
+// that write never gets an outcome, it goes on asking until another does.
 func (s *Session) lastAppliedIn(ctx context.Context, view *cache.View) (_ uint64, err error) {
 	s.mu.Lock()
 	client, lastSent := s.client, s.lastSent

@@ -82,8 +82,8 @@ const Draining = "draining"
 type Frame struct {
 	Clock graph.Clock
 	Token ResumeToken
-	// Reset says that a token was not from this server's history, or that the
-	// history has been replaced, so the client must discard all that it has cached.
+	// Reset says that a resume token was not valid, or that the history or the client's rights
+	// have been replaced. The client must then discard all that it has cached.
 	Reset bool
 	// Forget says that the client has lost the right to some data, and is to drop all
 	// that it has cached outside the results of its watches.

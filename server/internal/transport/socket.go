@@ -34,8 +34,8 @@ type Protocol interface {
 	PingInterval() time.Duration
 }
 
-// Socket is one WebSocket connection. Its one goroutine reads messages and gives their requests to
-// its session. It is that session's [live.Outlet]: Pack and Send come from its protocol.
+// Socket is one WebSocket connection. One goroutine at a time reads its messages and gives their
+// requests to its session. It is that session's [live.Outlet]: Pack and Send come from its protocol.
 type Socket struct {
 	Protocol
 	Session *live.Session

@@ -61,7 +61,7 @@ func (p *syncProtocol) Receive(ctx context.Context, message []byte, refusal erro
 	if refusal != nil {
 		requests = []wire.Request{{Err: refusal}}
 	}
-	// A token counts for all of its message, so that no request before it is taken as anonymous.
+	// A user's token counts for all of its message, so that no request before it is taken as anonymous.
 	token := ""
 	for _, r := range requests {
 		token = cmp.Or(r.Auth, token)

@@ -25,7 +25,7 @@ type Request struct {
 	// often it is sent.
 	Once wire.Once
 	// Admit, if set, can refuse a numbered write. It is called in the write's turn, so it
-	// sees a restore that was ahead in the queue.
+	// sees a restore that was ahead in the queue. A replica calls it when it forwards the write.
 	Admit func() error
 
 	// Complete, if set, makes this a draft: a write whose details depend on the tree. It is
