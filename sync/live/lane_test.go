@@ -281,7 +281,8 @@ func TestASessionLeavesItsLaneWhenItsQueryIsCheapForItsNewViewer(t *testing.T) {
 
 	w.put(`{"big":1}`)
 	viewer = "guest"
-	for !next().Reset {
+	for reset := false; !reset; {
+		reset = next().Reset
 	}
 	next()
 	if lanes := w.hub.Lanes(); lanes != 0 {
