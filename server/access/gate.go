@@ -1,7 +1,6 @@
 package access
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -41,6 +40,8 @@ type policy struct {
 	reading, writing, validating *ruleNode
 	// fingerprint is the same for policies with the same read rules.
 	fingerprint []byte
+	// readClauses are in the same order in policies with the same fingerprint.
+	readClauses []*clause
 	// readClaims are the claims that the read rules use.
 	readClaims []claims.Use
 	errorLog   *decision.ErrorLog
@@ -61,8 +62,7 @@ func (p Policy) prepare() (*policy, error) {
 		rules = []Rule{{Read: signedIn(), Write: signedIn()}}
 	}
 	for _, rule := range rules {
-		err := cmp.Or(ready.writing.addRule(decision.Write, rule.Path, rule.Write), ready.reading.addRule(decision.Read, rule.Path, rule.Read))
-		if err != nil {
+		if err := ready.addRule(rule); err != nil {
 			return nil, err
 		}
 	}
@@ -81,17 +81,29 @@ func (p Policy) prepare() (*policy, error) {
 	return ready, nil
 }
 
-// addRule adds the condition of a rule, unless that is nil.
-func (n *ruleNode) addRule(kind decision.Kind, path string, c *Condition) error {
+func (p *policy) addRule(rule Rule) error {
+	if _, err := p.writing.addCondition(decision.Write, rule.Path, rule.Write); err != nil {
+		return err
+	}
+	cl, err := p.reading.addCondition(decision.Read, rule.Path, rule.Read)
+	if cl != nil {
+		cl.number = len(p.readClauses)
+		p.readClauses = append(p.readClauses, cl)
+	}
+	return err
+}
+
+// addCondition adds the condition of a rule and returns its clause, unless the condition is nil.
+func (n *ruleNode) addCondition(kind decision.Kind, path string, c *Condition) (*clause, error) {
 	if c == nil {
 		_, err := tree.ParsePattern(path)
-		return err
+		return nil, err
 	}
 	cl, err := newClause(kind, path, c)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return n.add(cl)
+	return cl, n.add(cl)
 }
 
 // summarizeReading sets the fingerprint and readClaims. Clients store resume tokens that

@@ -254,10 +254,13 @@ func TestEveryFrameIsWhatItsUserMayRead(t *testing.T) {
 			w.declare(modelIndexes...)
 		}
 		var peers []*peer
-		for _, token := range []string{"ann", "ann", "bob", ""} {
+		// Users who watch the same share subscriptions, and part when their verdicts do.
+		common := []string{expand(t, "<query>"), expand(t, "<query>")}
+		for _, token := range []string{"ann", "ann", "cat", "bob", ""} {
 			p := w.connect(token)
 			p.inspect = auditor{p, &rules, map[string]bool{}}.check
-			p.watch(expand(t, "<query>"))
+			p.watch(common[0])
+			p.watch(common[1])
 			p.watch(expand(t, "<query>"))
 			peers = append(peers, p)
 		}
@@ -267,7 +270,7 @@ func TestEveryFrameIsWhatItsUserMayRead(t *testing.T) {
 			t.Logf("%q: %s", p.token, step)
 			switch step {
 			case "watch":
-				p.watch(expand(t, "<query>"))
+				p.watch(expand(t, pick(t, "<query>", common[0])))
 			case "resume":
 				w.put("%s", expand(t, "<write>"))
 				p.reconnect()

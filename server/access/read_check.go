@@ -5,10 +5,10 @@ import (
 	"context"
 	"iter"
 	"slices"
-	"strings"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/internal/verdict"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/internal/decision"
 	"github.com/winnow-sync/winnow/server/internal/index"
@@ -28,6 +28,10 @@ type readCheck struct {
 	verdicts map[verdictKey]bool
 	indexes  map[string]*tree.Declared
 	err      error
+	// ask, unless nil, gives the verdicts of clauses and on witnesses.
+	ask verdict.Ask
+	// place, unless nil, is the part of the answer for which other paths are being judged.
+	place key.Path
 }
 
 type verdictKey struct {
@@ -36,7 +40,7 @@ type verdictKey struct {
 }
 
 func (cl *clause) verdictAt(path key.Path) verdictKey {
-	return verdictKey{cl, strings.Join(path[:cl.keysUsed], "\x00")}
+	return verdictKey{cl, verdict.Join(path[:cl.keysUsed])}
 }
 
 func (v *Viewer) newReadCheck(ctx context.Context, root tree.Node) *readCheck {
@@ -48,15 +52,38 @@ func (c *readCheck) failure() error { return cmp.Or(c.err, c.root.Err(), c.ctx.E
 
 // holds returns the verdict of a read clause for a path, which has at least the keys that it uses.
 func (c *readCheck) holds(cl *clause, path key.Path) bool {
+	if c.ask != nil {
+		return c.askAbout(verdict.Question{Rule: cl.number, Path: path[:cl.keysUsed]}, cl.scope(path))
+	}
 	k := cl.verdictAt(path)
-	verdict, known := c.verdicts[k]
+	holds, known := c.verdicts[k]
 	if !known {
-		verdict = c.decide(cl, path, c.root, tree.Node{})
-		c.verdicts[k] = verdict
+		holds = c.decide(cl, path, c.root, tree.Node{})
+		c.verdicts[k] = holds
 	} else if c.trace != nil {
 		c.decide(cl, path, c.root, tree.Node{}) // so that the trace has this path too
 	}
-	return verdict
+	return holds
+}
+
+// askAbout returns the verdict on a question that decides what is seen under a path.
+func (c *readCheck) askAbout(q verdict.Question, place key.Path) bool {
+	if c.place != nil {
+		place = c.place
+	}
+	holds, err := c.ask(c.ctx, q, place)
+	c.err = cmp.Or(c.err, err)
+	return holds
+}
+
+// judgeFor makes the verdicts that follow count for a place, until the caller calls done. Of
+// nested calls, the outermost has its way.
+func (c *readCheck) judgeFor(place key.Path) (done func()) {
+	outer := c.place
+	if outer == nil {
+		c.place = place
+	}
+	return func() { c.place = outer }
 }
 
 // indexOf returns the declared index that a path is in, or nil.
@@ -110,12 +137,22 @@ func (c *readCheck) isAllowedOrWitnessed(p position, n graph.Node, asked query.Q
 	case n.Kind < graph.KindLeaf || key.IsReserved(p.path[0]):
 		return false
 	case n.Kind == graph.KindLeaf && d != nil:
+		defer c.judgeFor(p.path)()
 		return c.allowed(p) && c.maySeeLink(d, p.path[1:], n.Value.Path())
 	case (d == nil || len(p.path) == 1) && c.allowed(p):
 		return true
 	case n.Kind == graph.KindLeaf:
 		return false
+	case d == nil && p.hasNoDeeperRule() && c.trace == nil:
+		return false // the verdict that has hidden the branch hides all that is under it
+	case c.ask != nil:
+		return c.askAbout(verdict.Question{Rule: witnessRule, Path: p.path, Hint: asked}, p.path)
 	}
+	return c.findWitness(p, asked)
+}
+
+// findWitness reports whether any child of the node at a position is visible.
+func (c *readCheck) findWitness(p position, asked query.Query) bool {
 	for _, want := range asked {
 		if child := p.child(want.Key); !want.IsRange() && c.visible(child, c.root.Get(child.path...).Look(), want.Children) {
 			return true

@@ -129,5 +129,5 @@ func TestANewRowIsJudgedOnceForEqualViewers(t *testing.T) {
 	first.exchange()
 	second.exchange()
 	w.equal(strings.Count(first.holds(notes), "$key"), 6)
-	w.equal(asked.Load()-before, int64(2)) // the new row, and the first, for whose sake notes is visible
+	w.equal(asked.Load()-before, int64(1))
 }

@@ -37,6 +37,8 @@ type clause struct {
 	pattern tree.Pattern
 	// keysUsed is how many keys at the start of a path the verdict can depend on.
 	keysUsed int
+	// number is the index of a read clause in policy.readClauses.
+	number int
 	// message is that of a validation.
 	message string
 }
@@ -54,6 +56,16 @@ func newClause(kind decision.Kind, rule string, c *Condition) (*clause, error) {
 
 // node returns the start of a path that is cl's node, or all of a path that is shorter.
 func (cl *clause) node(path key.Path) key.Path { return path[:min(len(path), len(cl.pattern))] }
+
+// scope returns the longest start of a path that is shared by all of cl's nodes which have the same
+// verdict as that path.
+func (cl *clause) scope(path key.Path) key.Path {
+	n := cl.keysUsed
+	for n < min(len(path), len(cl.pattern)) && !cl.pattern[n].Variable {
+		n++
+	}
+	return path[:n]
+}
 
 // A ruleNode is a node in a trie of patterns. A policy has one trie for each kind of condition.
 type ruleNode struct {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
+	"github.com/winnow-sync/winnow/internal/verdict"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/server/internal/decision"
 	"github.com/winnow-sync/winnow/server/tree"
@@ -124,13 +125,25 @@ func (v *Viewer) Bind(ctx context.Context) context.Context {
 // Read answers q as v sees it. It also returns the inputs: all that was read of the tree to
 // decide what v sees.
 func (v *Viewer) Read(ctx context.Context, view *cache.View, q query.Query) (answer, inputs *graph.Graph, err error) {
-	inputs = new(graph.Graph)
+	return v.read(ctx, view, q, nil)
+}
+
+// newRecordingCheck returns a check of a view, and the graph to which it adds all that it reads.
+func (v *Viewer) newRecordingCheck(ctx context.Context, view *cache.View) (*readCheck, *graph.Graph) {
+	inputs := new(graph.Graph)
 	check := v.newReadCheck(ctx, tree.Node{})
 	check.root = tree.NewNode(func(q query.Query) (*graph.Graph, error) {
 		found, err := view.Shallow(check.ctx, q)
 		inputs.Put(found)
 		return found, err
 	})
+	return check, inputs
+}
+
+// read is Read. If ask is not nil, the verdicts come from it, and what they read is not in inputs.
+func (v *Viewer) read(ctx context.Context, view *cache.View, q query.Query, ask verdict.Ask) (answer, inputs *graph.Graph, err error) {
+	check, inputs := v.newRecordingCheck(ctx, view)
+	check.ask = ask
 	data := tree.NewNode(func(q query.Query) (*graph.Graph, error) { return view.Shallow(check.ctx, q) })
 	// The view follows links, and calls this function for each part that it needs.
 	filtered := view.Through(func(ctx context.Context, _ graph.Clock, q query.Query) (*graph.Graph, error) {

@@ -95,13 +95,16 @@ func removesAny(held, change *graph.Graph) bool {
 
 // hides reports whether a change takes from a graph anything that the store still has, or may have.
 func hides(ctx context.Context, view *cache.View, held, change *graph.Graph) bool {
-	return removes(held, change, nil, func(at key.Path) bool {
-		if key.IsReserved(at[0]) {
-			return true
-		}
-		found, err := view.Shallow(ctx, (&query.Node{Exists: true}).Target(at))
-		return err != nil || found.Lookup(at...).Kind != graph.KindAbsent
-	})
+	return removes(held, change, nil, func(at key.Path) bool { return mayExist(ctx, view, at) })
+}
+
+// mayExist reports false only if a view is known to have no node at a path, which is not the root's.
+func mayExist(ctx context.Context, view *cache.View, at key.Path) bool {
+	if key.IsReserved(at[0]) {
+		return true
+	}
+	found, err := view.Shallow(ctx, (&query.Node{Exists: true}).Target(at))
+	return err != nil || found.Lookup(at...).Kind != graph.KindAbsent
 }
 
 // inputsStillHold reports whether a view is known to have the inputs of an earlier read.

@@ -11,7 +11,10 @@ type Census struct{ Subscriptions, TrieNodes, Probes, Windows int }
 func (h *Hub) Census() Census {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	c := Census{Subscriptions: len(h.subscriptions)}
+	var c Census
+	for _, relatives := range h.subscriptions {
+		c.Subscriptions += len(relatives)
+	}
 	c.add(&h.trie)
 	return c
 }

@@ -2,7 +2,6 @@ package live
 
 import (
 	"context"
-	"errors"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -23,8 +22,9 @@ import (
 //     That refreshes subscriptions, which the hub's own goroutine would otherwise do next.
 //  2. If the history or the viewer's key differs from the last frame's, what the client holds is
 //     void. The frame says reset, and all watches are suspended, to be started again in step 3.
-//  3. It starts and ends the watches that the requests name. A new watch joins the subscription for
-//     its query, if there is one, and notes that subscription's version.
+//     Otherwise only the watches that have been evicted from their subscriptions are suspended.
+//  3. It starts and ends the watches that the requests name. A new watch joins a subscription at
+//     once if that has its query and its viewer's key, and notes that subscription's version.
 //  4. It notes the present version of each watch that has changed since the last frame.
 //
 // Views and versions never change, so the second phase holds no lock while it reads or compares, and a
@@ -34,8 +34,8 @@ import (
 //  5. Each changed watch gets the difference between the version that it was last sent and the
 //     noted one (catch_up.go).
 //  6. Each request gets its answer, in order. A new watch without a subscription reads its result
-//     from the frame's view, and only then creates the subscription (Hub.subscribe). A resume token that
-//     is not valid also makes the frame say reset. That voids what the client has from an earlier
+//     from the frame's view, and only then finds or creates a subscription (Hub.subscribe). A resume
+//     token that is not valid also makes the frame say reset. That voids what the client has from an earlier
 //     connection, and restarts no watch.
 //
 // Capture gives up after step 1, with nothing else done, if the session has to move to another hub
@@ -123,6 +123,7 @@ func (b *frameBuilder) capture(viewer Viewer) (bool, error) {
 		return false, nil
 	}
 	b.resetIfVoid(viewer)
+	s.suspendEvicted(viewer)
 	if len(s.restarts) > 0 {
 		b.requests = append(s.restarts, b.requests...)
 		s.restarts = nil
@@ -156,15 +157,26 @@ func (b *frameBuilder) fixView() error {
 	return err
 }
 
-// noteCostlyWatches makes the session move if the hub has ended a subscription as too costly.
-// It needs the hub's lock.
+// noteCostlyWatches makes the session move if the hub has evicted a watch as too costly. It needs
+// the hub's lock.
 func (s *Session) noteCostlyWatches() {
 	for _, w := range s.changed {
-		if w.sub != nil && errors.Is(w.sub.version.err, errCostly) {
-			w.costly = true
+		if w.evictedTo != "" && !w.isCostly() {
+			w.laneKey = w.evictedTo
 			s.mustMove = true
 		}
 	}
+}
+
+// suspendEvicted suspends the watches that their subscriptions have evicted. It needs the hub's lock.
+func (s *Session) suspendEvicted(viewer Viewer) {
+	earlier := len(s.restarts)
+	for _, w := range s.changed {
+		if w.evicted && s.watches[w.id] == w {
+			s.suspend(w)
+		}
+	}
+	s.prepareWatches(viewer, s.restarts[earlier:])
 }
 
 // resetIfVoid is step 2.
@@ -211,8 +223,8 @@ func (b *frameBuilder) noteUpdates() {
 	s := b.session
 	for _, w := range s.changed {
 		w.changed = false
-		if w.sub != nil { // or else the watch has ended since it changed
-			b.updates = append(b.updates, update{w, w.sub.version})
+		if w.member != nil { // or else the watch has ended since it changed
+			b.updates = append(b.updates, update{w, w.member.sub.version})
 		}
 	}
 	clear(s.changed)
@@ -293,12 +305,12 @@ func (b *frameBuilder) firstResult(ctx context.Context, r *request) (*wire.Paylo
 		w.sent = r.current
 		return r.current.whole()
 	}
-	answer, inputs, err := read(ctx, w.viewer, b.view, w.query)
+	first, err := w.read(ctx, b.view)
 	if err != nil {
 		return nil, err
 	}
-	b.session.hub.subscribe(w, b.view, answer, inputs)
-	return &wire.Payload{Graph: answer}, nil
+	b.session.hub.subscribe(w, b.view, first)
+	return &wire.Payload{Graph: first.answer}, nil
 }
 
 // failWatch ends a watch with an error.

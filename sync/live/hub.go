@@ -2,8 +2,10 @@ package live
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -50,9 +52,7 @@ type Hub struct {
 	// counts is shared with the hub's lanes.
 	counts *counts
 	lanes  lanes
-	// costlyKeys has the keys of the costly subscriptions that a lane is for. It is nil if this
-	// hub is not a lane.
-	costlyKeys map[string]bool
+	isLane bool
 
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -63,8 +63,10 @@ type Hub struct {
 	mu   sync.Mutex
 	view *cache.View
 	// token is the unsealed resume token of view, or empty until a frame needs it.
-	token         wire.ResumeToken
-	subscriptions map[string]*subscription
+	token wire.ResumeToken
+	// subscriptions lists the subscriptions of each family, and members has their members by key.
+	subscriptions map[family][]*subscription
+	members       map[string]*member
 	trie          trieNode
 	// probesMade counts all probes that the hub has ever made.
 	probesMade uint64
@@ -72,16 +74,16 @@ type Hub struct {
 
 // NewHub starts to follow a store.
 func NewHub(store Store) *Hub {
-	h := newHub(store, nil, new(counts))
+	h := newHub(store, false, new(counts))
 	h.Writer = storeWriter{store}
 	h.lanes.open = map[string]*lane{}
 	return h
 }
 
-func newHub(store Store, costlyKeys map[string]bool, counts *counts) *Hub {
+func newHub(store Store, isLane bool, counts *counts) *Hub {
 	h := &Hub{
-		store: store, costlyKeys: costlyKeys, counts: counts, stopped: make(chan struct{}),
-		view: store.Latest(), subscriptions: map[string]*subscription{},
+		store: store, isLane: isLane, counts: counts, stopped: make(chan struct{}),
+		view: store.Latest(), subscriptions: map[family][]*subscription{}, members: map[string]*member{},
 	}
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	go h.followStore()
@@ -118,7 +120,7 @@ func (h *Hub) advance() {
 	}
 	if latest.History() != earlier.History() {
 		// Each session finds the new history in its next frame, and starts its watches again.
-		for _, sub := range h.subscriptions {
+		for _, sub := range slices.Concat(slices.Collect(maps.Values(h.subscriptions))...) {
 			sub.retire()
 			sub.markWatchesChanged()
 		}
@@ -148,7 +150,7 @@ func (h *Hub) changeSince(earlier *cache.View, withDerived bool) (change *graph.
 	if !withDerived || earlier == h.view {
 		return change, unsaid
 	}
-	ctx, cancel := h.workContext(h.costlyKeys != nil)
+	ctx, cancel := h.workContext(h.isLane, 0)
 	defer cancel()
 	derived, err := h.view.Derived(ctx, earlier)
 	if err != nil {
@@ -166,85 +168,12 @@ func (h *Hub) hits(change *graph.Graph) map[*subscription][]hit {
 	return hits
 }
 
-// join adds w to the subscription for its key and returns that subscription's version. It
-// returns nil if there is no such subscription. It needs the hub's lock.
-func (h *Hub) join(w *watch) *version {
-	sub := h.subscriptions[w.key]
-	if sub == nil {
-		return nil
-	}
-	w.sub = sub
-	w.position = len(sub.watches)
-	sub.watches = append(sub.watches, w)
-	h.counts.watches.Add(1)
-	return sub.version
-}
-
-// leave takes w out of its subscription, and retires that if w was its last watch. It needs the
-// hub's lock.
-func (h *Hub) leave(w *watch) {
-	sub := w.sub
-	if sub == nil {
-		return
-	}
-	w.sub = nil
-	sub.watches = removeAt(sub.watches, w.position)
-	h.counts.watches.Add(-1)
-	if len(sub.watches) == 0 {
-		sub.retire()
-	}
-}
-
-// subscribe gives a subscription to a watch that found none. The session has read the watch's
-// answer from a view, without the hub's lock. Meanwhile the hub may have advanced, and another
-// session may have made the subscription. If so, the watch is marked as changed, and the next
-// frame catches it up. The watch gets no subscription if its answer is costly, or if the history has
-// changed. The next frame then starts it again.
-func (h *Hub) subscribe(w *watch, view *cache.View, answer, inputs *graph.Graph) {
-	w.sent = newVersion(cache.NewResult(w.query, answer))
-	if answer.Size()+inputs.Size() > costlyBytes && !w.costly {
-		w.costly = true
-		w.session.mustMove = true
-		w.session.Wake()
-		return
-	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if view.History() != h.view.History() {
-		w.session.Wake() // the next frame resets the client
-		return
-	}
-	if h.join(w) == nil {
-		h.createSubscription(w, view, answer, inputs)
-	}
-	if w.sub.version != w.sent {
-		w.markChanged()
-	}
-}
-
-func (h *Hub) createSubscription(w *watch, view *cache.View, answer, inputs *graph.Graph) {
-	sub := &subscription{hub: h, key: w.key, query: w.query, viewer: w.viewer, costly: w.costly, version: w.sent}
-	h.subscriptions[w.key] = sub
-	h.counts.subscriptions.Add(1)
-	h.join(w)
-	if view == h.view {
-		sub.setResult(answer, inputs)
-		return
-	}
-	// The answer, brought up to date, spares most of the reading.
-	var current *graph.Graph
-	if change, unsaid := h.changeSince(view, view.HasDerived(answer)); len(unsaid) == 0 {
-		current = answer.Snapshot()
-		current.Update(change)
-	}
-	sub.reread(current)
-}
-
-// workContext returns the context for one piece of work under the hub's lock. Unless the work is
-// known to be costly, it has a deadline, which is how costly work is found.
-func (h *Hub) workContext(costly bool) (context.Context, context.CancelFunc) {
+// workContext returns the context for one piece of work under the hub's lock, of which some time
+// is already spent. Unless the work is known to be costly, it has a deadline, which is how costly
+// work is found.
+func (h *Hub) workContext(costly bool, spent time.Duration) (context.Context, context.CancelFunc) {
 	if costly {
 		return h.ctx, func() {}
 	}
-	return context.WithTimeout(h.ctx, costlyTime)
+	return context.WithTimeout(h.ctx, costlyTime-spent)
 }

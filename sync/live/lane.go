@@ -17,8 +17,8 @@ import (
 //
 // A move takes these steps:
 //
-//  1. Session.mustMove is set: when a first result is too large (Hub.subscribe), when a subscription
-//     has ended with errCostly (noteCostlyWatches), when a costly watch ends (endWatch), or when the
+//  1. Session.mustMove is set: when a first result is too large (Hub.subscribe), when a watch
+//     has been evicted as costly (noteCostlyWatches), when a costly watch ends (endWatch), or when the
 //     session is reset in a lane.
 //  2. Before its next frame the session calls move. That suspends its watches into Session.restarts,
 //     each with the version that the client has, and changes Session.hub.
@@ -37,21 +37,21 @@ type lanes struct {
 
 type lane struct {
 	*Hub
-	// name joins the keys of its costly subscriptions.
+	// name joins the lane keys of its costly watches.
 	name     string
 	sessions int
 }
 
 // enterLane returns the lane for some costly queries, or nil for none.
-func (h *Hub) enterLane(costly map[string]bool) *lane {
-	if len(costly) == 0 {
+func (h *Hub) enterLane(laneKeys map[string]string) *lane {
+	if len(laneKeys) == 0 {
 		return nil
 	}
-	name := strings.Join(slices.Sorted(maps.Keys(costly)), "\x00")
+	name := strings.Join(slices.Sorted(maps.Values(laneKeys)), "\x00")
 	h.lanes.mu.Lock()
 	defer h.lanes.mu.Unlock()
 	if h.lanes.open[name] == nil {
-		h.lanes.open[name] = &lane{Hub: newHub(h.store, costly, h.counts), name: name}
+		h.lanes.open[name] = &lane{Hub: newHub(h.store, true, h.counts), name: name}
 	}
 	h.lanes.open[name].sessions++
 	return h.lanes.open[name]
@@ -77,21 +77,22 @@ func (h *Hub) leaveLane(l *lane) {
 // move takes the session to the hub in which its costly watches belong. Its watches start
 // again there, from the versions that they were sent.
 func (s *Session) move() {
-	costly := map[string]bool{}
+	laneKeys := map[string]string{}
 	for _, w := range s.watches {
-		if w.costly {
-			costly[w.key] = true
+		if w.isCostly() {
+			laneKeys[w.key] = w.laneKey
 		}
 	}
 	s.mustMove = false
-	if maps.Equal(costly, s.hub.costlyKeys) {
+	if maps.Equal(laneKeys, s.laneKeys) {
 		return
 	}
+	s.laneKeys = laneKeys
 	s.hub.mu.Lock()
 	s.suspendWatches()
 	s.hub.mu.Unlock()
 	oldLane := s.lane
-	s.lane = s.home.enterLane(costly)
+	s.lane = s.home.enterLane(laneKeys)
 	s.hub = s.home
 	if s.lane != nil {
 		s.hub = s.lane.Hub

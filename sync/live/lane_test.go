@@ -281,8 +281,10 @@ func TestASessionLeavesItsLaneWhenItsQueryIsCheapForItsNewViewer(t *testing.T) {
 
 	w.put(`{"big":1}`)
 	viewer = "guest"
-	for reset := false; !reset; {
-		reset = next().Reset
+	// A request brings the lane up to date.
+	w.must(session.Handle(t.Context(), wire.Request{Op: wire.OpHello, ID: 2}))
+	if !next().Reset {
+		t.Fatal("the session was not reset")
 	}
 	next()
 	if lanes := w.hub.Lanes(); lanes != 0 {

@@ -22,6 +22,8 @@ type probe struct {
 	released bool
 	// isInput says that the probe is for an input of the viewer, not for a part of the result.
 	isInput bool
+	// ruling is the one that has read that input, or nil.
+	ruling *ruling
 
 	// At most one of these is set: the probes of a branch's children, of a link's target,
 	// or of a window's rows.
@@ -55,7 +57,7 @@ type window struct {
 
 func (s *subscription) newProbe(at *trieNode, want *query.Node) *probe {
 	s.hub.probesMade++
-	return &probe{sub: s, at: at, want: want, order: s.hub.probesMade, isInput: s.probingInputs}
+	return &probe{sub: s, at: at, want: want, order: s.hub.probesMade, isInput: s.probingInputs, ruling: s.probingFor}
 }
 
 // probeAll makes the probes for q in a branch. It takes the answer from that branch, and the

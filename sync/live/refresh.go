@@ -51,8 +51,12 @@ func (r *refresher) refreshProbe(p *probe, hits []hit) error {
 	case p.window != nil:
 		return r.refreshWindow(p, hits)
 	case p.want.IsWhole() && r.sub.isFiltered():
-		_, _, err := r.read(p.at.parent.path(), queryForChange(hits[0].node), true)
-		return err
+		for _, h := range hits {
+			if _, _, err := r.read(p.at.parent.path(), queryForChange(h.node), true); err != nil {
+				return err
+			}
+		}
+		return nil
 	case p.want.IsWhole():
 		// The change has all that the watches need.
 		forwarded := new(graph.Graph)
@@ -95,7 +99,7 @@ func (r *refresher) read(path key.Path, want query.Node, wasInResult bool) (bran
 		}
 	}
 	if r.ctx == nil {
-		r.ctx, r.cancel = r.sub.hub.workContext(r.sub.costly)
+		r.ctx, r.cancel = r.sub.hub.workContext(r.sub.family.costly, 0)
 	}
 	if err := r.ctx.Err(); err != nil {
 		return nil, nil, err

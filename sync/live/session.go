@@ -64,6 +64,8 @@ type Session struct {
 	// hub has the session's watches. It is home, or the hub of lane.
 	hub  *Hub
 	lane *lane
+	// laneKeys has the lane key of each costly watch, by the watch's key, as of the last move.
+	laneKeys map[string]string
 	// mustMove says that the session may be in the wrong hub for its costly watches.
 	mustMove bool
 	// restarts are the requests that start the suspended watches again, in the next frame.

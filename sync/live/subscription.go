@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/internal/verdict"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
@@ -22,33 +23,45 @@ import (
 //   - Where a branch or link on the way to other nodes is created, replaced or deleted, that part of
 //     the query is read again, and its probes are replaced.
 //   - Where a row enters or leaves a window, that row is read, and the window is trimmed or refilled.
-//   - Where an input of the viewer changes, any part of the result may appear or disappear. Then the
-//     whole result is read again, and compared with the old one.
+//   - Where a verdict flips, the nodes that depend on it count as replaced (party.go).
+//   - Where another input of the viewer changes, such as an index's definition or what a search has
+//     read, any part of the result may change. Then the whole result is read again, and compared with
+//     the old one.
 //
 // The delta is applied to the result, and becomes a new version. That marks each watch as changed.
 type subscription struct {
-	hub   *Hub
-	key   string
-	query query.Query
-	// costly says that the subscription is in a lane that is for it, and has no limits on its work.
-	costly bool
-	// watches stay roughly in the order of their arrival, which is also their order in memory. The
-	// processor can then fetch ahead when they are all marked.
-	watches []*watch
+	hub    *Hub
+	family family
+	// position is the subscription's index in its family's list.
+	position int
+	retired  bool
+	query    query.Query
+	// members is not empty. The result is read through the first one's viewer.
+	members []*member
 	result  cache.Result
 	version *version
 	// probes are those of the query's top level, and those of the inputs.
 	probes      []*probe
 	linkTargets map[linkTargetKey]*linkTarget
 
-	viewer Viewer
-	// inputs is what a viewer that filters has read to decide. It only grows between whole reads, so
-	// it gathers nodes that no longer matter. Beyond maxInputs bytes, the result is read whole again.
+	// inputs is what a viewer that filters has read, apart from its verdicts. It only grows between whole
+	// reads, so it gathers nodes that no longer matter. Beyond maxInputs bytes, the result is read whole again.
 	inputs    *graph.Graph
 	maxInputs int
-	// probingInputs is set while probes are made for inputs.
+	// probingInputs is set while probes are made for inputs, and probingFor if those are a ruling's.
 	probingInputs bool
+	probingFor    *ruling
+
+	questions questions
+	// maxPlaces is how many places the questions may have before a sweep.
+	maxPlaces int
+	// unconfirmed are the new questions, which only the first member has decided.
+	unconfirmed []*question
+	// parties has the parties for each rule that has been asked about, by their claims.
+	parties map[int]map[string]*party
 }
+
+func (s *subscription) setPosition(i int) { s.position = i }
 
 // A hit is a probe and the node of a change that touches it.
 type hit struct {
@@ -58,9 +71,26 @@ type hit struct {
 
 // refresh brings the result up to date with a change that has hit some of its probes.
 func (s *subscription) refresh(change *graph.Graph, hits []hit) {
-	if s.inputs.Size() > s.maxInputs || slices.ContainsFunc(hits, func(h hit) bool { return h.probe.isInput }) {
+	if s.inputs.Size() > s.maxInputs || slices.ContainsFunc(hits, func(h hit) bool { return h.probe.isInput && h.probe.ruling == nil }) {
 		s.reread(change)
 		return
+	}
+	flipped := s.retake(hits)
+	if s.canMerge(flipped) {
+		s.evictAll("")
+	}
+	if s.retired {
+		return
+	}
+	hits = slices.DeleteFunc(hits, func(h hit) bool { return h.probe.isInput })
+	for _, q := range flipped {
+		for place := range q.places {
+			if place == "" { // all of the result depends on the verdict
+				s.reread(change)
+				return
+			}
+			hits = append(hits, s.hitsAt(verdict.Split(place))...)
+		}
 	}
 	delta, err := s.deltaFor(change, hits)
 	if err == nil && !delta.Empty() {
@@ -68,22 +98,24 @@ func (s *subscription) refresh(change *graph.Graph, hits []hit) {
 	}
 	switch {
 	case s.becomesCostly(err, s.result.Size()/2): // a result keeps up to twice its answer
-		s.end(errCostly)
+		s.moveToLane()
 	case err != nil:
 		// The part that has failed may be one that the same change takes out of the
 		// result. Only reading all of the result can tell.
 		s.reread(change)
 	default:
+		s.confirm()
 		s.addVersion(delta)
+		s.sweepIfDue()
 	}
 }
 
-// errCostly ends a subscription whose watches are to go on in a lane.
-var errCostly = errors.New("the query is costly")
+// moveToLane evicts all members of a subscription that has become costly.
+func (s *subscription) moveToLane() { s.evictAll(s.family.laneKey(&s.questions)) }
 
 // becomesCostly reports whether the error or the size of a read shows that s belongs in a lane.
 func (s *subscription) becomesCostly(err error, size int) bool {
-	return !s.costly && (size > costlyBytes || errors.Is(err, context.DeadlineExceeded))
+	return !s.family.costly && (size > costlyBytes || errors.Is(err, context.DeadlineExceeded))
 }
 
 // reread reads the whole result again, and makes a version of what differs. Known, unless nil, has nodes
@@ -94,16 +126,18 @@ func (s *subscription) reread(known *graph.Graph) {
 		s.end(err)
 		return
 	}
-	ctx, cancel := s.hub.workContext(s.costly)
+	s.forgetQuestions()
+	ctx, cancel := s.hub.workContext(s.family.costly, 0)
 	answer, inputs, err := s.read(ctx, known, s.query)
 	cancel()
 	switch {
 	case s.becomesCostly(err, answer.Size()+inputs.Size()):
-		s.end(errCostly)
+		s.moveToLane()
 	case err != nil:
 		s.end(err)
 	default:
 		s.setResult(answer, inputs)
+		s.confirm()
 		s.addVersion(graph.Diff(old.Graph, answer))
 	}
 }
@@ -119,6 +153,7 @@ func (s *subscription) setResult(answer, inputs *graph.Graph) {
 	s.inputs = nil
 	s.maxInputs = 2*inputs.Size() + spareInputBytes
 	s.addInputs(inputs)
+	s.maxPlaces = 2*s.questions.placeCount + sparePlaces
 }
 
 // addInputs makes probes for those inputs of a read that have none yet.
@@ -129,17 +164,29 @@ func (s *subscription) addInputs(inputs *graph.Graph) {
 	}
 	s.inputs = s.inputs.Snapshot()
 	s.inputs.Put(added)
-	s.probingInputs = true
-	s.probes = append(s.probes, s.probeAll(&s.hub.trie, added, added, added.Sieve())...)
-	s.probingInputs = false
+	s.probes = append(s.probes, s.probeInputs(added, nil)...)
 }
 
-func (s *subscription) isFiltered() bool { return s.viewer != Viewer(unfiltered{}) }
+// probeInputs makes the probes for some inputs. The ruling is the one that has read them, or nil.
+func (s *subscription) probeInputs(inputs *graph.Graph, r *ruling) []*probe {
+	s.probingInputs = true
+	s.probingFor = r
+	probes := s.probeAll(&s.hub.trie, inputs, inputs, inputs.Sieve())
+	s.probingInputs = false
+	s.probingFor = nil
+	return probes
+}
 
-// read answers a part of the query at the hub's view, at which known is true.
+func (s *subscription) isFiltered() bool { return s.members[0].viewer != Viewer(unfiltered{}) }
+
+// read answers a part of the query at the hub's view, at which known is true. The caller must
+// confirm the questions that it asks before it makes a version.
 func (s *subscription) read(ctx context.Context, known *graph.Graph, q query.Query) (answer, inputs *graph.Graph, err error) {
-	if s.isFiltered() {
-		return s.viewer.Read(ctx, s.hub.view, q)
+	switch first := s.members[0]; {
+	case first.judge != nil:
+		return first.judge.Read(ctx, s.hub.view, q, s.ask)
+	case s.isFiltered():
+		return first.viewer.Read(ctx, s.hub.view, q)
 	}
 	answer, err = s.hub.view.Read(ctx, known, q)
 	return answer, nil, err
@@ -163,8 +210,10 @@ func (s *subscription) setVersion(v *version) {
 }
 
 func (s *subscription) markWatchesChanged() {
-	for _, w := range s.watches {
-		w.markChanged()
+	for _, m := range s.members {
+		for _, w := range m.watches {
+			w.markChanged()
+		}
 	}
 }
 
@@ -176,10 +225,20 @@ func (s *subscription) end(cause error) {
 
 // retire takes s out of the hub. Its watches can still see its last version.
 func (s *subscription) retire() {
+	if s.retired {
+		return
+	}
+	s.retired = true
 	releaseAll(s.probes)
 	s.probes = nil
-	if s.hub.subscriptions[s.key] == s {
-		delete(s.hub.subscriptions, s.key)
-		s.hub.counts.subscriptions.Add(-1)
+	s.forgetQuestions()
+	h := s.hub
+	for _, m := range s.members {
+		h.unlist(m)
 	}
+	h.subscriptions[s.family] = removeAt(h.subscriptions[s.family], s.position)
+	if len(h.subscriptions[s.family]) == 0 {
+		delete(h.subscriptions, s.family)
+	}
+	h.counts.subscriptions.Add(-1)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/internal/verdict"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/cache"
 )
@@ -22,6 +23,15 @@ type Viewer interface {
 	Bind(context.Context) context.Context
 	// Outdated reports whether another viewer has taken its place.
 	Outdated() bool
+}
+
+// judgeOf returns a viewer's judge, or nil if it has none. A viewer without one shares subscriptions
+// only with those that have its key, and any change to its inputs reads the whole result again.
+func judgeOf(v Viewer) verdict.Judge {
+	if judging, ok := v.(interface{ JudgeFor(any) verdict.Judge }); ok {
+		return judging.JudgeFor(v)
+	}
+	return nil
 }
 
 // unfiltered is the viewer that sees the store as it is.
