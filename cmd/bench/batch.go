@@ -127,7 +127,7 @@ func (c *catalog) lookupTrial(ctx context.Context, p *process, label string, n i
 func large(ctx context.Context, b *bench) (figures []figure, err error) {
 	const cacheMegabytes = 256
 	catalogs := []*catalog{newCatalog(b.size(2_000_000), b.size(5000)), newCatalog(b.size(200_000), b.size(5000))}
-	err = b.withTwoServers(ctx, func(first, second *process) error {
+	err = b.withTwoServers(ctx, winnowName, func(first, second *process) error {
 		var trials []trial
 		var loadPeaks, recoveries []float64
 		for i, p := range []*process{first, second} {

@@ -21,10 +21,10 @@ func drawChart(figures []figure) []byte {
 	y := top
 	for _, f := range figures {
 		for _, base := range f.baselines {
-			margin := base.margin(f.winnow)
-			if margin == 0 {
+			if base.minRatio == 0 && base.maxRatio == 0 {
 				continue
 			}
+			margin := base.margin(f.winnow)
 			length := max(-2, min(5, math.Log2(margin))) * perDoubling
 			colour := "#2f855a"
 			if margin < 1 {

@@ -19,6 +19,7 @@ type workload struct {
 }
 
 var workloads = []workload{
+	{"tracker", tracker}, {"room", room}, {"reconnect", reconnect},
 	{"steady", steady}, {"burst", burst}, {"idle", idle},
 	{"unrelated", unrelated}, {"window", window}, {"writes", writes}, {"resume", resume},
 	{"put", put}, {"get", get}, {"text", textJob}, {"large", large},

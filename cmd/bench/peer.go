@@ -23,15 +23,33 @@ type peer interface {
 }
 
 const (
-	winnowName     = "Winnow"
-	gorillaName    = "gorilla"
-	centrifugeName = "centrifuge"
-	tunedName      = "tuned centrifuge"
+	winnowName       = "Winnow"
+	plainTrackerName = "plain tracker"
+	tunedTrackerName = "tuned tracker"
+	membersName      = "members"
+	adminsName       = "admins"
+	gorillaName      = "gorilla"
+	centrifugeName   = "centrifuge"
+	tunedName        = "tuned centrifuge"
+	shortDelayName   = "centrifuge, 10 ms delay"
+	longDelayName    = "centrifuge, 50 ms delay"
 )
 
 var peers = map[string]peer{
-	winnowName: winnow{}, gorillaName: &gorilla{}, centrifugeName: centrifugePeer{}, tunedName: centrifugePeer{tuned: true},
+	winnowName:       winnow{},
+	plainTrackerName: winnow{rules: plainTrackerRules},
+	tunedTrackerName: winnow{rules: tunedTrackerRules},
+	membersName:      winnow{rules: roomRules},
+	adminsName:       winnow{rules: roomRules},
+	gorillaName:      &gorilla{},
+	centrifugeName:   centrifugePeer{},
+	tunedName:        centrifugePeer{tuned: true},
+	shortDelayName:   centrifugePeer{tuned: true, writeDelay: 10 * time.Millisecond},
+	longDelayName:    centrifugePeer{tuned: true, writeDelay: 50 * time.Millisecond},
 }
+
+// centrifugeNames names centrifuge at each of its settings.
+var centrifugeNames = []string{centrifugeName, tunedName, shortDelayName, longDelayName}
 
 func serveHTTP(ctx context.Context, web net.Listener, handler http.Handler) error {
 	s := &http.Server{Handler: handler, ReadHeaderTimeout: stepTimeout}

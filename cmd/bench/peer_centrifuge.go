@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"net"
+	"time"
 
 	"github.com/centrifugal/centrifuge"
 	"github.com/centrifugal/protocol"
@@ -13,7 +14,11 @@ import (
 // centrifugePeer speaks Protobuf, has its broker in memory, and keeps no history. If tuned
 // is set, it has Winnow's buffer sizes and collector settings, small stacks, and no limit
 // on the messages in a frame.
-type centrifugePeer struct{ tuned bool }
+type centrifugePeer struct {
+	tuned bool
+	// writeDelay is how long a connection collects messages before it sends them.
+	writeDelay time.Duration
+}
 
 func (c centrifugePeer) serve(ctx context.Context, _ string, web, _ net.Listener) error {
 	node, err := centrifuge.New(centrifuge.Config{})
@@ -28,7 +33,13 @@ func (c centrifugePeer) serve(ctx context.Context, _ string, web, _ net.Listener
 		messagesInFrame = -1
 	}
 	node.OnConnecting(func(context.Context, centrifuge.ConnectEvent) (centrifuge.ConnectReply, error) {
-		return centrifuge.ConnectReply{Credentials: &centrifuge.Credentials{}, MaxMessagesInFrame: messagesInFrame}, nil
+		return centrifuge.ConnectReply{
+			Credentials:        &centrifuge.Credentials{},
+			MaxMessagesInFrame: messagesInFrame,
+			WriteDelay:         c.writeDelay,
+			// Clients subscribe one after another, and each would wait out the delay.
+			ReplyWithoutQueue: c.writeDelay > 0,
+		}, nil
 	})
 	node.OnConnect(func(client *centrifuge.Client) {
 		client.OnSubscribe(func(_ centrifuge.SubscribeEvent, done centrifuge.SubscribeCallback) {

@@ -17,11 +17,23 @@ import (
 )
 
 // winnow is the server as `winnow serve` starts it, with every setting at its default.
-type winnow struct{}
+type winnow struct {
+	// rules is a configuration file without its auth section. If it is empty, the server
+	// checks no tokens.
+	rules string
+}
 
-func (winnow) serve(ctx context.Context, dir string, web, text net.Listener) error {
+func (w winnow) serve(ctx context.Context, dir string, web, text net.Listener) error {
 	headroom.Keep()
-	s, err := server.Open(server.Config{Data: dir, Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))})
+	config := server.Config{Data: dir, Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))}
+	if w.rules != "" {
+		application, err := readApplication(dir, w.rules)
+		if err != nil {
+			return err
+		}
+		config.Application = &application
+	}
+	s, err := server.Open(config)
 	if err != nil {
 		return err
 	}
@@ -48,11 +60,14 @@ func exchange(conn *websocket.Conn, requests ...wire.Request) (*wire.Frame, int,
 	if err := conn.SetReadDeadline(time.Now().Add(stepTimeout)); err != nil {
 		return nil, 0, err
 	}
-	message := wire.MessagePack.AppendRequests(nil, requests...)
-	if err := conn.WriteMessage(websocket.BinaryMessage, message); err != nil {
+	if err := send(conn, requests...); err != nil {
 		return nil, 0, err
 	}
 	return nextFrame(conn)
+}
+
+func send(conn *websocket.Conn, requests ...wire.Request) error {
+	return conn.WriteMessage(websocket.BinaryMessage, wire.MessagePack.AppendRequests(nil, requests...))
 }
 
 func nextFrame(conn *websocket.Conn) (*wire.Frame, int, error) {
@@ -61,14 +76,9 @@ func nextFrame(conn *websocket.Conn) (*wire.Frame, int, error) {
 		if err != nil {
 			return nil, 0, err
 		}
-		frame, err := wire.MessagePack.DecodeFrame(message)
+		frame, err := decodeFrame(message)
 		if err != nil {
 			return nil, 0, err
-		}
-		for _, part := range frame.Parts {
-			if part.Err != nil {
-				return nil, 0, part.Err
-			}
 		}
 		if len(frame.Parts) > 0 {
 			return frame, len(message), nil
@@ -76,8 +86,22 @@ func nextFrame(conn *websocket.Conn) (*wire.Frame, int, error) {
 	}
 }
 
-// fill writes n rows under a top-level key, in commits of 500 rows.
-func fill(conn *websocket.Conn, under string, n int, row func(int) (string, graph.Write)) error {
+// decodeFrame decodes a message from Winnow, and fails if any of its parts is an error.
+func decodeFrame(message []byte) (*wire.Frame, error) {
+	frame, err := wire.MessagePack.DecodeFrame(message)
+	if err != nil {
+		return nil, err
+	}
+	for _, part := range frame.Parts {
+		if part.Err != nil {
+			return nil, part.Err
+		}
+	}
+	return frame, nil
+}
+
+// fill writes n rows under a path, in commits of 500 rows.
+func fill(conn *websocket.Conn, n int, row func(int) (string, graph.Write), under ...string) error {
 	const perCommit = 500
 	for first := 0; first < n; first += perCommit {
 		rows := map[string]graph.Write{}
@@ -85,7 +109,7 @@ func fill(conn *websocket.Conn, under string, n int, row func(int) (string, grap
 			k, w := row(i)
 			rows[k] = w
 		}
-		if _, _, err := exchange(conn, wire.Request{Op: wire.OpWrite, ID: 1, Write: graph.Merge(rows).At(under)}); err != nil {
+		if _, _, err := exchange(conn, wire.Request{Op: wire.OpWrite, ID: 1, Write: graph.Merge(rows).At(under...)}); err != nil {
 			return err
 		}
 	}

@@ -57,10 +57,10 @@ func (b *bench) serverTrial(ctx context.Context, name string, measure func(*proc
 	}
 }
 
-// withTwoServers calls use with two new Winnow servers.
-func (b *bench) withTwoServers(ctx context.Context, use func(first, second *process) error) error {
-	return b.withServer(ctx, winnowName, func(first *process) error {
-		return b.withServer(ctx, winnowName, func(second *process) error { return use(first, second) })
+// withTwoServers calls use with two new servers of one peer.
+func (b *bench) withTwoServers(ctx context.Context, name string, use func(first, second *process) error) error {
+	return b.withServer(ctx, name, func(first *process) error {
+		return b.withServer(ctx, name, func(second *process) error { return use(first, second) })
 	})
 }
 
@@ -101,6 +101,14 @@ func (p *process) stop() error {
 	}
 	err := p.in.Close() // The child exits when its input ends.
 	return errors.Join(err, cmd.Wait())
+}
+
+// restart replaces the server with a new one that has the same data, and another address.
+func (p *process) restart(ctx context.Context) error {
+	if err := p.stop(); err != nil {
+		return err
+	}
+	return p.start(ctx)
 }
 
 func (p *process) kill() {

@@ -9,6 +9,15 @@ const (
 	graffyWriteP99 = 50  // ms
 	graffyFirstTen = 41  // µs
 
+	// Zero 1.9 had JavaScript clients, and its CPU time includes Postgres and its API server.
+	// It fell behind at 20 writes a second.
+	zeroName          = "Zero, recorded"
+	zeroWriteCPU      = 74_000 // µs
+	zeroWrites        = 16     // a second
+	tunedZeroName     = "tuned Zero, recorded"
+	tunedZeroWriteCPU = 67_000 // µs
+	tunedZeroWrites   = 385    // a second
+
 	// The original graphd, in C, in requests a second.
 	graphdName   = "graphd, recorded"
 	graphdLoad   = 3268

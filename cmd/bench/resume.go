@@ -28,7 +28,7 @@ func measureResume(p *process, rows int) (figure, error) {
 	if err != nil {
 		return figure{}, err
 	}
-	if err := fill(writer, "posts", rows, postRow); err != nil {
+	if err := fill(writer, rows, postRow, "posts"); err != nil {
 		return figure{}, err
 	}
 	before, _, err := watchAllPosts(p, "")

@@ -11,16 +11,17 @@ import (
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/query"
-	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // A scaling is a workload that times the same step on a small and on a large server.
 type scaling struct {
+	server       string
 	label        string // for the names of profiles
 	what         string // describes the step, with %s for the size
 	noun         string // names the step in one word
 	small, large int
+	steps        int
 	maxRatio     float64
 	prepare      func(p *process, size int) (step func() error, _ error)
 }
@@ -28,9 +29,8 @@ type scaling struct {
 // scale runs s. Most of a step's time is spent waiting for the disk, so the server's CPU
 // time is reported too.
 func (b *bench) scale(ctx context.Context, s scaling) (figures []figure, err error) {
-	steps := b.size(4000)
 	sizes := []int{s.small, s.large}
-	err = b.withTwoServers(ctx, func(first, second *process) error {
+	err = b.withTwoServers(ctx, s.server, func(first, second *process) error {
 		var trials []trial
 		for i, p := range []*process{first, second} {
 			size := sizes[i]
@@ -40,10 +40,10 @@ func (b *bench) scale(ctx context.Context, s scaling) (figures []figure, err err
 			}
 			trials = append(trials, func() (took []float64, err error) {
 				before, err := p.observe(fmt.Sprint(s.label, "-", size), func() (err error) {
-					took, err = timed(steps, step)()
+					took, err = timed(s.steps, step)()
 					return err
 				})
-				return append(took, microseconds(p.CPU-before.CPU)/float64(steps)), err
+				return append(took, microseconds(p.CPU-before.CPU)/float64(s.steps)), err
 			})
 		}
 		m, err := b.medians(trials...)
@@ -61,68 +61,13 @@ func (b *bench) scale(ctx context.Context, s scaling) (figures []figure, err err
 	return figures, err
 }
 
-// A watcher is a connection with one watch, and its result.
-type watcher struct {
-	conn   *websocket.Conn
-	query  query.Query
-	result cache.Result
-}
-
-func startWatcher(conn *websocket.Conn, q query.Query) (*watcher, error) {
-	frame, _, err := exchange(conn, watch(1, q))
-	if err != nil {
-		return nil, err
-	}
-	return &watcher{conn, q, cache.NewResult(q.Plain(), frame.Parts[0].Result.Graph)}, nil
-}
-
-// write sends a write, applies changes until it is acknowledged, and returns the result as JSON.
-func (w *watcher) write(write graph.Write) (string, error) {
-	frame, _, err := exchange(w.conn, wire.Request{Op: wire.OpWrite, ID: 2, Write: write})
-	for err == nil {
-		written := false
-		for _, part := range frame.Parts {
-			if part.Written != nil {
-				written = true
-			}
-			if part.Change != nil {
-				if err := w.result.Apply(part.Change.Graph); err != nil {
-					return "", err
-				}
-			}
-		}
-		if written {
-			return resultJSON(&w.result, w.query)
-		}
-		frame, _, err = nextFrame(w.conn)
-	}
-	return "", err
-}
-
-func resultJSON(result *cache.Result, q query.Query) (string, error) {
-	answer, err := result.Answer()
-	if err != nil {
-		return "", err
-	}
-	text, err := answer.JSON(q)
-	return string(text), err
-}
-
-// expect returns err if it is not nil, and otherwise an error if got is not want.
-func expect(got, want string, err error) error {
-	if err == nil && got != want {
-		return fmt.Errorf("the result is %.300s, and should be %.300s", got, want)
-	}
-	return err
-}
-
 // unrelated times a write until its one watcher has it, while other watches cover the
 // sibling keys.
 func unrelated(ctx context.Context, b *bench) ([]figure, error) {
 	users := b.size(100_000)
 	return b.scale(ctx, scaling{
-		label: "unrelated", what: "a write among %s other subscriptions", noun: "write",
-		small: b.size(100), large: users, maxRatio: 1.25,
+		server: winnowName, label: "unrelated", what: "a write among %s other subscriptions", noun: "write",
+		small: b.size(100), large: users, steps: b.size(4000), maxRatio: 1.25,
 		prepare: func(p *process, watches int) (func() error, error) { return prepareUnrelated(p, users, watches) },
 	})
 }
@@ -133,7 +78,7 @@ func prepareUnrelated(p *process, users, watches int) (step func() error, _ erro
 	if err != nil {
 		return nil, err
 	}
-	err = fill(conn, "users", users, func(i int) (string, graph.Write) { return rowKey(i), graph.Set(graph.Int(0)).At("n") })
+	err = fill(conn, users, func(i int) (string, graph.Write) { return rowKey(i), graph.Set(graph.Int(0)).At("n") }, "users")
 	if err != nil {
 		return nil, err
 	}
@@ -164,8 +109,7 @@ func prepareUnrelated(p *process, users, watches int) (step func() error, _ erro
 	}, nil
 }
 
-// keepWatching starts watches on a new connection, and keeps reading it so that pings are
-// answered. It sets lost when the connection ends.
+// keepWatching starts watches on a new connection, and keeps it open.
 func (p *process) keepWatching(requests []wire.Request, lost *atomic.Bool) error {
 	conn, err := p.dial()
 	if err != nil {
@@ -178,11 +122,17 @@ func (p *process) keepWatching(requests []wire.Request, lost *atomic.Bool) error
 	if len(frame.Parts) != len(requests) {
 		return fmt.Errorf("%d of %d watches have started", len(frame.Parts), len(requests))
 	}
+	keepOpen(conn, lost)
+	return nil
+}
+
+// keepOpen keeps reading a connection so that pings are answered. It sets lost when the
+// connection ends.
+func keepOpen(conn *websocket.Conn, lost *atomic.Bool) {
 	go func() {
 		discard(conn)
 		lost.Store(true)
 	}()
-	return nil
 }
 
 const authors = 1000
@@ -214,8 +164,8 @@ func postRow(i int) (string, graph.Write) {
 // window times the write of a new first row, until a watcher has the row and its author.
 func window(ctx context.Context, b *bench) ([]figure, error) {
 	return b.scale(ctx, scaling{
-		label: "window", what: "a row entering a first-10 with a join, of %s", noun: "row",
-		small: b.size(10_000), large: b.size(1_000_000), maxRatio: 1.5,
+		server: winnowName, label: "window", what: "a row entering a first-10 with a join, of %s", noun: "row",
+		small: b.size(10_000), large: b.size(1_000_000), steps: b.size(4000), maxRatio: 1.5,
 		prepare: prepareWindow,
 	})
 }
@@ -226,10 +176,10 @@ func prepareWindow(p *process, posts int) (step func() error, _ error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := fill(writer, "users", authors, authorRow); err != nil {
+	if err := fill(writer, authors, authorRow, "users"); err != nil {
 		return nil, err
 	}
-	if err := fill(writer, "posts", posts, func(i int) (string, graph.Write) { return postRow(first + i) }); err != nil {
+	if err := fill(writer, posts, func(i int) (string, graph.Write) { return postRow(first + i) }, "posts"); err != nil {
 		return nil, err
 	}
 	// The watcher connects in the first step. Filling the other server comes before that,

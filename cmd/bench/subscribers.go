@@ -80,7 +80,9 @@ type subscribers struct {
 	payloads payloads
 	// arrived, if not nil, is called from the client's own goroutine. A payload that the
 	// server merged away counts as arriving with the one that replaced it.
-	arrived    func(client, payload int)
+	arrived func(client, payload int)
+	// received, if not nil, is called in the same way with each message, which it must not keep.
+	received   func(client int, message []byte)
 	deliveries atomic.Int64
 	errgroup.Group
 }
@@ -112,6 +114,9 @@ func (s *subscribers) listen(conn *websocket.Conn, client int, want expectation)
 	for want.first <= want.last {
 		if err := readMessage(conn, &message); err != nil {
 			return fmt.Errorf("waiting for payload %d: %w", want.first, err)
+		}
+		if s.received != nil {
+			s.received(client, message.Bytes())
 		}
 		if err := s.payloads.scan(message.Bytes(), found); err != nil {
 			return fmt.Errorf("waiting for payload %d: %w", want.first, err)

@@ -51,14 +51,14 @@ func writes(ctx context.Context, b *bench) ([]figure, error) {
 	once := trialOf("writes-once", func(p *process, latencies *latencyRecorder) error {
 		return writeThroughClient(ctx, p, all, topic, latencies)
 	})
-	m, err := b.medians(plain, once, func() ([]float64, error) { return barePebble(b.dir, all, topic) })
+	m, err := b.medians(once, plain, func() ([]float64, error) { return barePebble(b.dir, all, topic) })
 	if err != nil {
 		return nil, err
 	}
 	return []figure{
-		{fmt.Sprintf("durable writes/s, %d in flight, %d watchers", inFlight, watchers), m[0][0], []baseline{{name: graffyName, value: graffyWrites, minRatio: 20}, {name: "bare Pebble", value: m[2][0]}}},
+		{fmt.Sprintf("durable exactly-once writes/s, Go client, %d in flight, %d watchers", inFlight, watchers), m[0][0], []baseline{{name: graffyName, value: graffyWrites, minRatio: 20}, {name: "bare Pebble", value: m[2][0]}}},
 		{"write to watcher, p99, ms", m[0][1], []baseline{{name: graffyName, value: graffyWriteP99}}},
-		{"the same writes/s through the Go client, exactly once", m[1][0], []baseline{{name: graffyName, value: graffyWrites}}},
+		{"the same writes/s on a bare WebSocket, unnumbered", m[1][0], []baseline{{name: graffyName, value: graffyWrites}}},
 	}, nil
 }
 
