@@ -49,13 +49,27 @@ func (j judge) Claims(rule int) string {
 
 func (j judge) Decide(ctx context.Context, view *cache.View, q verdict.Question) (holds bool, inputs *graph.Graph, err error) {
 	v := j.viewer
-	check, inputs := v.newRecordingCheck(ctx, view)
 	if q.Rule == witnessRule {
-		holds = check.findWitness(v.reading.start().at(q.Path), q.Hint)
-	} else {
-		holds = v.decide(v.readClauses[q.Rule], q.Path, check.root, tree.Node{})
+		return j.findWitness(ctx, view, q)
 	}
+	check, inputs := v.newRecordingCheck(ctx, view)
+	holds = v.decide(v.readClauses[q.Rule], q.Path, check.root, tree.Node{})
 	return holds, inputs, check.failure()
+}
+
+func (j judge) findWitness(ctx context.Context, view *cache.View, q verdict.Question) (found bool, inputs *graph.Graph, err error) {
+	v := j.viewer
+	check, inputs := v.newRecordingCheck(ctx, view)
+	found = check.findWitness(v.reading.start().at(q.Path), q.Hint)
+	witness := check.scannedWitness
+	if witness == nil || check.failure() != nil {
+		return found, inputs, check.failure()
+	}
+	// The verdict stands for as long as this witness is visible, whatever happens to the rows that
+	// the scan has passed. Judging the witness again records only its own inputs.
+	check, inputs = v.newRecordingCheck(ctx, view)
+	found = check.visible(v.reading.start().at(witness), check.root.Get(witness...).Look(), nil)
+	return found, inputs, check.failure()
 }
 
 func (j judge) Read(ctx context.Context, view *cache.View, q query.Query, ask verdict.Ask) (answer, inputs *graph.Graph, err error) {

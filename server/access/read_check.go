@@ -28,6 +28,8 @@ type readCheck struct {
 	verdicts map[verdictKey]bool
 	indexes  map[string]*tree.Declared
 	err      error
+	// scannedWitness is the first witness that a scan has found, which is the deepest one.
+	scannedWitness key.Path
 	// ask, unless nil, gives the verdicts of clauses and on witnesses.
 	ask verdict.Ask
 	// place, unless nil, is the part of the answer for which other paths are being judged.
@@ -158,10 +160,17 @@ func (c *readCheck) findWitness(p position, asked query.Query) bool {
 			return true
 		}
 	}
-	for row := range c.candidates(p, c.root, key.Min, key.Max, false, 1) {
-		if c.visible(p.child(row.Key), row, nil) {
-			return true
+	// A query for the last rows is likely one for the newest, which are the slowest to go.
+	fromEnd := slices.ContainsFunc(asked, func(want query.Node) bool { return want.Count < 0 })
+	for row := range c.candidates(p, c.root, key.Min, key.Max, fromEnd, 1) {
+		child := p.child(row.Key)
+		if !c.visible(child, row, nil) {
+			continue
 		}
+		if c.scannedWitness == nil {
+			c.scannedWitness = child.path
+		}
+		return true
 	}
 	return false
 }

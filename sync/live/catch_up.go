@@ -2,6 +2,7 @@ package live
 
 import (
 	"context"
+	"slices"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
@@ -24,9 +25,9 @@ func (b *frameBuilder) catchUp(ctx context.Context, w *watch, held, current *ver
 		return nil, err
 	}
 	if !b.frame.Forget && w.viewer.Key() != "" {
-		b.frame.Forget = hides(ctx, b.view, held.known, change.Graph)
+		b.frame.Forget = slices.ContainsFunc(change.removedFrom(held), func(at key.Path) bool { return mayExist(ctx, b.view, at) })
 	}
-	return change, nil
+	return change.payload, nil
 }
 
 // resume returns the change from a watch's result at an earlier clock to its present result. It
@@ -44,14 +45,15 @@ func (b *frameBuilder) resume(ctx context.Context, w *watch, clock graph.Clock, 
 		b.frame.Forget = b.frame.Forget || isFiltered
 		return nil
 	}
-	change, _ := unnumbered(result).since(unnumbered(&wire.Payload{Graph: past})) // neither has an error
+	held := unnumbered(&wire.Payload{Graph: past})
+	change, _ := unnumbered(result).since(held) // neither has an error
 	// A client can offer its token with any query, any number of times. So the answer must not
 	// name what the rules have hidden since, nor tell whether that still exists.
-	if isFiltered && removesAny(past, change.Graph) && !inputsStillHold(ctx, b.view, inputs) {
+	if isFiltered && len(change.removedFrom(held)) > 0 && !inputsStillHold(ctx, b.view, inputs) {
 		b.frame.Forget = true
 		return nil
 	}
-	return change
+	return change.payload
 }
 
 // checkTokenOrReset returns the clock of a resume token, and whether there is a valid one. If a token
@@ -71,31 +73,6 @@ func (b *frameBuilder) checkTokenOrReset(token wire.ResumeToken) (graph.Clock, b
 	b.validToken = token
 	b.validClock = clock
 	return clock, true
-}
-
-// removes reports whether a change takes a node from a graph at a path for which counts is
-// true. Both graphs are the children of the node at path.
-func removes(held, change *graph.Graph, path key.Path, counts func(key.Path) bool) bool {
-	for n := range change.Nodes() {
-		if n.Kind == graph.KindBranch && removes(held.Lookup(n.Key).Children, n.Children, path.Child(n.Key), counts) {
-			return true
-		}
-		for gone := range held.Rows(n.Key, n.End, 0, false) {
-			if counts(path.Child(gone.Key)) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-func removesAny(held, change *graph.Graph) bool {
-	return removes(held, change, nil, func(key.Path) bool { return true })
-}
-
-// hides reports whether a change takes from a graph anything that the store still has, or may have.
-func hides(ctx context.Context, view *cache.View, held, change *graph.Graph) bool {
-	return removes(held, change, nil, func(at key.Path) bool { return mayExist(ctx, view, at) })
 }
 
 // mayExist reports false only if a view is known to have no node at a path, which is not the root's.

@@ -48,6 +48,7 @@ type frameBuilder struct {
 	// requests are those that the frame answers, after any that start suspended watches again.
 	requests []request
 	updates  []update
+	sealer   sealer
 
 	// validToken is the last resume token that was found valid, and validClock is its clock. A
 	// reconnecting client sends the same token with every watch.
@@ -80,7 +81,7 @@ func (b *frameBuilder) build(ctx context.Context, s *Session, requests []request
 			return nil, err
 		}
 	}
-	b.frame.Token = seal(b.frame.Token, b.frame.Clock, s.viewer.Key())
+	b.frame.Token = b.sealer.seal(b.frame.Token, b.frame.Clock, s.viewer.Key())
 	var err error
 	b.frame.Settled, err = s.lastAppliedIn(ctx, b.view)
 	if err != nil {
@@ -99,11 +100,11 @@ func (b *frameBuilder) build(ctx context.Context, s *Session, requests []request
 	return &b.frame, nil
 }
 
-// begin empties the builder, but keeps the memory of its slices.
+// begin empties the builder, but keeps its sealer and the memory of its slices.
 func (b *frameBuilder) begin(s *Session, requests []request) {
 	clear(b.frame.Parts)
 	clear(b.updates)
-	*b = frameBuilder{session: s, frame: wire.Frame{Parts: b.frame.Parts[:0]}, requests: requests, updates: b.updates[:0]}
+	*b = frameBuilder{session: s, frame: wire.Frame{Parts: b.frame.Parts[:0]}, requests: requests, updates: b.updates[:0], sealer: b.sealer}
 }
 
 // capture is the first phase. It reports false if it has given up.

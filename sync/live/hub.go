@@ -70,6 +70,10 @@ type Hub struct {
 	trie          trieNode
 	// probesMade counts all probes that the hub has ever made.
 	probesMade uint64
+	// isParallel is set while several goroutines refresh subscriptions for the holder of mu. They
+	// take turns by sharedMu (parallel.go).
+	isParallel bool
+	sharedMu   sync.Mutex
 }
 
 // NewHub starts to follow a store.
@@ -137,9 +141,7 @@ func (h *Hub) advance() {
 			sub.reread(nil)
 		}
 	}
-	for sub, hits := range h.hits(change) {
-		sub.refresh(change, hits)
-	}
+	h.refreshAll(change)
 }
 
 // changeSince returns the change from an earlier view to the hub's. It also returns the top-level

@@ -124,9 +124,12 @@ func (s *subscription) decide(p *party, q *question) (holds bool, err error) {
 	}
 	ctx, cancel := h.workContext(s.family.costly, p.spent)
 	defer cancel()
-	start := time.Now()
-	holds, inputs, err := p.judge.Decide(ctx, h.view, q.Question)
-	p.spent += time.Since(start)
+	var inputs *graph.Graph
+	h.apart(func() {
+		start := time.Now()
+		holds, inputs, err = p.judge.Decide(ctx, h.view, q.Question)
+		p.spent += time.Since(start)
+	})
 	if err == nil {
 		s.setRuling(p, q, inputs)
 	}
@@ -145,19 +148,26 @@ func (s *subscription) evictParty(p *party, cause error) {
 	}
 }
 
-// ask is the verdict.Ask of the subscription's reads.
-func (s *subscription) ask(ctx context.Context, q verdict.Question, place key.Path) (bool, error) {
-	return s.questions.ask(q, place, func(q *question) (bool, error) {
-		first := s.members[0]
-		holds, inputs, err := first.judge.Decide(ctx, s.hub.view, q.Question)
-		if err != nil {
-			return false, err
-		}
-		s.formParties(q.Rule)
-		s.setRuling(first.partyFor(q.Rule), q, inputs)
-		s.unconfirmed = append(s.unconfirmed, q)
-		return holds, nil
+// ask is the verdict.Ask of the subscription's reads, which run apart.
+func (s *subscription) ask(ctx context.Context, q verdict.Question, place key.Path) (holds bool, err error) {
+	s.hub.inTurn(func() {
+		holds, err = s.questions.ask(q, place, func(q *question) (bool, error) { return s.decideNew(ctx, q) })
 	})
+	return holds, err
+}
+
+// decideNew has the first member decide a new question, and leaves it for the others to confirm.
+func (s *subscription) decideNew(ctx context.Context, q *question) (holds bool, err error) {
+	first := s.members[0]
+	var inputs *graph.Graph
+	s.hub.apart(func() { holds, inputs, err = first.judge.Decide(ctx, s.hub.view, q.Question) })
+	if err != nil {
+		return false, err
+	}
+	s.formParties(q.Rule)
+	s.setRuling(first.partyFor(q.Rule), q, inputs)
+	s.unconfirmed = append(s.unconfirmed, q)
+	return holds, nil
 }
 
 // confirm has every party decide the new questions, and evicts those that disagree.

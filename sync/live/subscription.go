@@ -10,7 +10,6 @@ import (
 	"github.com/winnow-sync/winnow/internal/verdict"
 	"github.com/winnow-sync/winnow/query"
 	"github.com/winnow-sync/winnow/sync/cache"
-	"github.com/winnow-sync/winnow/sync/wire"
 )
 
 // A subscription keeps one query current for all who watch it. The hub's lock guards it.
@@ -94,7 +93,7 @@ func (s *subscription) refresh(change *graph.Graph, hits []hit) {
 	}
 	delta, err := s.deltaFor(change, hits)
 	if err == nil && !delta.Empty() {
-		err = cmp.Or(s.result.Apply(delta), s.result.Check(s.hub.view))
+		s.hub.apart(func() { err = cmp.Or(s.result.Apply(delta), s.result.Check(s.hub.view)) })
 	}
 	switch {
 	case s.becomesCostly(err, s.result.Size()/2): // a result keeps up to twice its answer
@@ -136,9 +135,11 @@ func (s *subscription) reread(known *graph.Graph) {
 	case err != nil:
 		s.end(err)
 	default:
+		var delta *graph.Graph
+		s.hub.apart(func() { delta = graph.Diff(old.Graph, answer) })
 		s.setResult(answer, inputs)
 		s.confirm()
-		s.addVersion(graph.Diff(old.Graph, answer))
+		s.addVersion(delta)
 	}
 }
 
@@ -182,14 +183,18 @@ func (s *subscription) isFiltered() bool { return s.members[0].viewer != Viewer(
 // read answers a part of the query at the hub's view, at which known is true. The caller must
 // confirm the questions that it asks before it makes a version.
 func (s *subscription) read(ctx context.Context, known *graph.Graph, q query.Query) (answer, inputs *graph.Graph, err error) {
-	switch first := s.members[0]; {
-	case first.judge != nil:
-		return first.judge.Read(ctx, s.hub.view, q, s.ask)
-	case s.isFiltered():
-		return first.viewer.Read(ctx, s.hub.view, q)
-	}
-	answer, err = s.hub.view.Read(ctx, known, q)
-	return answer, nil, err
+	first, view := s.members[0], s.hub.view
+	s.hub.apart(func() {
+		switch {
+		case first.judge != nil:
+			answer, inputs, err = first.judge.Read(ctx, view, q, s.ask)
+		case first.viewer != Viewer(unfiltered{}):
+			answer, inputs, err = first.viewer.Read(ctx, view, q)
+		default:
+			answer, err = view.Read(ctx, known, q)
+		}
+	})
+	return answer, inputs, err
 }
 
 // addVersion makes a version of the present result, unless the delta is empty.
@@ -199,7 +204,7 @@ func (s *subscription) addVersion(delta *graph.Graph) {
 	}
 	v := newVersion(s.result.Snapshot())
 	v.previous = s.version.number
-	v.delta = &wire.Payload{Graph: delta}
+	v.delta = newDifference(delta)
 	s.setVersion(v)
 }
 

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/sync/cache"
@@ -51,15 +52,29 @@ func (h *Hub) currentToken() (wire.ResumeToken, error) {
 	return h.token, nil
 }
 
-// seal binds a token to a viewer's key, and hides its checksum. So a client cannot forge a token
-// for another clock or other permissions.
-func seal(token wire.ResumeToken, clock graph.Clock, viewerKey string) wire.ResumeToken {
+// A sealer binds tokens to viewers' keys, and hides their checksums. So a client cannot forge a
+// token for another clock or other permissions. The zero value is ready for use.
+type sealer struct {
+	// mac is keyed with token. It is kept because the frames of many sessions have the same token.
+	token   wire.ResumeToken
+	mac     hash.Hash
+	scratch []byte
+}
+
+func (s *sealer) seal(token wire.ResumeToken, clock graph.Clock, viewerKey string) wire.ResumeToken {
 	if viewerKey == "" {
 		return token
 	}
-	mac := hmac.New(sha256.New, []byte(token))
-	mac.Write([]byte(viewerKey))
-	return wire.ResumeToken(fmt.Sprintf(tokenFormat, clock, binary.BigEndian.Uint64(mac.Sum(nil))))
+	if s.token == token {
+		s.mac.Reset()
+	} else {
+		s.token = token
+		s.mac = hmac.New(sha256.New, []byte(token))
+	}
+	s.scratch = append(s.scratch[:0], viewerKey...)
+	s.mac.Write(s.scratch)
+	s.scratch = s.mac.Sum(s.scratch[:0])
+	return wire.ResumeToken(fmt.Sprintf(tokenFormat, clock, binary.BigEndian.Uint64(s.scratch)))
 }
 
 func clockOf(token wire.ResumeToken) (clock graph.Clock, ok bool) {
@@ -79,12 +94,13 @@ func (h *Hub) checkToken(token wire.ResumeToken, viewer Viewer, view *cache.View
 	if err != nil {
 		return 0, false
 	}
-	if seal(unsealed, clock, viewer.Key()) == token {
+	var s sealer
+	if s.seal(unsealed, clock, viewer.Key()) == token {
 		return clock, true
 	}
 	// Clients may have stored a token that an earlier version sealed with another key.
 	upgraded, hasFormerKey := viewer.(interface{ FormerKey() string })
-	return clock, hasFormerKey && seal(unsealed, clock, upgraded.FormerKey()) == token
+	return clock, hasFormerKey && s.seal(unsealed, clock, upgraded.FormerKey()) == token
 }
 
 // awaitResumeTokens waits for the store to reach the clocks of some requests' tokens. Otherwise a

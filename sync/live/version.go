@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/winnow-sync/winnow/graph"
+	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/sync/cache"
 	"github.com/winnow-sync/winnow/sync/wire"
 )
@@ -20,7 +21,7 @@ type version struct {
 	err error
 	// delta is the change from the version with the number previous, if there is one.
 	previous uint64
-	delta    *wire.Payload
+	delta    *difference
 
 	// known has the result, and perhaps some nodes that have left it. Whole returns exactly the result.
 	known *graph.Graph
@@ -28,7 +29,7 @@ type version struct {
 
 	mu sync.Mutex
 	// differences caches the changes from older versions, by their numbers.
-	differences map[uint64]*wire.Payload
+	differences map[uint64]*difference
 }
 
 // lastVersion is the last number given out. Numbers are unique across hubs, since a watch may
@@ -54,7 +55,7 @@ const maxDifferences = 64
 // since returns the change that turns the result of an earlier version into v's. For the version
 // just before v, that is the delta which the subscription has worked out. For any other, it
 // compares the two whole results.
-func (v *version) since(earlier *version) (*wire.Payload, error) {
+func (v *version) since(earlier *version) (*difference, error) {
 	if v.err != nil {
 		return nil, v.err
 	}
@@ -75,9 +76,41 @@ func (v *version) since(earlier *version) (*wire.Payload, error) {
 		return nil, err
 	}
 	if v.differences == nil || len(v.differences) >= maxDifferences {
-		v.differences = map[uint64]*wire.Payload{}
+		v.differences = map[uint64]*difference{}
 	}
-	change := &wire.Payload{Graph: graph.Diff(then.Graph, now.Graph)}
+	change := newDifference(graph.Diff(then.Graph, now.Graph))
 	v.differences[earlier.number] = change
 	return change, nil
+}
+
+// A difference is the change from one version to another.
+type difference struct {
+	payload *wire.Payload
+
+	findRemoved sync.Once
+	removed     []key.Path
+}
+
+func newDifference(change *graph.Graph) *difference {
+	return &difference{payload: &wire.Payload{Graph: change}}
+}
+
+// removedFrom returns the paths of the nodes that d takes from the version that it starts at.
+func (d *difference) removedFrom(earlier *version) []key.Path {
+	d.findRemoved.Do(func() { d.removed = appendRemoved(nil, earlier.known, d.payload.Graph, nil) })
+	return d.removed
+}
+
+// appendRemoved appends the paths of the nodes that a change takes from a graph. Both graphs are the
+// children of the node at path.
+func appendRemoved(removed []key.Path, held, change *graph.Graph, path key.Path) []key.Path {
+	for n := range change.Nodes() {
+		if n.Kind == graph.KindBranch {
+			removed = appendRemoved(removed, held.Lookup(n.Key).Children, n.Children, path.Child(n.Key))
+		}
+		for gone := range held.Rows(n.Key, n.End, 0, false) {
+			removed = append(removed, path.Child(gone.Key))
+		}
+	}
+	return removed
 }

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/graph/key"
 	"github.com/winnow-sync/winnow/server/internal/node"
@@ -27,16 +29,34 @@ func At(root node.Node, name string) (*Declared, error) {
 	if !found {
 		return nil, root.Err()
 	}
+	parsed, err := parseStored(name, stored.Text())
+	if err != nil {
+		return nil, err
+	}
+	d := *parsed
+	ready, _ := entry.Get(ReadyKey).Value()
+	d.ready = ready.Bool()
+	return &d, nil
+}
+
+// parsedDefinitions holds stored definitions by their text. Every read of an index under rules needs
+// its definition, and parsing that would take longer than the read.
+var parsedDefinitions, _ = lru.New[string, *Declared](1024) // only a size below one is an error
+
+// parseStored returns a stored definition, which the caller must not change.
+func parseStored(name, text string) (*Declared, error) {
+	if d, found := parsedDefinitions.Get(text); found {
+		return d, nil
+	}
 	var i Index
-	if err := json.Unmarshal([]byte(stored.Text()), &i); err != nil {
+	if err := json.Unmarshal([]byte(text), &i); err != nil {
 		return nil, fmt.Errorf("the definition of the index %s: %w", name, err)
 	}
 	d, err := i.check()
 	if err != nil {
 		return nil, err
 	}
-	ready, _ := entry.Get(ReadyKey).Value()
-	d.ready = ready.Bool()
+	parsedDefinitions.Add(text, d)
 	return d, nil
 }
 
