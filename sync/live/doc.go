@@ -6,6 +6,9 @@
 // has read. A commit finds the probes that it touches without looking at any others, and only
 // those parts are read again. Each new state of the result is a version (subscription.go).
 //
+// Under rules, users share a subscription while their verdicts agree, and each verdict has probes of
+// its own (party.go). The subscriptions that one change hits are refreshed on all cores (parallel.go).
+//
 // A [Session] is one connection, and a watch is one session's use of a subscription. A session
 // has no queue of changes. It remembers the version that each watch was last sent, and builds a
 // frame when its connection can take one (frame.go, deliver.go). So a reader that stalls costs a
