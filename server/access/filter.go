@@ -26,7 +26,7 @@ func (f filter) answer(p position, q query.Query) *graph.Graph {
 		case want.IsRange():
 			f.answerRange(g, p, want)
 		case len(p.path) == 0 && want.Key == query.SearchKey:
-			done := f.judgeFor(key.Path{want.Key})
+			done := f.setPlace(key.Path{want.Key})
 			found, err := f.searcher().Answer(want.Target(nil))
 			done()
 			f.err = cmp.Or(f.err, err)

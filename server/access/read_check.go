@@ -78,9 +78,9 @@ func (c *readCheck) askAbout(q verdict.Question, place key.Path) bool {
 	return holds
 }
 
-// judgeFor makes the verdicts that follow count for a place, until the caller calls done. Of
-// nested calls, the outermost has its way.
-func (c *readCheck) judgeFor(place key.Path) (done func()) {
+// setPlace makes the verdicts that follow count for a place, until the caller calls done. It does
+// nothing if a place is set already.
+func (c *readCheck) setPlace(place key.Path) (done func()) {
 	outer := c.place
 	if outer == nil {
 		c.place = place
@@ -139,7 +139,7 @@ func (c *readCheck) isAllowedOrWitnessed(p position, n graph.Node, asked query.Q
 	case n.Kind < graph.KindLeaf || key.IsReserved(p.path[0]):
 		return false
 	case n.Kind == graph.KindLeaf && d != nil:
-		defer c.judgeFor(p.path)()
+		defer c.setPlace(p.path)()
 		return c.allowed(p) && c.maySeeLink(d, p.path[1:], n.Value.Path())
 	case (d == nil || len(p.path) == 1) && c.allowed(p):
 		return true

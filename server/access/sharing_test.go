@@ -147,3 +147,24 @@ func TestVerdictsOnRowsThatHaveLeftAreDropped(t *testing.T) {
 		t.Errorf("the subscription holds %d verdicts for one row", n)
 	}
 }
+
+func TestTheMajorityKeepsItsSubscriptionWhenAVerdictFlips(t *testing.T) {
+	w := newWorld(t, `{"rooms":{"a":{"msgs":`+many(30, `{"text":"oak"}`)+`}}}`)
+	verdicts := w.count(map[string]func(*access.Request) bool{
+		"rooms": func(*access.Request) bool { return true },
+		"rooms/a/msgs/{id}": func(r *access.Request) bool {
+			to, isPrivate := r.Old.Get("to").Value()
+			return !isPrivate || to.Text() == r.Auth.Subject()
+		},
+	})
+	peers, watches := w.crowd(5, `{"rooms":{"a":{"msgs":[{},{"text":1}]}}}`)
+	verdicts.Store(0)
+	w.put(`{"rooms":{"a":{"msgs":{"007":{"to":"000"}}}}}`)
+	for i, p := range peers[1:] {
+		p.exchange()
+		w.equal(strings.Count(p.holds(watches[i+1]), "oak"), 29)
+	}
+	w.equal(verdicts.Load(), int64(5))
+	peers[0].exchange()
+	w.equal(strings.Count(peers[0].holds(watches[0]), "oak"), 30)
+}

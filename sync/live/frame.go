@@ -283,7 +283,7 @@ func (b *frameBuilder) addFirstPart(ctx context.Context, r *request) {
 	var change *wire.Payload
 	switch {
 	case r.held != nil && !b.frame.Reset:
-		// The session has moved to another hub, which the client is not told of.
+		// The watch has been evicted, or has moved to another hub. The client is not told of that.
 		change, _ = b.catchUp(ctx, r.watch, r.held, unnumbered(result)) // an error leads to the whole result
 		if change != nil && change.Graph.Empty() {
 			return

@@ -1,8 +1,11 @@
 package live
 
 import (
+	"context"
+	"errors"
 	"runtime"
 	"sync"
+	"time"
 
 	"github.com/winnow-sync/winnow/graph"
 )
@@ -12,7 +15,7 @@ import (
 //
 // Subscriptions share the trie, the hub's lists and the sessions' lists of changed watches. So a
 // goroutine holds Hub.sharedMu while it refreshes. It gives that lock up for the slow steps, which
-// are reading, deciding and comparing (Hub.apart). Those use only what never changes and what
+// are reading, deciding and comparing (unlocked). Those use only what never changes and what
 // belongs to their subscription, other than its questions, members and probes.
 
 // refreshAll refreshes the subscriptions that a change has hit. It needs the hub's lock.
@@ -34,6 +37,7 @@ func (h *Hub) refreshAll(change *graph.Graph) {
 		for sub := range queue {
 			h.sharedMu.Lock()
 			sub.refresh(change, hits[sub])
+			sub.waited = 0
 			h.sharedMu.Unlock()
 		}
 	}
@@ -47,20 +51,31 @@ func (h *Hub) refreshAll(change *graph.Graph) {
 	h.isParallel = false
 }
 
-// apart runs a slow step of a refresh while other subscriptions are refreshed.
-func (h *Hub) apart(step func()) {
-	if h.isParallel {
-		h.sharedMu.Unlock()
-		defer h.sharedMu.Lock()
+// unlocked gives up sharedMu for a slow step of a refresh.
+func (s *subscription) unlocked(step func()) {
+	if s.hub.isParallel {
+		s.hub.sharedMu.Unlock()
+		defer s.lockShared()
 	}
 	step()
 }
 
-// inTurn is for a step that runs apart. It runs a part of that step which uses shared state.
-func (h *Hub) inTurn(part func()) {
-	if h.isParallel {
-		h.sharedMu.Lock()
-		defer h.sharedMu.Unlock()
+// locked takes sharedMu again for a part of an unlocked step.
+func (s *subscription) locked(part func()) {
+	if s.hub.isParallel {
+		s.lockShared()
+		defer s.hub.sharedMu.Unlock()
 	}
 	part()
+}
+
+func (s *subscription) lockShared() {
+	start := time.Now()
+	s.hub.sharedMu.Lock()
+	s.waited += time.Since(start)
+}
+
+// wasHeldUp reports whether a refresh has missed its deadline mostly by waiting for other subscriptions.
+func (s *subscription) wasHeldUp(err error) bool {
+	return errors.Is(err, context.DeadlineExceeded) && s.waited > costlyTime/2
 }

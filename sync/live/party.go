@@ -18,9 +18,9 @@ import (
 // question about its rule, that ruling is true at the hub's view, and it equals question.holds.
 // Three events could break it:
 //
-//   - A change hits the inputs of a ruling. That ruling alone is taken again (retake). If all
-//     parties now disagree with the question, its verdict flips, and its places are read again as if
-//     the nodes there had been replaced. If only some do, their members are evicted.
+//   - A change hits the inputs of a ruling. That ruling alone is taken again (retake). If most
+//     members now disagree with the question, its verdict flips, and its places are read again as if
+//     the nodes there had been replaced. Either way, the minority is evicted.
 //   - Reading a part of the result asks a new question. The first member's judge decides it at once.
 //     The other parties decide it when the read is over (confirm), and those that disagree are evicted
 //     before the delta reaches any watch.
@@ -125,7 +125,7 @@ func (s *subscription) decide(p *party, q *question) (holds bool, err error) {
 	ctx, cancel := h.workContext(s.family.costly, p.spent)
 	defer cancel()
 	var inputs *graph.Graph
-	h.apart(func() {
+	s.unlocked(func() {
 		start := time.Now()
 		holds, inputs, err = p.judge.Decide(ctx, h.view, q.Question)
 		p.spent += time.Since(start)
@@ -139,18 +139,18 @@ func (s *subscription) decide(p *party, q *question) (holds bool, err error) {
 // evictParty evicts all members of a party. The cause is nil, or why its verdict has failed. A new
 // read reports any lasting failure to the client.
 func (s *subscription) evictParty(p *party, cause error) {
+	laneKey := ""
+	if errors.Is(cause, context.DeadlineExceeded) {
+		laneKey = s.family.laneKey(p.claims)
+	}
 	for m := range p.members {
-		laneKey := ""
-		if errors.Is(cause, context.DeadlineExceeded) {
-			laneKey = m.key
-		}
 		s.evict(m, laneKey)
 	}
 }
 
-// ask is the verdict.Ask of the subscription's reads, which run apart.
+// ask is the verdict.Ask of the subscription's reads, which run unlocked.
 func (s *subscription) ask(ctx context.Context, q verdict.Question, place key.Path) (holds bool, err error) {
-	s.hub.inTurn(func() {
+	s.locked(func() {
 		holds, err = s.questions.ask(q, place, func(q *question) (bool, error) { return s.decideNew(ctx, q) })
 	})
 	return holds, err
@@ -160,7 +160,7 @@ func (s *subscription) ask(ctx context.Context, q verdict.Question, place key.Pa
 func (s *subscription) decideNew(ctx context.Context, q *question) (holds bool, err error) {
 	first := s.members[0]
 	var inputs *graph.Graph
-	s.hub.apart(func() { holds, inputs, err = first.judge.Decide(ctx, s.hub.view, q.Question) })
+	s.unlocked(func() { holds, inputs, err = first.judge.Decide(ctx, s.hub.view, q.Question) })
 	if err != nil {
 		return false, err
 	}
@@ -200,23 +200,41 @@ func (s *subscription) retake(hits []hit) (flipped []*question) {
 	}
 	// A member that has lost a branch is evicted before its verdicts on the rows are taken.
 	for _, q := range slices.SortedFunc(maps.Keys(stale), func(a, b *question) int { return cmp.Compare(a.number, b.number) }) {
-		dissenters := s.dissenters(q, stale[q])
-		switch {
-		case len(dissenters) == 0 || s.dropIfUnused(q):
-		case len(dissenters) == len(s.parties[q.Rule]):
+		disagreeing := s.disagreeingParties(q, stale[q])
+		if len(disagreeing) == 0 || s.dropIfUnused(q) {
+			continue
+		}
+		minority := disagreeing
+		if 2*countMembers(disagreeing) > len(s.members) {
 			q.holds = !q.holds
 			flipped = append(flipped, q)
-		default:
-			for _, p := range dissenters {
-				s.evictParty(p, nil)
-			}
+			minority = s.partiesOtherThan(disagreeing)
+		}
+		for _, p := range minority {
+			s.evictParty(p, nil)
 		}
 	}
 	return flipped
 }
 
-// dissenters takes some rulings on q again, and returns the parties that now disagree with it.
-func (s *subscription) dissenters(q *question, rulings []*ruling) (parties []*party) {
+func countMembers(parties []*party) (n int) {
+	for _, p := range parties {
+		n += len(p.members)
+	}
+	return n
+}
+
+// partiesOtherThan returns the rest of the parties for the rule of some.
+func (s *subscription) partiesOtherThan(some []*party) []*party {
+	rest := maps.Clone(s.parties[some[0].rule])
+	for _, p := range some {
+		delete(rest, p.claims)
+	}
+	return slices.Collect(maps.Values(rest))
+}
+
+// disagreeingParties takes some rulings on q again, and returns the parties that now disagree with it.
+func (s *subscription) disagreeingParties(q *question, rulings []*ruling) (parties []*party) {
 	for _, r := range rulings {
 		if r.party.rulings[q] != r { // it was hit twice, or its party is gone
 			continue
@@ -231,16 +249,16 @@ func (s *subscription) dissenters(q *question, rulings []*ruling) (parties []*pa
 	return parties
 }
 
-// admit adds a member for w's viewer if that agrees on every question. Current is nil, or a reading
-// at the hub's view whose verdicts need not be taken again.
-func (s *subscription) admit(w *watch, current *reading) (admitted bool) {
+// admit adds a member for w's viewer if that agrees on every question. UpToDate is nil, or a first
+// read at the hub's view whose verdicts need not be taken again.
+func (s *subscription) admit(w *watch, upToDate *firstRead) (admitted bool) {
 	m := s.addMember(w)
 	for _, q := range s.questions.byKey {
 		p := m.partyFor(q.Rule)
 		if p.rulings[q] != nil {
 			continue
 		}
-		holds, err := s.decideUnlessRead(p, q, current)
+		holds, err := s.decideUnlessRead(p, q, upToDate)
 		if err != nil || holds != q.holds && !s.dropIfUnused(q) {
 			s.removeMember(m)
 			return false
@@ -249,16 +267,16 @@ func (s *subscription) admit(w *watch, current *reading) (admitted bool) {
 	return true
 }
 
-func (s *subscription) decideUnlessRead(p *party, q *question, current *reading) (holds bool, err error) {
-	if current == nil || current.questions.byKey[q.key] == nil {
+func (s *subscription) decideUnlessRead(p *party, q *question, upToDate *firstRead) (holds bool, err error) {
+	if upToDate == nil || upToDate.questions.byKey[q.key] == nil {
 		return s.decide(p, q)
 	}
-	s.setRuling(p, q, current.verdictInputs[q.key])
-	return current.questions.byKey[q.key].holds, nil
+	s.setRuling(p, q, upToDate.verdictInputs[q.key])
+	return upToDate.questions.byKey[q.key].holds, nil
 }
 
-// adoptQuestions gives a new subscription the questions and rulings of a reading at the hub's view.
-func (s *subscription) adoptQuestions(first *reading) {
+// adoptQuestions gives a new subscription the questions and rulings of a first read at the hub's view.
+func (s *subscription) adoptQuestions(first *firstRead) {
 	s.questions = first.questions
 	for k, q := range s.questions.byKey {
 		s.formParties(q.Rule)

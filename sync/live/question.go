@@ -52,14 +52,14 @@ func (qs *questions) ask(q verdict.Question, place key.Path, decide func(*questi
 	return known.holds, nil
 }
 
-// mayAgree reports whether others have granted all that qs has, and nothing that qs has refused. It
-// looks first at some telling questions, on which most users with other rights differ.
-func (qs *questions) mayAgree(others *questions, telling []*question) bool {
+// mayAgree reports whether every verdict that is true in qs is true in others, and none that is false
+// in qs. CheckFirst has some questions of qs on which users with other rights are likely to differ.
+func (qs *questions) mayAgree(others *questions, checkFirst []*question) bool {
 	differs := func(q *question) bool {
 		other := others.byKey[q.key]
 		return q.holds != (other != nil && other.holds)
 	}
-	if slices.ContainsFunc(telling, differs) {
+	if slices.ContainsFunc(checkFirst, differs) {
 		return false
 	}
 	for _, q := range qs.byKey {
@@ -72,15 +72,14 @@ func (qs *questions) mayAgree(others *questions, telling []*question) bool {
 
 var digestSeed = maphash.MakeSeed()
 
-// digest is equal for equal sets of questions and verdicts, and rarely for others.
+// digest is equal for results that leave out the same, and rarely for others. It ignores the
+// verdicts that are true, so that it stays the same while visible rows come and go.
 func (qs *questions) digest() string {
-	type entry struct {
-		verdict.Key
-		holds bool
-	}
 	var sum uint64
 	for k, q := range qs.byKey {
-		sum += maphash.Comparable(digestSeed, entry{k, q.holds})
+		if !q.holds {
+			sum += maphash.Comparable(digestSeed, k)
+		}
 	}
 	return strconv.FormatUint(sum, 36)
 }
@@ -95,28 +94,43 @@ func (s *subscription) sweepIfDue() {
 		return
 	}
 	for _, q := range s.questions.byKey {
-		s.dropIfUnused(q)
+		for place := range q.places {
+			s.forgetIfUnused(q, place)
+		}
+		if len(q.places) == 0 {
+			s.drop(q)
+		}
 	}
 	s.maxPlaces = 2*s.questions.placeCount + sparePlaces
 }
 
-// dropIfUnused forgets the places of q that cannot affect the result, and drops q if that leaves
-// none. A place comes to affect the result only through a read, and that read asks q again.
-func (s *subscription) dropIfUnused(q *question) (dropped bool) {
-	for joined := range q.places {
-		if !s.dependsOn(verdict.Split(joined)) {
-			delete(q.places, joined)
-			s.questions.placeCount--
-		}
-	}
-	if len(q.places) > 0 {
+// forgetIfUnused forgets a place of q if it cannot affect the result. A place comes to affect the
+// result only through a read, and that read asks q again.
+func (s *subscription) forgetIfUnused(q *question, place string) (forgotten bool) {
+	if s.dependsOn(verdict.Split(place)) {
 		return false
 	}
+	delete(q.places, place)
+	s.questions.placeCount--
+	return true
+}
+
+// dropIfUnused drops q if none of its places can affect the result.
+func (s *subscription) dropIfUnused(q *question) (dropped bool) {
+	for place := range q.places {
+		if !s.forgetIfUnused(q, place) {
+			return false
+		}
+	}
+	s.drop(q)
+	return true
+}
+
+func (s *subscription) drop(q *question) {
 	delete(s.questions.byKey, q.key)
 	for _, p := range s.parties[q.Rule] {
 		p.forget(q)
 	}
-	return true
 }
 
 // dependsOn reports whether showing or hiding the node at a path may change the result.

@@ -26,19 +26,19 @@ func (w *watch) family() family {
 	return f
 }
 
-// laneKey names the lane for a costly result of the family. Users who agree on its questions go
-// to the same lane, and so can still share a subscription.
-func (f family) laneKey(qs *questions) string { return f.rules + "\n" + qs.digest() + "\n" + f.query }
+// laneKey names the lane for a costly result of the family. The group stands for users who agree
+// on its questions, so that they can still share a subscription and hold up no other users.
+func (f family) laneKey(group string) string { return f.rules + "\n" + group + "\n" + f.query }
 
 // subscribe gives a subscription to a watch that found no member to join. The session has read the
 // watch's result from a view, without the hub's lock. Meanwhile the hub may have advanced, and another
 // session may have made the subscription. If so, the watch is marked as changed, and the next
 // frame catches it up. The watch gets no subscription if its result is costly, or if the history has
 // changed. The next frame then starts it again.
-func (h *Hub) subscribe(w *watch, view *cache.View, first *reading) {
+func (h *Hub) subscribe(w *watch, view *cache.View, first *firstRead) {
 	w.sent = newVersion(cache.NewResult(w.query, first.answer))
 	if first.size() > costlyBytes && !w.isCostly() {
-		w.laneKey = w.family().laneKey(&first.questions)
+		w.laneKey = w.family().laneKey(first.questions.digest())
 		w.session.mustMove = true
 		w.session.Wake()
 		return
@@ -62,33 +62,33 @@ func (h *Hub) subscribe(w *watch, view *cache.View, first *reading) {
 }
 
 // Every user may have a subscription in a family, so the search of one is bounded. It looks at
-// maxRelatives of them, and takes verdicts for maxAttempts.
+// maxSiblings of them, and takes verdicts for maxAttempts.
 const (
-	maxRelatives = 1024
-	maxAttempts  = 4
+	maxSiblings = 1024
+	maxAttempts = 4
 )
 
 // likelyToAgree yields the subscriptions of a family for which qs.mayAgree is true, roughly the newest first.
-func (h *Hub) likelyToAgree(f family, qs *questions, telling []*question) iter.Seq[*subscription] {
-	relatives := h.subscriptions[f]
+func (h *Hub) likelyToAgree(f family, qs *questions, checkFirst []*question) iter.Seq[*subscription] {
+	siblings := h.subscriptions[f]
 	return func(yield func(*subscription) bool) {
-		for _, sub := range slices.Backward(relatives[max(0, len(relatives)-maxRelatives):]) {
-			if &sub.questions != qs && qs.mayAgree(&sub.questions, telling) && !yield(sub) {
+		for _, sub := range slices.Backward(siblings[max(0, len(siblings)-maxSiblings):]) {
+			if &sub.questions != qs && qs.mayAgree(&sub.questions, checkFirst) && !yield(sub) {
 				return
 			}
 		}
 	}
 }
 
-// canMerge reports whether some flips have granted s what a relative with as many members has. Its
-// members then do better to join that relative, as a user does who is let into a room.
+// canMerge reports whether some flips have granted s what a sibling with as many members has. Its
+// members then do better to join that sibling, as a user does who is let into a room.
 func (s *subscription) canMerge(flipped []*question) bool {
 	granted := slices.DeleteFunc(slices.Clone(flipped), func(q *question) bool { return !q.holds })
 	if len(granted) == 0 {
 		return false
 	}
-	for relative := range s.hub.likelyToAgree(s.family, &s.questions, granted) {
-		if len(relative.members) >= len(s.members) {
+	for sibling := range s.hub.likelyToAgree(s.family, &s.questions, granted) {
+		if len(sibling.members) >= len(s.members) {
 			return true
 		}
 	}
@@ -96,14 +96,14 @@ func (s *subscription) canMerge(flipped []*question) bool {
 }
 
 // admitToFamily makes w's viewer a member of a subscription that it agrees with, if it finds one.
-func (h *Hub) admitToFamily(w *watch, view *cache.View, first *reading) (admitted bool) {
-	current := first
+func (h *Hub) admitToFamily(w *watch, view *cache.View, first *firstRead) (admitted bool) {
+	upToDate := first
 	if view != h.view {
-		current = nil
+		upToDate = nil
 	}
 	attempts := 0
 	for sub := range h.likelyToAgree(w.family(), &first.questions, first.granted) {
-		if sub.admit(w, current) {
+		if sub.admit(w, upToDate) {
 			return true
 		}
 		attempts++
@@ -114,7 +114,7 @@ func (h *Hub) admitToFamily(w *watch, view *cache.View, first *reading) (admitte
 	return false
 }
 
-func (h *Hub) createSubscription(w *watch, view *cache.View, first *reading) {
+func (h *Hub) createSubscription(w *watch, view *cache.View, first *firstRead) {
 	f := w.family()
 	sub := &subscription{hub: h, family: f, position: len(h.subscriptions[f]), query: w.query, version: w.sent}
 	h.subscriptions[f] = append(h.subscriptions[f], sub)

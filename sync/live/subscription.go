@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/winnow-sync/winnow/graph"
 	"github.com/winnow-sync/winnow/internal/verdict"
@@ -35,7 +36,7 @@ type subscription struct {
 	position int
 	retired  bool
 	query    query.Query
-	// members is not empty. The result is read through the first one's viewer.
+	// members is empty only once the subscription has retired. The result is read through the first one's viewer.
 	members []*member
 	result  cache.Result
 	version *version
@@ -58,6 +59,9 @@ type subscription struct {
 	unconfirmed []*question
 	// parties has the parties for each rule that has been asked about, by their claims.
 	parties map[int]map[string]*party
+
+	// waited is how long the present refresh has waited for Hub.sharedMu.
+	waited time.Duration
 }
 
 func (s *subscription) setPosition(i int) { s.position = i }
@@ -75,7 +79,7 @@ func (s *subscription) refresh(change *graph.Graph, hits []hit) {
 		return
 	}
 	flipped := s.retake(hits)
-	if s.canMerge(flipped) {
+	if !s.retired && s.canMerge(flipped) {
 		s.evictAll("")
 	}
 	if s.retired {
@@ -93,9 +97,11 @@ func (s *subscription) refresh(change *graph.Graph, hits []hit) {
 	}
 	delta, err := s.deltaFor(change, hits)
 	if err == nil && !delta.Empty() {
-		s.hub.apart(func() { err = cmp.Or(s.result.Apply(delta), s.result.Check(s.hub.view)) })
+		s.unlocked(func() { err = cmp.Or(s.result.Apply(delta), s.result.Check(s.hub.view)) })
 	}
 	switch {
+	case s.wasHeldUp(err):
+		s.evictAll("")
 	case s.becomesCostly(err, s.result.Size()/2): // a result keeps up to twice its answer
 		s.moveToLane()
 	case err != nil:
@@ -109,8 +115,12 @@ func (s *subscription) refresh(change *graph.Graph, hits []hit) {
 	}
 }
 
-// moveToLane evicts all members of a subscription that has become costly.
-func (s *subscription) moveToLane() { s.evictAll(s.family.laneKey(&s.questions)) }
+// moveToLane evicts all members of a subscription that has become costly. Those who do not see what
+// it has last read go to no lane, since that may be what is costly.
+func (s *subscription) moveToLane() {
+	s.confirm()
+	s.evictAll(s.family.laneKey(s.questions.digest()))
+}
 
 // becomesCostly reports whether the error or the size of a read shows that s belongs in a lane.
 func (s *subscription) becomesCostly(err error, size int) bool {
@@ -130,13 +140,18 @@ func (s *subscription) reread(known *graph.Graph) {
 	answer, inputs, err := s.read(ctx, known, s.query)
 	cancel()
 	switch {
+	case s.wasHeldUp(err):
+		s.evictAll("")
 	case s.becomesCostly(err, answer.Size()+inputs.Size()):
 		s.moveToLane()
+	case err != nil && len(s.members) > 1:
+		// The cause may be data that only the first member sees, so each has to read for itself.
+		s.evictAll("")
 	case err != nil:
 		s.end(err)
 	default:
 		var delta *graph.Graph
-		s.hub.apart(func() { delta = graph.Diff(old.Graph, answer) })
+		s.unlocked(func() { delta = graph.Diff(old.Graph, answer) })
 		s.setResult(answer, inputs)
 		s.confirm()
 		s.addVersion(delta)
@@ -184,7 +199,7 @@ func (s *subscription) isFiltered() bool { return s.members[0].viewer != Viewer(
 // confirm the questions that it asks before it makes a version.
 func (s *subscription) read(ctx context.Context, known *graph.Graph, q query.Query) (answer, inputs *graph.Graph, err error) {
 	first, view := s.members[0], s.hub.view
-	s.hub.apart(func() {
+	s.unlocked(func() {
 		switch {
 		case first.judge != nil:
 			answer, inputs, err = first.judge.Read(ctx, view, q, s.ask)

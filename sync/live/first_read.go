@@ -10,8 +10,8 @@ import (
 	"github.com/winnow-sync/winnow/sync/cache"
 )
 
-// A reading is the first result of a watch. Its session reads it without the hub's lock.
-type reading struct {
+// A firstRead is the first result of a watch. Its session reads it without the hub's lock.
+type firstRead struct {
 	answer, inputs *graph.Graph
 	questions      questions
 	// verdictInputs has what each verdict has read.
@@ -20,8 +20,8 @@ type reading struct {
 	granted []*question
 }
 
-func (w *watch) read(ctx context.Context, view *cache.View) (*reading, error) {
-	r := new(reading)
+func (w *watch) read(ctx context.Context, view *cache.View) (*firstRead, error) {
+	r := new(firstRead)
 	var err error
 	if w.judge == nil {
 		r.answer, r.inputs, err = read(ctx, w.viewer, view, w.query)
@@ -46,7 +46,7 @@ func (w *watch) read(ctx context.Context, view *cache.View) (*reading, error) {
 }
 
 // size returns the bytes of the answer and of all inputs.
-func (r *reading) size() int {
+func (r *firstRead) size() int {
 	size := r.answer.Size() + r.inputs.Size()
 	for _, inputs := range r.verdictInputs {
 		size += inputs.Size()
