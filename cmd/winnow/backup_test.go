@@ -159,8 +159,8 @@ func TestAFailedBackupLeavesNothing(t *testing.T) {
 func TestAFolderOfANewerFormatOrInUseIsRefusedUntouched(t *testing.T) {
 	t.Parallel()
 	newer := t.TempDir()
-	must(t, os.WriteFile(filepath.Join(newer, "FORMAT"), []byte("winnow format 2\n"), 0o600))
-	for dir, mention := range map[string]string{newer: "it has format 2", serve(t).data: "in use by another process"} {
+	must(t, os.WriteFile(filepath.Join(newer, "FORMAT"), []byte("winnow format 3\n"), 0o600))
+	for dir, mention := range map[string]string{newer: "it has format 3", serve(t).data: "in use by another process"} {
 		expectUntouched(t, dir, mention, "serve", "--data", dir, "--listen", "127.0.0.1:0", "--text-listen", "")
 		expectUntouched(t, dir, mention, "shell", "--data", dir)
 	}

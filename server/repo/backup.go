@@ -21,17 +21,26 @@ const backupLine = "winnow backup of format %d\n"
 // Backup writes everything that the repository holds at one commit, in the form that
 // [Unpack] reads. It delays no write and needs no room on the disk.
 func (r *Repo) Backup(to io.Writer) error {
-	// An iterator sees one state of the database, whatever is committed meanwhile.
-	it, err := r.history.Load().iterator(nil)
+	snapshot, release := r.history.Load().snapshot()
+	backlog, err := r.backlogOf(snapshot)
 	if err != nil {
+		return errors.Join(err, release())
+	}
+	// The iterator keeps the snapshot's state, whatever is committed meanwhile.
+	it, err := snapshot.NewIter(nil)
+	if err := errors.Join(err, release()); err != nil {
 		return err
 	}
 	sum := xxhash.New()
 	w := bufio.NewWriterSize(io.MultiWriter(to, sum), 64<<10)
 	// A bufio.Writer keeps its first error, so a later write or the flush reports it.
-	_, _ = fmt.Fprintf(w, backupLine, formatVersion)
+	_, _ = fmt.Fprintf(w, backupLine, completeFormat)
 	err = writeEntries(w, it)
 	if err := errors.Join(err, it.Close()); err != nil {
+		return err
+	}
+	// With the backlog's postings, the backup needs no watermark.
+	if err := backlog.eachEntry(func(key, value []byte) error { return writeEntry(w, key, value) }); err != nil {
 		return err
 	}
 	_ = writeField(w, nil)
@@ -42,19 +51,42 @@ func (r *Repo) Backup(to io.Writer) error {
 	return err
 }
 
-// writeEntries writes every key of an iterator, each followed by its value.
+// backlogOf works out the postings that a snapshot lacks. The snapshot may hold a group that
+// no view shows yet, so its log is read as a history of its own.
+func (r *Repo) backlogOf(snapshot *pebble.Snapshot) (*pendingPostings, error) {
+	end, err := readHead(snapshot)
+	if err != nil {
+		return nil, err
+	}
+	watermark, err := loadWatermark(snapshot, end.clock)
+	if err != nil {
+		return nil, err
+	}
+	h := r.newHistory(end, watermark, 0)
+	h.frozen = snapshot
+	return View{history: h}.Latest().postingsAfter(watermark)
+}
+
+// writeEntries writes every key of an iterator but the watermark, each followed by its value.
 func writeEntries(w *bufio.Writer, it *pebble.Iterator) error {
 	for more := it.First(); more; more = it.Next() {
+		if it.Key()[0] == watermarkSpace {
+			continue
+		}
 		value, err := it.ValueAndErr()
 		if err != nil {
 			return err
 		}
-		_ = writeField(w, it.Key()) // The next write reports an error.
-		if err := writeField(w, value); err != nil {
+		if err := writeEntry(w, it.Key(), value); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func writeEntry(w *bufio.Writer, key, value []byte) error {
+	_ = writeField(w, key) // The next write reports an error.
+	return writeField(w, value)
 }
 
 func writeField(w *bufio.Writer, b []byte) error {
@@ -100,11 +132,7 @@ func unpack(db *pebble.DB, d *disk, from *bufio.Reader) (head, error) {
 	if stated != sum.Sum64() {
 		return head{}, errors.New("the backup does not match its checksum")
 	}
-	stored, _, err := fetch(db, []byte{headSpace})
-	if err != nil {
-		return head{}, err
-	}
-	return decodeHead(stored)
+	return readHead(db)
 }
 
 // readBackupLine reads the first line of a backup and checks its format version. The
@@ -118,8 +146,8 @@ func readBackupLine(from *bufio.Reader) ([]byte, error) {
 	if _, err := fmt.Sscanf(string(line), backupLine, &version); err != nil {
 		return nil, fmt.Errorf("%w: %.40q is not the start of a backup", ErrFormat, line)
 	}
-	if version != formatVersion {
-		return nil, fmt.Errorf("%w: the backup has format %d and this version of Winnow writes format %d; use the server's version", ErrFormat, version, formatVersion)
+	if version != completeFormat {
+		return nil, fmt.Errorf("%w: the backup has format %d and this version of Winnow writes format %d; use the server's version", ErrFormat, version, completeFormat)
 	}
 	return line, nil
 }

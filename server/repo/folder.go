@@ -14,11 +14,17 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
+// A folder has laggingFormat while it is open, and so after a crash. A version of Winnow that
+// knows no watermark would miss the backlog in its searches, and refuses that format.
 const (
-	formatVersion = 1
-	formatFile    = "FORMAT"
-	formatLine    = "winnow format %d\n"
-	storeFolder   = "store"
+	completeFormat = 1 // every primitive's postings are stored
+	laggingFormat  = 2 // those after the watermark are not
+)
+
+const (
+	formatFile  = "FORMAT"
+	formatLine  = "winnow format %d\n"
+	storeFolder = "store"
 )
 
 // openFolder locks the data folder, checks or writes its format version, and opens the
@@ -51,7 +57,7 @@ func openFolder(dir string, o Options, d *disk) (*pebble.DB, *pebble.Lock, error
 func openLocked(dir string, o Options, d *disk, lock *pebble.Lock) (*pebble.DB, error) {
 	err := checkFormat(o.FS, dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = writeFormat(o.FS, dir)
+		err = initFolder(o.FS, dir)
 	}
 	if err != nil {
 		return nil, err
@@ -89,27 +95,32 @@ func checkFormat(fsys vfs.FS, dir string) error {
 	if _, err := fmt.Sscanf(string(text), formatLine, &version); err != nil {
 		return fmt.Errorf("%w: its %s file says %q", ErrFormat, formatFile, strings.TrimSpace(string(text)))
 	}
-	if version != formatVersion {
-		return fmt.Errorf("%w: it has format %d and this version of Winnow reads format %d; use a newer Winnow", ErrFormat, version, formatVersion)
+	if version != completeFormat && version != laggingFormat {
+		return fmt.Errorf("%w: it has format %d and this version of Winnow reads formats up to %d; use a newer Winnow", ErrFormat, version, laggingFormat)
 	}
 	return nil
 }
 
-// writeFormat creates the format file so that a crash leaves all of it or none.
-func writeFormat(fsys vfs.FS, dir string) error {
+// writeFormat replaces the format file so that a crash leaves all of it or none.
+func writeFormat(fsys vfs.FS, dir string, version int) error {
 	final := fsys.PathJoin(dir, formatFile)
 	f, err := fsys.Create(final+".new", vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(f, formatLine, formatVersion)
+	_, err = fmt.Fprintf(f, formatLine, version)
 	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return err
 	}
 	if err := fsys.Rename(final+".new", final); err != nil {
 		return err
 	}
-	if err := syncFolder(fsys, dir); err != nil {
+	return syncFolder(fsys, dir)
+}
+
+// initFolder makes dir a data folder.
+func initFolder(fsys vfs.FS, dir string) error {
+	if err := writeFormat(fsys, dir, completeFormat); err != nil {
 		return err
 	}
 	// The data folder may be new too, and so may its ancestors. An ancestor that this

@@ -20,7 +20,9 @@ type group struct {
 	valueBytes int
 	next       map[ID]ID // from a versioned primitive to its successor
 	foreign    map[GUID]ID
-	postings   pendingPostings
+	// postings covers the first indexed primitives. The rest are added when a Tx searches.
+	postings pendingPostings
+	indexed  int
 
 	// Until commit, batch holds only writes to the Index. index reads through it.
 	batch *pebble.Batch
@@ -44,7 +46,7 @@ func newGroup(r *Repo) *group {
 func (g *group) erase() error {
 	g.start = head{database: g.start.database, time: g.start.time}
 	g.end = g.start
-	g.history = newHistory(g.repo.db, g.repo.compactor, g.start, g.history.pages.limit)
+	g.history = g.repo.newHistory(g.start, 0, g.history.pages.limit)
 	g.repo.indexCache.reset()
 	return g.batch.DeleteRange([]byte{0}, []byte{0xff}, nil)
 }
@@ -122,7 +124,14 @@ func (g *group) push(p *Primitive) {
 	if g.isForeign(p) {
 		g.foreign[p.GUID] = p.ID
 	}
-	g.postings.add(p)
+}
+
+// currentPostings returns the postings of all the group's primitives.
+func (g *group) currentPostings() *pendingPostings {
+	for ; g.indexed < len(g.primitives); g.indexed++ {
+		g.postings.add(&g.primitives[g.indexed])
+	}
+	return &g.postings
 }
 
 func (g *group) pop() {
@@ -131,7 +140,10 @@ func (g *group) pop() {
 	g.valueBytes -= len(p.Value.String)
 	delete(g.next, p.Previous)
 	delete(g.foreign, p.GUID)
-	g.postings.remove(p)
+	if g.indexed > last {
+		g.postings.remove(p)
+		g.indexed = last
+	}
 	g.primitives = g.primitives[:last]
 }
 
@@ -181,6 +193,12 @@ func (g *group) commit() error {
 	}
 	old := r.history.Load()
 	replacesLog := old != g.history
+	if replacesLog {
+		// The old history's views can still search it, and cannot catch up once it is frozen.
+		if err := errors.Join(old.catchUp(old.head.Load().clock), setWatermark(g.batch, 0, nil)); err != nil {
+			return errors.Join(err, g.batch.Close())
+		}
+	}
 	if err := g.publish(replacesLog); err != nil {
 		return errors.Join(err, g.batch.Close())
 	}

@@ -1,8 +1,6 @@
 package repo
 
 import (
-	"errors"
-
 	"github.com/cespare/xxhash/v2"
 )
 
@@ -13,16 +11,14 @@ type dirtyPage struct {
 	isNew bool
 }
 
-// encode puts the group's primitives, its postings and the new head into the batch. It
+// encode puts the group's primitives and the new head into the batch. It
 // returns the changed pages, by number, as they will be after the commit.
 func (g *group) encode() (map[uint64]*dirtyPage, error) {
 	pages, err := g.writeLog()
 	if err != nil {
 		return nil, err
 	}
-	postingsErr := g.postings.write(g.batch)
-	headErr := g.batch.Set([]byte{headSpace}, g.end.encode(), nil)
-	return pages, errors.Join(postingsErr, headErr)
+	return pages, g.batch.Set([]byte{headSpace}, g.end.encode(), nil)
 }
 
 // writeLog adds the group's primitives to their pages, extends the checksum over them,

@@ -13,6 +13,7 @@ import (
 // After an erasure, the old history's views go on reading it from a Pebble snapshot.
 type history struct {
 	db        *pebble.DB
+	disk      *disk
 	pages     *pageCache
 	compactor *compactor
 
@@ -21,12 +22,15 @@ type history struct {
 	// head during a sync, when Pebble may already show the group.
 	written atomic.Uint64
 
+	terms termIndex
+
 	mu     sync.RWMutex
 	frozen *pebble.Snapshot // nil until the history is erased
 }
 
-func newHistory(db *pebble.DB, c *compactor, end head, cacheBytes int64) *history {
-	h := &history{db: db, compactor: c}
+func (r *Repo) newHistory(end head, watermark Clock, cacheBytes int64) *history {
+	h := &history{db: r.db, disk: r.disk, compactor: r.compactor}
+	h.terms.watermark.Store(uint64(watermark))
 	h.pages = newPageCache(h, cacheBytes)
 	h.head.Store(&end)
 	h.written.Store(uint64(end.clock))
@@ -55,7 +59,7 @@ func (h *history) iterator(options *pebble.IterOptions) (*pebble.Iterator, error
 }
 
 // snapshot returns a state that does not change, and how to release it.
-func (h *history) snapshot() (pebble.Reader, func() error) {
+func (h *history) snapshot() (*pebble.Snapshot, func() error) {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
 	if h.frozen != nil {

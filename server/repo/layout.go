@@ -9,12 +9,13 @@ import (
 
 // The first byte of a Pebble key says what it holds.
 const (
-	foreignSpace = 'g' // restored GUID that does not follow from its place → ID
-	headSpace    = 'h' // the one head record
-	postingSpace = 'i' // term, NUL, first ID → the further IDs of one group commit
-	pageSpace    = 'p' // page number → page
-	valueSpace   = 'v' // ID → long value
-	indexSpace   = 'x' // the keys of [Index]
+	foreignSpace   = 'g' // restored GUID that does not follow from its place → ID
+	headSpace      = 'h' // the one head record
+	postingSpace   = 'i' // term, NUL, first ID → the further IDs of one catch-up
+	pageSpace      = 'p' // page number → page
+	valueSpace     = 'v' // ID → long value
+	watermarkSpace = 'w' // the clock up to which postings are stored; absent if all are
+	indexSpace     = 'x' // the keys of [Index]
 )
 
 func numberKey(space byte, n uint64) []byte {
@@ -57,4 +58,13 @@ func decodeHead(stored string) (head, error) {
 	r := decoder{rest: stored}
 	h := head{database: r.fixed(8), clock: Clock(r.fixed(8)), checksum: r.fixed(8), time: Timestamp(r.fixed(8))}
 	return h, r.err
+}
+
+// readHead reads the head of a database that must have one.
+func readHead(from pebble.Reader) (head, error) {
+	stored, _, err := fetch(from, []byte{headSpace})
+	if err != nil {
+		return head{}, err
+	}
+	return decodeHead(stored)
 }

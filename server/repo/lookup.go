@@ -4,8 +4,6 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/cockroachdb/pebble/v2"
-
 	"github.com/winnow-sync/winnow/server/repo/internal/term"
 )
 
@@ -19,7 +17,7 @@ type Range struct {
 // openIterator opens the iterator over the postings on first use.
 func (r *Reader) openIterator() (err error) {
 	if r.runs == nil {
-		r.runs, err = r.view.history.iterator(&pebble.IterOptions{LowerBound: []byte{postingSpace}, UpperBound: []byte{postingSpace + 1}})
+		r.runs, err = r.view.history.postingsIterator(r.view.durableClock())
 	}
 	return err
 }
@@ -86,7 +84,7 @@ func (r *Reader) Postings(t term.Term, within Range, visit func(ID) bool) error 
 	// Inside a Tx, the group's postings follow all those on disk.
 	var pending []ID
 	if r.view.group != nil {
-		pending = r.view.group.postings.idsOf(t)
+		pending = r.view.group.currentPostings().idsOf(t)
 	}
 	if within.Descending {
 		more := visitIDs(pending, within, visit)
@@ -148,7 +146,7 @@ func (r *Reader) Terms(span term.Span, backward bool, within Range, visit func(t
 	if span == span.From.Only() {
 		separate = []term.Term{span.From}
 	} else if r.view.group != nil {
-		separate = r.view.group.postings.termsIn(span)
+		separate = r.view.group.currentPostings().termsIn(span)
 	}
 	if backward {
 		slices.Reverse(separate)

@@ -1,6 +1,7 @@
 package repo
 
 import (
+	"cmp"
 	"encoding/binary"
 	"slices"
 	"strings"
@@ -12,7 +13,7 @@ import (
 )
 
 // The postings of a term are the IDs of the primitives that have it, in ascending order.
-// They are stored as one run for each group commit. A run's key holds the term and the
+// They are stored as one run for each catch-up. A run's key holds the term and the
 // first ID, and its value holds the differences between successive IDs, as varints.
 
 // idBytes is enough for the 34 bits of a serial.
@@ -80,7 +81,7 @@ func eachTerm(b []byte, p *Primitive, visit func([]byte)) []byte {
 	return b
 }
 
-// pendingPostings holds the postings of a group's primitives until the group commits.
+// pendingPostings holds postings in memory: those of a group, or of a backlog.
 type pendingPostings struct {
 	runIndex map[term.Term]int // the position in runs of each term's run
 	runs     []pendingRun
@@ -126,7 +127,7 @@ func (v View) PostingsWritten() int {
 	if v.group == nil {
 		return 0
 	}
-	return v.group.postings.count
+	return v.group.currentPostings().count
 }
 
 func (pp *pendingPostings) idsOf(t term.Term) []ID {
@@ -147,12 +148,17 @@ func (pp *pendingPostings) termsIn(span term.Span) (terms []term.Term) {
 	return terms
 }
 
-// write puts the runs into a batch. It reorders them, so pp cannot be used afterwards.
-func (pp *pendingPostings) write(batch *pebble.Batch) error {
+// writeTo puts the runs into a batch.
+func (pp *pendingPostings) writeTo(batch *pebble.Batch) error {
+	return pp.eachEntry(func(key, value []byte) error { return batch.Set(key, value, nil) })
+}
+
+// eachEntry visits the stored form of each run. The slices are valid during the call.
+func (pp *pendingPostings) eachEntry(visit func(key, value []byte) error) error {
 	// Pebble inserts keys faster if they arrive in order.
-	slices.SortFunc(pp.runs, func(a, b pendingRun) int { return strings.Compare(string(a.term), string(b.term)) })
 	var key, steps []byte
-	for _, run := range pp.runs {
+	for _, sorted := range pp.sortedPlaces() {
+		run := &pp.runs[sorted.place]
 		if len(run.ids) == 0 {
 			continue
 		}
@@ -161,9 +167,36 @@ func (pp *pendingPostings) write(batch *pebble.Batch) error {
 		for i, id := range run.ids[1:] {
 			steps = binary.AppendUvarint(steps, uint64(id-run.ids[i]))
 		}
-		if err := batch.Set(key, steps, nil); err != nil {
+		if err := visit(key, steps); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// A runPlace is a position in pendingPostings.runs. It holds the start of the run's term as
+// two numbers, so that most comparisons follow no pointer.
+type runPlace struct {
+	high, low uint64
+	place     int
+}
+
+// sortedPlaces returns the places of the runs in the order of their terms.
+func (pp *pendingPostings) sortedPlaces() []runPlace {
+	places := make([]runPlace, len(pp.runs))
+	for i := range pp.runs {
+		var start [16]byte // A term has no zero byte, so the padding sorts first.
+		copy(start[:], pp.runs[i].term)
+		places[i] = runPlace{binary.BigEndian.Uint64(start[:]), binary.BigEndian.Uint64(start[8:]), i}
+	}
+	slices.SortFunc(places, func(a, b runPlace) int {
+		switch {
+		case a.high != b.high:
+			return cmp.Compare(a.high, b.high)
+		case a.low != b.low:
+			return cmp.Compare(a.low, b.low)
+		}
+		return strings.Compare(string(pp.runs[a.place].term), string(pp.runs[b.place].term))
+	})
+	return places
 }

@@ -63,6 +63,7 @@ const predictableDatabase = 0x123456
 
 // Repo is an open repository.
 type Repo struct {
+	dir     string
 	options Options
 	disk    *disk
 	db      *pebble.DB
@@ -72,6 +73,7 @@ type Repo struct {
 	role       atomic.Pointer[role]
 	snapshots  *snapshotSet // of erased histories
 	compactor  *compactor
+	indexer    indexer
 	indexCache indexCache // owned by the writer
 
 	observer atomic.Pointer[Observer]
@@ -93,15 +95,20 @@ func Open(dir string, o Options) (*Repo, error) {
 		return nil, fmt.Errorf("data folder %s: %w", dir, err)
 	}
 	h, err := loadHead(db, d, o.Predictable)
+	var watermark Clock
+	if err == nil {
+		watermark, err = loadWatermark(db, h.clock)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("data folder %s: %w", dir, errors.Join(err, db.Close(), lock.Close()))
 	}
 	r := &Repo{
-		options: o, disk: d, db: db, lock: lock, snapshots: new(snapshotSet), compactor: new(compactor),
+		dir: dir, options: o, disk: d, db: db, lock: lock, snapshots: new(snapshotSet), compactor: new(compactor),
 		queue: make(chan *Commit, maxGroupCommits), stopped: make(chan struct{}),
 	}
-	r.history.Store(newHistory(db, r.compactor, h, o.CacheBytes/2))
+	r.history.Store(r.newHistory(h, watermark, o.CacheBytes/2))
 	r.role.Store(&role{following: o.Following})
+	r.startIndexer()
 	go r.runWriter()
 	r.compactor.start(r)
 	return r, nil
@@ -134,6 +141,7 @@ func (r *Repo) Close() error {
 	r.closed = true
 	close(r.queue)
 	<-r.stopped
+	r.stopIndexer()
 	// Without a flush, the next start would have to replay Pebble's write-ahead log.
 	const worthFlushing = 256 << 10
 	if r.db.Metrics().WAL.Size > worthFlushing {

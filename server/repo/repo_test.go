@@ -349,8 +349,8 @@ func TestFoldersThatAreRefused(t *testing.T) {
 	if _, err := appendAll(r, named("late")).Wait(); !errors.Is(err, repo.ErrClosed) {
 		t.Error(err)
 	}
-	must(0, os.WriteFile(filepath.Join(dir, "FORMAT"), []byte("winnow format 2\n"), 0o600))
-	if _, err := repo.Open(dir, repo.Options{}); !errors.Is(err, repo.ErrFormat) || !strings.Contains(err.Error(), "format 2") {
+	must(0, os.WriteFile(filepath.Join(dir, "FORMAT"), []byte("winnow format 3\n"), 0o600))
+	if _, err := repo.Open(dir, repo.Options{}); !errors.Is(err, repo.ErrFormat) || !strings.Contains(err.Error(), "format 3") {
 		t.Error(err)
 	}
 }

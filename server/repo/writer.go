@@ -11,7 +11,7 @@ import (
 // goroutine, the writer, takes commits from Repo.queue and puts them through these steps:
 //
 //  1. Run. The writer calls each commit's function with a Tx, in the order of submission.
-//     Appended primitives and their postings collect in a group, in memory, and writes to
+//     Appended primitives collect in a group, in memory, and writes to
 //     the Index collect in the group's Pebble batch. A Tx reads the group on top of the
 //     disk, so each commit sees all those before it. If the function returns an error, the
 //     group is rolled back to a savepoint, and the other commits are not affected.
@@ -20,8 +20,8 @@ import (
 //     the load, and a lone commit waits for nothing. Only a group whose commits are all
 //     Unhurried waits for more, for at most maxLinger. An Erasing commit has a group to
 //     itself, because it switches to a new history.
-//  3. Encode. The primitives are added to their pages, and the pages, the postings and the
-//     new head go into the batch.
+//  3. Encode. The primitives are added to their pages, and the pages and the new head go
+//     into the batch. Their postings are stored later: see term_index.go.
 //  4. Publish. If the repository has a Publisher, it gets the group before the disk does.
 //  5. Sync. The batch is applied with one sync, so a crash keeps all of it or none.
 //  6. Make visible. The changed pages go into the page cache, and then the new head is
@@ -85,6 +85,9 @@ func (r *Repo) writeGroup(first *Commit) (leftOver *Commit) {
 		c.groupErr = err
 		c.write = nil
 		close(c.done)
+	}
+	if err == nil && len(g.primitives) > 0 {
+		r.indexer.noteGroup(g)
 	}
 	return leftOver
 }

@@ -63,12 +63,17 @@ func (s *session) levels(r *request) []string {
 	return r.settings.levels
 }
 
+// traces reports whether a level asks for a request to be logged.
+func (s *session) traces(r *request, refused bool) bool {
+	wants := func(level string) bool {
+		return slices.Contains(tracingLevels, level) || refused && slices.Contains(failureLevels, level)
+	}
+	return slices.ContainsFunc(r.levels, wants) || slices.ContainsFunc(s.levels(r), wants)
+}
+
 // trace logs a request that has been answered, if a level asks for that.
 func (s *session) trace(r *request, refusal *protocol.Error) {
-	wants := func(level string) bool {
-		return slices.Contains(tracingLevels, level) || refusal != nil && slices.Contains(failureLevels, level)
-	}
-	if !slices.ContainsFunc(r.levels, wants) && !slices.ContainsFunc(s.levels(r), wants) {
+	if !s.traces(r, refusal != nil) {
 		return
 	}
 	outcome := "ok"

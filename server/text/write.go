@@ -13,6 +13,7 @@ import (
 // succeeds, the answer calls onSuccess to fill in the reply.
 func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.Writer) error, onSuccess func(*protocol.Reply)) answer {
 	var database uint64
+	showsCost := r.measured() || s.traces(r, true)
 	if mode == repo.Unhurried {
 		s.unsyncedOrder.Lock()
 		defer s.unsyncedOrder.Unlock()
@@ -20,11 +21,11 @@ func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.W
 	c := s.tree.SubmitAs(r.ctx, mode, func(x *tree.Txn) error {
 		return r.measure(func() error {
 			w := template.NewWriter(txn{x}, &r.account.Meter)
-			postingsBefore := x.View().PostingsWritten()
+			postingsBefore := postingsWritten(x, showsCost)
 			err := write(txn{x}, w)
 			err = errors.Join(err, w.Close())
 			database = x.View().Database()
-			r.account.postingsWritten = int64(x.View().PostingsWritten() - postingsBefore)
+			r.account.postingsWritten = int64(postingsWritten(x, showsCost) - postingsBefore)
 			if err != nil {
 				return err
 			}
@@ -44,6 +45,15 @@ func (s *session) commit(r *request, mode repo.Mode, write func(txn, *template.W
 		}
 		return err
 	}
+}
+
+// postingsWritten counts a transaction's index entries. Counting has to work them out, so a
+// request whose cost is neither measured nor logged gets zero.
+func postingsWritten(x *tree.Txn, showsCost bool) int {
+	if !showsCost {
+		return 0
+	}
+	return x.View().PostingsWritten()
 }
 
 func parseWrite(s *session, r *request, l *protocol.Lexer) func() answer {
