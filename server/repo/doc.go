@@ -15,8 +15,9 @@
 //
 // Every primitive is indexed by its links, name, value and timestamp, and a [Reader]
 // searches those indexes. They catch up with the log in batches, at the latest before a
-// search: see term_index.go. A layer above may also keep an ordered index of its own, which
-// is committed together with the log: see [Index]. docs/storage.md describes the format.
+// search: see term_index.go. A layer above may also keep an ordered index of its own,
+// which is committed together with the log: see [Index]. docs/storage.md describes the
+// format.
 //
 // A Repo and its views are safe for concurrent use; a Reader and an Index are not. A Tx
 // is valid only inside the function that received it. All reads must finish before

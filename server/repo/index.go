@@ -17,6 +17,7 @@ type Index struct {
 	idleIterators []*pebble.Iterator
 	key           []byte
 	compactor     *compactor
+	lookups       int         // the keys that the cache has missed
 	cache         *indexCache // nil except in the writer's Index
 }
 
@@ -57,11 +58,34 @@ func (x *Index) Get(key []byte) (value string, found bool, err error) {
 	if e, cached := x.cache.entries[string(key)]; cached {
 		return e.value, e.found, nil
 	}
-	value, found, err = fetch(x.from, x.pebbleKey(key))
+	value, found, err = x.lookUp(x.pebbleKey(key))
 	if err == nil {
 		x.cache.add(key, indexCacheEntry{value, found})
 	}
 	return value, found, err
+}
+
+// maxSingleLookups is how many keys the writer fetches one by one in a group. A large write
+// looks up its keys in order, and an iterator that keeps its place does that for less.
+const maxSingleLookups = 16
+
+// lookUp reads a Pebble key for the writer.
+func (x *Index) lookUp(key []byte) (value string, found bool, err error) {
+	x.lookups++
+	if x.lookups <= maxSingleLookups {
+		return fetch(x.from, key)
+	}
+	it, err := x.acquireIterator(&pebble.IterOptions{})
+	if err != nil {
+		return "", false, err
+	}
+	x.idleIterators = append(x.idleIterators, it)
+	// The prefix of a key is the whole key.
+	if !it.SeekPrefixGE(key) {
+		return "", false, it.Error()
+	}
+	stored, err := it.ValueAndErr()
+	return string(stored), err == nil, err
 }
 
 // Scan visits the keys in [from, to), downwards if reverse, until visit returns

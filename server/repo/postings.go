@@ -87,6 +87,17 @@ type pendingPostings struct {
 	runs     []pendingRun
 	count    int // the postings that have been added, including those removed again
 	buffer   []byte
+
+	// Most terms have one posting. Their bytes and that ID are cut from these shared arrays.
+	termBytes strings.Builder
+	firstIDs  []ID
+}
+
+// newPendingPostings makes room for the terms of a number of primitives.
+func newPendingPostings(primitives int) *pendingPostings {
+	const usualNewTerms = 2 // for each primitive
+	terms := usualNewTerms * primitives
+	return &pendingPostings{runIndex: make(map[term.Term]int, terms), runs: make([]pendingRun, 0, terms)}
 }
 
 type pendingRun struct {
@@ -101,15 +112,27 @@ func (pp *pendingPostings) add(p *Primitive) {
 	pp.buffer = eachTerm(pp.buffer, p, func(t []byte) {
 		place, known := pp.runIndex[term.Term(t)]
 		if !known {
-			place = len(pp.runs)
-			pp.runs = append(pp.runs, pendingRun{term: term.Term(t)})
-			pp.runIndex[pp.runs[place].term] = place
+			place = pp.addRun(t)
 		}
 		if run := &pp.runs[place]; len(run.ids) == 0 || run.ids[len(run.ids)-1] != p.ID {
 			run.ids = append(run.ids, p.ID)
 			pp.count++
 		}
 	})
+}
+
+// addRun starts an empty run for a new term, and returns its place.
+func (pp *pendingPostings) addRun(t []byte) int {
+	start := pp.termBytes.Len()
+	pp.termBytes.Write(t)
+	if len(pp.firstIDs) == 0 {
+		pp.firstIDs = make([]ID, 64)
+	}
+	run := pendingRun{term: term.Term(pp.termBytes.String()[start:]), ids: pp.firstIDs[:0:1]}
+	pp.firstIDs = pp.firstIDs[1:]
+	pp.runIndex[run.term] = len(pp.runs)
+	pp.runs = append(pp.runs, run)
+	return len(pp.runs) - 1
 }
 
 // remove undoes the last add.
@@ -122,7 +145,8 @@ func (pp *pendingPostings) remove(p *Primitive) {
 }
 
 // PostingsWritten returns a count that grows by one for each index entry of a
-// primitive that is appended through the view's Tx.
+// primitive that is appended through the view's Tx. Counting works those entries out,
+// which a commit otherwise leaves for later.
 func (v View) PostingsWritten() int {
 	if v.group == nil {
 		return 0

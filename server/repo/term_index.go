@@ -100,7 +100,7 @@ func (h *history) storePostings(postings *pendingPostings, end Clock) error {
 
 // postingsAfter works out the postings of the view's primitives after a clock.
 func (v View) postingsAfter(clock Clock) (*pendingPostings, error) {
-	postings := new(pendingPostings)
+	postings := newPendingPostings(int(v.clock - clock))
 	r := Reader{view: v}
 	var p Primitive
 	for id := ID(clock) + 1; id <= ID(v.clock); id++ {
@@ -124,5 +124,8 @@ func loadWatermark(from pebble.Reader, end Clock) (Clock, error) {
 	}
 	d := decoder{rest: stored}
 	watermark := Clock(d.fixed(8))
+	if watermark > end {
+		return 0, ErrCorrupt
+	}
 	return watermark, errors.Join(err, d.err)
 }

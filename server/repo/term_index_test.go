@@ -30,9 +30,9 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func openQuietly(t *testing.T, fs vfs.FS, dir string) *Repo {
+func openQuietly(t *testing.T, fs vfs.FS) *Repo {
 	t.Helper()
-	r, err := Open(dir, Options{FS: fs, MemTableBytes: 256 << 10, Logger: slog.New(slog.DiscardHandler)})
+	r, err := Open("data", Options{FS: fs, MemTableBytes: 256 << 10, Logger: slog.New(slog.DiscardHandler)})
 	check(t, err)
 	t.Cleanup(func() { _ = r.Close() }) // Some tests break the disk.
 	return r
@@ -112,7 +112,7 @@ func expectComplete(t *testing.T, fs vfs.FS, dir string) {
 
 func TestASearchCatchesUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := openQuietly(t, vfs.NewMem(), "data")
+		r := openQuietly(t, vfs.NewMem())
 		check(t, appendRows(t, r, Prompt, "a", 70))
 		if backlog(r) != 70 {
 			t.Fatalf("the backlog is %d; a commit should store no postings", backlog(r))
@@ -136,7 +136,7 @@ func TestASearchCatchesUp(t *testing.T) {
 
 func TestTheBacklogIsBounded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := openQuietly(t, vfs.NewMem(), "data")
+		r := openQuietly(t, vfs.NewMem())
 		for limit, reach := range map[string]func(){
 			"primitives": func() { check(t, appendRows(t, r, Prompt, "a", maxBacklogPrimitives)) },
 			"bytes": func() {
@@ -161,7 +161,7 @@ func TestTheBacklogIsBounded(t *testing.T) {
 }
 
 func TestSearchesAreExactAmongWritesAndErasures(t *testing.T) {
-	r := openQuietly(t, vfs.NewMem(), "data")
+	r := openQuietly(t, vfs.NewMem())
 	var searches sync.WaitGroup
 	defer searches.Wait()
 	for i := range 60 {
@@ -189,7 +189,7 @@ func TestSearchesAreExactOnceTheDiskHasFailed(t *testing.T) {
 			}
 			return nil
 		}))
-		r := openQuietly(t, disk, "data")
+		r := openQuietly(t, disk)
 		check(t, appendRows(t, r, Prompt, "stored", 5))
 		check(t, compareWithLog(r.Latest()))
 		check(t, appendRows(t, r, Prompt, "backlog", 5))
@@ -203,7 +203,7 @@ func TestSearchesAreExactOnceTheDiskHasFailed(t *testing.T) {
 			if format := formatOf(t, healthy, "data"); format != "winnow format 2\n" {
 				t.Fatalf("a folder with a backlog has %q", format)
 			}
-			r = openQuietly(t, fs, "data")
+			r = openQuietly(t, fs)
 		}
 		check(t, r.Close())
 		expectComplete(t, healthy, "data")
@@ -212,7 +212,7 @@ func TestSearchesAreExactOnceTheDiskHasFailed(t *testing.T) {
 
 func TestABackupHasNoBacklog(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := openQuietly(t, vfs.NewMem(), "data")
+		r := openQuietly(t, vfs.NewMem())
 		check(t, appendRows(t, r, Prompt, "stored", 70))
 		check(t, compareWithLog(r.Latest()))
 		check(t, appendRows(t, r, Prompt, "backlog", 70))
@@ -245,7 +245,7 @@ func TestSearchesAreExactAfterAPowerLossAtAnyStep(t *testing.T) {
 		return nil
 	}))
 	for range 2 {
-		r := openQuietly(t, disk, "data")
+		r := openQuietly(t, disk)
 		for i, mode := range []Mode{Prompt, Prompt, Prompt, Erasing, Prompt, Prompt, Prompt} {
 			check(t, appendRows(t, r, mode, fmt.Sprint(i), 9))
 			if i%3 == 1 {
@@ -260,7 +260,7 @@ func TestSearchesAreExactAfterAPowerLossAtAnyStep(t *testing.T) {
 		if formatOf(t, outage, "data") == "winnow format 1\n" {
 			expectComplete(t, outage.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 100, RNG: random}), "data")
 		}
-		r := openQuietly(t, outage, "data")
+		r := openQuietly(t, outage)
 		if backlog(r) != 0 {
 			t.Fatalf("a start leaves a backlog of %d, which repeated crashes would add to", backlog(r))
 		}

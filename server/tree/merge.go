@@ -99,7 +99,9 @@ func (x *Txn) emptyRoot(root *place) error {
 }
 
 func (x *Txn) mergeChildren(branch *place, children map[string]graph.Write) (err error) {
-	for _, k := range slices.Sorted(maps.Keys(children)) {
+	keys := slices.AppendSeq(make([]string, 0, len(children)), maps.Keys(children))
+	slices.Sort(keys)
+	for _, k := range keys {
 		var old entry
 		// A write visits each key once, so a branch that it has made has no child there yet.
 		if branch.id <= x.writeStart {
@@ -134,7 +136,7 @@ func (x *Txn) writeChild(branch *place, old entry, w graph.Write) (err error) {
 		if err != nil {
 			return err
 		}
-		return x.mergeChildren(child, w.Children)
+		return x.fillBranch(child, w.Children)
 	case w.Op == graph.OpIncrement:
 		w.Value, err = increment(old, w.Value)
 		if err != nil {
@@ -144,6 +146,17 @@ func (x *Txn) writeChild(branch *place, old entry, w graph.Write) (err error) {
 	p := nextVersion(branch.id, old)
 	p.Datatype, p.Value = stored(w.Value)
 	_, err = x.recordChecked(p, branch)
+	return err
+}
+
+// fillBranch writes the children of a branch that has just been made. It gathers their change
+// apart, so that the path from the root is walked once and not for each child.
+func (x *Txn) fillBranch(branch *place, children map[string]graph.Write) error {
+	branch.gathered = new(graph.Graph)
+	err := x.mergeChildren(branch, children)
+	filled := graph.Node{Kind: graph.KindBranch, Key: branch.path[len(branch.path)-1], Children: branch.gathered}
+	branch.gathered = nil
+	x.addToChange(branch.parent, filled)
 	return err
 }
 

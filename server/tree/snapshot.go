@@ -29,6 +29,8 @@ type place struct {
 	branch bool
 	// attached says that an unbroken chain of live primitives leads to the root.
 	attached bool
+	// gathered is the change under a new branch while [Txn.fillBranch] runs, and otherwise nil.
+	gathered *graph.Graph
 }
 
 // View returns the primitives.

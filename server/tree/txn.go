@@ -140,7 +140,7 @@ func (x *Txn) endNode(parent *place, old, successor *repo.Primitive) error {
 
 // noteChange adds a child of an attached branch to the commit's change.
 func (x *Txn) noteChange(parent *place, changed graph.Node) {
-	x.change.PutAt(parent.path, changed)
+	x.addToChange(parent, changed)
 	if x.privileged {
 		x.hasServerChange = true
 	} else {
@@ -155,6 +155,14 @@ func (x *Txn) noteChange(parent *place, changed graph.Node) {
 		x.catalog = nil
 		x.tree.catalog = nil
 		x.changedCatalog = true
+	}
+}
+
+func (x *Txn) addToChange(parent *place, changed graph.Node) {
+	if parent.gathered != nil {
+		parent.gathered.PutAt(nil, changed)
+	} else {
+		x.change.PutAt(parent.path, changed)
 	}
 }
 
