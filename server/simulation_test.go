@@ -424,6 +424,10 @@ func (s *simulation) restart() {
 }
 
 func (s *simulation) restore(b backup) {
+	// A frame may have been built, and wait behind a stalled client until the sender pool adds
+	// workers. It has to be sent, and so labelled, while the model still has its history.
+	time.Sleep(20 * time.Millisecond)
+	s.settle()
 	byFolder := s.oneIn(2)
 	s.note("the backup of clock %d is restored, as a folder: %v", b.model.now().clock, byFolder)
 	if byFolder {
