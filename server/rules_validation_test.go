@@ -18,7 +18,7 @@ import (
 )
 
 // tracker returns a server with the example of docs/rules.md. Ann is in the team red, which
-// has the issue 1.
+// has one issue, with the key 1.
 func tracker(t *testing.T) *testServer {
 	t.Setenv("WINNOW_SECRET", secret)
 	page, err := os.ReadFile(filepath.Join("..", "docs", "rules.md"))

@@ -126,6 +126,10 @@ func (h *Hub) createSubscription(w *watch, view *cache.View, first *firstRead) {
 		sub.setResult(first.answer, first.inputs)
 		return
 	}
+	if sub.isFiltered() {
+		sub.reread(nil) // a viewer that filters reads everything itself
+		return
+	}
 	// The answer, brought up to date, spares most of the reading.
 	var current *graph.Graph
 	if change, unsaid := h.changeSince(view, view.HasDerived(first.answer)); len(unsaid) == 0 {

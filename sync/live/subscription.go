@@ -203,7 +203,7 @@ func (s *subscription) read(ctx context.Context, known *graph.Graph, q query.Que
 		switch {
 		case first.judge != nil:
 			answer, inputs, err = first.judge.Read(ctx, view, q, s.ask)
-		case first.viewer != Viewer(unfiltered{}):
+		case s.isFiltered():
 			answer, inputs, err = first.viewer.Read(ctx, view, q)
 		default:
 			answer, err = view.Read(ctx, known, q)
